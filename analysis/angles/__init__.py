@@ -1,0 +1,1 @@
+"""Estimators of the interferers' phase shifts, one a file."""

@@ -1,0 +1,22 @@
+"""What an angle estimator is asked for, and what it answers."""
+
+from dataclasses import dataclass
+
+from analysis.arrays import RealArray
+
+
+@dataclass(frozen=True)
+class Search:
+    """Find at most `paths` phase shifts. eta None means the default for the data's size."""
+
+    paths: int
+    eta: float | None = None
+    solver: str = "newton"
+
+
+@dataclass(frozen=True)
+class Angles:
+    """Phase shifts in cycles per element, strongest first."""
+
+    phase_shifts: RealArray
+    converged: bool = True

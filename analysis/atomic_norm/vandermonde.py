@@ -1,0 +1,28 @@
+"""From a positive semidefinite Toeplitz matrix to its atoms: Q = sum_k p_k a_k a_k^H."""
+
+import numpy as np
+
+from analysis.arrays import ComplexArray, RealArray, power
+from analysis.geometry import steering, wrap
+
+
+def decompose(toeplitz: ComplexArray, negligible: float) -> tuple[RealArray, RealArray]:
+    """Phase shifts and weights p_k, strongest first. Eigenvalues up to `negligible` count as 0.
+
+    A matrix of full rank has many decompositions; this gives that of Q less its smallest
+    eigenvalue, which has N - 1 atoms.
+    """
+    elements = len(toeplitz)
+    values, vectors = np.linalg.eigh(toeplitz)
+    values = values - values[0]
+    kept = values > negligible
+    if not kept.any():
+        return np.empty(0), np.empty(0)
+    # Dropping a steering vector's first entry or its last differs by one factor exp(-2 pi i beta).
+    root = vectors[:, kept] * np.sqrt(values[kept])
+    shift = np.linalg.lstsq(root[:-1], root[1:], rcond=None)[0]
+    phase_shifts = wrap(-np.angle(np.linalg.eigvals(shift)) / (2 * np.pi))
+    amplitudes = np.linalg.lstsq(steering(elements, phase_shifts), root, rcond=None)[0]
+    weights = power(amplitudes).sum(axis=1)
+    order = np.argsort(-weights)
+    return phase_shifts[order], weights[order]

@@ -1,0 +1,50 @@
+"""The receive combiner: whiten with an estimated covariance, then match to the user."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.arrays import ComplexArray, power
+
+RANK_TOLERANCE = 1e-13
+
+
+@dataclass(frozen=True)
+class Combiner:
+    """weights: (elements,); the output is weights^H y.
+
+    predicted_sinr: what the receiver expects, if its estimate is right.
+    """
+
+    weights: ComplexArray
+    predicted_sinr: float
+
+
+def combine(covariance: ComplexArray, channel: ComplexArray) -> Combiner:
+    """w = R^+ h. The pseudo-inverse serves singular estimates, such as LS with T < N."""
+    values, vectors = np.linalg.eigh(covariance)
+    kept = values > RANK_TOLERANCE * values[-1]
+    weights = vectors[:, kept] @ (vectors[:, kept].conj().T @ channel / values[kept])
+    return Combiner(weights, float(np.vdot(channel, weights).real))
+
+
+def sinr(weights: ComplexArray, channel: ComplexArray, covariance: ComplexArray) -> float:
+    """|w^H h|^2 / w^H R w, for a known channel and covariance."""
+    disturbance = np.vdot(weights, covariance @ weights).real
+    return float(power(np.vdot(weights, channel)) / disturbance) if disturbance > 0 else 0.0
+
+
+def measured_sinr(weights: ComplexArray, received: ComplexArray, symbols: ComplexArray) -> float:
+    """The SINR that the combiner reached on (elements, K) samples of K known unit-power symbols.
+
+    One gain is fitted to the output. The fit takes one degree of freedom from the disturbance,
+    and adds as much to the signal; both are allowed for, so the result is unbiased until it is
+    clipped at zero.
+    """
+    output = weights.conj() @ received
+    energy = power(symbols).sum()
+    gain = np.vdot(symbols, output) / energy
+    residual = power(output - gain * symbols).sum()
+    if residual == 0:
+        return 0.0
+    return max(float(power(gain) * (len(symbols) - 2) / residual - 1 / energy), 0.0)

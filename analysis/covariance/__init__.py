@@ -1,0 +1,1 @@
+"""Covariance estimators. Each takes a whitened observation and answers in its units."""

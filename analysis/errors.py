@@ -1,0 +1,5 @@
+"""The one exception of this package."""
+
+
+class AnalysisError(ValueError):
+    """An argument that no estimate can be made from. The message names the mend."""

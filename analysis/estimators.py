@@ -1,0 +1,121 @@
+"""Every estimator by its name, behind one function."""
+
+import difflib
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analysis.angles import gae, gec, music, sge
+from analysis.angles.path_count import count_paths
+from analysis.angles.search import Angles, Search
+from analysis.arrays import ComplexArray, RealArray
+from analysis.atomic_norm import check_settings
+from analysis.covariance import baselines, pbce
+from analysis.errors import AnalysisError
+from analysis.geometry import wrap
+from analysis.observation import Observation
+
+ANGLE_FINDERS: dict[str, Callable[[Observation, Search], Angles]] = {
+    "pbce-gae": gae.find,
+    "pbce-sge": sge.find,
+    "pbce-gec": gec.find,
+    "pbce-music": music.find,
+}
+ESTIMATORS = ("ls", *ANGLE_FINDERS, "pbce-id", *baselines.BASELINES)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """covariance: (elements, elements), noise included, in the snapshots' units.
+
+    phase_shifts: the paper's beta, in cycles per element, in [-0.5, 0.5), strongest first;
+        empty for an estimator that uses no angles.
+    converged: False if the solver stopped short of its duality gap.
+    """
+
+    covariance: ComplexArray
+    phase_shifts: RealArray = field(default_factory=lambda: np.empty(0))
+    converged: bool = True
+
+
+def check_name(name: str) -> None:
+    if name not in ESTIMATORS:
+        nearest = difflib.get_close_matches(name, ESTIMATORS, n=1)
+        hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+        raise AnalysisError(
+            f"There is no estimator {name!r}.{hint} The estimators are {', '.join(ESTIMATORS)}."
+        )
+
+
+def check_paths(paths: int, elements: int) -> None:
+    if paths != int(paths) or not 1 <= paths < elements:
+        raise AnalysisError(
+            f"{paths} paths cannot be told apart with {elements} elements. Ask for 1 to "
+            f"{elements - 1} paths, or leave the count out to have it estimated."
+        )
+
+
+def estimate(
+    snapshots: ArrayLike,
+    estimator: str,
+    *,
+    noise_power: ArrayLike,
+    paths: int | None = None,
+    phase_shifts: ArrayLike | None = None,
+    regularize: bool = True,
+    eta: float | None = None,
+    solver: str = "newton",
+) -> Estimate:
+    """Estimate the covariance of interference plus noise.
+
+    snapshots: complex (elements, T), interference only, from a calibrated uniform line.
+    estimator: one of `ESTIMATORS`.
+    noise_power: one number, or one for each element. Infinity leaves an element out, and its
+        row and column of the covariance are zero.
+    paths: the most angles to find. None estimates it from the snapshots.
+    phase_shifts: the true ones, which "pbce-id" needs and no other estimator reads.
+    regularize: False gives PBCE as the paper prints it.
+    eta: the program's weight, for data in units of the noise. None suits N and T.
+    solver: "newton" or "cvxpy".
+    """
+    check_name(estimator)
+    check_settings(eta, solver)
+    observation = Observation.whiten(snapshots, noise_power)
+    if paths is not None:
+        check_paths(paths, observation.live_elements)
+    if estimator in ANGLE_FINDERS and paths is None:
+        paths = count_paths(observation)
+    search = Search(int(paths or 0), eta, solver)
+    fit = estimate_whitened(observation, estimator, search, regularize, phase_shifts)
+    return replace(fit, covariance=observation.colour(fit.covariance))
+
+
+def estimate_whitened(
+    observation: Observation,
+    estimator: str,
+    search: Search,
+    regularize: bool,
+    phase_shifts: ArrayLike | None,
+) -> Estimate:
+    """`estimate` on checked arguments, with the covariance in units of the noise."""
+    if estimator == "ls":
+        return Estimate(baselines.ls(observation))
+    if estimator in baselines.BASELINES:
+        return Estimate(baselines.BASELINES[estimator](observation))
+    if estimator == "pbce-id":
+        angles = _given_angles(observation, phase_shifts)
+    elif search.paths:
+        angles = ANGLE_FINDERS[estimator](observation, search)
+    else:
+        angles = Angles(np.empty(0))
+    covariance = pbce.project(observation, angles.phase_shifts, regularize)
+    return Estimate(covariance, angles.phase_shifts, angles.converged)
+
+
+def _given_angles(observation: Observation, phase_shifts: ArrayLike | None) -> Angles:
+    if phase_shifts is None or not np.isfinite(phase_shifts).all():
+        raise AnalysisError("pbce-id needs the true angles: pass them as finite `phase_shifts`.")
+    given = wrap(phase_shifts).ravel()
+    return Angles(given[np.argsort(-observation.beam_powers(given))])

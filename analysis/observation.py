@@ -1,0 +1,102 @@
+"""Snapshots checked, and whitened for the noise of each element."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analysis.arrays import ComplexArray, RealArray, power, sample_covariance
+from analysis.errors import AnalysisError
+from analysis.geometry import steering
+
+
+def checked_snapshots(snapshots: ArrayLike) -> ComplexArray:
+    try:
+        checked = np.asarray(snapshots, dtype=complex)
+    except (TypeError, ValueError) as error:
+        raise AnalysisError("Snapshots must be an array of complex numbers.") from error
+    if checked.ndim != 2 or checked.shape[0] < 2 or checked.shape[1] < 1:
+        raise AnalysisError(
+            f"Snapshots have shape {checked.shape}. Give (elements, T), "
+            "with at least 2 elements and 1 snapshot."
+        )
+    if not np.isfinite(checked).all():
+        raise AnalysisError("Snapshots hold NaN or infinite values. Leave those snapshots out.")
+    return checked
+
+
+@dataclass(frozen=True)
+class Observation:
+    """Snapshots with unit noise on every element. All estimators work on these.
+
+    Whitening scales the steering vectors too, so they must come from `atoms`.
+
+    snapshots: (elements, T).
+    element_gains: (elements,), the whitening weights scaled to mean square 1; 0 if left out.
+    noise_rms: (elements,), what each row was divided by; infinite if left out.
+    """
+
+    snapshots: ComplexArray
+    element_gains: RealArray
+    noise_rms: RealArray
+
+    @classmethod
+    def whiten(cls, snapshots: ArrayLike, noise_power: ArrayLike) -> "Observation":
+        checked = checked_snapshots(snapshots)
+        noise = np.asarray(noise_power, dtype=float)
+        if noise.shape not in ((), (len(checked),)):
+            raise AnalysisError(
+                f"noise_power has shape {noise.shape}. "
+                f"Give one number, or one for each of the {len(checked)} elements."
+            )
+        noise = np.broadcast_to(noise, len(checked))
+        if not (noise > 0).all() or np.isfinite(noise).sum() < 2:
+            raise AnalysisError("noise_power must be above zero, and finite on 2 elements or more.")
+        rms = np.sqrt(noise)
+        gains = rms.min() / rms
+        return cls(checked * (1 / rms)[:, None], gains / np.sqrt(np.mean(gains**2)), rms)
+
+    @property
+    def elements(self) -> int:
+        return int(self.snapshots.shape[0])
+
+    @property
+    def live_elements(self) -> int:
+        return int(np.count_nonzero(self.element_gains))
+
+    @property
+    def count(self) -> int:
+        return int(self.snapshots.shape[1])
+
+    @cached_property
+    def covariance(self) -> ComplexArray:
+        return sample_covariance(self.snapshots)
+
+    def atoms(self, phase_shifts: ArrayLike) -> ComplexArray:
+        """Whitened steering vectors of unit length, as columns."""
+        scale = self.element_gains[:, None] / np.sqrt(self.elements)
+        atoms: ComplexArray = scale * steering(self.elements, phase_shifts)
+        return atoms
+
+    def beam_powers(self, phase_shifts: ArrayLike) -> RealArray:
+        """Mean power in a beam at each phase shift, over that of the noise."""
+        powers: RealArray = power(self.atoms(phase_shifts).conj().T @ self.snapshots).mean(axis=1)
+        return powers
+
+    def signal_root(self, rank: int) -> ComplexArray:
+        """A square root of the sample covariance less the noise, strongest column first.
+
+        Only positive eigenvalues count: an SVD would turn the eigenvalue -1 into a source.
+        """
+        vectors, singular_values, _ = np.linalg.svd(self.snapshots, full_matrices=False)
+        excess = singular_values[:rank] ** 2 / self.count - 1
+        root: ComplexArray = vectors[:, :rank][:, excess > 0] * np.sqrt(excess[excess > 0])
+        return root
+
+    def colour(self, covariance: ComplexArray) -> ComplexArray:
+        """A whitened covariance in the caller's units; zero in the rows of elements left out."""
+        rms = np.where(self.element_gains > 0, self.noise_rms, 0.0)
+        coloured = covariance * np.outer(rms, rms)
+        hermitian: ComplexArray = (coloured + coloured.conj().T) / 2
+        return hermitian
