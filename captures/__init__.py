@@ -1,0 +1,7 @@
+"""The capture format. The names below are public; the modules behind them are not."""
+
+from captures.errors import CaptureError
+from captures.layout import Frame, Header
+from captures.reader import Capture
+
+__all__ = ["Capture", "CaptureError", "Frame", "Header"]

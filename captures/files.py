@@ -1,0 +1,57 @@
+"""New files that never replace an old one, and never appear half made."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from captures.errors import CaptureError, StorageError
+
+
+def _exists_error(path: Path) -> CaptureError:
+    return CaptureError(
+        f"{path} already exists, and is never overwritten. Choose another name, or move it away."
+    )
+
+
+def check_new(path: Path) -> None:
+    """Refuse an output that cannot be made, before any work is spent on it."""
+    try:
+        if os.path.lexists(path):
+            raise _exists_error(path)
+        if not path.parent.is_dir():
+            raise CaptureError(f"There is no folder {path.parent} for {path.name}. Make it first.")
+    except OSError as error:
+        raise CaptureError(f"{path} cannot be made: {error.strerror}. Choose another.") from error
+    if not os.access(path.parent, os.W_OK):
+        raise CaptureError(f"The folder {path.parent} is not writable. Choose another.")
+
+
+@contextmanager
+def new_file(path: Path) -> Iterator[Path]:
+    """Yield a temporary name beside `path`; the file made there takes that name on success."""
+    check_new(path)
+    draft = path.with_name(f".{path.name[:40]}.{secrets.token_hex(4)}.part")
+    try:
+        yield draft
+        _publish(draft, path)
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno else str(error)
+        raise StorageError(f"Writing {path} failed: {reason}. Check the disk.") from error
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _publish(draft: Path, path: Path) -> None:
+    try:
+        try:
+            os.link(draft, path)
+        except FileExistsError:
+            raise
+        except OSError:
+            # No hard links on this file system (exFAT): claim the name, then move in.
+            path.touch(exist_ok=False)
+            draft.replace(path)
+    except FileExistsError as error:
+        raise _exists_error(path) from error

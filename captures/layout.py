@@ -1,0 +1,88 @@
+"""The names and types in a capture file. docs/file-format.md describes them for other readers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+FORMAT = "sdr-testbed capture"
+VERSION = 1
+MAX_ELEMENTS = 256
+MAX_FRAME_VALUES = 2**24  # Elements times samples: 128 MB for one frame.
+
+Array: TypeAlias = NDArray[Any]
+#: One HDF5 group: arrays are its datasets; numbers and text are its attributes.
+Record: TypeAlias = Mapping[str, Any]
+
+FRAME_ROW = np.dtype(
+    [
+        ("time_s", "<f8"),
+        ("start_sample", "<i8"),
+        ("length", "<i8"),
+        ("frequency_offset_hz", "<f8"),
+        ("clipped", "<i8"),
+    ]
+)
+EVENT_ROW = np.dtype([("time_s", "<f8"), ("frame", "<i8"), ("kind", "S24")])
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+@dataclass(frozen=True)
+class Header:
+    """All that is known before the first frame.
+
+    kind: "frames" of our waveform, or a "recording" cut into segments of `frame_samples`.
+    configuration, radio: JSON objects; `radio` is the state as read back.
+    groups: by name, such as "waveform" and "calibration".
+    """
+
+    kind: Literal["frames", "recording"]
+    elements: int
+    frame_samples: int
+    sample_rate_hz: float
+    carrier_hz: float
+    spacing_m: float
+    software: str = ""
+    note: str = ""
+    created: str = field(default_factory=now)
+    configuration: Mapping[str, Any] = field(default_factory=dict)
+    radio: Mapping[str, Any] = field(default_factory=dict)
+    groups: Mapping[str, Record] = field(default_factory=dict)
+
+
+PLAIN_ATTRIBUTES = ("kind", "sample_rate_hz", "carrier_hz", "spacing_m", "software", "created")
+JSON_DATASETS = ("configuration", "radio")
+
+
+@dataclass(frozen=True)
+class Frame:
+    """samples: complex (elements, length), raw.
+
+    time_s: of the first sample, since the capture began.
+    start_sample: the radio's own count at the first sample; -1 if it has none.
+    frequency_offset_hz: the user's, as found by the frame search.
+    clipped: how many samples, over all channels, were at full scale.
+    truth: what only an emulator knows, as arrays by name.
+    """
+
+    samples: Array
+    time_s: float = 0.0
+    start_sample: int = -1
+    frequency_offset_hz: float = 0.0
+    clipped: int = 0
+    truth: Mapping[str, Array] | None = None
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that cost samples, such as an overflow, just before frame number `frame`."""
+
+    time_s: float
+    frame: int
+    kind: str

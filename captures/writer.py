@@ -1,0 +1,162 @@
+"""Writing a capture so that it can be read while it grows, and after a kill.
+
+HDF5's single-writer, multiple-reader (SWMR) mode allows only appends once it has started, and a
+file killed before then opens in no way. So everything is made under a temporary name, and the
+file gets its own name with SWMR already on. A commit flushes the frames first and their count
+second, so the count never names a frame that is not there.
+"""
+
+import json
+import shutil
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+
+import h5py
+import numpy as np
+
+from captures import layout
+from captures.errors import CaptureError, StorageError
+from captures.files import new_file
+from captures.interrupts import deferred_interrupts
+from captures.layout import Array, Frame, Header, Record
+
+COMMIT_INTERVAL_S = 0.5
+# HDF5 does not survive a full disk, so this much is always left free.
+RESERVE_BYTES = 16 * 2**20
+
+
+def _write_record(group: Any, record: Record) -> None:
+    for name, value in record.items():
+        if isinstance(value, np.ndarray):
+            group.create_dataset(name, data=value, fletcher32=value.ndim > 0 and value.size > 0)
+        else:
+            group.attrs[name] = value
+
+
+def _growing(file: Any, name: str, dtype: Any, shape: tuple[int, ...] = ()) -> Any:
+    """One row a chunk, so that nothing committed is ever rewritten."""
+    return file.create_dataset(
+        name, (0, *shape), dtype, maxshape=(None, *shape), chunks=(1, *shape), fletcher32=True
+    )
+
+
+def _put(dataset: Any, index: int, row: Array) -> None:
+    dataset.id.set_extent((index + 1, *row.shape))
+    space = dataset.id.get_space()
+    space.select_hyperslab((index,) + (0,) * row.ndim, (1, *row.shape))
+    dataset.id.write(h5py.h5s.create_simple((1, *row.shape)), space, row[None])
+
+
+class CaptureWriter:
+    """Appends frames to a new file. Use it in a `with` block.
+
+    The file is marked complete if the block ends normally or by an interrupt.
+
+    truth: an example of the arrays that each frame's `truth` will hold, if any.
+    """
+
+    def __init__(self, path: Path, header: Header, truth: Mapping[str, Array] | None = None):
+        if header.elements > layout.MAX_ELEMENTS:
+            raise CaptureError(
+                f"A capture holds at most {layout.MAX_ELEMENTS} elements, not {header.elements}."
+            )
+        self.path = path
+        self.frames = 0
+        self.committed = 0
+        self._events = 0
+        self._shape = (header.elements, header.frame_samples)
+        self._committed_at = time.monotonic()
+        with deferred_interrupts(), new_file(path) as draft:
+            self._check_space()
+            self._file = h5py.File(draft, "x", libver=("v110", "v110"), rdcc_nbytes=0)
+            self._prepare(header, truth)
+            self._file.swmr_mode = True
+
+    def _prepare(self, header: Header, truth: Mapping[str, Array] | None) -> None:
+        file = self._file
+        file.attrs.update(format=layout.FORMAT, version=layout.VERSION)
+        file.attrs.update({name: getattr(header, name) for name in layout.PLAIN_ATTRIBUTES})
+        file["note"] = header.note.encode(errors="replace").decode().replace("\0", "")
+        for name in layout.JSON_DATASETS:
+            file[name] = json.dumps(getattr(header, name), indent=1)
+        for name, record in header.groups.items():
+            _write_record(file.create_group(name), record)
+        self._samples = _growing(file, "samples", np.complex64, self._shape)
+        self._rows = _growing(file, "frames", layout.FRAME_ROW)
+        self._event_rows = _growing(file, "events", layout.EVENT_ROW)
+        self._truth = None
+        if truth is not None:
+            self._truth_row = np.dtype([(key, v.dtype, v.shape) for key, v in truth.items()])
+            self._truth = _growing(file, "truth", self._truth_row)
+        self._count = file.create_dataset("committed", data=np.int64(0))
+        self._complete = file.create_dataset("complete", data=np.uint8(0))
+
+    def append(self, frame: Frame) -> None:
+        elements, length = frame.samples.shape
+        if elements != self._shape[0] or length > self._shape[1]:
+            raise CaptureError(f"A frame of {frame.samples.shape} does not fit {self._shape}.")
+        self._check_space()
+        samples = np.ascontiguousarray(frame.samples, dtype=np.complex64)
+        if length < self._shape[1]:
+            samples = np.pad(samples, ((0, 0), (0, self._shape[1] - length)))
+        row = (frame.time_s, frame.start_sample, length, frame.frequency_offset_hz, frame.clipped)
+        # An interrupt in here leaves a row past the count, which no reader looks at.
+        _put(self._samples, self.frames, samples)
+        _put(self._rows, self.frames, np.array(row, layout.FRAME_ROW))
+        if self._truth is not None and frame.truth is not None:
+            truth = tuple(frame.truth[name] for name in self._truth_row.names or ())
+            _put(self._truth, self.frames, np.array(truth, self._truth_row))
+        self.frames += 1
+        self._commit_if_due()
+
+    def log(self, time_s: float, kind: str) -> None:
+        """Record an event that comes before the next frame."""
+        self._check_space()
+        row = np.array((time_s, self.frames, kind), layout.EVENT_ROW)
+        _put(self._event_rows, self._events, row)
+        self._events += 1
+        self._commit_if_due()
+
+    def commit(self) -> None:
+        """Make every frame so far visible to readers, and safe from a kill."""
+        with deferred_interrupts():
+            self._file.flush()
+            self._count[()] = self.frames
+            self._count.flush()
+            self.committed = self.frames
+            self._committed_at = time.monotonic()
+
+    def close(self, *, complete: bool = True) -> None:
+        if not self._file:
+            return
+        with deferred_interrupts():
+            self.commit()
+            self._complete[()] = complete
+            self._file.close()
+
+    def _commit_if_due(self) -> None:
+        if self.committed == 0 or time.monotonic() - self._committed_at >= COMMIT_INTERVAL_S:
+            self.commit()
+
+    def _check_space(self) -> None:
+        needed = RESERVE_BYTES + 16 * self._shape[0] * self._shape[1]
+        if shutil.disk_usage(self.path.parent).free < needed:
+            kept = f" Its {self.frames} frames are safe." if self.frames else ""
+            raise StorageError(
+                f"The disk that holds {self.path} is nearly full, so writing has stopped.{kept} "
+                "Free some space, or write to another disk."
+            )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        self.close(complete=not isinstance(error, Exception))
