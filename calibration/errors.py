@@ -1,0 +1,5 @@
+"""The one exception of this package."""
+
+
+class CalibrationError(Exception):
+    """A reference or a calibration that cannot be used. The message names the mend."""
