@@ -1,0 +1,37 @@
+"""The `testbed` command. Each function parses, calls one procedure and prints."""
+
+import signal
+from collections.abc import Callable
+
+import typer
+
+from testbed.cli import analyze, files, rig
+from testbed.cli.terminal import guarded
+
+app = typer.Typer(
+    help="Try projection-based interference covariance estimation (PBCE) on an antenna array.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+COMMANDS: dict[str, Callable[..., None]] = {
+    "demo": analyze.demo,
+    "init": rig.init,
+    "calibrate": rig.calibrate,
+    "capture": rig.capture,
+    "analyze": analyze.analyze,
+    "import": files.import_files,
+}
+for _name, _command in COMMANDS.items():
+    app.command(_name)(guarded(_command))
+
+
+def main() -> None:
+    # A termination takes the same way out as Ctrl-C: transmitters off, and the file finished.
+    for name in ("SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number is not None and signal.getsignal(number) is signal.SIG_DFL:
+            signal.signal(number, signal.default_int_handler)
+    app(prog_name="testbed")

@@ -1,0 +1,107 @@
+"""The commands that compare the estimators: analyze and demo."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import testbed
+from testbed.cli.options import CalibrationFile, Json, Workers, quantity, worker_count
+from testbed.cli.terminal import print_json, print_table, progress_display, say
+from testbed.config import units
+
+if TYPE_CHECKING:
+    from testbed.scoring.results import Analysis
+
+Estimators = Annotated[
+    str | None,
+    typer.Option(
+        metavar="A,B",
+        help="From ls, pbce-gae, pbce-sge, pbce-gec, pbce-music, pbce-id, mrc, loaded, fml, rblw "
+        "and oas. Default: all that the capture allows.",
+    ),
+]
+
+
+def show(analysis: "Analysis", as_json: bool, *written: Path | None) -> None:
+    from testbed.report import table
+
+    if as_json:
+        print_json(analysis.to_json())
+        return
+    real = {name: result for name, result in analysis.estimators.items() if name != "pbce-id"}
+    say(table.setting(analysis))
+    say()
+    print_table(table.cells(analysis), sorted(real, key=lambda name: -real[name].throughput)[:1])
+    say()
+    say(table.legend(analysis))
+    angles = [(name, result.angles_deg) for name, result in real.items() if result.angles_deg]
+    if angles and len(analysis.captures) == 1:
+        strongest = ", ".join(f"{angle:.1f}°" for angle in angles[0][1][:6])
+        say(f"Strongest arrivals over the capture ({angles[0][0]}): {strongest}.")
+    say()
+    say(analysis.verdict, bold=True)
+    for path in filter(None, written):
+        say(f"Wrote {path}")
+
+
+def analyze(
+    captures: Annotated[list[Path], typer.Argument(help="Several are pooled into one table.")],
+    calibration: CalibrationFile = None,
+    estimators: Estimators = None,
+    snapshots: Annotated[int | None, typer.Option(metavar="T", help="For each estimate.")] = None,
+    paths: Annotated[int | None, typer.Option(metavar="S", help="Default: estimated.")] = None,
+    solver: Annotated[str | None, typer.Option(help="newton (the default) or cvxpy.")] = None,
+    regularize: Annotated[
+        bool | None, typer.Option(help="Without it, PBCE is as the paper prints it.")
+    ] = None,
+    eta: Annotated[float | None, typer.Option(help="The program's weight of sparsity.")] = None,
+    user_angle: Annotated[
+        float | None, quantity("--user-angle", units.DEGREES, "DEG", "Of a virtual user.")
+    ] = None,
+    user_snr: Annotated[
+        float | None, quantity("--user-snr", units.DECIBELS, "DB", "Of a virtual user.")
+    ] = None,
+    windows: Annotated[int | None, typer.Option(help="The most to cut from a recording.")] = None,
+    report: Annotated[Path | None, typer.Option(help="Write an HTML page.")] = None,
+    csv: Annotated[Path | None, typer.Option(help="Write the table as CSV.")] = None,
+    workers: Workers = None,
+    as_json: Json = False,
+) -> None:
+    """Compare the estimators on stored captures.
+
+    Settings that are not given come from the configuration stored in the capture.
+    """
+    with progress_display() as progress:
+        analysis = testbed.analyze(
+            captures,
+            calibration=calibration,
+            estimators=estimators,
+            snapshots=snapshots,
+            paths=paths,
+            solver=solver,
+            regularize=regularize,
+            eta=eta,
+            user_angle_deg=user_angle,
+            user_snr_db=user_snr,
+            windows=windows,
+            report=report,
+            csv=csv,
+            workers=worker_count(workers),
+            progress=progress,
+        )
+    show(analysis, as_json, report, csv)
+
+
+def demo(
+    out: Annotated[Path | None, typer.Option(help="A folder. Default: a new testbed-demo.")] = None,
+    workers: Workers = None,
+    as_json: Json = False,
+) -> None:
+    """Calibrate, capture and analyze on the emulated rig."""
+    from testbed.procedures.demo import REPORT, free_folder
+
+    folder = out or free_folder()
+    with progress_display() as progress:
+        analysis = testbed.demo(folder, workers=worker_count(workers), progress=progress)
+    show(analysis, as_json, folder / REPORT)

@@ -1,0 +1,55 @@
+"""Options that several commands share."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from testbed.cli.terminal import tell
+from testbed.config import units
+
+if TYPE_CHECKING:
+    from testbed.config.schema import Config
+
+
+def quantity(flag: str, unit: units.Unit, metavar: str, text: str) -> Any:
+    """An option that takes a number with or without its unit."""
+
+    def parse(value: str) -> float:
+        try:
+            return unit.parse(value)
+        except ValueError as error:
+            raise typer.BadParameter(f"{error}.") from error
+
+    return typer.Option(flag, parser=parse, metavar=metavar, help=text)
+
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Out = Annotated[Path, typer.Option(help="The file to make. An existing one is never replaced.")]
+ConfigFile = Annotated[
+    Path | None,
+    typer.Option("--config", help="Default: testbed.toml here, else the emulated 32-element rig."),
+]
+CalibrationFile = Annotated[
+    Path | None, typer.Option("--calibration", help="A file from `testbed calibrate`.")
+]
+Workers = Annotated[int | None, typer.Option(min=1, help="Processes to use. Default: every core.")]
+
+
+def worker_count(workers: int | None) -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return workers or len(os.sched_getaffinity(0))
+    return workers or os.cpu_count() or 1
+
+
+def find_config(path: Path | None) -> "Config":
+    from testbed.config.loading import DEFAULT_PATH, load_config
+    from testbed.config.schema import Config
+
+    if path is None and not os.path.lexists(DEFAULT_PATH):
+        tell(f"There is no {DEFAULT_PATH} here, so the emulated 32-element rig is used.")
+        return Config()
+    if path is None:
+        tell(f"Using {DEFAULT_PATH} from this folder.")
+    return load_config(path or DEFAULT_PATH)

@@ -1,0 +1,134 @@
+"""Results go to standard output; progress, warnings and errors to standard error."""
+
+import functools
+import json
+import logging
+import math
+import os
+import sys
+import time
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, ParamSpec
+
+import typer
+
+from testbed.errors import InputError, RunError
+from testbed.feedback import LOGGER, Progress
+
+Arguments = ParamSpec("Arguments")
+PLAIN_PROGRESS_INTERVAL_S = 2.0
+
+
+def _printable(text: str, stream: Any) -> str:
+    encoding = stream.encoding or "utf-8"
+    return text.encode(encoding, errors="replace").decode(encoding)
+
+
+def say(text: str = "", *, bold: bool = False) -> None:
+    if sys.stdout.isatty():
+        import textwrap
+
+        width = os.get_terminal_size().columns or 80
+        text = textwrap.fill(text, width, break_long_words=False, break_on_hyphens=False)
+    typer.secho(_printable(text, sys.stdout), bold=bold or None)
+
+
+def tell(text: str, colour: str | None = None) -> None:
+    # Through sys.stderr as it is now, which a progress bar redirects to keep its line.
+    styled = typer.style(text, fg=colour) if colour and sys.stderr.isatty() else text
+    print(_printable(styled, sys.stderr), file=sys.stderr, flush=True)
+
+
+def print_table(rows: Sequence[Sequence[str]], highlight: Collection[str] = ()) -> None:
+    """The first row holds the headings. No cell is ever cut, however narrow the terminal."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for index, (name, *cells) in enumerate(rows):
+        padded = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
+        text = _printable("  ".join([name.ljust(widths[0]), *padded]).rstrip(), sys.stdout)
+        typer.secho(text, bold=index == 0 or None, fg="green" if name in highlight else None)
+
+
+def _valid_json(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _valid_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_valid_json(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def print_json(values: Mapping[str, Any]) -> None:
+    typer.echo(json.dumps(_valid_json(values), indent=2, allow_nan=False))
+
+
+@contextmanager
+def progress_display() -> Iterator[Progress]:
+    """A bar on a terminal; elsewhere a plain line every few seconds."""
+    if not sys.stderr.isatty():
+        told_at = time.monotonic()
+
+        def plain(task: str, done: float, total: float) -> None:
+            nonlocal told_at
+            if time.monotonic() - told_at >= PLAIN_PROGRESS_INTERVAL_S:
+                told_at = time.monotonic()
+                tell(f"{task}: {done:.0f} of {total:.0f}")
+
+        yield plain
+        return
+
+    from rich.console import Console
+    from rich.progress import Progress as Bars
+
+    with Bars(console=Console(stderr=True), transient=True, redirect_stdout=False) as bars:
+        tasks: dict[str, Any] = {}
+
+        def bar(task: str, done: float, total: float) -> None:
+            if task not in tasks:
+                tasks[task] = bars.add_task(task)
+            bars.update(tasks[task], completed=done, total=total)
+
+        yield bar
+
+
+class _WarningLines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(f"Warning: {record.getMessage()}", "yellow")
+
+
+def _exit_status(error: Exception) -> int | None:
+    from analysis import AnalysisError
+    from calibration import CalibrationError
+    from captures.errors import CaptureError, StorageError
+
+    if isinstance(error, RunError | StorageError | OSError | MemoryError):
+        return 1
+    bad_input = InputError | AnalysisError | CalibrationError | CaptureError
+    return 2 if isinstance(error, bad_input) else None
+
+
+def guarded(command: Callable[Arguments, None]) -> Callable[Arguments, None]:
+    """Turn each expected failure into one message and its exit status."""
+
+    @functools.wraps(command)
+    def run(*args: Arguments.args, **kwargs: Arguments.kwargs) -> None:
+        handler = _WarningLines()
+        LOGGER.addHandler(handler)
+        try:
+            command(*args, **kwargs)
+        except KeyboardInterrupt:
+            tell("Interrupted.")
+            raise typer.Exit(1) from None
+        except BrokenPipeError:
+            raise
+        except Exception as error:
+            status = _exit_status(error)
+            if status is None:
+                raise
+            tell(f"Error: {str(error) or 'There is not enough memory.'}", "red")
+            raise typer.Exit(status) from None
+        finally:
+            LOGGER.removeHandler(handler)
+
+    return run

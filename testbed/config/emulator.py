@@ -1,0 +1,69 @@
+"""The [emulator] tables: what an emulated radio hears, and what is wrong with its front end."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from testbed.config.fields import (
+    ANY_CASE,
+    Bearing,
+    Count,
+    Decibels,
+    Degrees,
+    Hertz,
+    Number,
+    Seed,
+    Table,
+)
+
+Signal = Annotated[Literal["gaussian", "qam", "tone", "bursty"], ANY_CASE]
+
+
+class SceneConfig(Table):
+    interferers: Count = Field(default=4, ge=0, le=64)
+    rays: Count = Field(default=3, ge=1, le=64)
+    ray_spread_deg: Degrees = Field(default=30.0, ge=0, le=360)
+    bearings_deg: tuple[Bearing, ...] | None = None
+    rot_db: Decibels = 10.0
+    antennas: Count = Field(default=1, ge=1, le=256)
+    signal: Signal = "gaussian"
+    duty: Number = Field(default=0.3, gt=0, le=1)
+    burst_samples: Count = Field(default=400, ge=1, le=10**9)
+    fading: bool = True
+    redraw_frames: Count = Field(default=1, ge=0, le=10**9)
+
+    @model_validator(mode="after")
+    def _one_bearing_each(self) -> Self:
+        if self.bearings_deg is not None and len(self.bearings_deg) != self.interferers:
+            raise ValueError(
+                f"there are {self.interferers} interferers and {len(self.bearings_deg)} "
+                "bearings_deg; give one bearing for each"
+            )
+        return self
+
+
+class UserConfig(Table):
+    snr_db: Decibels = 0.0
+    rays: Count = Field(default=3, ge=1, le=64)
+    bearing_deg: Bearing | None = None
+    frequency_offset_hz: Hertz = 7300.0
+    timing_offset_samples: Number = Field(default=311.4, ge=-1e9, le=1e9)
+
+
+class FrontEndConfig(Table):
+    gain_error_db: Decibels = Field(default=1.0, ge=0, le=20)
+    phase_error_deg: Degrees = Field(default=180.0, ge=0, le=180)
+    delay_error_samples: Number = Field(default=0.5, ge=0, le=32)
+    noise_figure_spread_db: Decibels = Field(default=1.0, ge=0, le=20)
+    noise_dbfs: Decibels = -50.0
+    dc_offset_dbfs: Decibels = -50.0
+    drift_deg_per_min: Number = Field(default=0.5, ge=0, le=1e6)
+    adc_bits: Count = Field(default=12, ge=2, le=24)
+
+
+class EmulatorConfig(Table):
+    seed: Seed = 1
+    reference_snr_db: Decibels = 25.0
+    scene: SceneConfig = SceneConfig()
+    user: UserConfig = UserConfig()
+    front_end: FrontEndConfig = FrontEndConfig()

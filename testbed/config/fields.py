@@ -1,0 +1,24 @@
+"""The building blocks of the configuration's tables."""
+
+from typing import Annotated
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from testbed.config import units
+
+Hertz = Annotated[float, BeforeValidator(units.FREQUENCY.parse)]
+Metres = Annotated[float, BeforeValidator(units.LENGTH.parse)]
+Seconds = Annotated[float, BeforeValidator(units.TIME.parse)]
+Decibels = Annotated[float, BeforeValidator(units.DECIBELS.parse), Field(ge=-200, le=200)]
+Degrees = Annotated[float, BeforeValidator(units.DEGREES.parse)]
+Number = Annotated[float, BeforeValidator(units.NUMBER.parse)]
+Count = Annotated[int, BeforeValidator(units.NUMBER.parse)]
+Bearing = Annotated[Degrees, Field(ge=-90, le=90)]
+Seed = Annotated[Count, Field(ge=0, le=2**53)]
+
+#: For keys that take one of a few words, in any letter case.
+ANY_CASE = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)

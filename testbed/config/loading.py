@@ -1,0 +1,104 @@
+"""Reading a configuration file, however it was saved."""
+
+import codecs
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from testbed.config import problems
+from testbed.config.schema import VERSION, Config
+from testbed.errors import InputError
+
+DEFAULT_PATH = Path("testbed.toml")
+MAX_BYTES = 256 * 1024
+MAX_NESTING = 16
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_STRINGS_AND_COMMENTS = re.compile(
+    r'"""(?:\\.|[^\\])*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*+"?|\'[^\'\n]*+\'?|#[^\n]*', re.DOTALL
+)
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    if b"\0" in data[:2]:
+        return data.decode("utf-16-le" if data[0] else "utf-16-be")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        # Keys and numbers are ASCII, so a wrong guess can only misspell a note or a comment.
+        return data.decode("cp1252", errors="replace")
+
+
+def _too_deep(text: str) -> bool:
+    bare = _STRINGS_AND_COMMENTS.sub("s", text)
+    depth = 0
+    for bracket in re.findall(r"[][{}]", bare):
+        depth += 1 if bracket in "[{" else -1
+        if depth > MAX_NESTING:
+            return True
+    return any(key.count(".") > MAX_NESTING for key in re.split(r"[\n,=]", bare))
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(
+            f"The configuration {path} cannot be read: {error.strerror}. "
+            "Check the name, or make one with `testbed init`."
+        ) from error
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{path} is over {MAX_BYTES // 1024} kB, so it is not a configuration.")
+    try:
+        text = _decode(data)
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path} is not a text file. Make one with `testbed init`.") from error
+    text = re.sub(r"\r+\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " ")
+    text = text.replace("\ufeff", "").rstrip("\x1a\0")
+    if _too_deep(text):
+        raise InputError(f"{path} nests more than {MAX_NESTING} deep. No key needs more than 3.")
+    try:
+        return tomllib.loads(text)
+    except ValueError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Each line is `key = value` or `[table]`; "
+            'text and values with units go in straight quotes, as in "28 GHz".'
+        ) from error
+
+
+def validate(values: Mapping[str, Any], origin: str) -> Config:
+    version = values.get("version")
+    if isinstance(version, int) and version > VERSION:
+        raise InputError(
+            f"{origin} has configuration format {version}, and this release reads up to "
+            f"{VERSION}. Upgrade sdr-testbed."
+        )
+    try:
+        return Config.model_validate(values)
+    except ValidationError as error:
+        raise InputError(f"In {origin}: {problems.describe(error, Config)}") from error
+
+
+def load_config(path: str | os.PathLike[str]) -> Config:
+    """Read and check a TOML file. Raises InputError, listing every problem found."""
+    return validate(_read_toml(Path(path)), str(path))
+
+
+def changed(config: Config, origin: str, table: str, **keys: object) -> Config:
+    """The configuration with those keys of one table replaced that are not None."""
+    values = config.model_dump(exclude_unset=True)
+    given = {key: value for key, value in keys.items() if value is not None}
+    return validate(values | {table: values.get(table, {}) | given}, origin)

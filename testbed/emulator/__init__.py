@@ -1,0 +1,1 @@
+"""An array, the signals around it and its front end, sample by sample."""

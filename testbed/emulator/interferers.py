@@ -1,0 +1,81 @@
+"""What the interferers send. Each has unit mean power on the user's subcarriers."""
+
+import numpy as np
+
+from analysis.arrays import ComplexArray, RealArray
+from testbed.config.emulator import SceneConfig
+from testbed.emulator.streams import Purpose, generator, stitched, white_noise
+from testbed.link.waveform import QAM16_LEVELS, Waveform, modulate
+
+TILE = 2048
+TILE_SYMBOLS = 32
+
+
+class Gaussian:
+    """White and Gaussian, as in the paper."""
+
+    def __init__(self, scene: SceneConfig, waveform: Waveform, seed: int) -> None:
+        self._scene, self._waveform, self._seed = scene, waveform, seed
+
+    def samples(self, start: int, count: int) -> ComplexArray:
+        """(interferers, count). Sample 0 is the start of one of the user's frames."""
+        return stitched(self._noise_tile, TILE, start, count)
+
+    def bin_powers(self, frequencies: RealArray) -> RealArray:
+        """(interferers, len(frequencies)): the mean power in an FFT bin at each frequency."""
+        return np.ones((self._scene.interferers, len(frequencies)))
+
+    def _noise_tile(self, index: int) -> ComplexArray:
+        rng = generator(self._seed, Purpose.SIGNAL, index)
+        return white_noise(rng, self._scene.interferers, TILE)
+
+
+class Qam(Gaussian):
+    """Another cell's 16-QAM, on the user's own symbol grid."""
+
+    def samples(self, start: int, count: int) -> ComplexArray:
+        size = TILE_SYMBOLS * self._waveform.symbol_samples
+        return stitched(self._symbol_tile, size, start, count)
+
+    def _symbol_tile(self, index: int) -> ComplexArray:
+        shape = (2, self._scene.interferers, TILE_SYMBOLS, self._waveform.fft_size)
+        real, imaginary = generator(self._seed, Purpose.SIGNAL, index).choice(QAM16_LEVELS, shape)
+        return modulate(real + 1j * imaginary, self._waveform.cyclic_prefix)
+
+
+class Bursty(Gaussian):
+    """Gaussian, on for a share `duty` of the bursts, and stronger then to keep its mean."""
+
+    def samples(self, start: int, count: int) -> ComplexArray:
+        bursts = np.arange(start, start + count) // self._scene.burst_samples
+        draws = stitched(self._gate_tile, TILE, int(bursts[0]), int(np.ptp(bursts)) + 1)
+        gate = draws[:, bursts - bursts[0]] < self._scene.duty
+        gated: ComplexArray = super().samples(start, count) * gate / np.sqrt(self._scene.duty)
+        return gated
+
+    def _gate_tile(self, index: int) -> RealArray:
+        return generator(self._seed, Purpose.BURSTS, index).random((self._scene.interferers, TILE))
+
+
+class Tone(Gaussian):
+    """One carrier each, anywhere in the user's band, with the whole band's power."""
+
+    def __init__(self, scene: SceneConfig, waveform: Waveform, seed: int) -> None:
+        super().__init__(scene, waveform, seed)
+        low, high = waveform.subcarriers[[0, -1]] / waveform.fft_size
+        rng = generator(seed, Purpose.SIGNAL)
+        self._frequencies = rng.uniform(low, high, (scene.interferers, 1))
+        self._power = len(waveform.subcarriers) / waveform.fft_size
+
+    def samples(self, start: int, count: int) -> ComplexArray:
+        cycles = self._frequencies * np.arange(start, start + count)
+        tones: ComplexArray = np.sqrt(self._power) * np.exp(2j * np.pi * cycles)
+        return tones
+
+    def bin_powers(self, frequencies: RealArray) -> RealArray:
+        size, apart = self._waveform.fft_size, self._frequencies - frequencies
+        powers: RealArray = self._power * size * (np.sinc(size * apart) / np.sinc(apart)) ** 2
+        return powers
+
+
+SIGNALS = {"gaussian": Gaussian, "qam": Qam, "bursty": Bursty, "tone": Tone}

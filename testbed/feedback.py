@@ -1,0 +1,30 @@
+"""How a procedure tells its caller of progress and of warnings."""
+
+import logging
+from collections.abc import Callable, Iterable
+from typing import TypeAlias
+
+#: Called with the task's name, how much is done, and the total.
+Progress: TypeAlias = Callable[[str, float, float], None]
+
+LOGGER = logging.getLogger("testbed")
+
+
+def no_progress(task: str, done: float, total: float) -> None:
+    """The default `Progress`."""
+
+
+class Warnings:
+    """Logs each new warning at once, and keeps them all for the result."""
+
+    def __init__(self) -> None:
+        self.messages: tuple[str, ...] = ()
+
+    def add(self, message: str) -> None:
+        if message not in self.messages:
+            self.messages += (message,)
+            LOGGER.warning(message)
+
+    def extend(self, messages: Iterable[str]) -> None:
+        for message in messages:
+            self.add(message)

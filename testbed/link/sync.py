@@ -1,0 +1,123 @@
+"""Finding the user's frames under interference.
+
+The interference may be far above the user, so the channels are whitened before they are
+correlated with the known frame. That is the likelihood-ratio test for a known waveform with an
+unknown channel in noise of unknown covariance, and it needs no calibration.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, special
+
+from analysis.arrays import ComplexArray, RealArray, power, sample_covariance
+from analysis.delay import delay, shift_frequency
+from analysis.peaks import highest_peak
+from testbed.link.waveform import Waveform
+
+#: In cycles per sample. Beyond it the frame's edge leaves the receiver's band.
+MAX_FREQUENCY_OFFSET = 0.125
+FALSE_ALARM = 1e-9
+
+
+@dataclass(frozen=True)
+class Offsets:
+    """timing: samples late. frequency: cycles per sample.
+
+    strength: 1 is where a frame can just be told from interference.
+    """
+
+    timing: float
+    frequency: float
+    strength: float
+
+
+def whitener(samples: ComplexArray) -> ComplexArray:
+    """A matrix that makes the rows of (elements, L) samples uncorrelated and of unit power."""
+    covariance = sample_covariance(samples.astype(complex))
+    values, vectors = np.linalg.eigh(covariance)
+    floor = max(1e-9 * values[-1], np.finfo(np.float32).tiny)
+    matrix: ComplexArray = (vectors / np.sqrt(np.maximum(values, floor))).conj().T
+    return matrix.astype(samples.dtype)
+
+
+def coarse_search(
+    burst: ComplexArray, waveform: Waveform, frequency: float | None
+) -> tuple[int, float]:
+    """Where the likeliest stored frame starts in the burst, and its frequency offset.
+
+    A known offset lets the whole frame be matched. Otherwise the preamble is tried at every one.
+    """
+    starts = burst.shape[1] - waveform.stored_samples + 1
+    if frequency is None:
+        known = waveform.frame[: waveform.preamble_symbols * waveform.symbol_samples]
+    else:
+        known = shift_frequency(waveform.frame, frequency)
+    span = burst[:, waveform.margin_samples :][:, : starts + len(known) - 1]
+    size = fft.next_fast_len(span.shape[1])
+    spectra = fft.fft(whitener(span) @ span, size)
+    template = fft.fft(known, size).conj().astype(spectra.dtype)
+
+    step = max(size // (2 * len(known)), 1)
+    reach = int(MAX_FREQUENCY_OFFSET * size / step) + 1 if frequency is None else 0
+    shifts = range(-reach * step, reach * step + 1, step)
+
+    def match(shift: int) -> RealArray:
+        matched: RealArray = power(fft.ifft(spectra * np.roll(template, shift))[:, :starts]).sum(0)
+        return matched
+
+    best = max(shifts, key=lambda shift: match(shift).max()) if reach else 0
+    return int(match(best).argmax()), (frequency or 0.0) + best / size
+
+
+def _fit_slopes(products: ComplexArray, waveform: Waveform) -> tuple[float, float, float]:
+    """The phase slopes over symbols and subcarriers that best align (elements, symbols, K)."""
+    positions = waveform.subcarriers - waveform.subcarriers[0]
+    symbols = np.arange(products.shape[1])
+
+    def turns(slope: float, at: RealArray) -> ComplexArray:
+        return np.asarray(np.exp(2j * np.pi * slope * at), dtype=products.dtype)
+
+    def across_band(along_time: float) -> tuple[float, float, float]:
+        sums = np.zeros((len(products), positions[-1] + 1), dtype=complex)
+        sums[:, positions] = turns(along_time, symbols) @ products
+        slope = highest_peak(sums)
+        energy = power(sums[:, positions] @ turns(slope, positions)).sum()
+        return float(energy), along_time, slope
+
+    def across_time(along_band: float) -> float:
+        return highest_peak(products @ turns(along_band, positions))
+
+    # Either slope may be the one that is already near zero.
+    _, _, along_band = max(across_band(0.0), across_band(across_time(0.0)))
+    return across_band(across_time(along_band))
+
+
+def measure_offsets(grid: ComplexArray, waveform: Waveform) -> Offsets:
+    """What is left of both offsets in a demodulated frame."""
+    flat = grid.reshape(len(grid), -1)
+    white = (whitener(flat) @ flat).reshape(grid.shape)
+    energy, along_time, along_band = _fit_slopes(
+        white * waveform.symbols.conj().astype(grid.dtype), waveform
+    )
+    # With no user, the matched energy is Gamma(elements).
+    threshold = special.gammainccinv(len(grid), FALSE_ALARM) * power(waveform.symbols).sum()
+    return Offsets(
+        timing=along_band * waveform.fft_size,
+        frequency=-along_time / waveform.symbol_samples,
+        strength=float(energy / threshold),
+    )
+
+
+def synchronize(stored: ComplexArray, waveform: Waveform, frequency: float) -> ComplexArray:
+    """Demodulate a stored frame with both offsets taken out: (elements, symbols, subcarriers)."""
+    centred = shift_frequency(stored, -frequency)
+    grid = waveform.demodulate(centred)
+    timing = residual = 0.0
+    for _ in range(2):  # A window that is far off biases the first answer.
+        offsets = measure_offsets(grid, waveform)
+        timing, residual = timing + offsets.timing, residual + offsets.frequency
+        grid = waveform.demodulate(delay(shift_frequency(centred, -residual), -timing))
+        if abs(offsets.timing) < 2:
+            break
+    return grid

@@ -1,0 +1,112 @@
+"""Settling an analysis before it starts: the settings, the estimators and each capture's plan."""
+
+import shlex
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from analysis.estimators import ESTIMATORS
+from calibration import Calibration
+from captures import Capture
+from testbed.config import problems
+from testbed.config.schema import AnalysisConfig
+from testbed.errors import InputError
+from testbed.feedback import Warnings
+from testbed.procedures.common import setup_of_header, stored_calibration
+from testbed.scoring.plan import Plan, make_plan
+from testbed.scoring.score import Scorer
+from testbed.scoring.verdict import YARDSTICKS
+
+FLAGS = {
+    name: "--" + name.removesuffix("_deg").removesuffix("_db").replace("_", "-")
+    for name in AnalysisConfig.model_fields
+}
+UNCALIBRATED = (
+    "NO CALIBRATION: the steering vectors are wrong, so the angles and every PBCE figure mean "
+    "little. Run `testbed calibrate`, and give its file to --calibration."
+)
+
+
+@dataclass(frozen=True)
+class AnalysisSetup:
+    """shown: the estimators that were asked for. work: each capture's plan and scorer."""
+
+    settings: AnalysisConfig
+    shown: tuple[str, ...]
+    work: tuple[tuple[Plan, Scorer], ...]
+
+    def command(self, calibration: str | None) -> str:
+        """A command line that does not depend on any default."""
+        words = ["testbed", "analyze", *(str(plan.path) for plan, _ in self.work)]
+        words += ["--calibration", calibration] if calibration else []
+        values = self.settings.model_dump() | {"estimators": ",".join(self.shown)}
+        if all(plan.user_angle_deg is None for plan, _ in self.work):
+            values |= dict.fromkeys(("user_angle_deg", "user_snr_db", "windows"))
+        words += [] if values.pop("regularize") else ["--no-regularize"]
+        words += [f"{FLAGS[key]}={value}" for key, value in values.items() if value is not None]
+        return shlex.join(words)
+
+
+def _settings(stored: Mapping[str, Any], overrides: Mapping[str, Any]) -> AnalysisConfig:
+    given = {key: value for key, value in overrides.items() if value is not None}
+    try:
+        return AnalysisConfig.model_validate({**stored, **given})
+    except ValidationError as error:
+        raise InputError(problems.describe(error, AnalysisConfig, FLAGS)) from error
+
+
+def _estimators(settings: AnalysisConfig, without_truth: Sequence[Path]) -> tuple[str, ...]:
+    if settings.estimators is None:
+        return tuple(name for name in ESTIMATORS if name != "pbce-id" or not without_truth)
+    if "pbce-id" in settings.estimators and without_truth:
+        raise InputError(
+            f"pbce-id needs the true angles, and {without_truth[0]} has none: only the emulator "
+            "knows them. Leave it out of --estimators."
+        )
+    return settings.estimators
+
+
+def set_up(
+    paths: Sequence[Path],
+    calibration: Calibration | None,
+    overrides: Mapping[str, Any],
+    warnings: Warnings,
+) -> AnalysisSetup:
+    """Settings come from `overrides`, then from the first capture's own configuration."""
+    if not paths:
+        raise InputError("No capture was given. Name at least one.")
+    with Capture(paths[0]) as first:
+        settings = _settings(first.header.configuration.get("analysis", {}), overrides)
+    plans: list[Plan] = []
+    without_truth = []
+    for path in paths:
+        with Capture(path) as capture:
+            applied = calibration or stored_calibration(capture)
+            if applied is None:
+                warnings.add(UNCALIBRATED)
+            else:
+                applied.check_fits(setup_of_header(capture.header))
+                warnings.extend(applied.warnings)
+            if not capture.complete:
+                warnings.add(f"{path} was not finished. Its {len(capture)} frames are analyzed.")
+            plans.append(make_plan(capture, applied, settings, warnings))
+            without_truth += [] if capture.has_truth else [path]
+        _check_alike(plans[0], plans[-1])
+    shown = _estimators(settings, without_truth)
+    scored = tuple(dict.fromkeys(shown + YARDSTICKS))
+    work = tuple((plan, Scorer(scored, settings, plan.noise_power)) for plan in plans)
+    return AnalysisSetup(settings, shown, work)
+
+
+def _check_alike(first: Plan, other: Plan) -> None:
+    spacings = first.array.spacing_wavelengths, other.array.spacing_wavelengths
+    if first.header.elements != other.header.elements or abs(spacings[0] / spacings[1] - 1) > 1e-3:
+        reason = "come from different arrays or carriers"
+    elif first.header.kind != other.header.kind:
+        reason = "mix a real user with a virtual one"
+    else:
+        return
+    raise InputError(f"{first.path} and {other.path} {reason}. Analyze them one at a time.")

@@ -1,0 +1,171 @@
+"""Analyzing: every estimator on the same stored frames."""
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import groupby
+from pathlib import Path
+
+from calibration import Calibration
+from captures.files import check_new, new_file
+from testbed.errors import InputError
+from testbed.feedback import Progress, Warnings, no_progress
+from testbed.procedures.analysis_setup import AnalysisSetup, set_up
+from testbed.procedures.common import PathLike, as_calibration, as_paths
+from testbed.report.table import to_csv
+from testbed.scoring.details import gather_details
+from testbed.scoring.jobs import Job, Runner
+from testbed.scoring.plan import Plan
+from testbed.scoring.results import (
+    Analysis,
+    Bound,
+    CaptureResult,
+    VirtualUser,
+    estimator_results,
+    found_angles,
+)
+from testbed.scoring.tally import Tally
+from testbed.scoring.verdict import YARDSTICKS, best_of, verdict
+
+FRAMES_PER_JOB = 2
+FEW_FRAMES = 10
+
+
+def _capture_result(plan: Plan, tally: Tally, setup: AnalysisSetup) -> CaptureResult:
+    calibration, angle = plan.trials.calibration, plan.user_angle_deg
+    return CaptureResult(
+        path=str(plan.path),
+        frames=plan.frames,
+        note=plan.header.note,
+        created=plan.header.created,
+        calibration_created=calibration.created if calibration else None,
+        noise_source=plan.noise_source,
+        virtual_user=None if angle is None else VirtualUser(angle, setup.settings.user_snr_db),
+        angles_deg=found_angles(tally, plan.array),
+    )
+
+
+def _score(
+    setup: AnalysisSetup, runner: Runner, warnings: Warnings, progress: Progress
+) -> tuple[Tally, tuple[CaptureResult, ...]]:
+    names, elements = setup.work[0][1].estimators, setup.work[0][0].header.elements
+    jobs = (
+        Job(plan, scorer, plan.indices[start : start + FRAMES_PER_JOB], setup.settings.snapshots)
+        for plan, scorer in setup.work
+        for start in range(0, len(plan.indices), FRAMES_PER_JOB)
+    )
+    total = sum(len(plan.indices) for plan, _ in setup.work)
+    results = runner.run(jobs, -(-total // FRAMES_PER_JOB))
+    tally, captures, done = Tally(names, elements), [], 0
+    progress("Analyzing", 0, total)
+    for _, of_one_capture in groupby(results, key=lambda pair: id(pair[0].plan)):
+        own, clipped = Tally(setup.shown, elements), 0
+        left_out: Counter[str] = Counter()
+        for job, result in of_one_capture:
+            for group in result.groups:
+                tally.add(group)
+                own.add(group)
+            left_out, clipped = left_out + result.left_out, clipped + result.clipped
+            done += len(job.indices)
+            progress("Analyzing", done, total)
+        for reason, count in left_out.items():
+            warnings.add(f"Frames of {job.plan.path} left out because they are {reason}: {count}.")
+        if clipped:
+            warnings.add(f"Frames of {job.plan.path} that clip the ADC: {clipped}.")
+        captures.append(_capture_result(job.plan, own, setup))
+    if not tally.estimates:
+        raise InputError("None of the frames chosen could be used. Raise --windows.")
+    return tally, tuple(captures)
+
+
+def _warn_of_weak_figures(tally: Tally, warnings: Warnings) -> None:
+    if tally.groups < FEW_FRAMES:
+        warnings.add(
+            f"With fewer than {FEW_FRAMES} frames or windows the back-off cannot be tuned well, "
+            "so the throughputs are rough. Capture more."
+        )
+    for name, totals in tally.estimators.items():
+        if totals.unconverged:
+            warnings.add(f"{name}: the solver did not converge in {totals.unconverged} estimates.")
+
+
+def analyze(
+    captures: PathLike | Sequence[PathLike],
+    *,
+    calibration: Calibration | PathLike | None = None,
+    estimators: str | Sequence[str] | None = None,
+    snapshots: int | None = None,
+    paths: int | None = None,
+    solver: str | None = None,
+    regularize: bool | None = None,
+    eta: float | None = None,
+    user_angle_deg: float | None = None,
+    user_snr_db: float | None = None,
+    windows: int | None = None,
+    report: PathLike | None = None,
+    csv: PathLike | None = None,
+    workers: int = 1,
+    progress: Progress = no_progress,
+) -> Analysis:
+    """Score the estimators on one capture, or on several pooled.
+
+    calibration: replaces the one stored in each capture.
+    estimators to windows: the keys of the [analysis] table. None takes the value that was stored
+        with the first capture, or else the default.
+    report, csv: new files to write.
+    workers: processes to use. Above 1, a script needs the `if __name__ == "__main__"` guard.
+    """
+    outputs = [Path(path) for path in (report, csv) if path is not None]
+    for output in outputs:
+        check_new(output)
+    if len({output.resolve() for output in outputs}) < len(outputs):
+        raise InputError("--report and --csv name the same file. Give each its own.")
+    overrides = {
+        "estimators": estimators,
+        "snapshots": snapshots,
+        "paths": paths,
+        "solver": solver,
+        "regularize": regularize,
+        "eta": eta,
+        "user_angle_deg": user_angle_deg,
+        "user_snr_db": user_snr_db,
+        "windows": windows,
+    }
+    warnings = Warnings()
+    setup = set_up(as_paths(captures), as_calibration(calibration), overrides, warnings)
+    with Runner(workers) as runner:
+        tally, each = _score(setup, runner, warnings, progress)
+        details = None if report is None else gather_details(setup.work, runner, progress)
+    _warn_of_weak_figures(tally, warnings)
+
+    array, best = setup.work[0][0].array, best_of(tally, YARDSTICKS)
+    results = estimator_results(tally, array, best)
+    histograms = {name: tally.estimators[name].sinr.histogram for name in setup.shown}
+    named = None if isinstance(calibration, Calibration | None) else str(calibration)
+    result = Analysis(
+        verdict=verdict(tally, setup.settings.snapshots),
+        frames=sum(capture.frames for capture in each),
+        estimates=tally.estimates,
+        elements=array.elements,
+        snapshots=setup.settings.snapshots,
+        paths=setup.settings.paths,
+        mean_paths=tally.paths / tally.estimates,
+        estimators={name: results[name] for name in setup.shown},
+        best_baseline=best,
+        bound=Bound(tally.bound.mean_db, tally.bound.mean_rate) if tally.has_truth else None,
+        captures=each,
+        warnings=warnings.messages,
+        command=setup.command(named),
+        _sinr_histograms=histograms | ({"bound": tally.bound.histogram} if tally.has_truth else {}),
+    )
+    if csv is not None:
+        _write(Path(csv), to_csv(result))
+    if report is not None and details is not None:
+        from testbed.report.page import render_page
+
+        _write(Path(report), render_page(result, details))
+    return result
+
+
+def _write(path: Path, text: str) -> None:
+    with new_file(path) as draft:
+        draft.write_text(text, encoding="utf-8", errors="replace", newline="")

@@ -1,0 +1,43 @@
+"""The whole path on the emulated rig: calibrate, capture, analyze."""
+
+import itertools
+from pathlib import Path
+
+from captures.files import check_new
+from testbed.config.loading import load_config
+from testbed.config.presets import write_preset
+from testbed.errors import InputError
+from testbed.feedback import Progress, no_progress
+from testbed.procedures.analyze import analyze
+from testbed.procedures.calibrate import calibrate
+from testbed.procedures.capture import capture
+from testbed.procedures.common import PathLike
+from testbed.scoring.results import Analysis
+
+SEED = 1
+FRAMES = 32
+REPORT = "report.html"
+
+
+def free_folder() -> Path:
+    """testbed-demo, or the first of testbed-demo-2, -3... that does not exist."""
+    numbered = (f"testbed-demo-{number}" for number in itertools.count(2))
+    return next(p for p in map(Path, itertools.chain(["testbed-demo"], numbered)) if not p.exists())
+
+
+def demo(out: PathLike, *, workers: int = 1, progress: Progress = no_progress) -> Analysis:
+    """Write a configuration, a calibration, a capture, a report and a CSV file into a folder."""
+    folder = Path(out)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"The folder {folder} cannot be made: {error.strerror}.") from error
+    names = ("testbed.toml", "cal.h5", "run.h5", REPORT, "results.csv")
+    settings, calibration, run, report, table = (folder / name for name in names)
+    for name in names:
+        check_new(folder / name)
+    write_preset(settings)
+    config = load_config(settings)
+    calibrate(config, calibration)
+    capture(config, run, calibration=calibration, frames=FRAMES, seed=SEED, progress=progress)
+    return analyze(run, report=report, csv=table, workers=workers, progress=progress)

@@ -1,0 +1,1 @@
+"""Results for people: the table, the CSV file and the HTML page."""

@@ -1,0 +1,113 @@
+"""The comparison as text, shared by the terminal and the page; and as CSV."""
+
+import csv
+import io
+import math
+
+from testbed.scoring.results import Analysis, EstimatorResult
+
+HEADINGS = ("estimator", "SINR", "rate", "outage", "throughput", "/ ls", "/ best", "ms", "MSE")
+_CSV_FIGURES = (
+    "sinr_db",
+    "rate",
+    "outage",
+    "throughput",
+    "backoff",
+    "ratio_to_ls",
+    "ratio_to_best_baseline",
+    "time_ms",
+    "mse",
+)
+
+
+def _short(value: float | None) -> str:
+    """About three figures, in few characters."""
+    if value is None:
+        return "-"
+    if value >= 1e5:
+        return f"{value:.1e}".replace("e+0", "e")
+    return f"{value:.{min(max(2 - int(math.log10(max(value, 1))), 0), 2)}f}"
+
+
+def _throughput(result: EstimatorResult) -> str:
+    if result.throughput_ci is None:
+        return f"{result.throughput:.2f}"
+    return f"{result.throughput:.2f} ±{result.throughput_ci[1] - result.throughput:.2f}"
+
+
+def cells(analysis: Analysis) -> list[tuple[str, ...]]:
+    """The headings, then a row for each estimator and one for the bound."""
+    rows: list[tuple[str, ...]] = [HEADINGS]
+    rows += [
+        (
+            name,
+            f"{result.sinr_db:.1f}",
+            f"{result.rate:.2f}",
+            f"{result.outage:.0%}",
+            _throughput(result),
+            _short(result.ratio_to_ls),
+            _short(result.ratio_to_best_baseline),
+            _short(result.time_ms),
+            _short(result.mse),
+        )
+        for name, result in analysis.estimators.items()
+    ]
+    if analysis.bound is None:
+        return [row[:-1] for row in rows]
+    rate = f"{analysis.bound.rate:.2f}"
+    return [*rows, ("bound", f"{analysis.bound.sinr_db:.1f}", rate, "", rate + " " * 6, *[""] * 4)]
+
+
+def setting(analysis: Analysis) -> str:
+    """What was analyzed, in a sentence or two."""
+    users = [capture.virtual_user for capture in analysis.captures if capture.virtual_user]
+    source = "windows" if users else f"blocks in {analysis.frames} frames"
+    text = f"{analysis.estimates} {source}, {analysis.elements} elements, T = {analysis.snapshots}"
+    if analysis.paths:
+        text += f", {analysis.paths} path{'s' * (analysis.paths > 1)}"
+    elif analysis.mean_paths:
+        text += f", {analysis.mean_paths:.1f} paths (estimated, in the mean)"
+    if not users:
+        return f"{text}."
+    angles = {user.angle_deg for user in users}
+    place = f"at {angles.pop():g}°" if len(angles) == 1 else "30° off each strongest arrival"
+    return f"{text}. The user is virtual: {place}, with an SNR of {users[0].snr_db:g} dB."
+
+
+def legend(analysis: Analysis) -> str:
+    text = (
+        "SINR in dB; rate and throughput in bit/s/Hz, ± the 95% interval; ms per estimate. "
+        f"Ratios are of throughput; the best baseline is {analysis.best_baseline}."
+    )
+    if analysis.bound is not None:
+        text += " MSE is over the noise power squared. The bound has perfect knowledge."
+    if "pbce-id" in analysis.estimators:
+        text += " pbce-id is given the true angles."
+    return text
+
+
+def _as_text(cell: str) -> str:
+    """Keep a spreadsheet from running a name or a note as a formula."""
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
+def to_csv(analysis: Analysis) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(
+        [
+            *("estimator", *_CSV_FIGURES, "throughput_ci_low", "throughput_ci_high"),
+            *("bound_rate", "snapshots", "estimates", "user", "captures"),
+        ]
+    )
+    common = (
+        analysis.bound.rate if analysis.bound else None,
+        analysis.snapshots,
+        analysis.estimates,
+        "virtual" if analysis.captures[0].virtual_user else "measured",
+        _as_text(" | ".join(capture.path for capture in analysis.captures)),
+    )
+    for name, result in analysis.estimators.items():
+        figures = [getattr(result, figure) for figure in _CSV_FIGURES]
+        writer.writerow([name, *figures, *(result.throughput_ci or (None, None)), *common])
+    return text.getvalue()

@@ -1,0 +1,1 @@
+"""From stored frames to the figures of each estimator."""

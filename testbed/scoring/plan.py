@@ -1,0 +1,154 @@
+"""What is settled about a capture before its frames are scored."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from analysis.arrays import ComplexArray, RealArray, decibels
+from analysis.estimators import check_paths
+from analysis.geometry import UniformLine
+from analysis.noise import noise_floor
+from calibration import Calibration
+from captures import Capture, Frame, Header
+from captures.errors import DamagedFrameError
+from testbed.config.schema import MAX_SNAPSHOTS, AnalysisConfig
+from testbed.errors import InputError
+from testbed.feedback import Warnings
+from testbed.link.waveform import Waveform
+from testbed.scoring.framed import FramedTrials
+from testbed.scoring.recorded import (
+    MIN_SCORING_SAMPLES,
+    RecordedTrials,
+    calibrated,
+    clear_angle_deg,
+)
+
+NOISE_FRAMES = 8
+NOISE_MISMATCH_DB = 3.0
+
+
+@dataclass(frozen=True)
+class Plan:
+    """indices: the frames to score. user_angle_deg: of the virtual user, if there is one.
+
+    noise_power: of each calibrated channel. noise_source: "quiet" or "data".
+    available: the most snapshots that a trial can give.
+    """
+
+    path: Path
+    header: Header
+    frames: int
+    indices: range
+    trials: FramedTrials | RecordedTrials
+    noise_power: RealArray
+    noise_source: str
+    available: int
+    user_angle_deg: float | None = None
+
+    @property
+    def array(self) -> UniformLine:
+        return array_of(self.header)
+
+    def with_snapshots(self, count: int) -> "Plan":
+        if isinstance(self.trials, FramedTrials):
+            return self
+        return replace(self, trials=replace(self.trials, snapshots=count))
+
+
+def array_of(header: Header) -> UniformLine:
+    return UniformLine.from_metres(header.elements, header.spacing_m, header.carrier_hz)
+
+
+def read_usable(capture: Capture, index: int) -> Frame | str:
+    """The frame, or a word for why it is left out."""
+    try:
+        frame = capture[index]
+    except DamagedFrameError:
+        return "damaged"
+    if not (np.isfinite(frame.samples).all() and np.isfinite(frame.frequency_offset_hz)):
+        raise InputError(
+            f"Frame {index} of {capture.path} holds NaN or infinite samples. "
+            "Capture or import it again."
+        )
+    return frame if frame.samples.any() else "all zero"
+
+
+def _usable_frames(capture: Capture) -> Iterator[Frame]:
+    reasons, found = set(), False
+    for index in range(len(capture)):
+        frame = read_usable(capture, index)
+        if isinstance(frame, str):
+            reasons.add(frame)
+        else:
+            found = True
+            yield frame
+    if not found:
+        what = f"Every frame of {capture.path} is {' or '.join(sorted(reasons))}"
+        raise InputError(f"{what if reasons else f'{capture.path} is empty'}. Capture it again.")
+
+
+def _noise_power(
+    interference: list[ComplexArray], calibration: Calibration | None, warnings: Warnings
+) -> tuple[RealArray, str]:
+    """A quiet measurement if there is one, and else the floor under the interference."""
+    if calibration is None:
+        shape = np.where(interference[0].any(axis=1), 1.0, np.inf)
+    else:
+        shape = calibration.calibrated_noise_power
+    live = np.isfinite(shape)
+    if live.sum() < 2:
+        raise InputError("Fewer than 2 channels hold a signal. Check the radio, and capture again.")
+    floors = [noise_floor(part[live] / np.sqrt(shape[live, None])) for part in interference]
+    level = float(np.median([floor.power for floor in floors]))
+    if calibration is None or calibration.noise_source != "quiet":
+        return level * shape, "data"
+    # A single small eigenvalue may be an interferer; a flat run of them is the noise.
+    flat = np.median([floor.dimensions for floor in floors]) > live.sum() / 2
+    excess_db = float(decibels(level))
+    if excess_db < -NOISE_MISMATCH_DB or (flat and excess_db > NOISE_MISMATCH_DB):
+        warnings.add(
+            f"The noise floor of the data is {excess_db:+.0f} dB from the calibration's, so the "
+            "data's is used. Check for a changed gain, or for clipping."
+        )
+        return level * shape, "data"
+    return shape, "quiet"
+
+
+def make_plan(
+    capture: Capture, calibration: Calibration | None, settings: AnalysisConfig, warnings: Warnings
+) -> Plan:
+    header, count = capture.header, len(capture)
+    opening = list(islice(_usable_frames(capture), NOISE_FRAMES))
+    trials: FramedTrials | RecordedTrials
+    if header.kind == "frames":
+        waveform = Waveform.from_record(header.groups["waveform"])
+        trials = FramedTrials(waveform, header.sample_rate_hz, calibration)
+        interference = [trials.interference(frame) for frame in opening]
+        available, holder = waveform.snapshots_per_block, "each block"
+    else:
+        interference = [calibrated(frame, calibration) for frame in opening]
+        interference = [part for part in interference if part.shape == interference[0].shape]
+        available = min(max(interference[0].shape[1] - MIN_SCORING_SAMPLES, 0), MAX_SNAPSHOTS)
+        holder = "a window, with later samples to score it on,"
+    if settings.snapshots > available:
+        raise InputError(
+            f"{settings.snapshots} snapshots were asked for, but {holder} of {capture.path} holds "
+            f"at most {available}. Lower --snapshots, or store more."
+        )
+    noise, source = _noise_power(interference, calibration, warnings)
+    if settings.paths is not None:
+        check_paths(settings.paths, int(np.isfinite(noise).sum()))
+
+    indices, angle = range(count), None
+    if header.kind != "frames":
+        array, angle = array_of(header), settings.user_angle_deg
+        angle = clear_angle_deg(interference[0], array) if angle is None else angle
+        level = 10 ** (settings.user_snr_db / 10) * noise[np.isfinite(noise)].mean()
+        channel = np.sqrt(level) * array.steering([angle])[:, 0]
+        indices = indices[:: -(-count // settings.windows)]
+        windows = settings.windows // len(indices)
+        trials = RecordedTrials(calibration, channel, settings.snapshots, windows)
+    return Plan(capture.path, header, count, indices, trials, noise, source, available, angle)

@@ -1,0 +1,124 @@
+"""What an analysis found. Rates and throughputs are in bit/s/Hz."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from analysis.arrays import IntArray
+from analysis.estimators import ANGLE_FINDERS
+from analysis.geometry import UniformLine
+from testbed.scoring.tally import Tally
+
+
+@dataclass(frozen=True)
+class EstimatorResult:
+    """sinr_db: the mean in dB. rate: the mean achieved. throughput_ci: its 95% interval.
+
+    mse: in units of the noise power squared, where there is truth.
+    angles_deg: strongest first, over the whole capture; None if the estimator uses no angles.
+    """
+
+    sinr_db: float
+    rate: float
+    outage: float
+    throughput: float
+    throughput_ci: tuple[float, float] | None
+    backoff: float
+    ratio_to_ls: float | None
+    ratio_to_best_baseline: float | None
+    time_ms: float
+    mse: float | None
+    angles_deg: tuple[float, ...] | None
+
+
+@dataclass(frozen=True)
+class Bound:
+    """With the true covariance and the true channel."""
+
+    sinr_db: float
+    rate: float
+
+
+@dataclass(frozen=True)
+class VirtualUser:
+    angle_deg: float
+    snr_db: float
+
+
+@dataclass(frozen=True)
+class CaptureResult:
+    """One of the captures analyzed. noise_source: "quiet" or "data"."""
+
+    path: str
+    frames: int
+    note: str
+    created: str
+    calibration_created: str | None
+    noise_source: str
+    virtual_user: VirtualUser | None
+    angles_deg: Mapping[str, tuple[float, ...]]
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """paths: as given, or None if estimated; `mean_paths` is then the mean estimate.
+
+    best_baseline: of LS and the baselines, whether or not they were asked for.
+    command: repeats the run.
+    """
+
+    verdict: str
+    frames: int
+    estimates: int
+    elements: int
+    snapshots: int
+    paths: int | None
+    mean_paths: float
+    estimators: Mapping[str, EstimatorResult]
+    best_baseline: str
+    bound: Bound | None
+    captures: tuple[CaptureResult, ...]
+    warnings: tuple[str, ...]
+    command: str
+    _sinr_histograms: Mapping[str, IntArray] = field(repr=False, compare=False)
+
+    def to_json(self) -> dict[str, Any]:
+        """The object that `testbed analyze --json` prints."""
+        values = {key: value for key, value in asdict(self).items() if not key.startswith("_")}
+        for figures in values["estimators"].values():
+            if figures["angles_deg"] is None:
+                del figures["angles_deg"]
+        return values
+
+
+def found_angles(tally: Tally, array: UniformLine) -> dict[str, tuple[float, ...]]:
+    return {
+        name: tuple(array.angles_deg(totals.angles.peaks()).tolist())
+        for name, totals in tally.estimators.items()
+        if name in ANGLE_FINDERS or name == "pbce-id"
+    }
+
+
+def estimator_results(tally: Tally, array: UniformLine, best: str) -> dict[str, EstimatorResult]:
+    throughputs = {name: totals.throughput.result() for name, totals in tally.estimators.items()}
+    angles = found_angles(tally, array)
+
+    def ratio(name: str, rival: str) -> float | None:
+        return throughputs[name].mean / throughputs[rival].mean if throughputs[rival].mean else None
+
+    return {
+        name: EstimatorResult(
+            sinr_db=totals.sinr.mean_db,
+            rate=totals.sinr.mean_rate,
+            outage=throughputs[name].outage,
+            throughput=throughputs[name].mean,
+            throughput_ci=throughputs[name].interval,
+            backoff=throughputs[name].backoff,
+            ratio_to_ls=ratio(name, "ls"),
+            ratio_to_best_baseline=ratio(name, best),
+            time_ms=1e3 * totals.seconds / tally.estimates,
+            mse=totals.square_error / tally.estimates if tally.has_truth else None,
+            angles_deg=angles.get(name),
+        )
+        for name, totals in tally.estimators.items()
+    }

@@ -1,0 +1,91 @@
+"""One trial through every estimator: estimate, combine, and measure."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.angles.path_count import count_paths
+from analysis.angles.search import Search
+from analysis.arrays import ComplexArray, RealArray
+from analysis.combiner import combine
+from analysis.estimators import ANGLE_FINDERS, estimate_whitened
+from analysis.observation import Observation
+from analysis.theory import mean_square_error
+from testbed.config.schema import AnalysisConfig
+from testbed.scoring.trial import Trial
+
+
+@dataclass(frozen=True)
+class Score:
+    """weights: for calibrated samples. mse: in units of the noise power squared.
+
+    beam_powers: over the noise, at each of the phase shifts.
+    """
+
+    weights: ComplexArray
+    predicted_sinr: float
+    sinr: float
+    seconds: float
+    converged: bool
+    phase_shifts: RealArray
+    beam_powers: RealArray
+    mse: float | None
+
+
+@dataclass(frozen=True)
+class TrialScores:
+    """best_sinr: with perfect knowledge, where there is truth. paths: as given or estimated."""
+
+    scores: Mapping[str, Score]
+    best_sinr: float | None
+    paths: int
+
+
+@dataclass(frozen=True)
+class Scorer:
+    """noise_power: of each calibrated channel; infinite for a dead one."""
+
+    estimators: tuple[str, ...]
+    settings: AnalysisConfig
+    noise_power: RealArray
+
+    def observe(self, trial: Trial, snapshots: int) -> Observation:
+        return Observation.whiten(trial.snapshots[:, :snapshots], self.noise_power)
+
+    def score(self, trial: Trial, snapshots: int) -> TrialScores:
+        settings, truth = self.settings, trial.truth
+        whitening = 1 / np.sqrt(self.noise_power)
+        live = np.ix_(whitening > 0, whitening > 0)
+        exact = truth.covariance * np.outer(whitening, whitening) if truth else None
+
+        began, paths = time.perf_counter(), settings.paths or 0
+        if not paths and not ANGLE_FINDERS.keys().isdisjoint(self.estimators):
+            paths = count_paths(self.observe(trial, snapshots))
+        counting = time.perf_counter() - began  # Done once, and charged to each that needs it.
+        search = Search(paths, settings.eta, settings.solver)
+
+        scores = {}
+        for name in self.estimators:
+            given = truth.phase_shifts if truth and name == "pbce-id" else None
+            began = time.perf_counter()
+            observation = self.observe(trial, snapshots)
+            fit = estimate_whitened(observation, name, search, settings.regularize, given)
+            seconds = time.perf_counter() - began + counting * (name in ANGLE_FINDERS)
+            combiner = combine(fit.covariance, whitening * trial.user_channel)
+            weights = whitening * combiner.weights
+            scores[name] = Score(
+                weights=weights,
+                predicted_sinr=combiner.predicted_sinr,
+                sinr=trial.achieved_sinr(weights),
+                seconds=seconds,
+                converged=fit.converged,
+                phase_shifts=fit.phase_shifts,
+                beam_powers=observation.beam_powers(fit.phase_shifts),
+                mse=None if exact is None else mean_square_error(fit.covariance[live], exact[live]),
+            )
+        if truth is None or exact is None:
+            return TrialScores(scores, None, paths)
+        best = combine(exact, whitening * truth.user_channel).predicted_sinr
+        return TrialScores(scores, best, paths)
