@@ -1,0 +1,121 @@
+import csv
+import re
+import shlex
+import shutil
+import tracemalloc
+from dataclasses import replace
+
+import h5py
+import numpy as np
+import pytest
+
+import testbed
+from analysis.arrays import complex_normal
+from analysis.geometry import UniformLine
+from testbed.scoring import jobs
+from tests import recordings
+from tests.support import cli, cli_json, small_rig, write_channels
+
+RATES = {"sample_rate_hz": 1e6, "carrier_hz": 1e9}
+
+
+def untimed(analysis):
+    return {name: replace(result, time_ms=0) for name, result in analysis.estimators.items()}
+
+
+def test_a_fixed_scenes_angles_are_found_and_need_the_calibration(tmp_path):
+    config = small_rig(
+        emulator__scene__bearings_deg=[-31, 12],
+        emulator__scene__ray_spread_deg=0,
+        emulator__scene__fading=False,
+    )
+    calibration = testbed.calibrate(config, tmp_path / "cal.h5")
+    testbed.capture(config, tmp_path / "run.h5", frames=10, seed=1)
+    options = {"estimators": "pbce-gae", "paths": 2}
+    raw = testbed.analyze(tmp_path / "run.h5", **options)
+    good = testbed.analyze(tmp_path / "run.h5", calibration=calibration, **options)
+    assert sorted(good.estimators["pbce-gae"].angles_deg) == pytest.approx([-31, 12], abs=0.4)
+    assert raw.estimators["pbce-gae"].throughput < 0.8 * good.estimators["pbce-gae"].throughput
+    assert "NO CALIBRATION" in raw.warnings[0]
+    assert good.warnings == ()
+
+
+def test_truth_feeds_only_pbce_id_the_mse_and_the_bound(run, tmp_path):
+    shutil.copy(run.capture, tmp_path / "blind.h5")
+    with h5py.File(tmp_path / "blind.h5", "r+") as file:
+        del file["truth"]
+    seeing, blind = testbed.analyze(run.capture), testbed.analyze(tmp_path / "blind.h5")
+    expected = {k: replace(v, mse=None) for k, v in untimed(seeing).items() if k != "pbce-id"}
+    assert untimed(blind) == expected
+    assert blind.bound is None
+    assert all(r.throughput <= r.rate < seeing.bound.rate for r in seeing.estimators.values())
+
+
+def test_workers_give_the_same_numbers(run, monkeypatch):
+    monkeypatch.setattr(jobs, "WORTH_WORKERS_S", 0)
+    one, two = (testbed.analyze(run.capture, estimators="pbce-gae", workers=n) for n in (1, 2))
+    assert untimed(one) == untimed(two)
+
+
+def test_memory_does_not_grow_with_the_file(tmp_path):
+    peaks = []
+    for frames in (12, 12, 100):
+        path = tmp_path / f"{len(peaks)}.h5"
+        testbed.capture(small_rig(), path, frames=frames, seed=1)
+        tracemalloc.start()
+        testbed.analyze(path, estimators="ls")
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < peaks[1] + 1e6  # The extra frames are 12 MB.
+
+
+def test_a_recording_is_scored_against_a_virtual_user_at_any_scale(rng, tmp_path):
+    array = UniformLine(6)
+    interferer, user = array.steering([-20, 15]).T
+    samples = 30 * np.outer(interferer, complex_normal(rng, 4000)) + complex_normal(rng, 6, 4000)
+    results = []
+    for scale in (1, 1e-7, 1e6):
+        files = write_channels(tmp_path, samples * scale)
+        testbed.import_recording(files, tmp_path / f"{scale}.h5", **RATES)
+        options = {"estimators": "fml,pbce-gae", "snapshots": 64, "user_angle_deg": 15}
+        results.append(testbed.analyze(tmp_path / f"{scale}.h5", windows=20, **options).estimators)
+    best = 10 * (6 - abs(np.vdot(interferer, user)) ** 2 / 6)
+    for result in results:
+        assert result["pbce-gae"].angles_deg[0] == pytest.approx(-20, abs=0.1)
+        assert result["fml"].sinr_db == pytest.approx(10 * np.log10(best), abs=0.4)
+        assert result["pbce-gae"].rate == pytest.approx(results[0]["pbce-gae"].rate, rel=1e-3)
+    assert (
+        "The user is virtual: at 15°"
+        in cli("analyze", tmp_path / "1.h5", "--estimators=ls", "--user-angle=15").stdout
+    )
+
+
+def test_the_report_is_self_contained_and_users_text_stays_text(run, folder):
+    name, note = "=1+<b>.h5", "<script>alert(1)</script>"
+    testbed.capture(small_rig(note=note), name, calibration=run.calibration, frames=3, seed=1)
+    result = testbed.analyze(name, estimators="pbce-music", report="a.html", csv="a.csv")
+    page = (folder / "a.html").read_text()
+    assert result.verdict in page
+    assert not re.search("<script|<b>|https?:", page)
+    assert "&lt;script&gt;" in page
+    assert page.count('src="data:image/svg') == 6
+    with (folder / "a.csv").open() as table:
+        (row,) = csv.DictReader(table)
+    assert row["captures"] == f"'{name}"
+    assert float(row["throughput"]) == result.estimators["pbce-music"].throughput
+
+
+def test_the_stated_command_repeats_the_run(run):
+    first = testbed.analyze(
+        run.capture, estimators="pbce-gae", snapshots=3, eta=0.6, regularize=False
+    )
+    again = cli_json(*shlex.split(first.command)[1:])
+    assert again["estimators"]["pbce-gae"]["rate"] == first.estimators["pbce-gae"].rate
+
+
+def test_the_measured_recordings(data, tmp_path):
+    captures, angles = recordings.import_all(data, tmp_path)
+    result = testbed.analyze(captures, estimators="pbce-gae,fml", paths=1, windows=8)
+    assert len(captures) == 90
+    assert recordings.median_angle_error(result, angles) <= 3.5
+    assert result.verdict.startswith("PBCE loses")

@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+
+import testbed
+from analysis.arrays import complex_normal, decibels, power
+from analysis.combiner import sinr
+from captures import Capture
+from testbed.config.schema import AnalysisConfig, LinkConfig
+from testbed.link.pilots import block_snapshots, cancel_pilots, user_channel
+from testbed.link.waveform import Waveform
+from testbed.scoring.framed import FramedTrials
+from testbed.scoring.score import Scorer
+from tests.support import rig, small_rig
+
+WAVEFORM = Waveform.from_config(LinkConfig())
+
+
+def trials_of(config, place, frames):
+    calibration = testbed.calibrate(config, place / "cal.h5")
+    summary = testbed.capture(
+        config, place / "run.h5", calibration=calibration, frames=frames, seed=2
+    )
+    assert not summary.events
+    source = FramedTrials(Waveform.from_config(config.link), 3.84e6, calibration)
+    with Capture(place / "run.h5") as capture:
+        offsets = [frame.frequency_offset_hz for frame in capture]
+        trials = [trial for frame in capture for trial in source.groups(frame)[0]]
+    np.testing.assert_allclose(offsets, config.emulator.user.frequency_offset_hz, atol=100)
+    return trials, calibration.calibrated_noise_power
+
+
+@pytest.mark.parametrize("pilots", ["cancel", "muted"])
+@pytest.mark.parametrize(("offset_hz", "late"), [(7300, 311.4), (-401e3, 2150.5), (30e3, -0.25)])
+def test_a_strong_user_leaves_far_less_than_the_noise(tmp_path, pilots, offset_hz, late):
+    config = small_rig(
+        link__pilots=pilots,
+        emulator__scene__interferers=0,
+        emulator__scene__fading=False,
+        emulator__user__snr_db=20,
+        emulator__user__frequency_offset_hz=offset_hz,
+        emulator__user__timing_offset_samples=late,
+        emulator__front_end__delay_error_samples=8,
+    )
+    trials, noise = trials_of(config, tmp_path, 8)
+    # In a beam on the user, where a leak would have the whole array's gain.
+    beams = [t.truth.user_channel / noise for t in trials]
+    levels = [
+        power(beam.conj() @ trial.snapshots).mean() / (power(beam) @ noise)
+        for beam, trial in zip(beams, trials, strict=True)
+    ]
+    assert np.mean(levels) == pytest.approx(1, abs=0.1)
+    assert trials[0].snapshots.shape[1] >= 16
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"link__pilots": "muted", "emulator__user__snr_db": 20},
+        {"emulator__scene__signal": "qam", "emulator__scene__antennas": 4},
+        {"emulator__scene__rot_db": 25, "emulator__front_end__delay_error_samples": 10},
+    ],
+)
+def test_the_measured_sinr_agrees_with_truth_for_the_same_combiner(tmp_path, keys):
+    trials, noise = trials_of(rig(**keys), tmp_path, 12)
+    scorer = Scorer(("pbce-gae", "fml", "ls"), AnalysisConfig(paths=12), noise)
+    differences = {name: [] for name in scorer.estimators}
+    for trial in trials:
+        for name, score in scorer.score(trial, 16).scores.items():
+            expected = sinr(score.weights, trial.truth.user_channel, trial.truth.covariance)
+            differences[name].append(decibels(score.sinr / expected))
+    for name, values in differences.items():
+        assert abs(np.mean(values)) < 0.5, name
+
+
+def test_cancelled_pilots_are_independent_and_keep_their_power(rng):
+    echoes = 100 * complex_normal(rng, 3000, 1, 48)
+    grid = echoes * WAVEFORM.symbols + complex_normal(rng, 3000, 25, 48)
+    snapshots = block_snapshots(cancel_pilots(grid, WAVEFORM), WAVEFORM.blocks[1])
+    np.testing.assert_allclose(snapshots.conj().T @ snapshots / 3000, np.eye(48), atol=0.08)
+
+
+@pytest.mark.parametrize(("echo", "allowed"), [(0, 0.003), (3, 0.04)])
+def test_the_channel_is_averaged_over_the_band_as_far_as_it_is_flat(rng, echo, allowed):
+    late = np.exp(-2j * np.pi * 3 * WAVEFORM.subcarriers / 64)
+    channel = complex_normal(rng, 16, 1) + echo * complex_normal(rng, 16, 1) * late
+    grid = channel[:, None] * WAVEFORM.symbols + complex_normal(rng, 16, 25, 48)
+    assert power(user_channel(grid, WAVEFORM) - channel).mean() < allowed  # Unsmoothed: 0.09.
+
+
+def test_no_user_is_an_error_and_leaves_no_file(tmp_path):
+    config = small_rig(array__elements=2, emulator__user__snr_db=-150)
+    with pytest.raises(testbed.RunError, match="No frame"):
+        testbed.capture(config, tmp_path / "run.h5", seed=1)
+    assert not list(tmp_path.iterdir())
