@@ -42,7 +42,8 @@ class Estimate:
 
 def check_name(name: str) -> None:
     if name not in ESTIMATORS:
-        nearest = difflib.get_close_matches(name, ESTIMATORS, n=1)
+        swapped = [known for known in ESTIMATORS if sorted(known) == sorted(name)]
+        nearest = swapped or difflib.get_close_matches(name, ESTIMATORS, n=1)
         hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
         raise AnalysisError(
             f"There is no estimator {name!r}.{hint} The estimators are {', '.join(ESTIMATORS)}."

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analysis.atomic_norm import newton, reference
+from analysis.atomic_norm import reference
 from analysis.atomic_norm.program import AtomicNormSolution, Program
 from analysis.errors import AnalysisError
 from analysis.observation import checked_snapshots
@@ -19,11 +19,15 @@ def check_settings(eta: float | None, solver: str) -> None:
 
 
 def solve(program: Program, solver: str, tolerance: float) -> AtomicNormSolution:
-    return (newton.solve if solver == "newton" else reference.solve)(program, tolerance)
+    if solver == "cvxpy":
+        return reference.solve(program, tolerance)
+    from analysis.atomic_norm import newton  # It loads the compiler.
+
+    return newton.solve(program, tolerance)
 
 
 def solve_atomic_norm(
-    snapshots: ArrayLike, eta: float, *, solver: str = "newton", tolerance: float = 1e-6
+    snapshots: ArrayLike, eta: float, *, solver: str = "newton", tolerance: float = 1e-5
 ) -> AtomicNormSolution:
     """Solve the paper's program on the data as given, with no scaling or whitening.
 

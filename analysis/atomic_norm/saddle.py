@@ -1,93 +1,110 @@
-"""The program with Y and tau eliminated: a saddle problem in 2N - 1 + T real unknowns.
+"""The program with Y and tau eliminated: a saddle problem in 2N - 1 + T real unknowns. Compiled.
 
 In units where the weights mu sum to 1,
 
     min over Q >= 0, max over mu >= 0 of   sum_t mu_t n_t^H (Q + mu_t/gamma I)^-1 n_t + trace Q.
 
-Q is written as sum_m p_m a_m a_m^H over 2N - 1 equally spaced unit steering vectors. With p real
-and of either sign these span exactly the Hermitian Toeplitz matrices, and every derivative in p
-is a beam power.
+With x_t = (Q + mu_t/gamma I)^-1 n_t, the denoised snapshot is Q x_t and its residual is
+mu_t x_t / gamma.
 """
 
-from dataclasses import dataclass
-from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, RealArray, from_spectrum, power
-from analysis.geometry import steering
+from analysis.arrays import ComplexArray, RealArray
+from analysis.compiled import add_gram, factor_complex, inner, product, solve_complex, whiten
 
 
-@lru_cache(maxsize=16)
-def toeplitz_basis(elements: int) -> tuple[ComplexArray, RealArray]:
-    """The a_m as columns, and the same after the unitary map that makes Toeplitz matrices real."""
-    grid = np.arange(2 * elements - 1) / (2 * elements - 1)
-    atoms = steering(elements, grid) / np.sqrt(elements)
-    centred = atoms * np.exp(1j * np.pi * (elements - 1) * grid)
-    return atoms, centred.real + centred.imag
+class Problem(NamedTuple):
+    """snapshots: rows, (T, N). gains: of the elements. atoms: rows (M, N), with the gains in.
+
+    beamformer: (2N, 2M); gives every a_m^H x from x, both as alternating real and imaginary parts.
+    """
+
+    snapshots: ComplexArray
+    gains: RealArray
+    atoms: ComplexArray
+    beamformer: RealArray
+    gamma: float
 
 
-@dataclass(frozen=True)
-class Curvature:
-    """Second derivatives: in p (M, M), in p and mu (M, T), and the diagonal in mu (T,)."""
+class Saddle(NamedTuple):
+    """The function at one (p, mu).
 
-    spectrum: RealArray
-    mixed: RealArray
-    weights: RealArray
+    factors: Cholesky's, of each Q + mu_t/gamma I. solved: the x_t. beams: a_m^H x_t, (T, M).
+    polynomial: the dual polynomial at the a_m; the derivative in p is 1 minus this.
+    norms: y_t^H Q^-1 y_t, the least tau that snapshot t allows, and the derivative in mu_t.
+    misfit: the program's first term. alignment: the dual's linear term.
+    """
+
+    factors: ComplexArray
+    solved: ComplexArray
+    beams: ComplexArray
+    polynomial: RealArray
+    norms: RealArray
+    misfit: float
+    alignment: float
+    sound: bool
 
 
-class SaddlePoint:
-    """The saddle function at one (p, mu), worked in the eigenvectors of Q."""
+@inner
+def beams_of(problem: Problem, rows: ComplexArray) -> ComplexArray:
+    return product(rows.view(np.float64), problem.beamformer).view(np.complex128)
 
-    def __init__(
-        self,
-        atoms: ComplexArray,
-        snapshots: ComplexArray,
-        gamma: float,
-        spectrum: RealArray,
-        weights: RealArray,
-    ) -> None:
-        values, self._vectors = np.linalg.eigh(from_spectrum(atoms, spectrum))
-        self._values = np.maximum(values, 0.0)
-        self._gamma, self._weights, self._trace = gamma, weights, float(spectrum.sum())
-        rotate = self._vectors.conj().T
-        self._atoms, self._snapshots = rotate @ atoms, rotate @ snapshots
-        self._inverse = 1 / (self._values[:, None] + weights / gamma)
-        self._solved = self._inverse * self._snapshots
-        self._solved_power = power(self._solved)
-        self._beams = self._atoms.conj().T @ self._solved
-        #: The dual polynomial at the a_m. The derivative in p is 1 minus this.
-        self.dual_polynomial: RealArray = power(self._beams) @ weights
-        #: y_t^H Q^-1 y_t, the least tau that snapshot t allows, and the derivative in mu_t.
-        self.norms: RealArray = self._values @ self._solved_power
-        self._misfit = float(self._solved_power.sum(axis=0) @ weights**2) / gamma
 
-    @property
-    def upper_bound(self) -> float:
-        """The program's objective at a feasible point."""
-        return self._misfit + float(self.norms.max()) + self._trace
+@inner
+def evaluate(problem: Problem, lags: RealArray, spectrum: RealArray, weights: RealArray) -> Saddle:
+    """lags: the first column of Q, as alternating real and imaginary parts."""
+    count, elements = problem.snapshots.shape
+    factors = np.empty((count, elements, elements), np.complex128)
+    solved, sound = problem.snapshots.copy(), True
+    for t in range(count):
+        for j in range(elements):
+            for i in range(j, elements):
+                scale = problem.gains[i] * problem.gains[j]
+                factors[t, j, i] = complex(scale * lags[2 * (i - j)], scale * lags[2 * (i - j) + 1])
+            factors[t, j, j] += weights[t] / problem.gamma
+        sound &= factor_complex(factors[t])
+        solve_complex(solved[t : t + 1], factors[t])
 
-    def lower_bound(self, polynomial_peak: float) -> float:
-        """The dual objective, with the residuals shrunk until the dual polynomial is below 1."""
-        alignment = float((self._inverse * power(self._snapshots)).sum(axis=0) @ self._weights)
-        shrink = 1 / np.sqrt(polynomial_peak)
-        return float(2 * shrink * alignment - shrink**2 * self._misfit)
+    beams = beams_of(problem, solved)
+    polynomial, norms = np.zeros(len(spectrum)), np.zeros(count)
+    misfit = alignment = 0.0
+    for t in range(count):
+        for m in range(len(spectrum)):
+            beam_power = beams[t, m].real ** 2 + beams[t, m].imag ** 2
+            polynomial[m] += weights[t] * beam_power
+            norms[t] += spectrum[m] * beam_power
+        for n in range(elements):
+            x, snapshot = solved[t, n], problem.snapshots[t, n]
+            misfit += weights[t] ** 2 * (x.real**2 + x.imag**2) / problem.gamma
+            alignment += weights[t] * (x.real * snapshot.real + x.imag * snapshot.imag)
+    return Saddle(factors, solved, beams, polynomial, norms, misfit, alignment, sound)
 
-    @property
-    def coefficients(self) -> ComplexArray:
-        """(Q + mu_t/gamma I)^-1 n_t as columns. Q times this is the denoised data."""
-        coefficients: ComplexArray = self._vectors @ self._solved
-        return coefficients
 
-    def curvature(self) -> Curvature:
-        scale = np.sqrt(2 * self._weights * self._inverse).T
-        roots = scale[:, :, None] * self._atoms * self._beams.T[:, None, :]
-        roots = roots.reshape(-1, roots.shape[2])
-        stacked = np.concatenate([roots.real, roots.imag])
-        second_beams = self._atoms.conj().T @ (self._inverse * self._solved)
-        coupling = (self._beams.conj() * second_beams).real
-        return Curvature(
-            spectrum=stacked.T @ stacked,
-            mixed=2 * self._weights / self._gamma * coupling - power(self._beams),
-            weights=-2 / self._gamma * self._values @ (self._inverse * self._solved_power),
-        )
+@inner
+def add_curvature(
+    hessian: RealArray, problem: Problem, saddle: Saddle, spectrum: RealArray, weights: RealArray
+) -> tuple[RealArray, RealArray]:
+    """Add the second derivative in p. Return the mixed one, (T, M), and minus that in mu."""
+    count, size = saddle.beams.shape
+    twice_solved = saddle.solved.copy()
+    for t in range(count):
+        solve_complex(twice_solved[t : t + 1], saddle.factors[t])
+    second_beams = beams_of(problem, twice_solved)
+
+    roots = np.empty(problem.atoms.shape, np.complex128)
+    mixed, concavity = np.empty((count, size)), np.zeros(count)
+    for t in range(count):
+        for m in range(size):
+            beam = saddle.beams[t, m]
+            coupling = 2 * (beam.conjugate() * second_beams[t, m]).real / problem.gamma
+            mixed[t, m] = weights[t] * coupling - beam.real**2 - beam.imag**2
+            concavity[t] += spectrum[m] * coupling
+            scale = np.sqrt(2 * weights[t]) * beam
+            for n in range(len(problem.gains)):
+                roots[m, n] = scale * problem.atoms[m, n]
+        whiten(roots, saddle.factors[t])
+        add_gram(hessian, roots.view(np.float64))
+    return mixed, concavity
