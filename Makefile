@@ -2,19 +2,26 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint uhd
 
 demo: $(VENV)/.product
 	$(BIN)/testbed demo
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 $(PYTEST_ARGS)
 
 lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# On Linux UHD comes from the system's package, whose binding needs NumPy 1.
+uhd: $(VENV)/.product
+	$(BIN)/pip install --quiet 'numpy<2' --editable .
+	ln -sfn "$$(/usr/bin/python3 -c 'import uhd; print(uhd.__path__[0])')" \
+		"$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("platlib"))')/uhd"
+	$(BIN)/python -c 'import uhd'
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \

@@ -1,11 +1,15 @@
 """The paper's channel model, and the standard scene drawn from it. Noise power is 1."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from analysis.arrays import ComplexArray, RealArray, complex_normal
 from analysis.geometry import UniformLine, steering
+
+#: From angles in degrees to the (elements, angles) responses.
+Manifold = Callable[[RealArray], ComplexArray]
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,9 @@ class SceneModel:
     user_bearing_deg: float | None = None
     fading: bool = True
 
-    def draw(self, rng: np.random.Generator) -> Scene:
+    def draw(self, rng: np.random.Generator, manifold: Manifold | None = None) -> Scene:
+        """manifold: the array's real response, where it is not the ideal line's."""
+        manifold = manifold or self.array.steering
         shape = (self.interferers, self.rays)
         bearings = rng.uniform(0, 360) + np.linspace(0, 360, self.interferers, endpoint=False)
         if self.bearings_deg is not None:
@@ -64,11 +70,11 @@ class SceneModel:
         angles = bearings[:, None] + self.ray_spread_deg * rng.uniform(-0.5, 0.5, shape)
         gains = self._ray_gains(rng, *shape) * self._transmit_gains(rng)
         gains *= np.sqrt(10 ** (self.rot_db / 10) / max(gains.size, 1))
-        rays = self.array.steering(angles.ravel()).reshape(self.array.elements, *shape)
+        rays = manifold(angles.ravel()).reshape(self.array.elements, *shape)
         return Scene(
             signatures=(rays * gains).sum(axis=2),
             phase_shifts=self.array.phase_shifts(angles.ravel()),
-            user_channel=self._user_channel(rng),
+            user_channel=self._user_channel(rng, manifold),
         )
 
     def _ray_gains(self, rng: np.random.Generator, *shape: int) -> ComplexArray:
@@ -90,11 +96,11 @@ class SceneModel:
         scaled: ComplexArray = gains.reshape(departures.shape) / np.sqrt(mean_power)
         return scaled
 
-    def _user_channel(self, rng: np.random.Generator) -> ComplexArray:
+    def _user_channel(self, rng: np.random.Generator, manifold: Manifold) -> ComplexArray:
         angles = rng.uniform(0, 360, self.user_rays)
         if self.user_bearing_deg is not None:
             angles[0] = self.user_bearing_deg
         amplitude = np.sqrt(10 ** (self.user_snr_db / 10) / self.user_rays)
         gains = amplitude * self._ray_gains(rng, self.user_rays)
-        channel: ComplexArray = self.array.steering(angles) @ gains
+        channel: ComplexArray = manifold(angles) @ gains
         return channel

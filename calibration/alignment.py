@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, IntArray, RealArray, power, sample_covariance
+from analysis.arrays import BoolArray, ComplexArray, IntArray, RealArray, power, sample_covariance
 from analysis.peaks import refine_peak
 from calibration import rank_one
 
@@ -12,23 +12,41 @@ ROUNDS = 3
 CORRELATION_THRESHOLD = 16.0
 
 
-def whole_delays(samples: ComplexArray) -> IntArray:
-    """Delays to the nearest sample, about their median; 0 for a channel that shows none."""
+def _correlations(samples: ComplexArray, anchor: ComplexArray) -> tuple[RealArray, IntArray]:
+    """Each row's squared correlation with the anchor by lag, scaled so that noise gives 1."""
     length = samples.shape[1]
-    spectra = np.fft.fft(samples / np.linalg.norm(samples, axis=1, keepdims=True))
     reach = min(MAX_DELAY_SAMPLES, length // 4)
     lags = np.arange(-reach, reach + 1)
+    cross = np.fft.ifft(np.fft.fft(samples) * np.fft.fft(anchor).conj())[:, lags]
+    return length * power(cross) / (power(samples).sum(axis=1) * power(anchor).sum())[:, None], lags
 
-    def correlations(anchor: int) -> RealArray:
-        strength: RealArray = length * power(np.fft.ifft(spectra * spectra[anchor].conj())[:, lags])
-        strength[anchor] = np.where(lags == 0, CORRELATION_THRESHOLD, 0.0)
-        return strength
 
-    # Any one channel may be dead, so try a few as the anchor.
-    anchors = np.unique(np.linspace(0, len(samples) - 1, 4).round().astype(int))
-    best = max(map(correlations, anchors), key=lambda strength: strength.max(axis=1).sum())
-    seen = best.max(axis=1) >= CORRELATION_THRESHOLD
-    delays = lags[best.argmax(axis=1)]
+def _anchor(samples: ComplexArray) -> int:
+    """A channel that is not dead: of a few, the one that has most in common with the rest."""
+
+    def likeness(anchor: int) -> float:
+        both = [_correlations(samples, row)[0] for row in (samples[anchor], samples[anchor].conj())]
+        return float(np.delete(np.maximum(*both).max(axis=1), anchor).sum())
+
+    candidates = np.unique(np.linspace(0, len(samples) - 1, 4).round().astype(int))
+    return max(map(int, candidates), key=likeness)
+
+
+def mirrored_channels(samples: ComplexArray) -> BoolArray:
+    """Which channels match the others only as complex conjugates. The majority is right."""
+    anchor = samples[_anchor(samples)]
+    plain, mirror = (_correlations(samples, row)[0].max(axis=1) for row in (anchor, anchor.conj()))
+    mirrored: BoolArray = mirror > np.maximum(4 * plain, 2 * CORRELATION_THRESHOLD)
+    upright = plain > np.maximum(4 * mirror, 2 * CORRELATION_THRESHOLD)
+    outvoted = (mirrored.sum(), not upright[0]) > (upright.sum(), not mirrored[0])
+    return upright if outvoted else mirrored
+
+
+def whole_delays(samples: ComplexArray) -> IntArray:
+    """Delays to the nearest sample, about their median; 0 for a channel that shows none."""
+    strength, lags = _correlations(samples, samples[_anchor(samples)])
+    seen = strength.max(axis=1) >= CORRELATION_THRESHOLD
+    delays = lags[strength.argmax(axis=1)]
     return np.where(seen, delays - int(np.median(delays[seen])), 0)
 
 

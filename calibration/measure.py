@@ -1,74 +1,23 @@
-"""From samples of a reference at a known angle to a calibration.
-
-The reference's waveform need not be known: with one source the channels are copies of each other,
-and the copies' ratios and delays are the calibration.
-"""
-
-from dataclasses import dataclass
+"""From samples of one reference to a calibration."""
 
 import numpy as np
 
-from analysis.arrays import BoolArray, ComplexArray, RealArray, decibels, power, sample_covariance
-from analysis.geometry import UniformLine
+from analysis.arrays import BoolArray, ComplexArray, RealArray, decibels, power
 from analysis.noise import noise_floor
-from calibration import alignment, rank_one, spectrum
+from calibration import alignment, diagnosis, spectrum
 from calibration.errors import CalibrationError
-from calibration.model import DEAD, Calibration, Setup
+from calibration.imbalance import estimate_images
+from calibration.manifold import Manifold, Placement, Setup
+from calibration.model import Calibration
+from calibration.reference import Reference, find_reference, refit
+from calibration.ripple import fit_ripple
 
 MIN_SAMPLES = 64
-DEAD_BELOW_DB = -25.0
-WEAK_BELOW_DB = -10.0
-RIVAL_ABOVE_DB = -20.0
-DETECTION_THRESHOLD = 25.0
-
-
-@dataclass(frozen=True)
-class _Reference:
-    """The source as the channels deliver it."""
-
-    fit: rank_one.RankOne
-    heard: BoolArray
-    delays: RealArray
-    dc_offset: ComplexArray
-    kind: str
-
-
-def _heard(fit: rank_one.RankOne, covariance: ComplexArray, bins: int) -> BoolArray:
-    """Which channels are correlated with the sum of the others, beyond what noise would give."""
-    weights = (1 - np.eye(len(covariance))) * (fit.response / fit.noise_power)[:, None]
-    cross = power(np.diag(covariance @ weights))
-    others = np.einsum("mn,mk,kn->n", weights.conj(), covariance, weights).real
-    heard: BoolArray = bins * cross > DETECTION_THRESHOLD * others * np.diag(covariance).real
-    return heard
-
-
-def _find_reference(samples: ComplexArray, noise_guess: RealArray, centre: bool) -> _Reference:
-    means = samples.mean(axis=1) * centre
-    centred = samples - means[:, None]
-    spectra = spectrum.tapered_spectra(centred)
-    band = spectrum.tone_bins(spectra)
-    kind, delays = "tone", np.full(len(samples), np.nan)
-    if band is None:
-        whole = alignment.whole_delays(centred)
-        spectra = spectrum.tapered_spectra(alignment.aligned(centred, whole))
-        frequencies = np.fft.fftfreq(spectra.shape[1])
-        rough = rank_one.fit(sample_covariance(spectra), noise_guess)
-        band = spectrum.occupied_bins(spectra, rough.response, rough.noise_power)
-        fraction = alignment.fractional_delays(spectra[:, band], frequencies[band], noise_guess)
-        spectra = alignment.advanced(spectra, frequencies, fraction)
-        kind, delays = "wideband", whole + fraction
-    covariance = sample_covariance(spectra)
-    everywhere = rank_one.fit(covariance, noise_guess)
-    in_band, _ = rank_one.principal(sample_covariance(spectra[:, band]), everywhere.noise_power)
-    response = in_band.response * np.sqrt(band.mean())
-    fit = rank_one.RankOne(response, everywhere.noise_power, everywhere.eigenvalues)
-
-    dc_offset = samples @ np.hanning(samples.shape[1]) / np.hanning(samples.shape[1]).sum()
-    if kind == "tone" and band[0]:
-        # So near the carrier, an offset along the tone's own response is the tone.
-        weights = response.conj() / fit.noise_power
-        dc_offset -= response * (weights @ dc_offset) / (weights @ response)
-    return _Reference(fit, _heard(fit, covariance, spectra.shape[1]), delays, dc_offset, kind)
+DB_PER_NEPER = 20 / np.log(10)
+CONSTANT = (
+    "The reference is constant, so it cannot be told from the receivers' DC offsets. "
+    "Use a tone away from the carrier."
+)
 
 
 def _checked(samples: ComplexArray, elements: int) -> ComplexArray:
@@ -84,106 +33,146 @@ def _checked(samples: ComplexArray, elements: int) -> ComplexArray:
     return samples.astype(complex)
 
 
-def _quiet_noise(quiet: ComplexArray, warnings: list[str]) -> RealArray | None:
+def _centred(samples: ComplexArray) -> ComplexArray:
+    return np.asarray(samples - samples.mean(axis=1, keepdims=True))
+
+
+def _quiet_noise(quiet: ComplexArray) -> RealArray | None:
     """Each channel's noise power, unless the channels share a signal and so were not quiet."""
-    centred = quiet - quiet.mean(axis=1, keepdims=True)
+    centred = _centred(quiet.astype(complex))
     noise: RealArray = power(centred).mean(axis=1)
     if noise.all() and noise_floor(centred / np.sqrt(noise)[:, None]).power > 0.9:
         return noise
-    warnings.append(
-        "The array was not quiet with the reference off, so the noise power will be estimated "
-        "from the data."
-    )
     return None
 
 
-def _statuses(response: ComplexArray, heard: BoolArray) -> tuple[str, ...]:
-    levels = decibels(power(response) / np.median(power(response[heard])))
-    return tuple(
-        DEAD if not alive or level < DEAD_BELOW_DB else "weak" if level < WEAK_BELOW_DB else "ok"
-        for alive, level in zip(heard, levels, strict=True)
+def _locate(
+    raw: ComplexArray, guess: RealArray, may_be_constant: bool
+) -> tuple[ComplexArray, BoolArray, Reference, bool]:
+    """The samples upright, which channels were mirrored, the reference, and if it is constant."""
+    centred = _centred(raw)
+    if centred.any(axis=1).all():
+        mirrored = alignment.mirrored_channels(centred)
+        upright = np.where(mirrored[:, None], centred.conj(), centred)
+        found = find_reference(upright, guess)
+        if found.heard.sum() >= 2:
+            return upright, mirrored, found, False
+    if may_be_constant:
+        found = find_reference(raw, guess)
+        if found.heard.sum() >= 2 and np.median(power(found.response)) > np.median(power(centred)):
+            return raw, np.zeros(len(raw), dtype=bool), found, True
+    raise CalibrationError(
+        "No reference signal was found: the channels have nothing in common. "
+        "Check that the source is on, and tuned inside the band."
     )
 
 
-def _rival_warnings(fit: rank_one.RankOne, length: int) -> list[str]:
-    first, second = fit.eigenvalues[:2]
-    noise_edge = 1.5 * (1 + np.sqrt(len(fit.eigenvalues) / length)) ** 2
-    level_db = decibels(second / first)
-    if second < noise_edge or level_db < RIVAL_ABOVE_DB:
-        return []
-    return [
-        f"A second source is only {-level_db:.0f} dB below the reference, and biases the "
-        "calibration. Switch it off, or raise the reference."
-    ]
+def _dc_offsets(
+    raw: ComplexArray, mirrored: BoolArray, found: Reference
+) -> tuple[ComplexArray, RealArray]:
+    """With their standard deviations. The window keeps a tone from leaking in."""
+    window = np.hanning(raw.shape[1])
+    offsets = raw @ window / window.sum()
+    on_carrier = found.is_tone and found.band[0]
+    if on_carrier:
+        # So near the carrier, an offset along the tone's own response is the tone.
+        upright = np.where(mirrored, offsets.conj(), offsets)
+        upright -= found.response * (found.weights @ upright)
+        offsets = np.where(mirrored, upright.conj(), upright)
+    near = np.abs(found.frequencies) <= (0 if found.is_tone else 0.02)
+    density = (
+        found.everywhere.noise_power if found.is_tone else power(found.spectra[:, near]).mean(1)
+    )
+    return offsets, np.sqrt(1.5 * density / len(window))
+
+
+def _images(
+    upright: ComplexArray, found: Reference, independent: float
+) -> tuple[ComplexArray, RealArray]:
+    if found.is_tone and (found.band & found.band[-np.arange(len(found.band))]).any():
+        unknown = np.full(len(upright), np.nan)  # The tone lies on its own image.
+        return unknown.astype(complex), unknown
+    snr = power(found.response) / found.everywhere.noise_power
+    return estimate_images(upright, found.response, snr, 2 / independent)
 
 
 def measure(
     samples: ComplexArray,
     setup: Setup,
-    reference_angle_deg: float,
+    placement: Placement,
     quiet: ComplexArray | None = None,
+    *,
+    circular: bool = False,
 ) -> Calibration:
-    """Calibrate from raw (elements, L) samples of one source at a known angle.
+    """Calibrate from raw (elements, L) samples of one source: a tone, a sequence or noise.
 
-    quiet: raw samples with no signal, where the rig can make them. They give the noise power
-        and the DC offsets.
+    quiet: raw samples with the reference off. They give the DC offsets, and the noise power if
+        nothing else was on the air.
+    circular: the reference is known to have E[s^2] = 0, which sharpens the IQ imbalance.
     """
     samples = _checked(samples, setup.elements)
-    if not -90 <= reference_angle_deg <= 90:
-        raise CalibrationError(
-            f"The reference angle is {reference_angle_deg:g}. Give degrees from broadside, "
-            "between -90 and 90."
-        )
-    warnings: list[str] = []
-    varying = np.ptp(samples.real, axis=1) > 0
-    used = varying if varying.sum() >= 2 else samples.any(axis=1)
-    noise = None if quiet is None else _quiet_noise(quiet[used].astype(complex), warnings)
-    guess = np.ones(used.sum()) if noise is None else noise
-    found = _find_reference(samples[used], guess, centre=True) if varying.sum() >= 2 else None
-    if (found is None or found.heard.sum() < 2) and quiet is None:
-        found = _find_reference(samples[used], guess, centre=False)
-        warnings.append(
-            "The reference is constant, so it cannot be told from the receivers' DC offsets. "
-            "Use a tone away from the carrier."
-        )
-    if found is None or found.heard.sum() < 2:
-        raise CalibrationError(
-            "No reference signal was found: the channels have nothing in common. "
-            "Check that the source is on, and tuned inside the band."
-        )
-    warnings += _rival_warnings(found.fit, samples.shape[1])
+    varying = _centred(samples).any(axis=1) & (np.ptp(samples.real, axis=1) > 0)
+    used = np.asarray(varying if varying.sum() >= 2 else samples.any(axis=1))
+    raw, noise = samples[used], None if quiet is None else _quiet_noise(quiet[used])
+    guess = np.ones(len(raw)) if noise is None else noise
+    upright, mirrored, found, constant = _locate(raw, guess, quiet is None)
 
-    def spread(values: ComplexArray, missing: float) -> ComplexArray:
-        full = np.full(setup.elements, missing, dtype=values.dtype)
-        full[used] = values
+    kind, independent = ("tone", np.inf) if found.is_tone else spectrum.wideband_kind(found.source)
+    images, image_sigma = _images(
+        upright, found, np.inf if circular else independent * found.band.mean()
+    )
+    if np.nan_to_num(images).any():
+        found = find_reference(upright - images[:, None] * upright.conj(), guess)
+    status, usable = diagnosis.statuses(found, diagnosis.clipping(raw), mirrored)
+    if usable.sum() < 2:
+        raise CalibrationError("Only one channel hears the reference. Check the cables.")
+    warnings = [CONSTANT] * constant + diagnosis.reference_warnings(found, usable)
+    ripple = fit_ripple(found)
+    found = refit(found.spectra / ripple.at(found.frequencies), found.band, found.delays, guess)
+
+    offsets, offset_sigma = _dc_offsets(raw, mirrored, found)
+    if quiet is not None:
+        offsets = quiet[used].mean(axis=1, dtype=complex)
+        offset_sigma = np.sqrt(power(_centred(quiet[used])).mean(axis=1) / quiet.shape[1])
+
+    def spread(values: ComplexArray, missing: complex = np.nan) -> ComplexArray:
+        """To one row for every channel, with `missing` in those that are left out."""
+        full = np.full((setup.elements, *values.shape[1:]), missing, dtype=values.dtype)
+        full[np.flatnonzero(used)[usable]] = values[usable]
         return full
 
-    array = UniformLine.from_metres(setup.elements, setup.spacing_m, setup.carrier_hz)
-    gain = spread(found.fit.response, 0) * array.steering([reference_angle_deg])[:, 0].conj()
-    status = _statuses(gain, spread(found.heard, False))
-    live = np.array(status) != DEAD
-    first = int(live.argmax())
-    cycles = array.spacing_wavelengths * np.sin(np.radians(reference_angle_deg))
-    travel = np.arange(setup.elements) * cycles * setup.sample_rate_hz / setup.carrier_hz
-    delays = spread(found.delays, np.nan) - travel
-    warnings += [
-        f"Channel {channel} is {state}. Check its cable and antenna."
-        + (" Analysis goes on without it." if state == DEAD else "")
-        for channel, state in enumerate(status)
-        if state != "ok"
-    ]
+    ideal = Manifold.ideal(setup.elements)
+    gain = spread(found.response, 0) / ideal.response(setup, placement)
+    delays = spread(found.delays) - ideal.travel_samples(setup, placement)
+    first, states = int(np.flatnonzero(gain)[0]), iter(status)
+    all_status = tuple(next(states) if is_used else "dead" for is_used in used)
+    variances = {name: spread(values) for name, values in found.variances().items()}
+    sigma = {n: np.sqrt(v + v[first]) * (np.arange(len(v)) != first) for n, v in variances.items()}
+    noise_samples = raw.shape[1] if noise is None or quiet is None else quiet.shape[1]
     return Calibration(
         setup=setup,
-        gain=np.where(live, gain / gain[first], 0),
-        delay_samples=np.where(live, delays - delays[first], np.nan),
-        dc_offset=spread(found.dc_offset, 0)
-        if quiet is None
-        else quiet.mean(axis=1, dtype=complex),
-        noise_power=spread(found.fit.noise_power if noise is None else noise, 0),
-        snr_db=np.where(live, decibels(spread(found.fit.snr, 0)), np.nan),
-        status=status,
+        gain=np.where(np.arange(len(gain)) == first, 1, gain / gain[first]),
+        delay_samples=delays - delays[first],
+        ripple=spread(ripple.response, 1),
+        band=ripple.band,
+        image=spread(images),
+        dc_offset=spread(offsets, 0),
+        mirrored=spread(mirrored, False),
+        noise_power=spread(found.everywhere.noise_power if noise is None else noise, 0),
+        snr_db=spread(decibels(power(found.response) / found.everywhere.noise_power)),
+        status=all_status,
+        uncertainty={
+            "gain_db": DB_PER_NEPER * sigma["gain"],
+            "phase_deg": np.degrees(sigma["phase"]),
+            "delay_samples": sigma["delay"],
+            "ripple_db": DB_PER_NEPER * spread(ripple.sigma),
+            "image": spread(image_sigma),
+            "dc_offset": spread(offset_sigma),
+            "noise_power_db": spread(np.full(len(raw), DB_PER_NEPER / 2 / np.sqrt(noise_samples))),
+        },
+        manifold=ideal,
         noise_source="reference" if noise is None else "quiet",
-        reference_kind=found.kind,
-        reference_angle_deg=float(reference_angle_deg),
-        warnings=tuple(warnings),
+        reference_kind=kind,
+        placements=(placement,),
+        warnings=(*warnings, *diagnosis.channel_warnings(all_status, gain != 0)),
     )

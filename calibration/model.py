@@ -1,100 +1,140 @@
 """A calibration, and how it is applied.
 
-Channel n delivers  gain_n * s_n(t - delay_n) + dc_offset_n + noise,  where s_n is the baseband
-signal at element n. The model is physical, so it serves any waveform.
+Channel n delivers  x + image_n conj(x) + dc_offset_n,  where x is noise plus the signal at its
+input through  gain_n ripple_n(f) exp(-2 pi i f delay_n).  The model is physical, so it serves any
+waveform.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from functools import cached_property
 
 import numpy as np
 
-from analysis.arrays import BoolArray, ComplexArray, RealArray
-from analysis.delay import delay
+from analysis.arrays import BoolArray, ComplexArray, RealArray, power
 from calibration.errors import CalibrationError
-
-DEAD = "dead"
-RELATIVE_TOLERANCE = 1e-4  # Radios round their settings; a real retune is far larger.
-
-
-@dataclass(frozen=True)
-class Setup:
-    """The array and the radio's settings, for which a calibration holds."""
-
-    elements: int
-    spacing_m: float
-    carrier_hz: float
-    sample_rate_hz: float
+from calibration.manifold import Manifold, Placement, Setup
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """Each array has one entry a channel. Errors are relative to the first live channel.
+    """Each array has one row a channel. Errors are relative to the first live channel.
 
-    gain: complex, at the carrier; 0 for a dead channel.
-    delay_samples: positive is later; NaN where the reference could not show it.
+    gain: complex, at the carrier; 0 for a channel that is left out.
+    delay_samples: positive is later. NaN here and in `image`: the reference could not show it.
+    ripple: at `band`, frequencies in cycles per sample; held constant beyond them.
     dc_offset, noise_power: in the units of the raw samples.
+    mirrored: the channel delivers the complex conjugate of all this.
+    uncertainty: one standard deviation, by the quantity's name.
     noise_source: "quiet" if measured with no signal, else "reference".
-    reference_kind: "tone" or "wideband".
+    reference_kind: "tone", "sequence" or "noise".
     """
 
     setup: Setup
     gain: ComplexArray
     delay_samples: RealArray
+    ripple: ComplexArray
+    band: RealArray
+    image: ComplexArray
     dc_offset: ComplexArray
+    mirrored: BoolArray
     noise_power: RealArray
     snr_db: RealArray
     status: tuple[str, ...]
+    uncertainty: Mapping[str, RealArray]
+    manifold: Manifold
     noise_source: str
     reference_kind: str
-    reference_angle_deg: float
+    placements: tuple[Placement, ...]
     warnings: tuple[str, ...] = ()
     created: str = field(default_factory=lambda: datetime.now(UTC).isoformat(timespec="seconds"))
 
     @property
     def live(self) -> BoolArray:
-        return np.array([status != DEAD for status in self.status])
+        live: BoolArray = self.gain != 0
+        return live
 
     @property
     def correction(self) -> ComplexArray:
-        """What each channel is multiplied by; 0 for a dead one."""
+        """What each channel is multiplied by; 0 for one that is left out."""
         return np.where(self.live, 1 / np.where(self.live, self.gain, 1), 0)
 
     @property
     def known_delays(self) -> RealArray:
         return np.asarray(np.nan_to_num(self.delay_samples))
 
+    @cached_property
+    def _mixing(self) -> ComplexArray | None:
+        return (
+            None if self.manifold.is_ideal else self.manifold.straightening(self.setup, self.live)
+        )
+
+    @cached_property
+    def _filters(self) -> dict[tuple[int, str], ComplexArray]:
+        return {}
+
     @property
     def calibrated_noise_power(self) -> RealArray:
-        """Noise power after `apply`; infinite for a dead channel, which leaves it out."""
-        return np.where(self.live, self.noise_power * np.abs(self.correction) ** 2, np.inf)
+        """Of each element after `apply`; infinite for one that is left out."""
+        noise = self.noise_power * power(self.correction)
+        noise = noise if self._mixing is None else power(self._mixing) @ noise
+        return np.where(noise > 0, noise, np.inf)
 
-    def apply(self, samples: ComplexArray) -> ComplexArray:
-        """Raw (elements, L) samples, as an ideal front end would have given them.
+    def equalizer(self, frequencies: RealArray) -> ComplexArray:
+        """(channels, frequencies): what undoes each delay and ripple."""
+        ripple = np.stack([np.interp(frequencies, self.band, row) for row in self.ripple])
+        response: ComplexArray = np.exp(2j * np.pi * np.outer(self.known_delays, frequencies))
+        return np.asarray(response / ripple)
+
+    def matrix(self, frequency: float, change: ComplexArray | None = None) -> ComplexArray:
+        """The linear part of `apply` at one frequency, in cycles per sample."""
+        scale = self._scale(change) * self.equalizer(np.array([frequency]))[:, 0]
+        return np.diag(scale) if self._mixing is None else self._mixing * scale
+
+    def _scale(self, change: ComplexArray | None) -> ComplexArray:
+        return self.correction if change is None else self.correction / change
+
+    def equalize(self, samples: ComplexArray) -> ComplexArray:
+        """Undo all but the gains and the array's own errors.
 
         Delays are undone in time, before any FFT: a phase ramp afterwards would leave each
         channel with a different stretch of an unsynchronized interferer, and fill in the nulls.
         """
-        kind = np.result_type(samples, np.complex64)
-        centred = samples - self.dc_offset.astype(kind)[:, None]
-        centred *= self.correction.astype(kind)[:, None]
-        return delay(centred, -self.known_delays)
+        from scipy import fft
 
-    def check_fits(self, setup: Setup) -> None:
-        """Refuse to serve another array, or the same one at other settings."""
-        own = self.setup
-        if own.elements != setup.elements:
-            raise CalibrationError(
-                f"The calibration is for an array of {own.elements} elements, and this one has "
-                f"{setup.elements}. Run `testbed calibrate` on this array."
-            )
-        for name, unit, made, used in (
-            ("a carrier", "Hz", own.carrier_hz, setup.carrier_hz),
-            ("a sample rate", "Hz", own.sample_rate_hz, setup.sample_rate_hz),
-            ("an element spacing", "m", own.spacing_m, setup.spacing_m),
-        ):
-            if abs(made - used) > RELATIVE_TOLERANCE * used:
-                raise CalibrationError(
-                    f"The calibration was made with {name} of {made:.6g} {unit}, and this is "
-                    f"{used:.6g} {unit}. Run `testbed calibrate` with these settings."
-                )
+        kind = np.result_type(samples, np.complex64)
+        clean: ComplexArray = samples - self.dc_offset.astype(kind)[:, None]
+        clean[self.mirrored] = clean[self.mirrored].conj()
+        image = np.nan_to_num(self.image)
+        if image.any():
+            clean -= image.astype(kind)[:, None] * clean.conj()
+        if not self.known_delays.any() and (self.ripple == 1).all():
+            return clean
+        length = samples.shape[1]
+        size = fft.next_fast_len(length + int(np.abs(self.known_delays).max()) + 1)
+        if (size, kind.char) not in self._filters:
+            self._filters[size, kind.char] = self.equalizer(fft.fftfreq(size)).astype(kind)
+        spectra = fft.fft(clean, size)
+        spectra *= self._filters[size, kind.char]
+        return np.asarray(fft.ifft(spectra, overwrite_x=True)[:, :length])
+
+    def apply(self, samples: ComplexArray, change: ComplexArray | None = None) -> ComplexArray:
+        """Raw (channels, L) samples, as an ideal array and front end would have given them.
+
+        change: the factor by which each gain has moved since the calibration.
+        """
+        clean = self.equalize(samples)
+        clean = clean * self._scale(change).astype(clean.dtype)[:, None]
+        mixed = clean if self._mixing is None else self._mixing.astype(clean.dtype) @ clean
+        return np.asarray(mixed)
+
+    def check_fits(self, setup: Setup, *, force: bool = False) -> list[str]:
+        """Refuse to serve other settings or another radio; with `force`, return a warning."""
+        differences = self.setup.differences(setup)
+        if not differences:
+            return []
+        text = f"The calibration was made with {'; and with '.join(differences)}."
+        if not force:
+            raise CalibrationError(f"{text} Calibrate again, or use it anyway with --force.")
+        return [f"{text} It is used because you insist."]

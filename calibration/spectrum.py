@@ -7,6 +7,7 @@ from analysis.arrays import BoolArray, ComplexArray, RealArray, power, sample_co
 TONE_WIDTH = 0.01  # Of the sample rate: wide enough for a real oscillator's skirts.
 TONE_SHARE = 0.8
 TAPER_SHARE = 0.04
+MIN_PERIOD = 200  # Beyond the correlation of any noise that is not taken for a tone.
 
 
 def tapered_spectra(samples: ComplexArray) -> ComplexArray:
@@ -15,6 +16,11 @@ def tapered_spectra(samples: ComplexArray) -> ComplexArray:
     edge = np.minimum(np.arange(length), np.arange(length)[::-1]) + 0.5
     window = np.sin(np.pi / 2 * np.minimum(edge / max(TAPER_SHARE * length, 8), 1.0)) ** 2
     return np.fft.fft(samples * window / np.linalg.norm(window))
+
+
+def edge_smear(length: int) -> float:
+    """How far the soft ends spread a frequency. That close to Nyquist, the two edges mix."""
+    return min(1 / (TAPER_SHARE * length), 0.02)
 
 
 def _running_sum(values: RealArray, width: int) -> RealArray:
@@ -53,3 +59,18 @@ def occupied_bins(spectra: ComplexArray, response: ComplexArray, noise: RealArra
     level = _running_sum(beam, width) / width - 1
     occupied: BoolArray = level >= 0.1 * level.mean()
     return occupied
+
+
+def wideband_kind(source: ComplexArray) -> tuple[str, int]:
+    """The kind, sequence or noise, and how many of its samples are no repeat of others.
+
+    source: its spectrum. A sequence repeats, or is more even than noise in time or in frequency.
+    """
+    signal, length = np.fft.ifft(source), len(source)
+    lags = np.arange(MIN_PERIOD, length // 2)
+    likeness = np.abs(np.fft.ifft(power(np.fft.fft(signal, 2 * length))))
+    repeats = lags[likeness[lags] > 0.6 * likeness[0] * (1 - lags / length)]
+    if len(repeats):
+        return "sequence", int(repeats[0])
+    even = any(np.mean(power(x) ** 2) < 1.6 * np.mean(power(x)) ** 2 for x in (signal, source))
+    return "sequence" if even else "noise", length

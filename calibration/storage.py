@@ -10,14 +10,26 @@ from typing import Any
 import h5py
 import numpy as np
 
+from calibration.alignment import MAX_DELAY_SAMPLES
 from calibration.errors import CalibrationError
-from calibration.model import Calibration, Setup
+from calibration.manifold import Manifold, Placement, Setup
+from calibration.model import Calibration
 
 FORMAT = "sdr-testbed calibration"
 VERSION = 1
-_ARRAYS = ("gain", "delay_samples", "dc_offset", "noise_power", "snr_db")
-_ATTRIBUTES = ("noise_source", "reference_kind", "reference_angle_deg", "created")
-_DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError)
+_ARRAYS = (
+    "gain",
+    "delay_samples",
+    "ripple",
+    "image",
+    "dc_offset",
+    "mirrored",
+    "noise_power",
+    "snr_db",
+)
+_OTHERS = ("band", "noise_source", "reference_kind", "created")
+_SIGMA = "sigma_"
+_DAMAGE = (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError, AttributeError)
 
 
 def to_record(calibration: Calibration) -> dict[str, Any]:
@@ -26,8 +38,12 @@ def to_record(calibration: Calibration) -> dict[str, Any]:
         "format": FORMAT,
         "version": VERSION,
         **asdict(calibration.setup),
-        **{name: getattr(calibration, name) for name in _ARRAYS + _ATTRIBUTES},
+        **asdict(calibration.manifold),
+        **{name: getattr(calibration, name) for name in _ARRAYS + _OTHERS},
+        **{_SIGMA + name: sigma for name, sigma in calibration.uncertainty.items()},
+        "gains_db": np.array(calibration.setup.gains_db, dtype=float),
         "status": np.array(calibration.status, dtype="S"),
+        "placements": json.dumps([asdict(placement) for placement in calibration.placements]),
         "warnings": json.dumps(calibration.warnings),
     }
 
@@ -43,11 +59,20 @@ def from_record(record: Mapping[str, Any], origin: Path) -> Calibration:
                 f"{origin} has calibration format {record['version']}, and this release reads "
                 f"up to {VERSION}. Upgrade sdr-testbed."
             )
+        setup = {item.name: record[item.name] for item in fields(Setup)}
+        setup["gains_db"] = tuple(record["gains_db"].tolist())
         calibration = Calibration(
-            setup=Setup(**{item.name: record[item.name] for item in fields(Setup)}),
+            setup=Setup(**setup),
+            manifold=Manifold(**{item.name: record[item.name] for item in fields(Manifold)}),
             status=tuple(status.decode() for status in record["status"]),
+            uncertainty={
+                name.removeprefix(_SIGMA): value
+                for name, value in record.items()
+                if name.startswith(_SIGMA)
+            },
+            placements=tuple(Placement(**item) for item in json.loads(record["placements"])),
             warnings=tuple(json.loads(record["warnings"])),
-            **{name: record[name] for name in _ARRAYS + _ATTRIBUTES},
+            **{name: record[name] for name in _ARRAYS + _OTHERS},
         )
         if _is_sound(calibration):
             return calibration
@@ -57,12 +82,24 @@ def from_record(record: Mapping[str, Any], origin: Path) -> Calibration:
 
 
 def _is_sound(calibration: Calibration) -> bool:
-    arrays = [getattr(calibration, name) for name in _ARRAYS] + [calibration.live]
-    if any(array.shape != (calibration.setup.elements,) for array in arrays):
+    elements = calibration.setup.elements
+    finite = ("gain", "ripple", "dc_offset", "noise_power")
+    return bool(
+        all(len(getattr(calibration, name)) == elements for name in (*_ARRAYS, "status"))
+        and all(np.isfinite(getattr(calibration, name)).all() for name in finite)
+        and calibration.live.sum() >= 2
+        and (calibration.noise_power[calibration.live] > 0).all()
+        and np.abs(calibration.known_delays).max() <= 4 * MAX_DELAY_SAMPLES
+        and sorted(calibration.manifold.order) == list(range(elements))
+    )
+
+
+def is_calibration(path: Path) -> bool:
+    try:
+        with h5py.File(path, "r") as file:
+            return str(file.attrs.get("format")) == FORMAT
+    except _DAMAGE:
         return False
-    positive = np.abs([calibration.gain, calibration.noise_power])[:, calibration.live]
-    finite = np.isfinite([calibration.dc_offset, calibration.noise_power, calibration.gain]).all()
-    return bool(finite and (positive > 0).all() and not np.isinf(calibration.delay_samples).any())
 
 
 def _damaged(origin: Path) -> CalibrationError:
@@ -77,7 +114,7 @@ def save(calibration: Calibration, path: Path) -> None:
     with h5py.File(path, "x") as file:
         for name, value in to_record(calibration).items():
             if isinstance(value, np.ndarray):
-                file.create_dataset(name, data=value, fletcher32=True)
+                file.create_dataset(name, data=value, fletcher32=value.size > 0)
             else:
                 file.attrs[name] = value
 

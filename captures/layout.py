@@ -24,9 +24,23 @@ FRAME_ROW = np.dtype(
         ("length", "<i8"),
         ("frequency_offset_hz", "<f8"),
         ("clipped", "<i8"),
+        ("overflow", "?"),
+        ("reference", "?"),
     ]
 )
 EVENT_ROW = np.dtype([("time_s", "<f8"), ("frame", "<i8"), ("kind", "S24")])
+
+
+def check_row(elements: int) -> np.dtype[Any]:
+    return np.dtype(
+        [
+            ("time_s", "<f8"),
+            ("response", "<c16", (elements,)),
+            ("delay_samples", "<f8", (elements,)),
+            ("mirrored", "?", (elements,)),
+            ("fresh", "?"),
+        ]
+    )
 
 
 def now() -> str:
@@ -57,7 +71,17 @@ class Header:
 
 
 PLAIN_ATTRIBUTES = ("kind", "sample_rate_hz", "carrier_hz", "spacing_m", "software", "created")
-JSON_DATASETS = ("configuration", "radio")
+JSON_DATASETS = ("note", "configuration", "radio")
+DATASETS = (
+    "samples",
+    "frames",
+    "truth",
+    "events",
+    "checks",
+    "committed",
+    "complete",
+    *JSON_DATASETS,
+)
 
 
 @dataclass(frozen=True)
@@ -68,6 +92,8 @@ class Frame:
     start_sample: the radio's own count at the first sample; -1 if it has none.
     frequency_offset_hz: the user's, as found by the frame search.
     clipped: how many samples, over all channels, were at full scale.
+    overflow: the radio flagged lost samples near this frame.
+    reference: it holds a calibration signal, and is no part of the scene.
     truth: what only an emulator knows, as arrays by name.
     """
 
@@ -76,6 +102,8 @@ class Frame:
     start_sample: int = -1
     frequency_offset_hz: float = 0.0
     clipped: int = 0
+    overflow: bool = False
+    reference: bool = False
     truth: Mapping[str, Array] | None = None
 
 

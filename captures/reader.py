@@ -2,7 +2,9 @@
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,13 +13,14 @@ import numpy as np
 
 from captures import layout
 from captures.errors import CaptureError, DamagedFrameError
+from captures.hdf5_access import TruncatedError, open_for_reading
 from captures.layout import Array, Event, Frame, Header, Record
 
 # What h5py raises for a file whose structure is damaged, or is not what its label says.
 DAMAGE = (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError, AttributeError)
 
 
-def _open_hdf5(path: Path) -> Any:
+def _open_hdf5(path: Path, salvage: bool) -> tuple[Any, Callable[[], None]]:
     if not path.is_file():
         problem = "is a folder, not a capture" if path.is_dir() else "does not exist"
         raise CaptureError(f"{path} {problem}. Check the name.")
@@ -29,31 +32,36 @@ def _open_hdf5(path: Path) -> Any:
             "To use another tool's recording, run `testbed import` on it first."
         )
     try:
-        try:
-            return h5py.File(path, "r")
-        except OSError as error:
-            if "truncated" in str(error):
-                raise CaptureError(
-                    f"{path} is truncated: it is shorter than when it was written. "
-                    "Copy it again from its source."
-                ) from error
-            # A live or killed writer leaves flags that only a SWMR reader passes.
-            return h5py.File(path, "r", swmr=True)
-    except OSError as error:
-        raise _damaged(path) from error
+        return open_for_reading(path, salvage)
+    except TruncatedError as error:
+        raise CaptureError(
+            f"{path} is truncated: it is shorter than when it was written. Copy it again from its "
+            "source, or save what is left with `testbed recover`."
+        ) from error
+    except DAMAGE as error:
+        raise _damaged(path, salvage) from error
 
 
-def _damaged(path: Path) -> CaptureError:
-    return CaptureError(f"{path} is damaged or truncated. Copy it again from its source.")
+def _damaged(path: Path, salvage: bool = False) -> CaptureError:
+    mend = "" if salvage else ", or try `testbed recover`"
+    return CaptureError(f"{path} is damaged or truncated. Copy it again from its source{mend}.")
 
 
 def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _read_record(group: Any) -> Record:
-    attributes = {name: _plain(value) for name, value in group.attrs.items()}
-    return attributes | {name: np.asarray(dataset[()]) for name, dataset in group.items()}
+def _read_record(file: Any, name: str) -> Record | None:
+    """None for a dataset that someone else has added."""
+    group = file[name]
+    if not isinstance(group, h5py.Group):
+        return None
+    attributes = {key: _plain(value) for key, value in group.attrs.items()}
+    return attributes | {key: np.asarray(group[key][()]) for key in group}
+
+
+def _read_json(file: Any, name: str) -> Any:
+    return json.loads(file[name][0])
 
 
 class Capture:
@@ -61,23 +69,52 @@ class Capture:
 
     header: the rig, the configuration and the calibration.
     complete: False while the file is being written, or if its writer died or failed.
+    salvage: open a truncated file too, and do without the parts of the header that are damaged.
     """
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path)
-        self._file = _open_hdf5(self.path)
+    def __init__(self, path: str | os.PathLike[str], *, salvage: bool = False) -> None:
+        self.path, self._salvage = Path(path), salvage
+        self.lost_parts: tuple[str, ...] = ()
+        self._file, self._close = _open_hdf5(self.path, salvage)
         try:
             self._check_format()
-            self.complete = bool(self._file["complete"][()])
-            self._count = int(self._file["committed"][()])
             self._samples, self._rows = self._file["samples"], self._file["frames"]
-            self._truth = self._file.get("truth")
+            self._truth = self._optional("truth", lambda: self._file.get("truth"), None)
             self.header = self._read_header()
-            if not 0 <= self._count <= min(len(self._samples), len(self._rows)):
-                raise _damaged(self.path)
+            self.refresh()
         except (CaptureError, *DAMAGE) as error:
             self.close()
-            raise (error if isinstance(error, CaptureError) else _damaged(self.path)) from None
+            raise (
+                error if isinstance(error, CaptureError) else _damaged(self.path, salvage)
+            ) from None
+
+    def refresh(self) -> None:
+        """Take in the frames that have been committed since the file was opened."""
+
+        def current(dataset: Any) -> Any:
+            if self._file.swmr_mode:
+                dataset.refresh()
+            return dataset
+
+        # In the reverse of the order of writing, so that each vouches for the next.
+        self.complete = bool(
+            self._optional("state", lambda: current(self._file["complete"])[()], 0)
+        )
+        committed = int(self._optional("count", lambda: current(self._file["committed"])[()], -1))
+        tables = [table for table in (self._truth, self._rows, self._samples) if table is not None]
+        stored = min(len(current(table)) for table in tables)
+        # The count has no checksum, and a finished file does not need it.
+        trusted = not (self.complete or self._salvage) and 0 <= committed <= stored
+        self._count = committed if trusted else stored
+
+    def _optional(self, part: str, read: Callable[[], Any], default: Any) -> Any:
+        try:
+            return read()
+        except DAMAGE:
+            if not self._salvage:
+                raise
+            self.lost_parts += (part,)
+            return default
 
     def _check_format(self) -> None:
         label = str(self._file.attrs.get("format"))
@@ -99,18 +136,24 @@ class Capture:
         _, elements, frame_samples = self._samples.shape
         if elements > layout.MAX_ELEMENTS or elements * frame_samples > layout.MAX_FRAME_VALUES:
             raise _damaged(self.path)
-        return Header(
+        groups: dict[str, Record] = {}
+        for name in set(file) - set(layout.DATASETS):
+            record = self._optional(name, partial(_read_record, file, name), None)
+            groups |= {} if record is None else {name: record}
+        texts = {
+            name: self._optional(name, partial(_read_json, file, name), None)
+            for name in layout.JSON_DATASETS
+        }
+        header = Header(
             elements=elements,
             frame_samples=frame_samples,
-            note=file["note"][()].decode(),
-            groups={
-                name: _read_record(item)
-                for name, item in file.items()
-                if isinstance(item, h5py.Group)
-            },
+            groups=groups,
             **{name: _plain(file.attrs[name]) for name in layout.PLAIN_ATTRIBUTES},
-            **{name: json.loads(file[name][()]) for name in layout.JSON_DATASETS},
+            **{name: value for name, value in texts.items() if value is not None},
         )
+        if header.kind != ("frames" if "waveform" in groups else "recording"):
+            raise _damaged(self.path, True)
+        return header
 
     @property
     def has_truth(self) -> bool:
@@ -124,53 +167,73 @@ class Capture:
         try:
             row, samples = self._rows[index], self._samples[index]
             truth = None if self._truth is None else self._truth[index]
+            cut_off = not samples[:, :64].any() and self._lies_past_the_end(index)
         except DAMAGE as error:
             raise self._damaged_frame(index) from error
         # Bytes past the end of a file read as zeros, and zeros pass the checksum.
-        if row["length"] <= 0:
+        if (
+            cut_off
+            or row["length"] <= 0
+            or (truth is not None and not truth.tobytes().strip(b"\0"))
+        ):
             raise self._damaged_frame(index)
         return Frame(
             samples=samples[:, : row["length"]],
-            time_s=float(row["time_s"]),
-            start_sample=int(row["start_sample"]),
-            frequency_offset_hz=float(row["frequency_offset_hz"]),
-            clipped=int(row["clipped"]),
             truth=None if truth is None else {name: truth[name] for name in truth.dtype.names},
+            **{name: row[name].item() for name in row.dtype.names if name != "length"},
         )
+
+    def _lies_past_the_end(self, index: int) -> bool:
+        offset = self._samples.id.get_chunk_info_by_coord((index, 0, 0)).byte_offset
+        return bool(offset is None or offset >= self.path.stat().st_size)
 
     def __iter__(self) -> Iterator[Frame]:
         return (self[index] for index in range(self._count))
 
+    def sound_frames(self) -> Iterator[tuple[int, Frame]]:
+        """Each frame that is not damaged, with its number."""
+        for index in range(self._count):
+            try:
+                frame = self[index]
+            except DamagedFrameError:
+                continue
+            yield index, frame
+
     def _damaged_frame(self, index: int) -> DamagedFrameError:
         return DamagedFrameError(
-            f"Frame {index} of {self.path} is damaged. Copy the file again from its source."
+            f"Frame {index} of {self.path} is damaged. `testbed recover` copies the others."
         )
 
-    @property
-    def sample_count(self) -> int:
-        """Samples on each channel, over all frames."""
-        if not self._count:
-            return 0
-        return int((self._count - 1) * self.header.frame_samples + self[-1].samples.shape[1])
+    def read(self) -> Array:
+        """All the frames end to end, in memory: (elements, samples)."""
+        nothing = np.empty((self.header.elements, 0), np.complex64)
+        return np.hstack([nothing, *(frame.samples for frame in self)])
 
-    def read(self, start: int = 0, stop: int | None = None) -> Array:
-        """Samples `start` to `stop` of the frames laid end to end: (elements, stop - start)."""
-        size = self.header.frame_samples
-        stop = self.sample_count if stop is None else stop
-        indices = range(start // size, min(-(-stop // size), self._count))
-        parts = [np.empty((self.header.elements, 0), np.complex64)]
-        parts += [self[i].samples[:, max(start - i * size, 0) : stop - i * size] for i in indices]
-        return np.concatenate(parts, axis=1)
-
-    def events(self) -> list[Event]:
+    def _sound_rows(self, name: str, start: int = 0) -> Iterator[Any]:
+        """A damaged row of a side table costs only itself."""
         try:
-            rows = self._file["events"][()]
+            table = self._optional(name, lambda: self._file[name], ())
+            if self._file.swmr_mode:
+                table.refresh()
         except DAMAGE as error:
             raise _damaged(self.path) from error
-        return [Event(float(t), int(frame), kind.decode()) for t, frame, kind in rows if kind]
+        for index in range(start, len(table)):
+            with suppress(*DAMAGE):
+                row = table[index]
+                if any(row.tobytes()):
+                    yield row
+
+    def events(self) -> list[Event]:
+        rows = self._sound_rows("events")
+        return [Event(float(time_s), int(frame), kind.decode()) for time_s, frame, kind in rows]
+
+    def checks(self, start: int = 0) -> list[Record]:
+        """Each look at the calibration reference during the capture."""
+        rows = self._sound_rows("checks", start)
+        return [{name: _plain(row[name]) for name in row.dtype.names} for row in rows]
 
     def close(self) -> None:
-        self._file.close()
+        self._close()
 
     def __enter__(self) -> Self:
         return self

@@ -7,6 +7,7 @@ second, so the count never names a frame that is not there.
 """
 
 import json
+import os
 import shutil
 import time
 from collections.abc import Mapping
@@ -20,6 +21,7 @@ import numpy as np
 from captures import layout
 from captures.errors import CaptureError, StorageError
 from captures.files import new_file
+from captures.hdf5_access import hold_writer_lock
 from captures.interrupts import deferred_interrupts
 from captures.layout import Array, Frame, Header, Record
 
@@ -66,7 +68,6 @@ class CaptureWriter:
         self.path = path
         self.frames = 0
         self.committed = 0
-        self._events = 0
         self._shape = (header.elements, header.frame_samples)
         self._committed_at = time.monotonic()
         with deferred_interrupts(), new_file(path) as draft:
@@ -74,19 +75,22 @@ class CaptureWriter:
             self._file = h5py.File(draft, "x", libver=("v110", "v110"), rdcc_nbytes=0)
             self._prepare(header, truth)
             self._file.swmr_mode = True
+            self._lock = hold_writer_lock(draft)
 
     def _prepare(self, header: Header, truth: Mapping[str, Array] | None) -> None:
         file = self._file
         file.attrs.update(format=layout.FORMAT, version=layout.VERSION)
         file.attrs.update({name: getattr(header, name) for name in layout.PLAIN_ATTRIBUTES})
-        file["note"] = header.note.encode(errors="replace").decode().replace("\0", "")
         for name in layout.JSON_DATASETS:
-            file[name] = json.dumps(getattr(header, name), indent=1)
+            # Of fixed length, since text of variable length gets no checksum.
+            text = json.dumps(getattr(header, name), indent=1).encode()
+            file.create_dataset(name, data=[np.bytes_(text)], fletcher32=True)
         for name, record in header.groups.items():
             _write_record(file.create_group(name), record)
         self._samples = _growing(file, "samples", np.complex64, self._shape)
         self._rows = _growing(file, "frames", layout.FRAME_ROW)
         self._event_rows = _growing(file, "events", layout.EVENT_ROW)
+        self._check_rows = _growing(file, "checks", layout.check_row(header.elements))
         self._truth = None
         if truth is not None:
             self._truth_row = np.dtype([(key, v.dtype, v.shape) for key, v in truth.items()])
@@ -102,22 +106,31 @@ class CaptureWriter:
         samples = np.ascontiguousarray(frame.samples, dtype=np.complex64)
         if length < self._shape[1]:
             samples = np.pad(samples, ((0, 0), (0, self._shape[1] - length)))
-        row = (frame.time_s, frame.start_sample, length, frame.frequency_offset_hz, frame.clipped)
-        # An interrupt in here leaves a row past the count, which no reader looks at.
-        _put(self._samples, self.frames, samples)
-        _put(self._rows, self.frames, np.array(row, layout.FRAME_ROW))
-        if self._truth is not None and frame.truth is not None:
-            truth = tuple(frame.truth[name] for name in self._truth_row.names or ())
-            _put(self._truth, self.frames, np.array(truth, self._truth_row))
-        self.frames += 1
+        row = tuple(
+            length if n == "length" else getattr(frame, n) for n in layout.FRAME_ROW.names or ()
+        )
+        with deferred_interrupts():
+            _put(self._samples, self.frames, samples)
+            _put(self._rows, self.frames, np.array(row, layout.FRAME_ROW))
+            if self._truth is not None:
+                truth = np.zeros((), self._truth_row)
+                for name, value in (frame.truth or {}).items():
+                    truth[name] = value
+                _put(self._truth, self.frames, truth)
+            self.frames += 1
         self._commit_if_due()
 
     def log(self, time_s: float, kind: str) -> None:
         """Record an event that comes before the next frame."""
+        self._add_row(self._event_rows, (time_s, self.frames, kind))
+
+    def add_check(self, check: Record) -> None:
+        self._add_row(self._check_rows, tuple(check[name] for name in self._check_rows.dtype.names))
+
+    def _add_row(self, table: Any, values: tuple[Any, ...]) -> None:
         self._check_space()
-        row = np.array((time_s, self.frames, kind), layout.EVENT_ROW)
-        _put(self._event_rows, self._events, row)
-        self._events += 1
+        with deferred_interrupts():
+            _put(table, len(table), np.array(values, table.dtype))
         self._commit_if_due()
 
     def commit(self) -> None:
@@ -136,6 +149,8 @@ class CaptureWriter:
             self.commit()
             self._complete[()] = complete
             self._file.close()
+            with self._lock:
+                os.fsync(self._lock.fileno())
 
     def _commit_if_due(self) -> None:
         if self.committed == 0 or time.monotonic() - self._committed_at >= COMMIT_INTERVAL_S:

@@ -16,7 +16,12 @@ if TYPE_CHECKING:
     from testbed.procedures.calibrate import calibrate, calibrate_from
     from testbed.procedures.capture import capture
     from testbed.procedures.demo import demo
+    from testbed.procedures.doctor import doctor
+    from testbed.procedures.export import export, recover
     from testbed.procedures.import_recording import import_recording
+    from testbed.procedures.inspect import inspect
+    from testbed.procedures.waveform import write_waveform
+    from testbed.radios.emulated_board import emulate
 
 _MODULES = {
     "Config": "config.schema",
@@ -24,6 +29,12 @@ _MODULES = {
     "calibrate": "procedures.calibrate",
     "calibrate_from": "procedures.calibrate",
     "capture": "procedures.capture",
+    "doctor": "procedures.doctor",
+    "emulate": "radios.emulated_board",
+    "write_waveform": "procedures.waveform",
+    "export": "procedures.export",
+    "recover": "procedures.export",
+    "inspect": "procedures.inspect",
     "demo": "procedures.demo",
     "import_recording": "procedures.import_recording",
     "load_config": "config.loading",
@@ -40,9 +51,15 @@ __all__ = [
     "calibrate_from",
     "capture",
     "demo",
+    "doctor",
+    "emulate",
+    "export",
     "import_recording",
+    "inspect",
     "load_config",
+    "recover",
     "write_preset",
+    "write_waveform",
 ]
 
 

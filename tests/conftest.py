@@ -7,6 +7,8 @@ from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
 import testbed
+from testbed.radios.iio import library as iio_library
+from testbed.radios.usrp import library as uhd_library
 from tests.support import Run, small_rig
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
@@ -47,3 +49,14 @@ def run(tmp_path_factory):
     testbed.calibrate(config, place / "cal.h5")
     testbed.capture(config, place / "run.h5", calibration=place / "cal.h5", frames=12, seed=3)
     return Run(config, place / "cal.h5", place / "run.h5")
+
+
+def pytest_runtest_setup(item):
+    """TESTBED_DRIVERS names the drivers whose tests must run: for those, absence is a failure."""
+    for driver, library in {"iio": iio_library, "uhd": uhd_library}.items():
+        if item.get_closest_marker(driver):
+            try:
+                library.load()
+            except testbed.RunError as error:
+                required = driver in os.environ.get("TESTBED_DRIVERS", "").split(",")
+                (pytest.fail if required else pytest.skip)(str(error))

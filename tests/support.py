@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import time
+import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from typer.testing import CliRunner
 
 import testbed
 from testbed.cli import app
+from testbed.config.presets import preset_text
 
 
 @dataclass(frozen=True)
@@ -21,16 +23,25 @@ class Run:
     capture: Path
 
 
-def rig(**keys):
-    """A configuration from keys such as emulator__scene__rot_db=20."""
-    values = {}
+def _with_keys(values, keys):
     for key, value in keys.items():
         *tables, name = key.split("__")
         table = values
         for part in tables:
             table = table.setdefault(part, {})
         table[name] = value
-    return testbed.Config.model_validate(values)
+    return values
+
+
+def rig(**keys):
+    """A configuration from keys such as emulator__scene__rot_db=20."""
+    return testbed.Config.model_validate(_with_keys({}, keys))
+
+
+def preset(name, **keys):
+    """A preset, with keys as for `rig`."""
+    values = tomllib.loads(preset_text(name))
+    return testbed.Config.model_validate(_with_keys(values, keys))
 
 
 def small_rig(**keys):

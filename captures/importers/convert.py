@@ -16,7 +16,7 @@ SEGMENT_VALUES = 2**16  # Elements times samples: chunks of half a megabyte.
 MIN_SEGMENT_SAMPLES = 2048
 
 
-def _check_finite(source: Source, samples: Array, start: int) -> None:
+def check_finite(source: Source, samples: Array, start: int) -> None:
     if not np.isfinite(samples).all():
         channel, sample = np.argwhere(~np.isfinite(samples))[0]
         raise CaptureError(
@@ -30,18 +30,28 @@ def write_recording(
 ) -> tuple[int, list[str]]:
     """Store `span` of the source; `out` appears only if all of it is sound.
 
-    Returns the number of segments, and warnings.
+    No frame straddles a jump in time. Returns the number of frames, and warnings.
     """
-    size = min(len(span), max(SEGMENT_VALUES // header.elements, MIN_SEGMENT_SAMPLES))
-    alive = np.zeros(header.elements, dtype=bool)
+    parts = source.parts(span)
+    usual = max(SEGMENT_VALUES // header.elements, MIN_SEGMENT_SAMPLES)
+    size = min(max(len(part) for part, _ in parts), usual)
+    alive, skipped = np.zeros(header.elements, dtype=bool), None
     with new_file(out) as draft, CaptureWriter(draft, replace(header, frame_samples=size)) as file:
-        for start in span[::size]:
-            samples = source.read(start, min(start + size, span.stop))
-            _check_finite(source, samples, start)
-            if not alive.all():
-                alive |= samples.any(axis=1)
-            file.append(Frame(samples, (start - span.start) / header.sample_rate_hz, start))
-            advance(start - span.start + samples.shape[1])
+        for part, segment in parts:
+            ahead = (skipped or 0) if segment.clock is None else segment.clock - segment.start
+            if skipped is None:
+                first_tick = part.start + ahead
+            elif ahead != skipped:
+                file.log((part.start + ahead - first_tick) / header.sample_rate_hz, "gap")
+            skipped = ahead
+            for start in part[::size]:
+                samples = source.read(start, min(start + size, part.stop))
+                check_finite(source, samples, start)
+                if not alive.all():
+                    alive |= samples.any(axis=1)
+                time_s = (start + ahead - first_tick) / header.sample_rate_hz
+                file.append(Frame(samples, time_s, start + ahead, reference=segment.reference))
+                advance(start - span.start + samples.shape[1])
         if not alive.any():
             raise CaptureError("Every sample is zero. Check that the radio was streaming.")
     silent = [source.channel_names[channel] for channel in np.flatnonzero(~alive)]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import typer
 
-from testbed.cli import analyze, files, rig
+from testbed.cli import analyze, bench, files, rig
 from testbed.cli.terminal import guarded
 
 app = typer.Typer(
@@ -18,11 +18,17 @@ app = typer.Typer(
 )
 COMMANDS: dict[str, Callable[..., None]] = {
     "demo": analyze.demo,
-    "init": rig.init,
+    "init": bench.init,
+    "doctor": bench.doctor,
+    "emulate": bench.emulate,
+    "waveform": bench.waveform,
     "calibrate": rig.calibrate,
     "capture": rig.capture,
     "analyze": analyze.analyze,
     "import": files.import_files,
+    "export": files.export,
+    "inspect": files.inspect,
+    "recover": files.recover,
 }
 for _name, _command in COMMANDS.items():
     app.command(_name)(guarded(_command))

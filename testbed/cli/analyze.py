@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import testbed
-from testbed.cli.options import CalibrationFile, Json, Workers, quantity, worker_count
+from testbed.cli.options import (
+    CalibrationFile,
+    Force,
+    Json,
+    Report,
+    Workers,
+    quantity,
+    worker_count,
+)
 from testbed.cli.terminal import print_json, print_table, progress_display, say
 from testbed.config import units
 
@@ -48,6 +56,7 @@ def show(analysis: "Analysis", as_json: bool, *written: Path | None) -> None:
 def analyze(
     captures: Annotated[list[Path], typer.Argument(help="Several are pooled into one table.")],
     calibration: CalibrationFile = None,
+    force: Force = False,
     estimators: Estimators = None,
     snapshots: Annotated[int | None, typer.Option(metavar="T", help="For each estimate.")] = None,
     paths: Annotated[int | None, typer.Option(metavar="S", help="Default: estimated.")] = None,
@@ -63,7 +72,7 @@ def analyze(
         float | None, quantity("--user-snr", units.DECIBELS, "DB", "Of a virtual user.")
     ] = None,
     windows: Annotated[int | None, typer.Option(help="The most to cut from a recording.")] = None,
-    report: Annotated[Path | None, typer.Option(help="Write an HTML page.")] = None,
+    report: Report = None,
     csv: Annotated[Path | None, typer.Option(help="Write the table as CSV.")] = None,
     workers: Workers = None,
     as_json: Json = False,
@@ -76,6 +85,7 @@ def analyze(
         analysis = testbed.analyze(
             captures,
             calibration=calibration,
+            force=force,
             estimators=estimators,
             snapshots=snapshots,
             paths=paths,

@@ -1,15 +1,14 @@
 """The commands that move samples between files."""
 
 import re
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import testbed
-from testbed.cli.options import CalibrationFile, Json, Out, quantity
-from testbed.cli.terminal import print_json, progress_display, say
+from testbed.cli.options import CalibrationFile, Force, Json, Out, find_config, quantity
+from testbed.cli.terminal import conclude, progress_display
 from testbed.config import units
 
 
@@ -21,12 +20,20 @@ def _sample_span(text: str) -> tuple[int | None, int | None]:
     return first, stop
 
 
+Source = Annotated[Path, typer.Argument(metavar="CAPTURE")]
+
+
 def import_files(
-    files: Annotated[list[Path], typer.Argument(help="One raw file an element, in their order.")],
+    files: Annotated[
+        list[Path], typer.Argument(help="One file, or one an element in their order.")
+    ],
     out: Out,
     sample_format: Annotated[
-        str, typer.Option("--format", help="cf32, sc16, sc8 or cu8.")
-    ] = "cf32",
+        str | None, typer.Option("--format", help="Of raw files: cf32, sc16, sc8, cu8, sc16_be...")
+    ] = None,
+    channels: Annotated[int | None, typer.Option(help="How many a raw file interleaves.")] = None,
+    variable: Annotated[str | None, typer.Option(help="Which of a file's arrays.")] = None,
+    element_axis: Annotated[int | None, typer.Option(help="Of that array, counted from 0.")] = None,
     sample_rate: Annotated[
         float | None, quantity("--sample-rate", units.FREQUENCY, "HZ", "Samples a second.")
     ] = None,
@@ -37,25 +44,80 @@ def import_files(
         float | None, quantity("--spacing", units.LENGTH, "M", "Between the elements.")
     ] = None,
     samples: Annotated[str, typer.Option(metavar="A:B", help="Keep samples A to B - 1.")] = ":",
+    config: Annotated[Path | None, typer.Option(help="The rig that made the recording.")] = None,
+    find_frames: Annotated[
+        bool, typer.Option("--find-frames", help="It holds the frames of `testbed waveform`.")
+    ] = False,
     calibration: CalibrationFile = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Accept implausible values, or a misfit calibration.")
+    ] = False,
     note: Annotated[str, typer.Option(help="Stored with the capture.")] = "",
     as_json: Json = False,
 ) -> None:
-    """Turn another tool's recording into a capture."""
+    """Turn raw, SigMF, NumPy, MATLAB or RENEW files into a capture."""
+    rig = find_config(config) if config or find_frames else None
     with progress_display() as progress:
         summary = testbed.import_recording(
             files,
             out,
             sample_format=sample_format,
+            channels=channels,
+            variable=variable,
+            element_axis=element_axis,
             sample_rate_hz=sample_rate,
             carrier_hz=carrier,
             spacing_m=spacing,
             samples=_sample_span(samples),
+            config=rig,
+            find_frames=find_frames,
             calibration=calibration,
+            force=force,
             note=note,
             progress=progress,
         )
-    if as_json:
-        print_json(asdict(summary))
-    else:
-        say(f"Wrote {summary.samples} samples of {summary.elements} elements to {out}.")
+    what = f"{summary.frames} frames" if find_frames else f"{summary.samples} samples"
+    conclude(summary, as_json, f"Wrote {what} of {summary.elements} elements to {out}.")
+
+
+def export(
+    capture: Source,
+    out: Annotated[Path, typer.Option(help="A new file, ending in .sigmf, .npy or .mat.")],
+    calibrated: Annotated[
+        bool, typer.Option("--calibrated", help="Interference-only snapshots, not raw samples.")
+    ] = False,
+    calibration: CalibrationFile = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Write a capture's samples for other tools."""
+    with progress_display() as progress:
+        summary = testbed.export(
+            capture,
+            out,
+            calibrated=calibrated,
+            calibration=calibration,
+            force=force,
+            progress=progress,
+        )
+    text = f"Wrote {summary.elements} elements by {summary.samples} samples to {out}."
+    if summary.snapshots_per_block:
+        text += f" Each {summary.snapshots_per_block} in a row are the snapshots of one block."
+    conclude(summary, as_json, text)
+
+
+def inspect(capture: Source, as_json: Json = False) -> None:
+    """Show a capture at a glance, also while it grows."""
+    from testbed.report.inspection import lines
+
+    with progress_display() as progress:
+        found = testbed.inspect(capture, progress=progress)
+    conclude(found, as_json, *(f"{label:13}{text}" for label, text in lines(found)))
+
+
+def recover(capture: Source, out: Out, as_json: Json = False) -> None:
+    """Copy what is readable of a damaged capture to a clean file."""
+    with progress_display() as progress:
+        result = testbed.recover(capture, out, progress=progress)
+    lost = ", ".join([f"{result.lost_frames} frames", *result.lost_parts])
+    conclude(result, as_json, f"Wrote {result.frames} frames to {out}. Lost: {lost}.")

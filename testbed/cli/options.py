@@ -8,6 +8,7 @@ import typer
 
 from testbed.cli.terminal import tell
 from testbed.config import units
+from testbed.errors import InputError
 
 if TYPE_CHECKING:
     from testbed.config.schema import Config
@@ -34,6 +35,13 @@ ConfigFile = Annotated[
 CalibrationFile = Annotated[
     Path | None, typer.Option("--calibration", help="A file from `testbed calibrate`.")
 ]
+Uri = Annotated[
+    str | None, typer.Option(help="The radio's address, instead of the configured one.")
+]
+Force = Annotated[
+    bool, typer.Option("--force", help="Accept a calibration from other settings or another radio.")
+]
+Report = Annotated[Path | None, typer.Option(help="Write an HTML page.")]
 Workers = Annotated[int | None, typer.Option(min=1, help="Processes to use. Default: every core.")]
 
 
@@ -43,13 +51,19 @@ def worker_count(workers: int | None) -> int:
     return workers or os.cpu_count() or 1
 
 
-def find_config(path: Path | None) -> "Config":
-    from testbed.config.loading import DEFAULT_PATH, load_config
+def find_config(path: Path | None, uri: str | None = None) -> "Config":
+    from testbed.config.loading import DEFAULT_PATH, changed, load_config
     from testbed.config.schema import Config
 
     if path is None and not os.path.lexists(DEFAULT_PATH):
         tell(f"There is no {DEFAULT_PATH} here, so the emulated 32-element rig is used.")
-        return Config()
-    if path is None:
-        tell(f"Using {DEFAULT_PATH} from this folder.")
-    return load_config(path or DEFAULT_PATH)
+        config = Config()
+    else:
+        if path is None:
+            tell(f"Using {DEFAULT_PATH} from this folder.")
+        config = load_config(path or DEFAULT_PATH)
+    if uri is not None and config.radio.backend == "emulator":
+        raise InputError(
+            "The emulated rig has no address. For --uri, start from `testbed init PRESET`."
+        )
+    return changed(config, "--uri", "radio", uri=uri)

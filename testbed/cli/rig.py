@@ -1,4 +1,4 @@
-"""The commands that work with a rig: init, calibrate and capture."""
+"""The commands that work with a rig: calibrate and capture."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -7,61 +7,92 @@ from typing import Annotated
 import typer
 
 import testbed
-from testbed.cli.options import CalibrationFile, ConfigFile, Json, Out, find_config, quantity
+from testbed.cli.options import (
+    CalibrationFile,
+    ConfigFile,
+    Force,
+    Json,
+    Out,
+    Report,
+    Uri,
+    find_config,
+    quantity,
+)
 from testbed.cli.terminal import print_json, print_table, progress_display, say
 from testbed.config import units
 
 
-def init(
-    preset: Annotated[str, typer.Argument(help="The rig to start from.")] = "emulator",
-    out: Out = Path("testbed.toml"),
-    as_json: Json = False,
-) -> None:
-    """Write a short, commented configuration file."""
-    testbed.write_preset(out, preset)
-    if as_json:
-        print_json({"path": out, "preset": preset})
-    else:
-        say(f"Wrote {out}. Edit it, then run `testbed calibrate`.")
+def _numbers(given: list[str] | None, unit: units.Unit, flag: str) -> list[float] | None:
+    try:
+        return [unit.parse(word) for text in given or () for word in text.split(",")] or None
+    except ValueError as error:
+        raise testbed.InputError(f"{flag}: {error}.") from error
 
 
 def calibrate(
     config: ConfigFile = None,
-    source: Annotated[
-        Path | None, typer.Option("--from", help="A capture of the reference, instead of a radio.")
+    uri: Uri = None,
+    sources: Annotated[
+        list[Path] | None,
+        typer.Option("--from", help="A capture of the reference. Repeat it for several angles."),
     ] = None,
-    angle: Annotated[
-        float | None,
-        quantity("--reference-angle", units.DEGREES, "DEG", "The reference, from broadside."),
+    reference_angle: Annotated[
+        list[str] | None, typer.Option(metavar="DEG", help="From broadside; one for each --from.")
     ] = None,
+    reference_range: Annotated[
+        list[str] | None, typer.Option(metavar="M", help="From the array's centre, if it is near.")
+    ] = None,
+    splitter: Annotated[
+        bool, typer.Option("--splitter", help="It is wired to every input.")
+    ] = False,
+    force: Force = False,
     out: Out = Path("cal.h5"),
+    report: Report = None,
     as_json: Json = False,
 ) -> None:
     """Measure each channel's gain, phase, delay and noise."""
     from testbed.config.loading import changed
     from testbed.report import channels
 
-    if source is None:
-        rig = changed(find_config(config), "--reference-angle", "reference", angle_deg=angle)
-        result = testbed.calibrate(rig, out)
-    elif angle is None and config is None:
-        raise testbed.InputError(
-            "--from needs the direction of the reference. Give --reference-angle, in degrees from "
-            "broadside; 0 also serves a splitter."
+    angles = _numbers(reference_angle, units.DEGREES, "--reference-angle")
+    ranges = _numbers(reference_range, units.LENGTH, "--reference-range")
+    if not sources:
+        if len(angles or ()) > 1 or len(ranges or ()) > 1:
+            raise testbed.InputError(
+                "Calibrate at each angle in turn, then join the files with --from."
+            )
+        place = {"angle_deg": angles and angles[0], "range_m": ranges and ranges[0]}
+        rig = changed(
+            find_config(config, uri), "the options", "reference", **place, splitter=splitter or None
         )
+        result = testbed.calibrate(rig, out, report=report)
     else:
-        angle = find_config(config).reference.angle_deg if angle is None else angle
-        result = testbed.calibrate_from(source, out, reference_angle_deg=angle)
+        if config is not None and not angles and not splitter:
+            stated = find_config(config).reference
+            angles, splitter = [stated.angle_deg], stated.splitter
+            ranges = ranges or (None if stated.range_m is None else [stated.range_m])
+        result = testbed.calibrate_from(
+            sources,
+            out,
+            reference_angle_deg=angles,
+            reference_range_m=ranges,
+            splitter=splitter,
+            force=force,
+            report=report,
+        )
     if as_json:
         print_json({"path": out, **channels.to_json(result)})
     else:
         print_table(channels.cells(result))
-        say(f"{channels.legend(result)} Wrote {out}.")
+        say(channels.legend(result))
+        say(f"Wrote {out}" + (f" and {report}" if report else ""))
 
 
 def capture(
     config: ConfigFile = None,
+    uri: Uri = None,
     calibration: CalibrationFile = None,
+    force: Force = False,
     frames: Annotated[int | None, typer.Option(help="Default: as configured.")] = None,
     duration: Annotated[
         float | None, quantity("--duration", units.TIME, "S", "Wall-clock seconds instead.")
@@ -71,12 +102,13 @@ def capture(
     as_json: Json = False,
 ) -> None:
     """Find the user's frames, and store them."""
-    rig = find_config(config)
+    rig = find_config(config, uri)
     with progress_display() as progress:
         summary = testbed.capture(
             rig,
             out,
             calibration=calibration,
+            force=force,
             frames=frames,
             duration_s=duration,
             seed=seed,
@@ -90,4 +122,6 @@ def capture(
         f"{summary.elements} elements to {out} in {summary.seconds:.1f} s."
     )
     if summary.events:
-        say(f"Lost on the way: {', '.join(f'{n} {kind}' for kind, n in summary.events.items())}.")
+        say(f"Faults: {', '.join(f'{n} {kind}' for kind, n in summary.events.items())}.")
+    if summary.checks:
+        say(f"The calibration reference was checked {summary.checks} times.")

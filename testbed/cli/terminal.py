@@ -5,10 +5,12 @@ import json
 import logging
 import math
 import os
+import re
 import sys
 import time
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import asdict
 from typing import Any, ParamSpec
 
 import typer
@@ -21,6 +23,8 @@ PLAIN_PROGRESS_INTERVAL_S = 2.0
 
 
 def _printable(text: str, stream: Any) -> str:
+    """A note or a name must not steer the terminal."""
+    text = re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
     encoding = stream.encoding or "utf-8"
     return text.encode(encoding, errors="replace").decode(encoding)
 
@@ -36,8 +40,9 @@ def say(text: str = "", *, bold: bool = False) -> None:
 
 def tell(text: str, colour: str | None = None) -> None:
     # Through sys.stderr as it is now, which a progress bar redirects to keep its line.
+    text = _printable(text, sys.stderr)
     styled = typer.style(text, fg=colour) if colour and sys.stderr.isatty() else text
-    print(_printable(styled, sys.stderr), file=sys.stderr, flush=True)
+    print(styled, file=sys.stderr, flush=True)
 
 
 def print_table(rows: Sequence[Sequence[str]], highlight: Collection[str] = ()) -> None:
@@ -61,6 +66,14 @@ def _valid_json(value: Any) -> Any:
 
 def print_json(values: Mapping[str, Any]) -> None:
     typer.echo(json.dumps(_valid_json(values), indent=2, allow_nan=False))
+
+
+def conclude(result: Any, as_json: bool, *lines: str) -> None:
+    """Print a dataclass as JSON, or else the lines."""
+    if as_json:
+        print_json(asdict(result))
+    for line in () if as_json else lines:
+        say(line)
 
 
 @contextmanager

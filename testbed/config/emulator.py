@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from testbed.config.fields import (
     ANY_CASE,
@@ -17,6 +17,9 @@ from testbed.config.fields import (
 )
 
 Signal = Annotated[Literal["gaussian", "qam", "tone", "bursty"], ANY_CASE]
+Channel = Annotated[Count, Field(ge=0)]
+Channels = tuple[Channel, ...]
+AS_WORD = BeforeValidator(lambda value: str(value).strip().lower())
 
 
 class SceneConfig(Table):
@@ -59,11 +62,47 @@ class FrontEndConfig(Table):
     dc_offset_dbfs: Decibels = -50.0
     drift_deg_per_min: Number = Field(default=0.5, ge=0, le=1e6)
     adc_bits: Count = Field(default=12, ge=2, le=24)
+    iq_image_db: Annotated[Decibels, Field(le=-10)] | None = None
+    ripple_db: Decibels = Field(default=0.0, ge=0, le=4)
+    phases_on_connect: Annotated[Literal["fixed", "90", "180", "random"], AS_WORD] = "fixed"
+    dead_channels: Channels = ()
+    weak_channels: Channels = ()
+    unstable_channels: Channels = ()
+    mirrored_channels: Channels = ()
+
+
+class ArrayErrorConfig(Table):
+    coupling_db: Annotated[Decibels, Field(le=-8)] | None = None
+    position_error_wavelengths: Number = Field(default=0.0, ge=0, le=0.25)
+    swapped_cables: tuple[tuple[Channel, Channel], ...] = ()
+
+
+class EmulatedReferenceConfig(Table):
+    snr_db: Decibels = 25.0
+    echo_db: Decibels | None = None
+    echo_angle_deg: Bearing = 40.0
+    echo_delay_samples: Number = Field(default=2.0, ge=0, le=1000)
+    interferers_on: bool = False
 
 
 class EmulatorConfig(Table):
     seed: Seed = 1
-    reference_snr_db: Decibels = 25.0
     scene: SceneConfig = SceneConfig()
     user: UserConfig = UserConfig()
+    reference: EmulatedReferenceConfig = EmulatedReferenceConfig()
+    array: ArrayErrorConfig = ArrayErrorConfig()
     front_end: FrontEndConfig = FrontEndConfig()
+
+    def check_channels(self, elements: int) -> None:
+        front = self.front_end
+        faulty = (
+            front.dead_channels,
+            front.weak_channels,
+            front.unstable_channels,
+            front.mirrored_channels,
+        )
+        highest = max(
+            (n for named in (*faulty, *self.array.swapped_cables) for n in named), default=0
+        )
+        if highest >= elements:
+            raise ValueError(f"[emulator] names channel {highest}; the last is {elements - 1}")

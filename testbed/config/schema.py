@@ -6,9 +6,20 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from analysis.estimators import check_name, check_paths
 from analysis.geometry import SPEED_OF_LIGHT_M_S, UniformLine
+from calibration import Placement, Setup
 from captures.layout import MAX_ELEMENTS, MAX_FRAME_VALUES
 from testbed.config.emulator import EmulatorConfig
-from testbed.config.fields import ANY_CASE, Bearing, Count, Decibels, Hertz, Metres, Number, Table
+from testbed.config.fields import (
+    ANY_CASE,
+    Bearing,
+    Count,
+    Decibels,
+    Hertz,
+    Metres,
+    Number,
+    Seconds,
+    Table,
+)
 
 VERSION = 1
 MAX_SNAPSHOTS = 1024
@@ -16,11 +27,40 @@ MAX_SNAPSHOTS = 1024
 FRAME_MARGIN = 48
 
 
-class RadioConfig(Table):
-    backend: Annotated[Literal["emulator"], ANY_CASE] = "emulator"
+class DeviceConfig(Table):
+    """One radio. [second_radio] has these keys, and takes the carrier and rate from [radio]."""
+
+    backend: Annotated[str, ANY_CASE] = "emulator"
+    model: Annotated[str, ANY_CASE] = ""
+    uri: str = ""
+    tuning_hz: Annotated[Hertz, Field(ge=1e5, le=1e13)] | None = None
+    inverted: bool = False
+    clock: Annotated[Literal["internal", "external", "gpsdo"], ANY_CASE] = "internal"
+    lo_sharing: bool = False
+    subdev: str = ""
+    antenna: str = ""
+    timeout_s: Seconds = Field(default=5.0, ge=0.05, le=600)
+    options: dict[str, str | int | float | bool] = Field(default_factory=dict)
+
+
+class RadioConfig(DeviceConfig):
     carrier_hz: Hertz = Field(default=28e9, ge=1e5, le=1e13)
     sample_rate_hz: Hertz = Field(default=3.84e6, ge=1e3, le=1e11)
     gain_db: Decibels = 0.0
+    channels: tuple[Annotated[Count, Field(ge=0, lt=MAX_ELEMENTS)], ...] | None = None
+
+    @property
+    def tuned_hz(self) -> float:
+        """What the SDR itself is tuned to: the carrier, unless a converter lies between."""
+        return self.tuning_hz or self.carrier_hz
+
+
+class SourceConfig(Table):
+    """Who sends a signal. Unset, the emulator sends it, and a real radio sends nothing."""
+
+    source: Annotated[Literal["radio", "second", "external", "none"] | None, ANY_CASE] = None
+    port: Count = Field(default=0, ge=0, lt=MAX_ELEMENTS)
+    transmit_gain_db: Decibels | None = None
 
 
 class ArrayConfig(Table):
@@ -28,20 +68,35 @@ class ArrayConfig(Table):
     spacing_m: Annotated[Metres, Field(gt=0, le=1000)] | None = None
 
 
-class ReferenceConfig(Table):
+class ReferenceConfig(SourceConfig):
+    port: Count = Field(default=1, ge=0, lt=MAX_ELEMENTS)
     angle_deg: Bearing = 0.0
-    samples: Count = Field(default=16384, ge=256, le=2**20)
+    range_m: Annotated[Metres, Field(gt=0)] | None = None
+    splitter: bool = False
+    samples: Count = Field(default=16384, ge=1024, le=2**20)
+    check_interval_s: Seconds = Field(default=2.0, ge=0)
+    max_age_s: Seconds = Field(default=1800.0, gt=0)
+
+    @property
+    def placement(self) -> Placement:
+        return Placement(self.angle_deg, self.range_m, self.splitter)
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        if self.splitter and (self.angle_deg or self.range_m):
+            raise ValueError("a splitter has no angle_deg or range_m; give one or the other")
+        return self
 
 
-class LinkConfig(Table):
+class LinkConfig(SourceConfig):
     pilots: Annotated[Literal["cancel", "muted"], ANY_CASE] = "cancel"
     fft_size: Count = Field(default=64, ge=16, le=4096)
     cyclic_prefix: Count = Field(default=16, ge=2, le=1024)
-    blocks: Count = Field(default=4, ge=1, le=1024)
-    block_subcarriers: Count = Field(default=12, ge=1, le=1024)
-    preamble_symbols: Count = Field(default=6, ge=2, le=256)
-    pilot_symbols: Count = Field(default=5, ge=2, le=256)
-    data_symbols: Count = Field(default=14, ge=1, le=256)
+    blocks: Count = Field(default=2, ge=1, le=1024)
+    block_subcarriers: Count = Field(default=24, ge=1, le=1024)
+    preamble_symbols: Count = Field(default=4, ge=2, le=256)
+    pilot_symbols: Count = Field(default=3, ge=2, le=256)
+    data_symbols: Count = Field(default=7, ge=1, le=256)
 
     @property
     def symbols(self) -> int:
@@ -68,8 +123,8 @@ class LinkConfig(Table):
 
 
 class CaptureConfig(Table):
-    frames: Count = Field(default=50, ge=1, le=10**12)
-    frames_per_s: Hertz = Field(default=25.0, ge=0.01)
+    frames: Count = Field(default=100, ge=1, le=10**12)
+    frames_per_s: Hertz = Field(default=55.0, ge=0.01)
 
 
 def _name_list(names: object) -> object:
@@ -106,6 +161,7 @@ class Config(Table):
     version: Count = Field(default=VERSION, ge=1)
     note: str = ""
     radio: RadioConfig = RadioConfig()
+    second_radio: DeviceConfig | None = None
     array: ArrayConfig = ArrayConfig()
     reference: ReferenceConfig = ReferenceConfig()
     link: LinkConfig = LinkConfig()
@@ -120,6 +176,34 @@ class Config(Table):
     @property
     def geometry(self) -> UniformLine:
         return UniformLine.from_metres(self.array.elements, self.spacing_m, self.radio.carrier_hz)
+
+    @property
+    def setup(self) -> Setup:
+        radio = self.radio
+        return Setup(self.array.elements, self.spacing_m, radio.carrier_hz, radio.sample_rate_hz)
+
+    @property
+    def channels(self) -> tuple[int, ...]:
+        """The radio's channel behind each element."""
+        return self.radio.channels or tuple(range(self.array.elements))
+
+    def source_of(self, signal: SourceConfig) -> str:
+        return signal.source or ("radio" if self.radio.backend == "emulator" else "external")
+
+    @model_validator(mode="after")
+    def _rig_is_whole(self) -> Self:
+        if not len(self.channels) == len(set(self.channels)) == self.array.elements:
+            raise ValueError(
+                f"radio.channels must name {self.array.elements} different channels, one for "
+                "each of array.elements"
+            )
+        for table, signal in (("link", self.link), ("reference", self.reference)):
+            if signal.source == "second" and self.second_radio is None:
+                raise ValueError(f'{table}.source is "second"; add a [second_radio] table')
+            if self.radio.backend == "emulator" and signal.source in ("second", "external"):
+                raise ValueError(f'{table}.source must be "radio" or "none" for the emulator')
+        self.emulator.check_channels(self.array.elements)
+        return self
 
     @model_validator(mode="after")
     def _tables_agree(self) -> Self:

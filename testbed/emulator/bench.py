@@ -1,13 +1,15 @@
 """The whole emulated bench: interferers, the user and the reference, heard by the array."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
-from analysis.arrays import ComplexArray
+from analysis.arrays import ComplexArray, RealArray
 from analysis.delay import shift_frequency
 from analysis.scene import Scene, SceneModel
 from testbed.config.schema import Config
+from testbed.emulator.array import EmulatedArray
 from testbed.emulator.front_end import GUARD, FrontEnd
 from testbed.emulator.interferers import SIGNALS
 from testbed.emulator.streams import Purpose, generator
@@ -34,38 +36,70 @@ def _scene_model(config: Config) -> SceneModel:
     )
 
 
-def _looped(waveform: ComplexArray, start: int, count: int, late: ComplexArray) -> ComplexArray:
-    """(len(late), count) samples of a looped waveform, each row late by so many samples."""
-    turns = np.exp(-2j * np.pi * np.outer(late, np.fft.fftfreq(len(waveform))))
-    period = np.fft.ifft(np.fft.fft(waveform / TRANSMIT_LEVEL) * turns).astype(np.complex64)
-    return period[:, np.arange(start, start + count) % len(waveform)]
+def _delayed_period(waveform: ComplexArray, late: RealArray, shift: float) -> ComplexArray:
+    """One period for each delay, without what a shift of frequency takes out of the band."""
+    frequencies = np.fft.fftfreq(len(waveform))
+    spectrum = np.fft.fft(waveform / TRANSMIT_LEVEL) * (np.abs(frequencies + shift) <= 0.5)
+    turns = np.exp(-2j * np.pi * np.outer(late, frequencies))
+    return np.asarray(np.fft.ifft(spectrum * turns), dtype=np.complex64)
+
+
+def _looped(period: ComplexArray, start: int, count: int, shift: float) -> ComplexArray:
+    return shift_frequency(
+        period[:, np.arange(start, start + count) % period.shape[1]], shift, start
+    )
 
 
 class Bench:
-    """transmitters: the waveform that loops on the "user" and the "reference" antenna, if any.
+    """terminated: True puts loads on the inputs.
 
-    terminated: True puts loads on the inputs.
+    detuning: where the interferers' carrier lies, in cycles per sample; None if out of reach.
 
-    The interferers keep quiet while the reference is on, as they would be made to on a bench.
+    The interferers keep quiet while the reference is on, as they would be made to on a bench,
+    unless the configuration says otherwise.
     """
 
     def __init__(self, config: Config, seed: int) -> None:
         self._config, self._seed = config, seed
         self._waveform = Waveform.from_config(config.link)
-        self._model = _scene_model(config)
+        self._model, self._array = _scene_model(config), EmulatedArray(config)
         scene, user = config.emulator.scene, config.emulator.user
         self._interferers = SIGNALS[scene.signal](scene, self._waveform, seed)
         self._noise = generator(seed, Purpose.NOISE)
-        self._frequency_offset = user.frequency_offset_hz / config.radio.sample_rate_hz
+        self._user_offset = user.frequency_offset_hz / config.radio.sample_rate_hz
         self._frame_zero = round(user.timing_offset_samples) % self._waveform.period_samples
         # Scenes change in the middle of the gap between two frames.
         gap = self._waveform.period_samples - len(self._waveform.frame)
         self._scene_zero = self._frame_zero - gap // 2
-        stride = self._waveform.stride(config.radio.sample_rate_hz / config.capture.frames_per_s)
-        self._scene_samples = scene.redraw_frames * stride
+        self.stride = self._waveform.stride(
+            config.radio.sample_rate_hz / config.capture.frames_per_s
+        )
+        self._scene_samples = scene.redraw_frames * self.stride
+        self._scene_at = lru_cache(maxsize=4)(self._draw_scene)
+        self._user: ComplexArray | None = None
+        self._reference: ComplexArray | None = None
+        self._shift = 0.0
         self.front_end = FrontEnd(config)
-        self.transmitters: dict[str, ComplexArray] = {}
         self.terminated = False
+        self.detuning: float | None = 0.0
+
+    def transmit(
+        self,
+        user: ComplexArray | None = None,
+        reference: ComplexArray | None = None,
+        shift: float = 0.0,
+    ) -> None:
+        """Set what the two antennas loop. shift: of their LO from ours, in cycles per sample."""
+        self._user, self._reference, self._shift = None, None, shift
+        if user is not None and user.any():
+            late = np.array([self._config.emulator.user.timing_offset_samples])
+            self._user = _delayed_period(user, late, shift)
+        if reference is not None and reference.any():
+            arrivals = (
+                response[:, None] * _delayed_period(reference, late, shift)
+                for response, late in self._array.reference_paths()
+            )
+            self._reference = np.asarray(sum(arrivals), dtype=np.complex64)
 
     def render(self, start: int, count: int) -> ComplexArray:
         """ADC samples `start` onward: complex64 (elements, count)."""
@@ -74,26 +108,33 @@ class Bench:
             length = min(STRETCH, start + count - first)
             incident = self._incident(first - GUARD, length + 2 * GUARD)
             stretches.append(self.front_end.digitize(incident, first, self._noise))
-        return np.concatenate(stretches, axis=1)
+        return stretches[0] if len(stretches) == 1 else np.concatenate(stretches, axis=1)
 
     def truth(self, start: int) -> dict[str, ComplexArray]:
         """The frame stored from `start`, in the units of the raw samples."""
-        middle = start + self._waveform.stored_samples // 2
+        waveform = self._waveform
+        middle = start + waveform.stored_samples // 2
         scene, gains = self._scene(middle), self.front_end.gains(middle)
-        frequencies = self._waveform.subcarriers / self._waveform.fft_size + self._frequency_offset
+        frequencies = waveform.subcarriers / waveform.fft_size + self._user_offset
+        blocks = frequencies.reshape(-1, waveform.block_subcarriers)
+        powers = self._interferers.bin_powers(frequencies).reshape(-1, *blocks.shape)
         truth = {
-            "signatures": gains[:, None] * scene.signatures,
-            "subcarrier_powers": self._interferers.bin_powers(frequencies),
+            "signatures": scene.signatures,
+            "block_powers": powers.mean(axis=2),
             "phase_shifts": scene.phase_shifts,
-            "user_channel": gains * scene.user_channel,
-            "delay_samples": self.front_end.delays,
+            "user_channel": scene.user_channel,
+            "block_frequencies": blocks.mean(axis=1),
+            "block_gains": gains[:, None] * self.front_end.response(blocks.mean(axis=1)),
             "noise_power": self.front_end.noise_powers,
         }
         return {name: value for name, value in truth.items() if value.size}
 
+    def _draw_scene(self, index: int) -> Scene:
+        return self._model.draw(generator(self._seed, Purpose.SCENE, index), self._array.far_field)
+
     def _scene(self, sample: int) -> Scene:
-        index = (sample - self._scene_zero) // self._scene_samples if self._scene_samples else 0
-        return self._model.draw(generator(self._seed, Purpose.SCENE, index))
+        since = sample - self._scene_zero
+        return self._scene_at(since // self._scene_samples if self._scene_samples else 0)
 
     def _scene_spans(self, start: int, count: int) -> Iterator[slice]:
         first = 0
@@ -108,27 +149,17 @@ class Bench:
         incident = np.zeros((self._config.array.elements, count), dtype=np.complex64)
         if self.terminated:
             return incident
-        if "reference" in self.transmitters:
-            return self._reference(start, count)
         sources = np.zeros((self._model.interferers + 1, count), dtype=np.complex64)
-        if self._model.interferers:
-            sources[:-1] = self._interferers.samples(start - self._frame_zero, count)
-        if "user" in self.transmitters:
-            late = np.array([self._config.emulator.user.timing_offset_samples])
-            user = _looped(self.transmitters["user"], start, count, late)
-            sources[-1:] = shift_frequency(user, self._frequency_offset, start)
+        hushed = self._reference is not None and not self._config.emulator.reference.interferers_on
+        if self._model.interferers and self.detuning is not None and not hushed:
+            sent = self._interferers.samples(start - self._frame_zero, count)
+            sources[:-1] = shift_frequency(sent, self.detuning, start) if self.detuning else sent
+        if self._user is not None:
+            sources[-1:] = _looped(self._user, start, count, self._shift + self._user_offset)
         for span in self._scene_spans(start, count):
             scene = self._scene(start + span.start)
             channels = np.column_stack([scene.signatures, scene.user_channel])
             incident[:, span] = channels.astype(np.complex64) @ sources[:, span]
-        return incident
-
-    def _reference(self, start: int, count: int) -> ComplexArray:
-        config, array = self._config, self._model.array
-        angle = config.reference.angle_deg
-        cycles = np.arange(array.elements) * array.spacing_wavelengths * np.sin(np.radians(angle))
-        travel = cycles * config.radio.sample_rate_hz / config.radio.carrier_hz
-        response = 10 ** (config.emulator.reference_snr_db / 20) * array.steering([angle])
-        arrivals = _looped(self.transmitters["reference"], start, count, travel)
-        incident: ComplexArray = response.astype(np.complex64) * arrivals
+        if self._reference is not None:
+            incident += _looped(self._reference, start, count, self._shift)
         return incident

@@ -1,22 +1,28 @@
 """From the signals at the elements to ADC samples, with each channel's own errors."""
 
 import numpy as np
+from scipy import fft
 
 from analysis.arrays import ComplexArray, RealArray, complex_normal
-from analysis.delay import delay
 from testbed.config.schema import Config
 from testbed.emulator.streams import Purpose, generator, white_noise
 
 #: Extra samples needed on each side of a stretch, to delay it.
 GUARD = 96
+WEAK_DB = -16.0
+UNSTABLE_RADIANS = 0.7
+UNSTABLE_PERIOD_SAMPLES = 5000
 
 
 class FrontEnd:
-    """The errors follow from the rig's seed alone. Inputs are in units of the mean noise."""
+    """The errors follow from the rig's seed alone. Inputs are in units of the mean noise.
+
+    gains_db: the receive gains as set, over those at which the configured levels hold.
+    """
 
     def __init__(self, config: Config) -> None:
         errors, channels = config.emulator.front_end, config.array.elements
-        rng = generator(config.emulator.seed, Purpose.FRONT_END)
+        self._errors, rng = errors, generator(config.emulator.seed, Purpose.FRONT_END)
         gains_db = errors.gain_error_db * rng.standard_normal(channels)
         phases = np.radians(errors.phase_error_deg) * rng.uniform(-1, 1, channels)
         self._gains = 10 ** ((gains_db + errors.noise_dbfs) / 20) * np.exp(1j * phases)
@@ -26,14 +32,43 @@ class FrontEnd:
         self.dc_offsets = 10 ** (errors.dc_offset_dbfs / 20) * complex_normal(rng, channels)
         per_sample = np.radians(errors.drift_deg_per_min) / 60 / config.radio.sample_rate_hz
         self._drifts = per_sample * rng.standard_normal(channels)
+        image = 0.0 if errors.iq_image_db is None else 10 ** (errors.iq_image_db / 20)
+        self.images = image * complex_normal(rng, channels)
+        # Ripple is a faint reflection in each cable.
+        self._echoes = (10 ** (errors.ripple_db / 20) - 1) * np.exp(
+            2j * np.pi * rng.random(channels)
+        )
+        self._echo_delays = rng.uniform(1, 2.5, channels)
+        self._cables = np.ones(channels)
+        self._cables[list(errors.weak_channels)] = 10 ** (WEAK_DB / 20)
+        self._cables[list(errors.dead_channels)] = 0
         self._levels = 2 ** (errors.adc_bits - 1)
-        self.gains_db = np.full(channels, config.radio.gain_db)
+        self._filters: dict[int, ComplexArray] = {}
+        self.lock_phases = np.zeros(channels)
+        self.gains_db = np.zeros(channels)
+
+    def set_delays(self, delays: RealArray) -> None:
+        self.delays, self._filters = delays, {}
+
+    def relock(self, rng: np.random.Generator) -> None:
+        """What a new connection or a retune does to the phases."""
+        turns, mode = rng.random(len(self.lock_phases)), self._errors.phases_on_connect
+        if mode in ("90", "180"):
+            turns = np.floor(turns * 360 / int(mode)) * int(mode) / 360
+        self.lock_phases = 2 * np.pi * turns * (mode != "fixed")
 
     def gains(self, sample: float) -> ComplexArray:
         """Each channel's complex gain at that time, with 1 as the ADC's full scale."""
-        drift = np.exp(1j * self._drifts * sample)
-        gains: ComplexArray = self._gains * 10 ** (self.gains_db / 20) * drift
+        turn = np.exp(1j * (self._drifts * sample + self.lock_phases))
+        gains: ComplexArray = self._gains * 10 ** (self.gains_db / 20) * turn
         return gains
+
+    def response(self, frequencies: RealArray) -> ComplexArray:
+        """(channels, frequencies): what lies before the receiver's noise and its gain."""
+        late = np.exp(-2j * np.pi * np.outer(self.delays, frequencies))
+        echo = np.exp(-2j * np.pi * np.outer(self._echo_delays, frequencies))
+        response: ComplexArray = self._cables[:, None] * late * (1 + self._echoes[:, None] * echo)
+        return response
 
     @property
     def noise_powers(self) -> RealArray:
@@ -42,22 +77,41 @@ class FrontEnd:
         powers: RealArray = np.abs(self.gains(0)) ** 2 * self._noise_powers + quantization
         return powers
 
-    def digitize(
-        self, incident: ComplexArray, start: int, rng: np.random.Generator
-    ) -> ComplexArray:
-        """incident: (channels, GUARD + count + GUARD), whose sample GUARD is at time `start`."""
+    def _filter(self, incident: ComplexArray) -> ComplexArray:
         # Fading the ends keeps the interpolation local, so consecutive stretches join up.
         fade = np.sin(np.linspace(0, np.pi / 2, GUARD // 2, dtype=np.float32)) ** 2
         incident[:, : len(fade)] *= fade
         incident[:, -len(fade) :] *= fade[::-1]
-        delayed = delay(incident, self.delays)[:, GUARD:-GUARD]
-        samples = white_noise(rng, *delayed.shape)
+        size = fft.next_fast_len(incident.shape[1])
+        if size not in self._filters:
+            self._filters[size] = self.response(fft.fftfreq(size)).astype(np.complex64)
+        spectra = fft.fft(incident, size)
+        spectra *= self._filters[size]
+        return np.asarray(fft.ifft(spectra, overwrite_x=True)[:, GUARD : incident.shape[1] - GUARD])
+
+    def digitize(
+        self, incident: ComplexArray, start: int, rng: np.random.Generator
+    ) -> ComplexArray:
+        """incident: (channels, GUARD + count + GUARD), whose sample GUARD is at time `start`."""
+        signal = self._filter(incident)
+        count = signal.shape[1]
+        samples = white_noise(rng, *signal.shape)
         samples *= np.sqrt(self._noise_powers, dtype=np.float32)[:, None]
-        samples += delayed
-        samples *= self.gains(start + delayed.shape[1] / 2).astype(np.complex64)[:, None]
-        samples += self.dc_offsets.astype(np.complex64)[:, None]
+        samples += signal
+        samples *= self.gains(start + count / 2).astype(np.complex64)[:, None]
+        for channel in self._errors.unstable_channels:
+            swing = np.sin(
+                2 * np.pi * np.arange(start, start + count) / UNSTABLE_PERIOD_SAMPLES + channel
+            )
+            samples[channel] *= np.exp(1j * UNSTABLE_RADIANS * swing)
+        if self.images.any():
+            samples += self.images.astype(np.complex64)[:, None] * samples.conj()
+        for channel in self._errors.mirrored_channels:
+            samples[channel] = samples[channel].conj()
+        samples += (self.dc_offsets * 10 ** (self.gains_db / 20)).astype(np.complex64)[:, None]
         codes = samples.view(np.float32)
-        np.rint(codes * self._levels, out=codes)
+        codes *= self._levels
+        np.rint(codes, out=codes)
         np.clip(codes, -self._levels, self._levels - 1, out=codes)
         codes /= self._levels
         return samples

@@ -14,6 +14,9 @@ class Purpose(IntEnum):
     SIGNAL = 2
     NOISE = 3
     BURSTS = 4
+    ARRAY = 5
+    CONNECTION = 6
+    BUFFERS = 7
 
 
 def generator(seed: int, purpose: Purpose, index: int = 0) -> np.random.Generator:

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 from analysis.arrays import ComplexArray
 from analysis.delay import shift_frequency
-from calibration import Calibration
-from testbed.link.sync import coarse_search, measure_offsets
+from testbed.link.sync import USUAL_OFFSET, coarse_search, measure_offsets
 from testbed.link.waveform import Waveform
 
 
@@ -20,31 +19,28 @@ class FoundFrame:
 class FrameFinder:
     """Remembers the frequency offset, so that only the first search has to try them all."""
 
-    def __init__(self, waveform: Waveform, calibration: Calibration | None) -> None:
-        self._waveform, self._calibration = waveform, calibration
+    def __init__(self, waveform: Waveform) -> None:
+        self._waveform = waveform
         self._frequency: float | None = None
 
-    @property
-    def search_samples(self) -> int:
-        """A burst this long holds a whole frame, wherever it starts."""
-        return self._waveform.period_samples + self._waveform.stored_samples
-
     def find(self, burst: ComplexArray) -> FoundFrame | None:
-        if self._calibration is not None:
-            burst = self._calibration.apply(burst)
-        found = self._try(burst, self._frequency)
-        if found is None and self._frequency is not None:
-            found = self._try(burst, None)
+        if self._frequency is None:
+            found = self._try(burst, None) or self._try(burst, None, widest=0.5)
+        else:
+            found = self._try(burst, self._frequency) or self._try(burst, None)
         if found is not None:
             self._frequency = found.frequency
         return found
 
-    def _try(self, burst: ComplexArray, frequency: float | None) -> FoundFrame | None:
+    def _try(
+        self, burst: ComplexArray, frequency: float | None, widest: float = USUAL_OFFSET
+    ) -> FoundFrame | None:
         waveform = self._waveform
-        start, frequency = coarse_search(burst, waveform, frequency)
+        start, frequency = coarse_search(burst, waveform, frequency, widest)
         stored = shift_frequency(burst[:, start : start + waveform.stored_samples], -frequency)
         offsets = measure_offsets(waveform.demodulate(stored), waveform)
         # A frame that the two searches place apart is a sidelobe of one outside the burst.
-        if offsets.strength < 1 or abs(offsets.timing) > waveform.cyclic_prefix / 4 + 1:
+        misplaced = abs(offsets.timing) > waveform.cyclic_prefix / 4 + 1
+        if offsets.strength < 1 or misplaced or not offsets.whole:
             return None
         return FoundFrame(start, frequency + offsets.frequency)

@@ -16,7 +16,7 @@ from analysis.peaks import highest_peak
 from testbed.link.waveform import Waveform
 
 #: In cycles per sample. Beyond it the frame's edge leaves the receiver's band.
-MAX_FREQUENCY_OFFSET = 0.125
+USUAL_OFFSET = 0.125
 FALSE_ALARM = 1e-9
 
 
@@ -25,11 +25,13 @@ class Offsets:
     """timing: samples late. frequency: cycles per sample.
 
     strength: 1 is where a frame can just be told from interference.
+    whole: both ends of the frame are where they should be, so no samples were lost inside it.
     """
 
     timing: float
     frequency: float
     strength: float
+    whole: bool
 
 
 def whitener(samples: ComplexArray) -> ComplexArray:
@@ -42,11 +44,12 @@ def whitener(samples: ComplexArray) -> ComplexArray:
 
 
 def coarse_search(
-    burst: ComplexArray, waveform: Waveform, frequency: float | None
+    burst: ComplexArray, waveform: Waveform, frequency: float | None, widest: float = USUAL_OFFSET
 ) -> tuple[int, float]:
     """Where the likeliest stored frame starts in the burst, and its frequency offset.
 
-    A known offset lets the whole frame be matched. Otherwise the preamble is tried at every one.
+    A known offset lets the whole frame be matched. Otherwise the preamble is tried at every one
+    up to `widest`.
     """
     starts = burst.shape[1] - waveform.stored_samples + 1
     if frequency is None:
@@ -59,7 +62,7 @@ def coarse_search(
     template = fft.fft(known, size).conj().astype(spectra.dtype)
 
     step = max(size // (2 * len(known)), 1)
-    reach = int(MAX_FREQUENCY_OFFSET * size / step) + 1 if frequency is None else 0
+    reach = int(widest * size / step) + 1 if frequency is None else 0
     shifts = range(-reach * step, reach * step + 1, step)
 
     def match(shift: int) -> RealArray:
@@ -93,19 +96,37 @@ def _fit_slopes(products: ComplexArray, waveform: Waveform) -> tuple[float, floa
     return across_band(across_time(along_band))
 
 
+def _ends_hold(white: ComplexArray, expected: ComplexArray) -> bool:
+    """Whether the user is as strong in the first and the last symbol as in the whole frame."""
+    flat = white.reshape(len(white), -1)
+    weights = flat @ expected.conj().ravel().astype(flat.dtype)
+    output = (weights.conj() @ flat).reshape(expected.shape)
+    level = np.vdot(expected, output).real / power(expected).sum()
+    for end in (0, -1):
+        energy = power(expected[end]).sum()
+        shortfall = level - np.vdot(expected[end], output[end]).real / energy
+        error = np.sqrt(
+            power(output[end] - (level - shortfall) * expected[end]).mean() / (2 * energy)
+        )
+        if shortfall > max(0.5 * level, 4.5 * error):
+            return False
+    return True
+
+
 def measure_offsets(grid: ComplexArray, waveform: Waveform) -> Offsets:
     """What is left of both offsets in a demodulated frame."""
     flat = grid.reshape(len(grid), -1)
     white = (whitener(flat) @ flat).reshape(grid.shape)
-    energy, along_time, along_band = _fit_slopes(
-        white * waveform.symbols.conj().astype(grid.dtype), waveform
-    )
+    products = white * waveform.symbols.conj().astype(grid.dtype)
+    energy, along_time, along_band = _fit_slopes(products, waveform)
+    cycles = along_time * np.arange(grid.shape[1])[:, None] + along_band * waveform.subcarriers
     # With no user, the matched energy is Gamma(elements).
     threshold = special.gammainccinv(len(grid), FALSE_ALARM) * power(waveform.symbols).sum()
     return Offsets(
         timing=along_band * waveform.fft_size,
         frequency=-along_time / waveform.symbol_samples,
         strength=float(energy / threshold),
+        whole=energy > 0 and _ends_hold(white, waveform.symbols * np.exp(-2j * np.pi * cycles)),
     )
 
 

@@ -1,64 +1,155 @@
-"""From a radio to an endless series of frames."""
+"""From a stream of bursts to an endless series of frames, with calibration checks between them."""
 
 import time
 from collections.abc import Iterator
+from typing import TypeAlias
 
-from calibration import Calibration
+from calibration import Calibration, CalibrationError
+from calibration.tracking import Check, Checker
 from captures.layout import Frame
 from testbed.errors import RunError
 from testbed.link.finder import FrameFinder
 from testbed.link.waveform import Waveform
-from testbed.radios.base import Radio, count_clipped
+from testbed.procedures.stream import Mishap, Stream
+from testbed.radios.base import count_clipped
 
-NO_FRAME = "no-frame"
+NO_FRAME, CHECK_FAILED = "no-frame", "check-failed"
 MAX_MISSES = 12
 #: How far a frame may have slid from where the last one puts it.
 SLACK_SAMPLES = 16
+CHECK_SAMPLES = 4096
+MAX_CHECK_SHARE = 0.015
+Item: TypeAlias = Frame | Check | Mishap
 
 
-def acquire_frames(
-    radio: Radio, waveform: Waveform, calibration: Calibration | None, frames_per_s: float
-) -> Iterator[Frame | tuple[float, str]]:
-    """Yield each frame, raw; or the time and the kind of an event that cost one.
+class CheckSchedule:
+    """Looks at the reference when one is due. air_s: the time that they have taken from frames."""
 
-    The calibration only helps the search, by lining the channels up.
+    def __init__(self, stream: Stream) -> None:
+        rig = stream.rig
+        self._stream, self._settings = stream, rig.config.reference
+        self.enabled = rig.controls(self._settings) and self._settings.check_interval_s > 0
+        self._checker = Checker(rig.setup)
+        self._connection = self._checked_connection = 0
+        self._next_s = self.air_s = 0.0
+
+    @property
+    def latest(self) -> Calibration | None:
+        return self._checker.latest
+
+    @property
+    def due(self) -> bool:
+        stream = self._stream
+        return self.enabled and (
+            stream.connections > self._connection or stream.time_s >= self._next_s
+        )
+
+    def look(self, *, resume: bool = True) -> Iterator[Item]:
+        stream, rig = self._stream, self._stream.rig
+        busy = rig.busy_s
+        stream.send(self._settings)
+        burst = stream.insist(CHECK_SAMPLES)
+        self._connection = stream.connections
+        stream.send(rig.config.link if resume else None)
+        cost = max(rig.busy_s - busy, CHECK_SAMPLES / rig.setup.sample_rate_hz)
+        self.air_s += cost
+        self._next_s = stream.time_s + max(self._settings.check_interval_s, cost / MAX_CHECK_SHARE)
+        try:
+            fresh = self._connection > self._checked_connection
+            check = self._checker.check(burst.samples, stream.time_s, fresh)
+        except CalibrationError:
+            stream.note(CHECK_FAILED)
+        else:
+            self._checked_connection = self._connection
+            yield check
+        yield from stream.take_mishaps()
+
+
+class Acquisition:
+    """Iterating yields each frame, raw, and all else that belongs in the file.
+
+    calibration: only helps the search, by lining the channels up.
+    patience: how many searches in a row may fail; None for a recording, which ends by itself.
     """
-    sample_rate = radio.state().sample_rate_hz
-    finder = FrameFinder(waveform, calibration)
-    stride = waveform.stride(sample_rate / frames_per_s)
-    began, first_sample = time.monotonic(), None
-    count, start, misses = finder.search_samples, None, 0
-    while misses < MAX_MISSES:
-        asked_at = time.monotonic()
-        burst = radio.receive(count, start)
-        found = finder.find(burst.samples)
-        offset = found.start if found else 0
-        if burst.start_sample is None:
-            at, time_s = -1, asked_at - began + offset / sample_rate
-        else:
-            first_sample = burst.start_sample if first_sample is None else first_sample
-            at = burst.start_sample + offset
-            time_s = (at - first_sample) / sample_rate
 
-        if found is None:
-            misses += 1
-            yield time_s, NO_FRAME
-        else:
-            misses = 0
-            samples = burst.samples[:, offset : offset + waveform.stored_samples]
-            frequency_hz = found.frequency * sample_rate
-            yield Frame(samples, time_s, at, frequency_hz, count_clipped(samples), radio.truth(at))
+    def __init__(
+        self, stream: Stream, calibration: Calibration | None, patience: int | None = MAX_MISSES
+    ) -> None:
+        config = stream.rig.config
+        self._stream, self._calibration, self._patience = stream, calibration, patience
+        self.waveform = Waveform.from_config(config.link)
+        self.has_user = config.source_of(config.link) != "none"
+        self.checks = CheckSchedule(stream)
+        self._finder = FrameFinder(self.waveform)
+        self._rate = stream.rig.setup.sample_rate_hz
+        self._stride = self.waveform.stride(self._rate / config.capture.frames_per_s)
+        self._next: int | None = None
+        self._tracking, self._misses = False, 0
 
-        if burst.start_sample is None:
-            time.sleep(max(asked_at + 1 / frames_per_s - time.monotonic(), 0.0))
-        elif found is None:
-            count, start = finder.search_samples, at + stride
-        else:
-            start = at + stride - SLACK_SAMPLES
-            while start < burst.start_sample + count:
-                start += waveform.period_samples
-            count = waveform.stored_samples + 2 * SLACK_SAMPLES
-    raise RunError(
-        f"No frame of the user was found in {MAX_MISSES} tries. Check that its transmitter is on "
-        "and strong enough, at this carrier and sample rate, with the same [link] settings."
-    )
+    def __iter__(self) -> Iterator[Item]:
+        stream, connection = self._stream, self._stream.connections
+        if not self.checks.enabled:
+            stream.send(stream.rig.config.link)
+        while True:
+            if self.checks.due:
+                yield from self.checks.look()
+                self._tracking = False  # A transmitter that starts again starts a new grid.
+            if stream.connections != connection:
+                connection, self._next, self._tracking = stream.connections, None, False
+            asked_at = time.monotonic()
+            frame = self._frame()
+            yield from stream.take_mishaps()
+            if frame is not None:
+                yield frame
+                if frame.start_sample < 0:
+                    time.sleep(max(asked_at + self._stride / self._rate - time.monotonic(), 0.0))
+            if self._misses == self._patience:
+                raise RunError(
+                    f"No frame of the user was found in {self._misses} tries. Check that its "
+                    "transmitter is on and strong enough, at this carrier and sample rate, with "
+                    "the same [link] settings; and, behind a converter, radio.inverted."
+                )
+
+    def finish(self) -> Iterator[Item]:
+        """The check that closes a capture."""
+        if self.checks.enabled:
+            yield from self.checks.look(resume=False)
+
+    def _frame(self) -> Frame | None:
+        stream, stored, period = (
+            self._stream,
+            self.waveform.stored_samples,
+            self.waveform.period_samples,
+        )
+        # A burst one period longer than a frame holds a whole one, wherever it starts.
+        spare = 0 if not self.has_user else 2 * SLACK_SAMPLES if self._tracking else period
+        burst = stream.receive(stored + spare, self._next, period)
+        if burst is None:
+            return (
+                None  # The grid stands: the next burst is whole periods on, by the radio's clock.
+            )
+        offset, frequency, found = 0, 0.0, None
+        if self.has_user:
+            aligner = self.checks.latest or self._calibration
+            found = self._finder.find(aligner.equalize(burst.samples) if aligner else burst.samples)
+            offset, frequency = (found.start, found.frequency) if found else (0, 0.0)
+        at = -1 if burst.start_sample is None else burst.start_sample + offset
+        lost_track = self._tracking and found is None
+        self._tracking = found is not None and at >= 0
+        if at >= 0 and not lost_track:
+            self._next = at + self._stride - SLACK_SAMPLES * self._tracking
+        if self.has_user and found is None:
+            self._misses += 1
+            stream.note(NO_FRAME)
+            return None
+        self._misses = 0
+        samples = burst.samples[:, offset : offset + stored]
+        return Frame(
+            samples=samples,
+            time_s=stream.time_s + offset / self._rate,
+            start_sample=at,
+            frequency_offset_hz=frequency * self._rate,
+            clipped=count_clipped(samples),
+            overflow=burst.overflow,
+            truth=stream.rig.truth(at) if self.has_user else None,
+        )

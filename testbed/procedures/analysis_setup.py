@@ -9,13 +9,14 @@ from typing import Any
 from pydantic import ValidationError
 
 from analysis.estimators import ESTIMATORS
-from calibration import Calibration
+from calibration import Calibration, Placement
+from calibration.tracking import Check, Track
 from captures import Capture
 from testbed.config import problems
 from testbed.config.schema import AnalysisConfig
 from testbed.errors import InputError
 from testbed.feedback import Warnings
-from testbed.procedures.common import setup_of_header, stored_calibration
+from testbed.procedures.common import age_warnings, setup_of_header, stored_calibration
 from testbed.scoring.plan import Plan, make_plan
 from testbed.scoring.score import Scorer
 from testbed.scoring.verdict import YARDSTICKS
@@ -38,10 +39,11 @@ class AnalysisSetup:
     shown: tuple[str, ...]
     work: tuple[tuple[Plan, Scorer], ...]
 
-    def command(self, calibration: str | None) -> str:
+    def command(self, calibration: str | None, force: bool) -> str:
         """A command line that does not depend on any default."""
         words = ["testbed", "analyze", *(str(plan.path) for plan, _ in self.work)]
         words += ["--calibration", calibration] if calibration else []
+        words += ["--force"] * force
         values = self.settings.model_dump() | {"estimators": ",".join(self.shown)}
         if all(plan.user_angle_deg is None for plan, _ in self.work):
             values |= dict.fromkeys(("user_angle_deg", "user_snr_db", "windows"))
@@ -69,9 +71,30 @@ def _estimators(settings: AnalysisConfig, without_truth: Sequence[Path]) -> tupl
     return settings.estimators
 
 
+def track_of(
+    capture: Capture, calibration: Calibration | None, force: bool, warnings: Warnings
+) -> Track | None:
+    """The given or the stored calibration, kept true by the capture's checks."""
+    header, base = capture.header, calibration or stored_calibration(capture)
+    if base is None:
+        warnings.add(UNCALIBRATED)
+        return None
+    # One that was stored with the capture was accepted then.
+    warnings.extend(base.check_fits(setup_of_header(header), force=force or calibration is None))
+    place = header.configuration.get("reference", {})
+    placement = Placement(
+        **{key: place[key] for key in ("angle_deg", "range_m", "splitter") if place}
+    )
+    track = Track(base, placement, [Check(**row) for row in capture.checks()])
+    warnings.extend([*base.warnings, *track.findings])
+    warnings.extend([] if track.checks else age_warnings(base, header))
+    return track
+
+
 def set_up(
     paths: Sequence[Path],
     calibration: Calibration | None,
+    force: bool,
     overrides: Mapping[str, Any],
     warnings: Warnings,
 ) -> AnalysisSetup:
@@ -84,15 +107,10 @@ def set_up(
     without_truth = []
     for path in paths:
         with Capture(path) as capture:
-            applied = calibration or stored_calibration(capture)
-            if applied is None:
-                warnings.add(UNCALIBRATED)
-            else:
-                applied.check_fits(setup_of_header(capture.header))
-                warnings.extend(applied.warnings)
+            track = track_of(capture, calibration, force, warnings)
             if not capture.complete:
                 warnings.add(f"{path} was not finished. Its {len(capture)} frames are analyzed.")
-            plans.append(make_plan(capture, applied, settings, warnings))
+            plans.append(make_plan(capture, track, settings, warnings))
             without_truth += [] if capture.has_truth else [path]
         _check_alike(plans[0], plans[-1])
     shown = _estimators(settings, without_truth)

@@ -3,14 +3,12 @@
 from collections import Counter
 from collections.abc import Sequence
 from itertools import groupby
-from pathlib import Path
 
 from calibration import Calibration
-from captures.files import check_new, new_file
 from testbed.errors import InputError
 from testbed.feedback import Progress, Warnings, no_progress
 from testbed.procedures.analysis_setup import AnalysisSetup, set_up
-from testbed.procedures.common import PathLike, as_calibration, as_paths
+from testbed.procedures.common import PathLike, as_calibration, as_paths, check_outputs, write_text
 from testbed.report.table import to_csv
 from testbed.scoring.details import gather_details
 from testbed.scoring.jobs import Job, Runner
@@ -31,13 +29,15 @@ FEW_FRAMES = 10
 
 
 def _capture_result(plan: Plan, tally: Tally, setup: AnalysisSetup) -> CaptureResult:
-    calibration, angle = plan.trials.calibration, plan.user_angle_deg
+    track, angle = plan.trials.track, plan.user_angle_deg
     return CaptureResult(
         path=str(plan.path),
         frames=plan.frames,
         note=plan.header.note,
         created=plan.header.created,
-        calibration_created=calibration.created if calibration else None,
+        calibration_created=track.base.created if track else None,
+        calibration_checks=track.checks if track else 0,
+        drift_deg=track.drift_deg if track and track.checks else None,
         noise_source=plan.noise_source,
         virtual_user=None if angle is None else VirtualUser(angle, setup.settings.user_snr_db),
         angles_deg=found_angles(tally, plan.array),
@@ -92,6 +92,7 @@ def analyze(
     captures: PathLike | Sequence[PathLike],
     *,
     calibration: Calibration | PathLike | None = None,
+    force: bool = False,
     estimators: str | Sequence[str] | None = None,
     snapshots: int | None = None,
     paths: int | None = None,
@@ -109,16 +110,13 @@ def analyze(
     """Score the estimators on one capture, or on several pooled.
 
     calibration: replaces the one stored in each capture.
+    force: use it even if it was made with other settings or another radio.
     estimators to windows: the keys of the [analysis] table. None takes the value that was stored
         with the first capture, or else the default.
     report, csv: new files to write.
     workers: processes to use. Above 1, a script needs the `if __name__ == "__main__"` guard.
     """
-    outputs = [Path(path) for path in (report, csv) if path is not None]
-    for output in outputs:
-        check_new(output)
-    if len({output.resolve() for output in outputs}) < len(outputs):
-        raise InputError("--report and --csv name the same file. Give each its own.")
+    check_outputs(report, csv)
     overrides = {
         "estimators": estimators,
         "snapshots": snapshots,
@@ -131,7 +129,7 @@ def analyze(
         "windows": windows,
     }
     warnings = Warnings()
-    setup = set_up(as_paths(captures), as_calibration(calibration), overrides, warnings)
+    setup = set_up(as_paths(captures), as_calibration(calibration), force, overrides, warnings)
     with Runner(workers) as runner:
         tally, each = _score(setup, runner, warnings, progress)
         details = None if report is None else gather_details(setup.work, runner, progress)
@@ -154,18 +152,13 @@ def analyze(
         bound=Bound(tally.bound.mean_db, tally.bound.mean_rate) if tally.has_truth else None,
         captures=each,
         warnings=warnings.messages,
-        command=setup.command(named),
+        command=setup.command(named, force),
         _sinr_histograms=histograms | ({"bound": tally.bound.histogram} if tally.has_truth else {}),
     )
     if csv is not None:
-        _write(Path(csv), to_csv(result))
+        write_text(csv, to_csv(result))
     if report is not None and details is not None:
         from testbed.report.page import render_page
 
-        _write(Path(report), render_page(result, details))
+        write_text(report, render_page(result, details))
     return result
-
-
-def _write(path: Path, text: str) -> None:
-    with new_file(path) as draft:
-        draft.write_text(text, encoding="utf-8", errors="replace", newline="")

@@ -1,59 +1,131 @@
-"""Calibrating: live, or from a capture of the reference."""
+"""Calibrating: live, or from captures of the reference."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
-from calibration import Calibration, CalibrationError, measure, storage
-from captures import Capture
-from captures.files import check_new, new_file
+import numpy as np
+
+import calibration
+from analysis.arrays import ComplexArray
+from calibration import Calibration, CalibrationError, Placement, measure, storage
+from captures import Capture, Header
+from captures.files import new_file
 from testbed.config.schema import Config
 from testbed.errors import InputError, RunError
 from testbed.feedback import Warnings
-from testbed.link.waveform import Waveform
-from testbed.procedures.common import PathLike, setup_of_header, setup_of_radio
-from testbed.radios import open_radio
-from testbed.radios.base import count_clipped
+from testbed.procedures.common import PathLike, as_paths, check_outputs, setup_of_header, write_text
+from testbed.procedures.stream import Stream
+from testbed.radios.rig import Rig
 
 MAX_REFERENCE_VALUES = 2**21  # Elements times samples. More adds time, and little accuracy.
+# No capture is likely to be given this seed, so an emulator's connections differ as real ones do.
+CONNECTION_SEED = 2**40
 
 
-def _store(calibration: Calibration, out: Path) -> Calibration:
-    with new_file(out) as draft:
-        storage.save(calibration, draft)
-    Warnings().extend(calibration.warnings)
-    return calibration
+def _store(
+    made: Calibration, reference: ComplexArray | None, out: PathLike, report: PathLike | None
+) -> Calibration:
+    with new_file(Path(out)) as draft:
+        storage.save(made, draft)
+    Warnings().extend(made.warnings)
+    if report is not None and reference is not None:
+        from testbed.report.calibration_page import render_calibration_page
+
+        write_text(report, render_calibration_page(made, reference))
+    return made
 
 
-def calibrate(config: Config, out: PathLike) -> Calibration:
-    """Measure the rig against its reference, and write the calibration to a new file."""
-    check_new(Path(out))
-    count = config.reference.samples
-    with open_radio(config, config.emulator.seed) as radio:
-        setup = setup_of_radio(config, radio.state())
-        radio.silence()
-        try:
-            radio.terminate(True)
-            quiet = radio.receive(count).samples
-        finally:
-            radio.terminate(False)
-        radio.transmit(Waveform.from_config(config.link).period(), "reference")
-        reference = radio.receive(count).samples
+def _quiet_samples(stream: Stream, count: int) -> ComplexArray | None:
+    """With the inputs on loads, or at least with the reference off."""
+    rig = stream.rig
     try:
-        calibration = measure(reference, setup, config.reference.angle_deg, quiet)
+        possible = rig.terminate(True) or rig.controls(rig.config.reference)
+        return stream.insist(count).samples if possible else None
+    finally:
+        rig.terminate(False)
+
+
+def calibrate(config: Config, out: PathLike, *, report: PathLike | None = None) -> Calibration:
+    """Measure the rig against its reference, and write the calibration to a new file."""
+    check_outputs(out, report)
+    settings = config.reference
+    if config.source_of(settings) == "none":
+        raise InputError(
+            'reference.source is "none". Name a source, or calibrate --from a capture.'
+        )
+    with Rig(config, (settings,), CONNECTION_SEED) as rig:
+        stream, setup, notes = Stream(rig), rig.setup, rig.coercions()
+        quiet = _quiet_samples(stream, settings.samples)
+        stream.send(settings)
+        reference = stream.insist(settings.samples).samples
+        circular = rig.controls(settings)
+    try:
+        made = measure(reference, setup, settings.placement, quiet, circular=circular)
     except CalibrationError as error:
         raise RunError(str(error)) from error
-    if count_clipped(reference):
-        warning = "The reference clips the ADC, which biases the gains. Lower it, or radio.gain_db."
-        calibration = replace(calibration, warnings=(*calibration.warnings, warning))
-    return _store(calibration, Path(out))
+    return _store(replace(made, warnings=(*notes, *made.warnings)), reference, out, report)
 
 
-def calibrate_from(capture: PathLike, out: PathLike, *, reference_angle_deg: float) -> Calibration:
-    """Calibrate from a capture of one source at a known angle, and write a new file."""
-    check_new(Path(out))
-    with Capture(capture) as source:
-        header = source.header
-        if not len(source):
-            raise InputError(f"{capture} holds no samples. Record the reference again.")
-        samples = source.read(0, MAX_REFERENCE_VALUES // header.elements)
-    return _store(measure(samples, setup_of_header(header), reference_angle_deg), Path(out))
+def _reference_samples(path: Path) -> tuple[ComplexArray, Header]:
+    """The frames that are marked as the reference, or else all, as far as they are needed."""
+    with Capture(path) as source:
+        header, marked = source.header, "reference_angle_deg" in source.header.radio
+        frames = (f.samples for _, f in source.sound_frames() if f.reference or not marked)
+        needed = -(-MAX_REFERENCE_VALUES // (header.elements * header.frame_samples))
+        parts = list(islice(frames, needed))
+    if not parts:
+        raise InputError(f"{path} holds no readable samples. Record the reference again.")
+    return np.hstack(parts), header
+
+
+def _each(values: float | Sequence[float] | None, count: int, flag: str) -> list[float]:
+    listed = [] if values is None else list(values) if isinstance(values, Sequence) else [values]
+    if listed and len(listed) != count and (len(listed) > 1 or flag == "--reference-angle"):
+        raise InputError(
+            f"{flag} has {len(listed)} values for {count} captures. Give one for each."
+        )
+    return listed * (count if len(listed) == 1 else 1)
+
+
+def calibrate_from(
+    captures: PathLike | Sequence[PathLike],
+    out: PathLike,
+    *,
+    reference_angle_deg: float | Sequence[float] | None = None,
+    reference_range_m: float | Sequence[float] | None = None,
+    splitter: bool = False,
+    force: bool = False,
+    report: PathLike | None = None,
+) -> Calibration:
+    """Calibrate from captures of one source each, and write a new file.
+
+    Several, at different angles, also give the wiring, the positions and the coupling. An earlier
+    calibration may stand in for a capture, and brings its own angle.
+    force: combine references that were made with different settings.
+    """
+    check_outputs(out, report)
+    paths = as_paths(captures)
+    raw = [path for path in paths if not storage.is_calibration(path)]
+    if not paths or (not raw and (report is not None or len(paths) == 1)):
+        raise InputError("--from needs a capture of the reference: a calibration holds no samples.")
+    angles = (
+        _each(reference_angle_deg, len(raw), "--reference-angle") or [0.0] * len(raw) * splitter
+    )
+    ranges = _each(reference_range_m, len(raw), "--reference-range")
+    made, first_samples = [], None
+    for index, path in enumerate(raw):
+        samples, header = _reference_samples(path)
+        angle = angles[index] if angles else header.radio.get("reference_angle_deg")
+        if angle is None:
+            raise InputError(
+                "--from needs the direction of the reference. Give --reference-angle, in degrees "
+                "from broadside, or --splitter."
+            )
+        placement = Placement(float(angle), ranges[index] if ranges else None, splitter)
+        made.append(measure(samples, setup_of_header(header), placement))
+        first_samples = samples if first_samples is None else first_samples
+    made += [calibration.load(path) for path in paths if path not in raw]
+    whole = made[0] if len(made) == 1 else calibration.combine_angles(made, force=force)
+    return _store(whole, first_samples, out, report)

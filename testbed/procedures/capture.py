@@ -3,31 +3,34 @@
 import math
 import secrets
 import time
-from collections import Counter
 from collections.abc import Mapping
-from contextlib import ExitStack
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
-from calibration import Calibration, storage
+from calibration import Calibration
+from calibration.tracking import Check, Track
 from captures.files import check_new
-from captures.interrupts import deferred_interrupts
-from captures.layout import Frame, Header
-from captures.writer import CaptureWriter
 from testbed.config.schema import Config
 from testbed.errors import InputError, RunError
 from testbed.feedback import Progress, Warnings, no_progress
-from testbed.link.waveform import Waveform
-from testbed.procedures.acquire import acquire_frames
-from testbed.procedures.common import PathLike, as_calibration, setup_of_radio
-from testbed.radios import open_radio
-from testbed.radios.base import RadioState
-from testbed.version import software
+from testbed.procedures.acquire import CHECK_FAILED, Acquisition, Item
+from testbed.procedures.common import PathLike, age_warnings, as_calibration
+from testbed.procedures.recorder import Recorder, header_of
+from testbed.procedures.stream import Stream
+from testbed.radios.rig import Rig
+
+UNCALIBRATED = (
+    "Capturing with NO CALIBRATION. PBCE needs one: run `testbed calibrate`, and give its file to "
+    "--calibration, here or in `testbed analyze`."
+)
 
 
 @dataclass(frozen=True)
 class CaptureSummary:
-    """events: how often each thing that costs a frame happened. seed: repeats an emulated run."""
+    """events: how often each kind of fault happened. seed: repeats an emulated run.
+
+    checks: looks at the calibration reference. check_air_share: the time that they took.
+    """
 
     path: Path
     frames: int
@@ -36,55 +39,10 @@ class CaptureSummary:
     seed: int
     clipped_frames: int
     events: Mapping[str, int]
+    checks: int
+    check_air_share: float
     interrupted: bool
     warnings: tuple[str, ...]
-
-
-def _header(
-    config: Config, state: RadioState, waveform: Waveform, calibration: Calibration | None
-) -> Header:
-    groups = {"waveform": waveform.to_record()}
-    if calibration is not None:
-        groups["calibration"] = storage.to_record(calibration)
-    return Header(
-        kind="frames",
-        frame_samples=waveform.stored_samples,
-        software=software(),
-        note=config.note,
-        configuration=config.model_dump(mode="json"),
-        radio=asdict(state),
-        groups=groups,
-        **asdict(setup_of_radio(config, state)),
-    )
-
-
-class _Recorder:
-    """Makes the file at the first frame, so that a rig that never works leaves nothing behind."""
-
-    def __init__(self, path: Path, header: Header, cleanup: ExitStack) -> None:
-        self._path, self._header, self._cleanup = path, header, cleanup
-        self._writer: CaptureWriter | None = None
-        self._unwritten: list[tuple[float, str]] = []
-        self.events: Counter[str] = Counter()
-        self.clipped_frames = 0
-
-    @property
-    def frames(self) -> int:
-        return self._writer.frames if self._writer else 0
-
-    def add(self, item: Frame | tuple[float, str]) -> None:
-        if not isinstance(item, Frame):
-            self._unwritten.append(item)
-            self.events[item[1]] += 1
-        elif self._writer is None:
-            with deferred_interrupts():
-                writer = CaptureWriter(self._path, self._header, item.truth)
-                self._writer = self._cleanup.enter_context(writer)
-        while self._writer and self._unwritten:
-            self._writer.log(*self._unwritten.pop(0))
-        if self._writer and isinstance(item, Frame):
-            self._writer.append(item)
-            self.clipped_frames += item.clipped > 0
 
 
 def _check_extent(frames: int | None, duration_s: float | None, seed: int | None) -> None:
@@ -103,6 +61,7 @@ def capture(
     out: PathLike,
     *,
     calibration: Calibration | PathLike | None = None,
+    force: bool = False,
     frames: int | None = None,
     duration_s: float | None = None,
     seed: int | None = None,
@@ -112,33 +71,44 @@ def capture(
 
     With neither, the configuration gives the count. Ctrl-C ends the capture with its file whole.
     `seed` picks the emulator's scenes and noise; left out, a new one is drawn and stored.
+    `force` accepts a calibration that was made with other settings or another radio.
     """
     _check_extent(frames, duration_s, seed)
-    path, known = Path(out), as_calibration(calibration)
+    path, known, warnings = Path(out), as_calibration(calibration), Warnings()
     check_new(path)
     seed = secrets.randbelow(10**6) if seed is None else seed
-    waveform, warnings = Waveform.from_config(config.link), Warnings()
     total, interrupted = duration_s or frames or config.capture.frames, False
-    with ExitStack() as cleanup:
-        radio = cleanup.enter_context(open_radio(config, seed, real_time=duration_s is not None))
-        state = radio.state()
-        if known is None:
-            warnings.add(
-                "Capturing with NO CALIBRATION. PBCE needs one: run `testbed calibrate`, and give "
-                "its file to --calibration, here or in `testbed analyze`."
-            )
-        else:
-            known.check_fits(setup_of_radio(config, state))
-        recorder = _Recorder(path, _header(config, state, waveform, known), cleanup)
-        began = time.monotonic()
+    signals = (config.link, config.reference)[: 1 + (config.reference.check_interval_s > 0)]
+    with Rig(config, signals, seed, real_time=duration_s is not None) as rig:
+        stream = Stream(rig)
+        acquisition = Acquisition(stream, known)
+        header = header_of(rig, acquisition, known)
+        warnings.extend(rig.coercions())
+        warnings.extend(
+            [UNCALIBRATED] if known is None else known.check_fits(rig.setup, force=force)
+        )
+        if known is not None and not acquisition.checks.enabled:
+            warnings.extend(age_warnings(known, header))
+        track = None if known is None else Track(known, config.reference.placement)
+        recorder, began = Recorder(path, header), time.monotonic()
+
+        def keep(item: Item) -> None:
+            recorder.add(item)
+            if track is not None and isinstance(item, Check):
+                track.add(item)
+                warnings.extend(track.findings)
+
         try:
-            radio.transmit(waveform.period(), "user")
-            for item in acquire_frames(radio, waveform, known, config.capture.frames_per_s):
-                recorder.add(item)
-                done = time.monotonic() - began if duration_s else recorder.frames
-                progress("Capturing", min(done, total), total)
-                if done >= total and recorder.frames:
-                    break
+            with recorder:
+                for item in acquisition:
+                    keep(item)
+                    done = time.monotonic() - began if duration_s else recorder.frames
+                    expected = recorder.frames * total / max(done, 1e-9)
+                    progress("Frames committed", recorder.frames, max(expected, recorder.frames))
+                    if done >= total and recorder.frames:
+                        break
+                for item in acquisition.finish():
+                    keep(item)
         except KeyboardInterrupt:
             if not recorder.frames:
                 raise
@@ -148,14 +118,22 @@ def capture(
             raise RunError(f"{error}{kept if recorder.frames else ''}") from error
     if recorder.clipped_frames:
         warnings.add(f"{recorder.clipped_frames} frames clip the ADC. Lower radio.gain_db.")
+    if recorder.events[CHECK_FAILED]:
+        warnings.add(
+            f"{recorder.events[CHECK_FAILED]} calibration checks failed: the reference was not "
+            "heard clear of interference. Raise it, or set reference.check_interval_s = 0."
+        )
     return CaptureSummary(
         path=path,
         frames=recorder.frames,
-        elements=state.channels,
+        elements=header.elements,
         seconds=time.monotonic() - began,
         seed=seed,
         clipped_frames=recorder.clipped_frames,
         events=dict(recorder.events),
+        checks=recorder.checks,
+        check_air_share=acquisition.checks.air_s
+        / max(stream.time_s, acquisition.checks.air_s, 1e-9),
         interrupted=interrupted,
         warnings=warnings.messages,
     )

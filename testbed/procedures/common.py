@@ -2,14 +2,15 @@
 
 import os
 from collections.abc import Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import TypeAlias
 
 import calibration
 from calibration import Calibration, Setup, storage
 from captures import Capture, Header
-from testbed.config.schema import Config
-from testbed.radios.base import RadioState
+from captures.files import check_new, new_file
+from testbed.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -28,8 +29,38 @@ def stored_calibration(capture: Capture) -> Calibration | None:
 
 
 def setup_of_header(header: Header) -> Setup:
-    return Setup(header.elements, header.spacing_m, header.carrier_hz, header.sample_rate_hz)
+    return Setup(
+        header.elements,
+        header.spacing_m,
+        header.carrier_hz,
+        header.sample_rate_hz,
+        tuple(header.radio.get("gains_db", ())),
+        header.radio.get("identity", ""),
+    )
 
 
-def setup_of_radio(config: Config, state: RadioState) -> Setup:
-    return Setup(state.channels, config.spacing_m, state.carrier_hz, state.sample_rate_hz)
+def age_warnings(calibration: Calibration, header: Header) -> list[str]:
+    """For a capture with no checks. An import does not tell when its samples were taken."""
+    limit_s = header.configuration.get("reference", {}).get("max_age_s")
+    made, used = (datetime.fromisoformat(item.created) for item in (calibration, header))
+    age_s = abs((used - made).total_seconds())
+    if header.radio.get("backend") == "import" or limit_s is None or age_s <= limit_s:
+        return []
+    age = f"{age_s / 60:.0f} minutes" if age_s < 7200 else f"{age_s / 3600:.0f} hours"
+    return [
+        f"The calibration is {age} old, and nothing has checked it. Phases drift, and jump at a "
+        "restart: calibrate again, or let the rig switch its reference (reference.source)."
+    ]
+
+
+def check_outputs(*outputs: PathLike | None) -> None:
+    paths = [Path(output) for output in outputs if output is not None]
+    for path in paths:
+        check_new(path)
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise InputError("Two outputs name the same file. Give each its own.")
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with new_file(Path(path)) as draft:
+        draft.write_text(text, encoding="utf-8", errors="replace", newline="")

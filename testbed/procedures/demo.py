@@ -15,7 +15,7 @@ from testbed.procedures.common import PathLike
 from testbed.scoring.results import Analysis
 
 SEED = 1
-FRAMES = 32
+FRAMES = 80
 REPORT = "report.html"
 
 

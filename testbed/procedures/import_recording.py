@@ -2,18 +2,24 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from analysis.geometry import SPEED_OF_LIGHT_M_S
 from calibration import Calibration, Setup, storage
 from captures.files import check_new
 from captures.importers.convert import write_recording
-from captures.importers.raw import open_raw
+from captures.importers.opening import open_source
+from captures.importers.source import Options, Source
 from captures.layout import Header
+from testbed.config.schema import Config
 from testbed.errors import InputError
 from testbed.feedback import Progress, Warnings, no_progress
 from testbed.procedures.common import PathLike, as_calibration, as_paths
+from testbed.procedures.find_frames import write_frames
 from testbed.version import software
 
 
@@ -43,52 +49,152 @@ def _positive(value: float | None, flag: str, example: str) -> float:
     return float(value)
 
 
+def _carrier(source: Source, span: range) -> float | None:
+    parts = [
+        (part, segment.carrier_hz) for part, segment in source.parts(span) if segment.carrier_hz
+    ]
+    for part, carrier in parts:
+        if abs(carrier / parts[0][1] - 1) > 1e-6:
+            raise InputError(
+                f"The recording is retuned at sample {part.start}. Import one frequency at a time, "
+                f"as with --samples {span.start}:{part.start}."
+            )
+    return parts[0][1] if parts else None
+
+
+def _line(source: Source) -> tuple[float | None, int]:
+    """The spacing, and -1 if the elements run against the axis in which bearings are given."""
+    if source.positions_m is None:
+        return None, 1
+    steps = np.diff(source.positions_m, axis=0)
+    spacing = float(np.linalg.norm(steps.mean(axis=0)))
+    if not np.abs(steps - steps.mean(axis=0)).max() < 0.02 * spacing:
+        raise InputError(
+            "The file's elements are not evenly spaced on a line, in channel order. "
+            "To treat them as if they were, give --spacing."
+        )
+    return spacing, -1 if steps[0, 0] < 0 else 1
+
+
+def _settle(
+    flag: str,
+    given: float | None,
+    stated: float | None,
+    configured: float | None,
+    warnings: Warnings,
+) -> float | None:
+    """The flag, then the file's own metadata, then the configuration."""
+    if given is not None and stated is not None and abs(given / stated - 1) > 1e-4:
+        warnings.add(f"{flag} {given:g} is used, though the file says {stated:g}.")
+    return next((value for value in (given, stated, configured) if value is not None), None)
+
+
+def _marks(source: Source, span: range, direction: int, warnings: Warnings) -> dict[str, Any]:
+    """What analysis and calibration need to know of the segments that hold a reference."""
+    segments = [segment for _, segment in source.parts(span)]
+    bearings = {segment.bearing_deg for segment in segments if segment.reference}
+    if not bearings:
+        return {}
+    has_scene, bearing = not all(segment.reference for segment in segments), bearings.pop()
+    if has_scene:
+        warnings.add(
+            "Part of the recording is marked as a calibration signal. `testbed calibrate --from` "
+            "uses that part, and analysis the rest."
+        )
+    angle = None if bearing is None or bearings else direction * bearing
+    return {"reference_angle_deg": angle, "has_scene": has_scene}
+
+
 def import_recording(
-    files: Sequence[PathLike],
+    files: PathLike | Sequence[PathLike],
     out: PathLike,
     *,
-    sample_format: str = "cf32",
+    sample_format: str | None = None,
+    channels: int | None = None,
+    variable: str | None = None,
+    element_axis: int | None = None,
     sample_rate_hz: float | None = None,
     carrier_hz: float | None = None,
     spacing_m: float | None = None,
     samples: tuple[int | None, int | None] = (None, None),
+    config: Config | None = None,
+    find_frames: bool = False,
     calibration: Calibration | PathLike | None = None,
+    force: bool = False,
     note: str = "",
     progress: Progress = no_progress,
 ) -> ImportSummary:
-    """Store raw files, one for each element, as a capture.
+    """Store another tool's recording as a capture: raw, SigMF, NumPy, MATLAB or RENEW.
 
-    spacing_m: left out, half a wavelength is assumed, with a warning.
+    sample_format, channels: of raw files. variable, element_axis: where a file leaves them open.
+    sample_rate_hz, carrier_hz, spacing_m: needed only if neither the file nor `config` has them.
     samples: the first sample to keep, and the one after the last.
+    find_frames: the recording holds the waveform of `config`; store its frames.
     calibration: stored beside the samples, which stay raw.
+    force: accept implausible raw values, and a calibration made with other settings.
     """
     path, known, warnings = Path(out), as_calibration(calibration), Warnings()
     check_new(path)
-    paths = as_paths(files)
-    if len(paths) < 2:
-        raise InputError("An array has at least 2 elements. Give one file for each, in order.")
-    source = open_raw(paths, sample_format)
-    span = _span(samples, source.length)
-    sample_rate_hz = _positive(sample_rate_hz, "--sample-rate", "500e3")
-    carrier_hz = _positive(carrier_hz, "--carrier", "916e6")
-    warnings.extend(source.notices)
-    if spacing_m is None:
-        spacing_m = SPEED_OF_LIGHT_M_S / carrier_hz / 2
-        warnings.add("No --spacing was given, so angles assume half a wavelength.")
-    setup = Setup(len(paths), _positive(spacing_m, "--spacing", "0.15"), carrier_hz, sample_rate_hz)
-    if known is not None:
-        known.check_fits(setup)
-    header = Header(
-        kind="recording",
-        frame_samples=len(span),
-        software=software(),
-        note=note,
-        radio={"backend": "import", "format": sample_format, "files": source.channel_names},
-        groups={} if known is None else {"calibration": storage.to_record(known)},
-        **asdict(setup),
-    )
-    frames, notices = write_recording(
-        source, span, header, path, lambda done: progress("Importing", done, len(span))
-    )
-    warnings.extend(notices)
+    if find_frames and config is None:
+        raise InputError("--find-frames needs the --config that the waveform was made with.")
+    with open_source(
+        as_paths(files), Options(sample_format, channels, variable, element_axis, force)
+    ) as source:
+        span, rig = _span(samples, source.length), config.setup if config else None
+        warnings.extend(source.notices)
+        rate = _settle(
+            "--sample-rate",
+            sample_rate_hz,
+            source.sample_rate_hz,
+            rig.sample_rate_hz if rig else None,
+            warnings,
+        )
+        carrier = _settle(
+            "--carrier",
+            carrier_hz,
+            _carrier(source, span),
+            rig.carrier_hz if rig else None,
+            warnings,
+        )
+        rate, carrier = (
+            _positive(rate, "--sample-rate", "500e3"),
+            _positive(carrier, "--carrier", "916e6"),
+        )
+        spacing, direction = _line(source) if spacing_m is None else (spacing_m, 1)
+        if spacing is None:
+            spacing = (
+                config.array.spacing_m if config else None
+            ) or SPEED_OF_LIGHT_M_S / carrier / 2
+            warnings.extend(
+                ["No --spacing was given, so angles assume half a wavelength."] * (config is None)
+            )
+        setup = Setup(
+            len(source.channel_names), _positive(spacing, "--spacing", "0.15"), carrier, rate
+        )
+        warnings.extend(known.check_fits(setup, force=force) if known else ())
+        origin = {"backend": "import", "channels": source.channel_names}
+        if config is not None and find_frames:
+            noted = config.model_copy(update={"note": note or config.note})
+            frames = write_frames(source, span, noted, setup, known, origin, path, progress)
+        else:
+            header = Header(
+                kind="recording",
+                elements=setup.elements,
+                frame_samples=len(span),
+                sample_rate_hz=rate,
+                carrier_hz=carrier,
+                spacing_m=setup.spacing_m,
+                software=software(),
+                note=note,
+                configuration={} if config is None else config.model_dump(mode="json"),
+                radio=origin | _marks(source, span, direction, warnings),
+                groups={} if known is None else {"calibration": storage.to_record(known)},
+            )
+            upright = source
+            if config is not None and config.radio.inverted:
+                upright = replace(source, read=lambda start, stop: source.read(start, stop).conj())
+            frames, notices = write_recording(
+                upright, span, header, path, lambda done: progress("Importing", done, len(span))
+            )
+            warnings.extend(notices)
     return ImportSummary(path, frames, setup.elements, len(span), warnings.messages)

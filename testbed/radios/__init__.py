@@ -1,11 +1,6 @@
-"""The back ends, one a module."""
+"""The back ends. The names below are what a lab needs to add its own: see docs/radios.md."""
 
-from testbed.config.schema import Config
-from testbed.radios.base import Radio
+from testbed.radios.base import Burst, Radio, RadioFaultError, RadioRequest, RadioState
+from testbed.radios.conformance import check_conformance
 
-
-def open_radio(config: Config, seed: int, real_time: bool = False) -> Radio:
-    """Connect and apply the settings. `seed` and `real_time` matter only to the emulator."""
-    from testbed.radios.emulated import EmulatedRadio
-
-    return EmulatedRadio(config, seed, real_time)
+__all__ = ["Burst", "Radio", "RadioFaultError", "RadioRequest", "RadioState", "check_conformance"]

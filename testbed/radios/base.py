@@ -3,24 +3,40 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 
 from analysis.arrays import ComplexArray
+from testbed.config.schema import RadioConfig
+from testbed.errors import RunError
 
-Role = Literal["user", "reference"]
 CLIP_LEVEL = 0.995
 
 
 @dataclass(frozen=True)
-class RadioState:
-    """The settings as the radio reads them back, which need not be as they were asked for."""
+class RadioRequest:
+    """What a back end is opened with.
 
-    backend: str
+    channels: to receive on, rising; none for a radio that only transmits.
+    ports: to transmit on, rising; none means that the transmitters must stay off.
+    """
+
+    settings: RadioConfig
+    channels: tuple[int, ...]
+    ports: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class RadioState:
+    """The settings as the radio reads them back, which need not be as they were asked for.
+
+    identity: tells this radio from others, such as its model and serial number.
+    gains_db: one for each channel received. details: anything else, fit for JSON.
+    """
+
     identity: str
-    channels: int
-    carrier_hz: float
+    tuned_hz: float
     sample_rate_hz: float
     gains_db: tuple[float, ...]
     details: Mapping[str, Any] = field(default_factory=dict)
@@ -28,17 +44,46 @@ class RadioState:
 
 @dataclass(frozen=True)
 class Burst:
-    """samples: complex64 (channels, count), with no gap, and 1 as full scale.
+    """samples: complex64 (channels, count), with 1 as full scale.
 
     start_sample: the radio's count at the first sample; None if it has no clock.
+    overflow: the radio flagged lost samples, and cannot say whether they lie in this burst.
+    events: other things worth counting since the last burst, such as "underflow".
     """
 
     samples: ComplexArray
     start_sample: int | None = None
+    overflow: bool = False
+    events: tuple[str, ...] = ()
+
+
+class RadioFaultError(RunError):
+    """One burst is lost, and the next may succeed.
+
+    kind: a short word under which it is counted, such as "timeout".
+    """
+
+    def __init__(self, kind: str, detail: str) -> None:
+        super().__init__(detail)
+        self.kind = kind
+
+
+#: The kind of fault after which the radio is closed and opened anew.
+LINK_LOST = "link-lost"
 
 
 def count_clipped(samples: ComplexArray) -> int:
-    return int(np.count_nonzero(np.maximum(abs(samples.real), abs(samples.imag)) >= CLIP_LEVEL))
+    parts = np.abs(np.ascontiguousarray(samples).view(samples.real.dtype))
+    if parts.max() < CLIP_LEVEL:
+        return 0
+    return int(np.count_nonzero((parts.reshape(-1, 2) >= CLIP_LEVEL).any(axis=1)))
+
+
+def next_on_grid(wanted: int | None, earliest: int, period: int) -> int:
+    """`wanted`, or as many periods later as it takes to be at `earliest` or after."""
+    if wanted is None:
+        return earliest
+    return wanted + max(-((wanted - earliest) // period), 0) * period
 
 
 class Radio(ABC):
@@ -48,16 +93,23 @@ class Radio(ABC):
     def state(self) -> RadioState: ...
 
     @abstractmethod
-    def receive(self, count: int, start_sample: int | None = None) -> Burst:
-        """`count` fresh samples: from `start_sample` if the radio has a clock, else from now."""
+    def receive(self, count: int, start_sample: int | None = None, period: int = 1) -> Burst:
+        """`count` samples, none of them from before the last change of the transmitters.
+
+        A radio with a clock starts at `start_sample` or, if that is past, a whole number of
+        periods later. One without starts now. Raises RadioFaultError if the burst is lost.
+        """
 
     @abstractmethod
-    def transmit(self, waveform: ComplexArray, role: Role) -> None:
-        """Loop `waveform` on the port that feeds the user's or the reference's antenna."""
+    def transmit(self, waveform: ComplexArray, port: int, gain_db: float | None = None) -> None:
+        """Loop `waveform` on that port, and nothing on the others. No gain means the lowest."""
 
     @abstractmethod
     def silence(self) -> None:
         """Turn every transmitter off."""
+
+    def flush(self) -> None:  # noqa: B027 (most radios queue nothing)
+        """Drop any samples that are queued: another radio's transmitter has changed."""
 
     def terminate(self, on: bool) -> bool:
         """Switch the inputs between loads and the antennas. False if the radio cannot."""

@@ -6,43 +6,55 @@ from collections.abc import Mapping
 from analysis.arrays import ComplexArray
 from testbed.config.schema import Config
 from testbed.emulator.bench import Bench
-from testbed.radios.base import Burst, Radio, RadioState, Role
+from testbed.emulator.streams import Purpose, generator
+from testbed.radios.base import Burst, Radio, RadioState, next_on_grid
 
 
 class EmulatedRadio(Radio):
-    """Its clock jumps to the samples that are asked for; with `real_time` it waits for them."""
+    """Its clock jumps to the samples that are asked for; with `real_time` it waits for them.
+
+    Port 0 feeds the user's antenna, and any other the reference's.
+    """
 
     def __init__(self, config: Config, seed: int, real_time: bool) -> None:
         self._config, self._seed = config, seed
         self._bench = Bench(config, seed)
+        self._bench.front_end.gains_db += config.radio.gain_db
+        self._bench.front_end.relock(generator(seed, Purpose.CONNECTION))
         self._clock = 0
-        self._real_time, self._opened_at = real_time, time.monotonic()
+        self._real_time = real_time
+        self._clock_zero: float | None = None
 
     def state(self) -> RadioState:
-        radio, channels = self._config.radio, self._config.array.elements
+        radio = self._config.radio
         return RadioState(
-            backend="emulator",
             identity=f"emulated rig {self._config.emulator.seed}",
-            channels=channels,
-            carrier_hz=radio.carrier_hz,
+            tuned_hz=radio.tuned_hz,
             sample_rate_hz=radio.sample_rate_hz,
-            gains_db=(radio.gain_db,) * channels,
+            gains_db=(radio.gain_db,) * self._config.array.elements,
             details={"scene_seed": self._seed},
         )
 
-    def receive(self, count: int, start_sample: int | None = None) -> Burst:
-        start = max(self._clock, start_sample or 0)
+    def receive(self, count: int, start_sample: int | None = None, period: int = 1) -> Burst:
+        start = next_on_grid(start_sample, self._clock, period)
         self._clock = start + count
+        samples = self._bench.render(start, count)
         if self._real_time:
-            due = self._opened_at + self._clock / self._config.radio.sample_rate_hz
-            time.sleep(max(due - time.monotonic(), 0.0))
-        return Burst(self._bench.render(start, count), start)
+            self._wait()
+        return Burst(samples, start)
 
-    def transmit(self, waveform: ComplexArray, role: Role) -> None:
-        self._bench.transmitters = {role: waveform}
+    def _wait(self) -> None:
+        """After a stall the clock carries on from where it is, and does not rush to catch up."""
+        seconds, now = self._clock / self._config.radio.sample_rate_hz, time.monotonic()
+        if self._clock_zero is None or now - self._clock_zero - seconds > 0.1:
+            self._clock_zero = now - seconds
+        time.sleep(max(self._clock_zero + seconds - now, 0.0))
+
+    def transmit(self, waveform: ComplexArray, port: int, gain_db: float | None = None) -> None:
+        self._bench.transmit(*((None, waveform) if port else (waveform, None)))
 
     def silence(self) -> None:
-        self._bench.transmitters = {}
+        self._bench.transmit()
 
     def terminate(self, on: bool) -> bool:
         self._bench.terminated = on

@@ -11,42 +11,59 @@ from calibration import Calibration
 _COLUMNS = (
     ("gain dB", "gain_db", ".2f"),
     ("phase deg", "phase_deg", ".1f"),
-    ("delay samples", "delay_samples", ".3f"),
-    ("noise dBFS", "noise_power_db", ".1f"),
-    ("SNR dB", "snr_db", ".1f"),
+    ("delay", "delay_samples", ".3f"),
+    ("ripple dB", "ripple_db", ".2f"),
+    ("image dB", "iq_image_db", ".0f"),
+    ("DC dB", "dc_offset_db", ".0f"),
+    ("noise dB", "noise_power_db", ".1f"),
 )
 
 
 def _channels(calibration: Calibration) -> list[dict[str, Any]]:
-    live = calibration.live
+    image, sigma = np.abs(calibration.image), calibration.uncertainty
+    ripple = np.ptp(decibels(power(calibration.ripple)), axis=1)
     columns = {
-        "gain_db": np.where(live, decibels(power(calibration.gain)), np.nan),
-        "phase_deg": np.where(live, np.angle(calibration.gain, deg=True), np.nan),
+        "gain_db": decibels(power(calibration.gain)),
+        "phase_deg": np.angle(calibration.gain, deg=True),
         "delay_samples": calibration.delay_samples,
-        "noise_power_db": np.where(live, decibels(calibration.noise_power), np.nan),
+        "ripple_db": np.where(np.isnan(sigma["ripple_db"]), np.nan, ripple),
+        "iq_image": image,
+        "iq_image_db": np.where(image > 0, decibels(image**2), np.nan),
+        "dc_offset": np.abs(calibration.dc_offset),
+        "dc_offset_db": decibels(np.maximum(power(calibration.dc_offset), 1e-20)),
+        "noise_power_db": decibels(calibration.noise_power),
         "snr_db": calibration.snr_db,
     }
+    columns |= {f"{name}_sigma": sigma[name] for name in columns if name in sigma}
+    columns["iq_image_sigma"] = sigma["image"]
     return [
-        {key: None if np.isnan(column[n]) else float(column[n]) for key, column in columns.items()}
-        | {"status": status}
-        for n, status in enumerate(calibration.status)
+        {key: float(c[n]) if live and not np.isnan(c[n]) else None for key, c in columns.items()}
+        | {"status": calibration.status[n], "element": int(calibration.manifold.order[n])}
+        for n, live in enumerate(calibration.live)
     ]
 
 
 def to_json(calibration: Calibration) -> dict[str, Any]:
-    return {
+    manifold = calibration.manifold
+    values = {
         **asdict(calibration.setup),
         "reference_kind": calibration.reference_kind,
-        "reference_angle_deg": calibration.reference_angle_deg,
+        "references": [asdict(placement) for placement in calibration.placements],
+        "band_hz": (calibration.band[[0, -1]] * calibration.setup.sample_rate_hz).tolist(),
         "noise_power": float(calibration.noise_power[calibration.live].mean()),
         "noise_source": calibration.noise_source,
         "channels": _channels(calibration),
         "warnings": calibration.warnings,
     }
+    if len(manifold.coupling):
+        values["coupling_db"] = decibels(power(manifold.coupling)).tolist()
+        values["position_offsets_m"] = manifold.offsets_m.tolist()
+        values["position_offsets_m_sigma"] = calibration.uncertainty["offsets_m"].tolist()
+    return values
 
 
 def cells(calibration: Calibration) -> list[tuple[str, ...]]:
-    rows = [("channel", *(heading for heading, _, _ in _COLUMNS), "status")]
+    rows = [("ch", *(heading for heading, _, _ in _COLUMNS), "status")]
     for index, channel in enumerate(_channels(calibration)):
         figures = (
             "-" if channel[key] is None else format(channel[key], f"z{form}")
@@ -57,8 +74,24 @@ def cells(calibration: Calibration) -> list[tuple[str, ...]]:
 
 
 def legend(calibration: Calibration) -> str:
-    return (
-        f"Errors relative to channel {calibration.live.argmax()}, from a "
-        f"{calibration.reference_kind} reference at {calibration.reference_angle_deg:g}°."
-        + (" A tone shows no delay." if calibration.reference_kind == "tone" else "")
+    sigma, live, manifold = calibration.uncertainty, calibration.live, calibration.manifold
+    gain, phase, delay = (
+        1.96 * sigma[key][live].max() for key in ("gain_db", "phase_deg", "delay_samples")
     )
+    text = (
+        f"Errors from channel {live.argmax()}, by a {calibration.reference_kind} reference "
+        f"{', '.join(map(str, calibration.placements))}. The 95% intervals are within "
+        f"±{gain:.2g} dB and ±{phase:.2g}°"
+    )
+    text += (
+        ". A tone shows no delay or ripple."
+        if np.isnan(delay)
+        else f", and ±{delay:.2g} samples of delay."
+    )
+    text += " DC and noise are relative to full scale; an image is shown only if it is significant."
+    if len(manifold.coupling):
+        text += (
+            f" Neighbours couple at {decibels(power(manifold.coupling[0])):.0f} dB, and elements "
+            f"lie {1e3 * manifold.offsets_m.std():.2g} mm rms from their places."
+        )
+    return text

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from testbed.config.units import format_hz
 from testbed.report import figures, html, table
 from testbed.scoring.details import Details
-from testbed.scoring.results import Analysis
+from testbed.scoring.results import Analysis, CaptureResult
 from testbed.version import software
 
 NOISE_SOURCES = {"quiet": "measured with no signal", "data": "estimated from the data"}
@@ -52,6 +52,15 @@ def _figures(analysis: Analysis, details: Details) -> Iterator[str]:
     )
 
 
+def _calibration(capture: CaptureResult) -> str:
+    if capture.drift_deg is None:
+        return capture.calibration_created or "NONE"
+    return (
+        f"{capture.calibration_created}; {capture.calibration_checks} checks, "
+        f"{capture.drift_deg:.2f}° rms of drift corrected"
+    )
+
+
 def _provenance(analysis: Analysis, details: Details) -> Iterator[str]:
     header = details.example.plan.header
     yield html.heading("How to repeat the run")
@@ -63,12 +72,12 @@ def _provenance(analysis: Analysis, details: Details) -> Iterator[str]:
     seed = header.radio.get("details", {}).get("scene_seed")
     if seed is not None:
         yield html.paragraph(
-            "The radio was emulated. With the configuration below, `testbed capture "
-            f"--frames {details.example.plan.frames} --seed {seed}` gives the same samples."
+            "The radio was emulated. With the configuration below, a capture with "
+            f"--frames {details.example.plan.frames} --seed {seed} gives the same samples."
         )
     rows = [("capture", "made", "calibration", "noise power", "note")]
     rows += [
-        (c.path, c.created, c.calibration_created or "NONE", NOISE_SOURCES[c.noise_source], c.note)
+        (c.path, c.created, _calibration(c), NOISE_SOURCES[c.noise_source], c.note)
         for c in analysis.captures
     ]
     yield html.table(rows, "caption")

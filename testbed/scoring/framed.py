@@ -8,7 +8,7 @@ import numpy as np
 
 from analysis.arrays import ComplexArray, from_spectrum
 from analysis.combiner import measured_sinr
-from calibration import Calibration
+from calibration.tracking import Track
 from captures.layout import Frame
 from testbed.link.pilots import block_snapshots, cancel_pilots, user_channel
 from testbed.link.sync import synchronize
@@ -20,10 +20,10 @@ from testbed.scoring.trial import Trial, Truth
 class FramedTrials:
     waveform: Waveform
     sample_rate_hz: float
-    calibration: Calibration | None
+    track: Track | None
 
     def _grid(self, frame: Frame) -> ComplexArray:
-        samples = self.calibration.apply(frame.samples) if self.calibration else frame.samples
+        samples = self.track.apply(frame.samples, frame.time_s) if self.track else frame.samples
         frequency = frame.frequency_offset_hz / self.sample_rate_hz
         return synchronize(samples, self.waveform, frequency).astype(complex)
 
@@ -44,22 +44,20 @@ class FramedTrials:
                     received=grid[:, waveform.data, block].reshape(len(grid), -1),
                     symbols=waveform.symbols[waveform.data, block].ravel(),
                 ),
-                truth=self._truth(frame.truth, block) if frame.truth else None,
+                truth=self._truth(frame, frame.truth, index) if frame.truth else None,
             )
-            for block in waveform.blocks
+            for index, block in enumerate(waveform.blocks)
         ]
         return [trials]
 
-    def _truth(self, raw: Mapping[str, ComplexArray], block: slice) -> Truth:
+    def _truth(self, frame: Frame, raw: Mapping[str, ComplexArray], block: int) -> Truth:
         """Put the truth through the same calibration as the samples, right or wrong."""
-        delays, correction = raw["delay_samples"], np.ones(len(raw["delay_samples"]))
-        if self.calibration is not None:
-            delays, correction = delays - self.calibration.known_delays, self.calibration.correction
-        frequency = self.waveform.subcarriers[block].mean() / self.waveform.fft_size
-        response = correction * np.exp(-2j * np.pi * frequency * delays)
-        covariance = np.diag(raw["noise_power"] * np.abs(correction) ** 2).astype(complex)
+        matrix = np.eye(len(frame.samples), dtype=complex)
+        if self.track is not None:
+            calibration, change = self.track.at(frame.time_s)
+            matrix = calibration.matrix(raw["block_frequencies"][block], change)
+        covariance = from_spectrum(matrix, raw["noise_power"])
+        matrix = matrix * raw["block_gains"][:, block]
         if "signatures" in raw:
-            powers = raw["subcarrier_powers"][:, block].mean(axis=1)
-            covariance += from_spectrum(response[:, None] * raw["signatures"], powers)
-        phase_shifts = raw.get("phase_shifts", np.empty(0))
-        return Truth(covariance, response * raw["user_channel"], phase_shifts)
+            covariance += from_spectrum(matrix @ raw["signatures"], raw["block_powers"][:, block])
+        return Truth(covariance, matrix @ raw["user_channel"], raw.get("phase_shifts", np.empty(0)))

@@ -12,6 +12,7 @@ from analysis.estimators import check_paths
 from analysis.geometry import UniformLine
 from analysis.noise import noise_floor
 from calibration import Calibration
+from calibration.tracking import Track
 from captures import Capture, Frame, Header
 from captures.errors import DamagedFrameError
 from testbed.config.schema import MAX_SNAPSHOTS, AnalysisConfig
@@ -73,6 +74,8 @@ def read_usable(capture: Capture, index: int) -> Frame | str:
             f"Frame {index} of {capture.path} holds NaN or infinite samples. "
             "Capture or import it again."
         )
+    if frame.reference and capture.header.radio.get("has_scene"):
+        return "marked as a calibration signal"
     return frame if frame.samples.any() else "all zero"
 
 
@@ -118,18 +121,18 @@ def _noise_power(
 
 
 def make_plan(
-    capture: Capture, calibration: Calibration | None, settings: AnalysisConfig, warnings: Warnings
+    capture: Capture, track: Track | None, settings: AnalysisConfig, warnings: Warnings
 ) -> Plan:
     header, count = capture.header, len(capture)
     opening = list(islice(_usable_frames(capture), NOISE_FRAMES))
     trials: FramedTrials | RecordedTrials
     if header.kind == "frames":
         waveform = Waveform.from_record(header.groups["waveform"])
-        trials = FramedTrials(waveform, header.sample_rate_hz, calibration)
+        trials = FramedTrials(waveform, header.sample_rate_hz, track)
         interference = [trials.interference(frame) for frame in opening]
         available, holder = waveform.snapshots_per_block, "each block"
     else:
-        interference = [calibrated(frame, calibration) for frame in opening]
+        interference = [calibrated(frame, track) for frame in opening]
         interference = [part for part in interference if part.shape == interference[0].shape]
         available = min(max(interference[0].shape[1] - MIN_SCORING_SAMPLES, 0), MAX_SNAPSHOTS)
         holder = "a window, with later samples to score it on,"
@@ -138,7 +141,7 @@ def make_plan(
             f"{settings.snapshots} snapshots were asked for, but {holder} of {capture.path} holds "
             f"at most {available}. Lower --snapshots, or store more."
         )
-    noise, source = _noise_power(interference, calibration, warnings)
+    noise, source = _noise_power(interference, track.base if track else None, warnings)
     if settings.paths is not None:
         check_paths(settings.paths, int(np.isfinite(noise).sum()))
 
@@ -150,5 +153,5 @@ def make_plan(
         channel = np.sqrt(level) * array.steering([angle])[:, 0]
         indices = indices[:: -(-count // settings.windows)]
         windows = settings.windows // len(indices)
-        trials = RecordedTrials(calibration, channel, settings.snapshots, windows)
+        trials = RecordedTrials(track, channel, settings.snapshots, windows)
     return Plan(capture.path, header, count, indices, trials, noise, source, available, angle)

@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.arrays import ComplexArray, power
 from analysis.geometry import UniformLine
-from calibration import Calibration
+from calibration.tracking import Track
 from captures.layout import Frame
 from testbed.scoring.trial import Trial
 
@@ -30,27 +30,27 @@ def clear_angle_deg(samples: ComplexArray, array: UniformLine) -> float:
     return float(strongest - np.copysign(USER_SEPARATION_DEG, strongest))
 
 
-def calibrated(frame: Frame, calibration: Calibration | None) -> ComplexArray:
+def calibrated(frame: Frame, track: Track | None) -> ComplexArray:
     """The segment without the ends that undoing the delays has spoilt."""
-    if calibration is None:
+    if track is None:
         return frame.samples
-    longest = float(np.abs(calibration.known_delays).max())
+    longest = float(np.abs(track.at(frame.time_s)[0].known_delays).max())
     margin = int(longest) + INTERPOLATION_MARGIN if longest else 0
-    return calibration.apply(frame.samples)[:, margin : frame.samples.shape[1] - margin]
+    return track.apply(frame.samples, frame.time_s)[:, margin : frame.samples.shape[1] - margin]
 
 
 @dataclass(frozen=True)
 class RecordedTrials:
     """snapshots: how many each window holds. windows: the most to cut from one segment."""
 
-    calibration: Calibration | None
+    track: Track | None
     user_channel: ComplexArray
     snapshots: int
     windows: int
 
     def groups(self, frame: Frame) -> list[list[Trial]]:
         """Evenly spaced windows, each scored on the samples that follow it."""
-        samples = calibrated(frame, self.calibration)
+        samples = calibrated(frame, self.track)
         spare = samples.shape[1] - self.snapshots
         if spare < MIN_SCORING_SAMPLES:
             return []

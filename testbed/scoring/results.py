@@ -54,6 +54,8 @@ class CaptureResult:
     note: str
     created: str
     calibration_created: str | None
+    calibration_checks: int
+    drift_deg: float | None
     noise_source: str
     virtual_user: VirtualUser | None
     angles_deg: Mapping[str, tuple[float, ...]]

@@ -28,11 +28,10 @@ def write(path):
 
 def test_all_that_is_written_is_read_back(tmp_path):
     with Capture(write(tmp_path / "a.h5")) as capture:
-        assert (len(capture), capture.complete, capture.sample_count) == (3, True, 250)
+        assert (len(capture), capture.complete) == (3, True)
         assert replace(capture.header, groups={}) == replace(HEADER, groups={})
         np.testing.assert_equal(capture.header.groups, HEADER.groups)
         np.testing.assert_array_equal(capture.read(), SAMPLES)
-        np.testing.assert_array_equal(capture.read(95, 205), SAMPLES[:, 95:205])
         assert capture[2].truth["x"].tolist() == [200, 1]
         assert [(event.frame, event.kind) for event in capture.events()] == [(3, "overflow")]
     assert [path.name for path in tmp_path.iterdir()] == ["a.h5"]

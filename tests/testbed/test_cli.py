@@ -70,7 +70,7 @@ def test_bad_input_to_analyze_is_named_and_nothing_changes(run, folder, words, m
     for name in ("run.h5", "nan.h5", "zero.h5"):
         shutil.copy(run.capture, name)
     shutil.copy(run.calibration, "cal.h5")
-    (folder / "half.h5").write_bytes(run.capture.read_bytes()[:700_000])
+    (folder / "half.h5").write_bytes(run.capture.read_bytes()[:600_000])
     (folder / "text.h5").write_text("hello")
     h5py.File("foreign.h5", "x").close()
     with h5py.File("nan.h5", "r+") as nan, h5py.File("zero.h5", "r+") as zero:

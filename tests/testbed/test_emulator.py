@@ -21,9 +21,9 @@ def test_calibration_finds_the_front_ends_errors(tmp_path):
 def test_the_rigs_seed_sets_the_impairments_and_the_captures_the_scene():
     first, second = (Bench(small_rig(), seed).truth(0) for seed in (1, 2))
     other_rig = Bench(small_rig(emulator__seed=2), 1).truth(0)
-    assert np.array_equal(first["delay_samples"], second["delay_samples"])
+    assert np.array_equal(first["noise_power"], second["noise_power"])
     assert not np.array_equal(first["phase_shifts"], second["phase_shifts"])
-    assert not np.array_equal(first["delay_samples"], other_rig["delay_samples"])
+    assert not np.array_equal(first["noise_power"], other_rig["noise_power"])
 
 
 @pytest.mark.parametrize(("redraw", "expected"), [(0, "aaaaaa"), (1, "abcdef"), (3, "aaabbb")])
@@ -73,7 +73,7 @@ def test_consecutive_reads_join_up(signal):
 
 
 def test_the_adc_quantizes_and_clips():
-    config = small_rig(emulator__front_end__adc_bits=4, radio__gain_db=40)
+    config = small_rig(emulator__front_end__adc_bits=4, emulator__front_end__noise_dbfs=-10)
     codes = Bench(config, 1).render(0, 4000).view(np.float32) * 8
     assert set(codes.ravel()) == set(range(-8, 8))
 

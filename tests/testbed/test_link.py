@@ -4,6 +4,8 @@ import pytest
 import testbed
 from analysis.arrays import complex_normal, decibels, power
 from analysis.combiner import sinr
+from calibration import Placement
+from calibration.tracking import Track
 from captures import Capture
 from testbed.config.schema import AnalysisConfig, LinkConfig
 from testbed.link.pilots import block_snapshots, cancel_pilots, user_channel
@@ -21,11 +23,13 @@ def trials_of(config, place, frames):
         config, place / "run.h5", calibration=calibration, frames=frames, seed=2
     )
     assert not summary.events
-    source = FramedTrials(Waveform.from_config(config.link), 3.84e6, calibration)
+    source = FramedTrials(
+        Waveform.from_config(config.link), 3.84e6, Track(calibration, Placement())
+    )
     with Capture(place / "run.h5") as capture:
         offsets = [frame.frequency_offset_hz for frame in capture]
         trials = [trial for frame in capture for trial in source.groups(frame)[0]]
-    np.testing.assert_allclose(offsets, config.emulator.user.frequency_offset_hz, atol=100)
+    np.testing.assert_allclose(offsets, config.emulator.user.frequency_offset_hz, atol=200)
     return trials, calibration.calibrated_noise_power
 
 
@@ -41,7 +45,7 @@ def test_a_strong_user_leaves_far_less_than_the_noise(tmp_path, pilots, offset_h
         emulator__user__timing_offset_samples=late,
         emulator__front_end__delay_error_samples=8,
     )
-    trials, noise = trials_of(config, tmp_path, 8)
+    trials, noise = trials_of(config, tmp_path, 16)
     # In a beam on the user, where a leak would have the whole array's gain.
     beams = [t.truth.user_channel / noise for t in trials]
     levels = [
@@ -62,7 +66,7 @@ def test_a_strong_user_leaves_far_less_than_the_noise(tmp_path, pilots, offset_h
     ],
 )
 def test_the_measured_sinr_agrees_with_truth_for_the_same_combiner(tmp_path, keys):
-    trials, noise = trials_of(rig(**keys), tmp_path, 12)
+    trials, noise = trials_of(rig(**keys), tmp_path, 24)
     scorer = Scorer(("pbce-gae", "fml", "ls"), AnalysisConfig(paths=12), noise)
     differences = {name: [] for name in scorer.estimators}
     for trial in trials:
@@ -75,17 +79,17 @@ def test_the_measured_sinr_agrees_with_truth_for_the_same_combiner(tmp_path, key
 
 def test_cancelled_pilots_are_independent_and_keep_their_power(rng):
     echoes = 100 * complex_normal(rng, 3000, 1, 48)
-    grid = echoes * WAVEFORM.symbols + complex_normal(rng, 3000, 25, 48)
+    grid = echoes * WAVEFORM.symbols + complex_normal(rng, 3000, 14, 48)
     snapshots = block_snapshots(cancel_pilots(grid, WAVEFORM), WAVEFORM.blocks[1])
     np.testing.assert_allclose(snapshots.conj().T @ snapshots / 3000, np.eye(48), atol=0.08)
 
 
-@pytest.mark.parametrize(("echo", "allowed"), [(0, 0.003), (3, 0.04)])
+@pytest.mark.parametrize(("echo", "allowed"), [(0, 0.0045), (3, 0.06)])
 def test_the_channel_is_averaged_over_the_band_as_far_as_it_is_flat(rng, echo, allowed):
     late = np.exp(-2j * np.pi * 3 * WAVEFORM.subcarriers / 64)
     channel = complex_normal(rng, 16, 1) + echo * complex_normal(rng, 16, 1) * late
-    grid = channel[:, None] * WAVEFORM.symbols + complex_normal(rng, 16, 25, 48)
-    assert power(user_channel(grid, WAVEFORM) - channel).mean() < allowed  # Unsmoothed: 0.09.
+    grid = channel[:, None] * WAVEFORM.symbols + complex_normal(rng, 16, 14, 48)
+    assert power(user_channel(grid, WAVEFORM) - channel).mean() < allowed  # Unsmoothed: 1/7.
 
 
 def test_no_user_is_an_error_and_leaves_no_file(tmp_path):

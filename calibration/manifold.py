@@ -1,0 +1,156 @@
+"""How the array answers a source: ideally, or with its elements coupled, misplaced or swapped."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.arrays import BoolArray, ComplexArray, IntArray, RealArray, power
+from analysis.geometry import SPEED_OF_LIGHT_M_S, UniformLine
+from calibration.errors import CalibrationError
+
+RELATIVE_TOLERANCE = 1e-4  # Radios round their settings; a real retune is far larger.
+GAIN_TOLERANCE_DB = 0.1
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The array and the radio's settings, for which a calibration holds.
+
+    gains_db, radio: empty where they are not known, as in an imported recording.
+    """
+
+    elements: int
+    spacing_m: float
+    carrier_hz: float
+    sample_rate_hz: float
+    gains_db: tuple[float, ...] = ()
+    radio: str = ""
+
+    @property
+    def array(self) -> UniformLine:
+        return UniformLine.from_metres(self.elements, self.spacing_m, self.carrier_hz)
+
+    @property
+    def wavelength_m(self) -> float:
+        return SPEED_OF_LIGHT_M_S / self.carrier_hz
+
+    def differences(self, other: "Setup") -> list[str]:
+        """How a calibration made with this setup misfits the other, in words."""
+        if self.elements != other.elements:
+            raise CalibrationError(
+                f"The calibration is for an array of {self.elements} elements, and this one has "
+                f"{other.elements}. Run `testbed calibrate` on this array."
+            )
+        found = [
+            f"{name} of {made:.6g} {unit}, not {used:.6g} {unit}"
+            for name, unit, made, used in (
+                ("a carrier frequency", "Hz", self.carrier_hz, other.carrier_hz),
+                ("a sample rate", "Hz", self.sample_rate_hz, other.sample_rate_hz),
+                ("an element spacing", "m", self.spacing_m, other.spacing_m),
+            )
+            if abs(made - used) > RELATIVE_TOLERANCE * used
+        ]
+        gains = zip(self.gains_db, other.gains_db, strict=False)
+        changed = [(made, used) for made, used in gains if abs(made - used) > GAIN_TOLERANCE_DB]
+        if changed:
+            found.append("a gain of {:g} dB, not {:g} dB".format(*changed[0]))
+        if self.radio and other.radio and self.radio != other.radio:
+            found.append(f"the radio {self.radio}, not {other.radio}")
+        return found
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where the reference is: over the air, or wired to every input through a splitter.
+
+    angle_deg, range_m: from the array's centre. No range means the far field.
+    """
+
+    angle_deg: float = 0.0
+    range_m: float | None = None
+    splitter: bool = False
+
+    def __post_init__(self) -> None:
+        if not -90 <= self.angle_deg <= 90:
+            raise CalibrationError(
+                f"The reference angle is {self.angle_deg:g}. Give degrees from broadside, "
+                "between -90 and 90."
+            )
+        if self.range_m is not None and not 0 < self.range_m < np.inf:
+            raise CalibrationError(f"The range is {self.range_m:g}. Give a distance in metres.")
+        if self.splitter and (self.angle_deg or self.range_m):
+            raise CalibrationError("A splitter has no angle or range. Give one or the other.")
+
+    def __str__(self) -> str:
+        if self.splitter:
+            return "through a splitter"
+        return f"at {self.angle_deg:g}°" + (f" and {self.range_m:g} m" if self.range_m else "")
+
+    def extra_paths_m(self, positions_m: RealArray) -> RealArray:
+        """How much further each of (elements, 2) positions is from the source than the centre."""
+        angle = np.radians(self.angle_deg)
+        toward = np.array([-np.sin(angle), np.cos(angle)]) * (not self.splitter)
+        if self.range_m is None:
+            return np.asarray(-positions_m @ toward)
+        distances = np.linalg.norm(self.range_m * toward - positions_m, axis=1)
+        return np.asarray(distances - self.range_m)
+
+
+@dataclass(frozen=True)
+class Manifold:
+    """order: the element that each channel is really wired to.
+
+    offsets_m: (elements, 2); each element from its place, along the line and toward broadside.
+    coupling: how much of its first, second... neighbour's signal an element picks up.
+    """
+
+    order: IntArray
+    offsets_m: RealArray
+    coupling: ComplexArray
+
+    @classmethod
+    def ideal(cls, elements: int) -> "Manifold":
+        return cls(np.arange(elements), np.zeros((elements, 2)), np.zeros(0, dtype=complex))
+
+    @property
+    def is_ideal(self) -> bool:
+        in_order = np.array_equal(self.order, np.arange(len(self.order)))
+        return in_order and not self.offsets_m.any() and not self.coupling.any()
+
+    def _extra_paths_m(self, setup: Setup, placement: Placement) -> RealArray:
+        along = (np.arange(setup.elements) - (setup.elements - 1) / 2) * setup.spacing_m
+        return placement.extra_paths_m(self.offsets_m + np.outer(along, [1, 0]))
+
+    def response(self, setup: Setup, placement: Placement) -> ComplexArray:
+        """At each channel's input, at the carrier."""
+        if placement.splitter:
+            return np.ones(setup.elements, dtype=complex)
+        paths = self._extra_paths_m(setup, placement)
+        spreading = 1 + paths / (placement.range_m or np.inf)
+        arriving = np.exp(-2j * np.pi * paths / setup.wavelength_m) / spreading
+        coupled: ComplexArray = arriving.copy()
+        for distance, share in enumerate(self.coupling, start=1):
+            coupled[distance:] += share * arriving[:-distance]
+            coupled[:-distance] += share * arriving[distance:]
+        return coupled[self.order]
+
+    def travel_samples(self, setup: Setup, placement: Placement) -> RealArray:
+        seconds = self._extra_paths_m(setup, placement)[self.order] / SPEED_OF_LIGHT_M_S
+        return seconds * setup.sample_rate_hz
+
+    def straightening(self, setup: Setup, live: BoolArray) -> ComplexArray:
+        """The matrix that takes the live channels nearest to an ideal line, over all angles.
+
+        Each angle keeps its own gain. Most of what coupling does is such a gain, and undoing that
+        would only colour the noise.
+        """
+        angles = np.degrees(np.arcsin(np.linspace(-1, 1, 8 * setup.elements + 1)))
+        actual = np.column_stack([self.response(setup, Placement(a)) for a in angles])[live]
+        ideal = setup.array.steering(angles)[self.order][live]
+        target = ideal * (ideal.conj() * actual).mean(axis=0)
+        gram = actual @ actual.conj().T
+        loading = 0.02 * power(actual).sum() / len(actual) * np.eye(len(actual))
+        change = np.linalg.solve(gram + loading, actual @ (target - actual).conj().T).conj().T
+        matrix = np.zeros((setup.elements, setup.elements), dtype=complex)
+        matrix[np.ix_(self.order[live], live)] = np.eye(len(actual)) + change
+        return matrix

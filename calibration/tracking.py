@@ -1,0 +1,180 @@
+"""Keeping a calibration true, from short looks at the reference during a capture."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from analysis.arrays import BoolArray, ComplexArray, RealArray, decibels, sample_covariance
+from calibration import rank_one
+from calibration.diagnosis import INTERFERER
+from calibration.errors import CalibrationError
+from calibration.manifold import Placement, Setup
+from calibration.measure import measure
+from calibration.model import Calibration
+
+JUMP_DEG = 25.0
+STEP_TOLERANCE_DEG = 12.0
+DELAY_CHANGE_SAMPLES = 0.05
+EDGE_SAMPLES = 64
+
+
+@dataclass(frozen=True)
+class Check:
+    """The reference as the channels delivered it, geometry included. It suits any calibration.
+
+    response: complex, at the carrier; 0 where a channel did not hear it.
+    fresh: the first look since the radio was connected, so nothing carries over from before.
+    """
+
+    time_s: float
+    response: ComplexArray
+    delay_samples: RealArray
+    mirrored: BoolArray
+    fresh: bool
+
+
+class Checker:
+    """Measures in full when it must, and otherwise only the gains, which takes a few ms."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        self.latest: Calibration | None = None
+
+    def check(self, samples: ComplexArray, time_s: float, fresh: bool) -> Check:
+        """Raises CalibrationError if the reference is not there, or not alone."""
+        response = None if fresh else self._quick_response(samples)
+        if response is None or self.latest is None:
+            # As through a splitter, which leaves the geometry in.
+            found = measure(samples, self._setup, Placement(splitter=True), circular=True)
+            if any(warning.startswith(INTERFERER) for warning in found.warnings):
+                raise CalibrationError("An interferer spoils the check.")
+            self.latest = found
+            response = self.latest.gain
+        return Check(time_s, response, self.latest.delay_samples, self.latest.mirrored, fresh)
+
+    def _quick_response(self, samples: ComplexArray) -> ComplexArray | None:
+        last = self.latest
+        if last is None:
+            return None
+        edge = EDGE_SAMPLES + int(np.abs(last.known_delays).max())
+        aligned = last.equalize(samples)[last.live, edge:-edge].astype(complex)
+        noise = last.noise_power[last.live]
+        fit, residual = rank_one.principal(sample_covariance(aligned), noise)
+        # A delay that has slipped, or a reference that is gone, shows as a loss of SNR.
+        if (decibels(np.abs(fit.response) ** 2 / residual) < last.snr_db[last.live] - 3).any():
+            return None
+        response = np.zeros(len(samples), dtype=complex)
+        response[last.live] = fit.response / fit.response[0]
+        return response
+
+
+def _about_the_bulk(change: ComplexArray) -> ComplexArray:
+    """A common factor changes nothing, so measure from the channel that most others are near."""
+    turns = np.abs(np.angle(change[:, None] * change.conj(), deg=True))
+    near = turns[(turns < STEP_TOLERANCE_DEG).sum(axis=1).argmax()] < STEP_TOLERANCE_DEG
+    return np.asarray(change / change[near].mean())
+
+
+def name_change(change: ComplexArray, live: BoolArray) -> str | None:
+    """What happened to the phases, if it is more than drift."""
+    phases = np.angle(_about_the_bulk(change[live]), deg=True)
+    moved = np.abs(phases) > JUMP_DEG
+    if not moved.any():
+        return None
+    channels = np.flatnonzero(live)[moved]
+    listed = ", ".join(map(str, channels[:8])) + ("..." if len(channels) > 8 else "")
+    where = f"channel{'s' * (len(channels) > 1)} {listed}"
+    for step, name in ((180, "180-degree jump"), (90, "90-degree jump")):
+        if (np.abs((phases + step / 2) % step - step / 2) < STEP_TOLERANCE_DEG).all():
+            return f"a {name} on {where}"
+    return f"random phases, up to {np.abs(phases).max():.0f}° off, on {where}"
+
+
+class Track:
+    """A calibration through time: interpolated between checks, and held beyond them."""
+
+    def __init__(self, base: Calibration, placement: Placement, checks: Sequence[Check] = ()):
+        self.base, self._placement = base, placement
+        self._times: list[float] = []
+        self._states: list[tuple[Calibration, ComplexArray]] = []
+        self._joined: list[bool] = []
+        self.findings: list[str] = []
+        for check in checks:
+            self.add(check)
+
+    def add(self, check: Check) -> None:
+        base, setup = self.base, self.base.setup
+        current, before = self._states[-1] if self._states else (base, np.ones(setup.elements))
+        heard = base.live & (check.response != 0)
+        if heard.sum() < 2:
+            return
+        expected = base.gain * base.manifold.response(setup, self._placement)
+        step = np.ones(setup.elements, dtype=complex)
+        step[heard] = _about_the_bulk(check.response[heard] / (expected * before)[heard])
+        now = self._with_timing(current, check, heard)
+
+        events = [name_change(step, heard)] + ["a change of delay or mirroring"] * (
+            now is not current
+        )
+        what = " and ".join(filter(None, events))
+        if what and (check.fresh or not self._states):
+            since = (
+                f"on reconnecting at {check.time_s:.1f} s" if self._states else "since calibration"
+            )
+            self.findings.append(f"The array shows {what} {since}. This is corrected.")
+        elif what:
+            self.findings.append(
+                f"The array shows {what} between {self._times[-1]:.1f} and {check.time_s:.1f} s. "
+                "This is corrected, but some frames in that span may be wrong."
+            )
+        if (base.live & ~heard).any():
+            lost = ", ".join(map(str, np.flatnonzero(base.live & ~heard)))
+            self.findings.append(f"Channel {lost} did not hear the reference in a check.")
+        self._joined.append(not what and not check.fresh)
+        self._times.append(check.time_s)
+        self._states.append((now, before * step))
+
+    def _with_timing(self, current: Calibration, check: Check, heard: BoolArray) -> Calibration:
+        """`current` itself, unless the delays or the mirroring have moved."""
+        delays = check.delay_samples - current.manifold.travel_samples(
+            current.setup, self._placement
+        )
+        slips = np.where(heard, delays - current.known_delays, np.nan)
+        slips = np.nan_to_num(slips - np.median(np.nan_to_num(slips[heard])))
+        # A noisy reference shows slips that are not there.
+        limit = DELAY_CHANGE_SAMPLES + 12 * np.nan_to_num(current.uncertainty["delay_samples"])
+        mirrored = np.where(heard, check.mirrored, current.mirrored)
+        if (np.abs(slips) < limit).all() and np.array_equal(mirrored, current.mirrored):
+            return current
+        return replace(current, delay_samples=current.known_delays + slips, mirrored=mirrored)
+
+    def at(self, time_s: float) -> tuple[Calibration, ComplexArray | None]:
+        """The calibration, and the `change` for its `apply`."""
+        if not self._states:
+            return self.base, None
+        after = int(np.searchsorted(self._times, time_s))
+        if after in (0, len(self._times)):
+            return self._states[min(after, len(self._times) - 1)]
+        if not self._joined[after]:
+            return self._states[after - 1]
+        (calibration, first), (_, second) = self._states[after - 1 : after + 1]
+        share = (time_s - self._times[after - 1]) / (self._times[after] - self._times[after - 1])
+        return calibration, first * (second / first) ** share
+
+    def apply(self, samples: ComplexArray, time_s: float) -> ComplexArray:
+        calibration, change = self.at(time_s)
+        return calibration.apply(samples, change)
+
+    @property
+    def checks(self) -> int:
+        return len(self._times)
+
+    @property
+    def drift_deg(self) -> float:
+        """The rms over channels of the phase that has drifted, jumps aside."""
+        changes = [change[self.base.live] for _, change in self._states]
+        steps = zip(pairwise(changes), self._joined[1:], strict=True)
+        total = sum((np.angle(b / a, deg=True) for (a, b), joined in steps if joined), np.zeros(1))
+        return float(np.std(total))

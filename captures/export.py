@@ -1,0 +1,170 @@
+"""Writing samples for other tools, a piece at a time. Every format holds (elements, samples)."""
+
+import hashlib
+import json
+import re
+import tarfile
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+from typing import IO, Any
+
+import h5py
+import numpy as np
+
+from captures.errors import CaptureError
+from captures.files import new_file
+from captures.layout import Array, Frame, Header
+
+NPY_HEADER_BYTES = 128
+MAX_V5_BYTES = 2**26  # SciPy writes v5 from memory. Larger files are v7.3, which streams.
+
+
+@dataclass(frozen=True)
+class Contents:
+    """extras: further numbers or arrays by name, for the formats that have a place for them."""
+
+    name: str
+    header: Header
+    frames: Iterable[Frame]
+    extras: Mapping[str, Any]
+
+
+def _sample_major(frame: Frame) -> Array:
+    return np.ascontiguousarray(frame.samples.T, dtype="<c8")
+
+
+def _write_npy(path: Path, contents: Contents) -> None:
+    with path.open("xb") as file:
+        file.seek(NPY_HEADER_BYTES)
+        length = (
+            sum(file.write(_sample_major(f)) for f in contents.frames)
+            // 8
+            // contents.header.elements
+        )
+        shape = (contents.header.elements, length)
+        text = str({"descr": "<c8", "fortran_order": True, "shape": shape})
+        file.seek(0)
+        file.write(b"\x93NUMPY\x01\x00" + bytes([NPY_HEADER_BYTES - 10, 0]))
+        file.write(text.ljust(NPY_HEADER_BYTES - 11).encode() + b"\n")
+
+
+def _write_mat(path: Path, contents: Contents) -> None:
+    from scipy import io
+
+    header, frames = contents.header, iter(contents.frames)
+    known = {key: getattr(header, key) for key in ("sample_rate_hz", "carrier_hz", "spacing_m")}
+    known |= contents.extras
+    held, size = [], 0
+    for frame in frames:
+        held.append(frame)
+        size += 8 * frame.samples.size
+        if size > MAX_V5_BYTES:
+            _write_v73(path, header.elements, chain(held, frames), known)
+            return
+    samples = np.hstack([frame.samples for frame in held]).astype(np.complex64)
+    with path.open("xb") as file:
+        io.savemat(file, {"samples": samples, **known})
+
+
+def _write_v73(
+    path: Path, elements: int, frames: Iterator[Frame], known: Mapping[str, Any]
+) -> None:
+    pair = np.dtype([("real", "<f4"), ("imag", "<f4")])
+    with h5py.File(path, "x", userblock_size=512) as file:
+        chunks = (2**16 // elements, elements)
+        samples = file.create_dataset(
+            "samples", (0, elements), pair, maxshape=(None, elements), chunks=chunks
+        )
+        samples.attrs["MATLAB_class"] = np.bytes_("single")
+        for frame in frames:
+            samples.resize(len(samples) + frame.samples.shape[1], axis=0)
+            samples[-frame.samples.shape[1] :] = _sample_major(frame).view(pair)
+        for name, value in known.items():
+            file[name] = np.atleast_2d(np.asarray(value, dtype=float)).T
+            file[name].attrs["MATLAB_class"] = np.bytes_("double")
+    with path.open("r+b") as raw:
+        raw.write(b"MATLAB 7.3 MAT-file, HDF5 schema 1.00 .".ljust(116) + bytes(8) + b"\x00\x02IM")
+
+
+def _sigmf_metadata(contents: Contents, segments: list[dict[str, Any]], digest: str) -> bytes:
+    from sigmf import __specification__, validate
+
+    header = contents.header
+    along = (np.arange(header.elements) - (header.elements - 1) / 2) * header.spacing_m
+    segments[0]["spatial:element_geometry"] = [{"point": [0.0, float(y), 0.0]} for y in along]
+    names = {"spatial": "1.1.0"} | ({"testbed": "1.0.0"} if contents.extras else {})
+    whole = {
+        "core:datatype": "cf32_le",
+        "core:version": __specification__,
+        "core:sample_rate": header.sample_rate_hz,
+        "core:num_channels": header.elements,
+        "core:sha512": digest,
+        "core:description": header.note,
+        "core:recorder": header.software,
+        "core:extensions": [{"name": n, "version": v, "optional": True} for n, v in names.items()],
+        "spatial:num_elements": header.elements,
+        "spatial:channel_index": 0,
+    }
+    for key, value in contents.extras.items():
+        whole[f"testbed:{key}"] = np.where(np.isfinite(value), value, None).tolist()
+    validate.validate({"global": whole, "captures": segments[:2], "annotations": []})
+    return json.dumps({"global": whole, "captures": segments, "annotations": []}, indent=1).encode()
+
+
+def _end_member(file: IO[bytes], start: int, name: str) -> None:
+    """Fill in the tar header at `start`, now that the size is known, and pad the data."""
+    member, end = tarfile.TarInfo(name), file.tell()
+    member.size, member.mtime = end - start - tarfile.BLOCKSIZE, int(time.time())
+    file.seek(start)
+    file.write(member.tobuf(tarfile.GNU_FORMAT))
+    file.seek(end)
+    file.write(bytes(-end % tarfile.BLOCKSIZE))
+
+
+def _write_sigmf(path: Path, contents: Contents) -> None:
+    stem = re.sub(r"[^A-Za-z0-9_-]", "_", contents.name)[:40]
+    segments: list[dict[str, Any]] = []
+    digest, position, expected = hashlib.sha512(), 0, None
+    with path.open("xb") as file:
+        file.seek(tarfile.BLOCKSIZE)
+        for frame in contents.frames:
+            if (frame.start_sample, frame.reference) != expected or frame.start_sample < 0:
+                segment = {
+                    "core:sample_start": position,
+                    "core:frequency": contents.header.carrier_hz,
+                }
+                clock = {"core:global_index": frame.start_sample} if frame.start_sample >= 0 else {}
+                marked = {"spatial:calibration": {"caltype": "other"}} if frame.reference else {}
+                segments.append(segment | clock | marked)
+            data = _sample_major(frame)
+            file.write(data)
+            digest.update(data.data)
+            position, expected = (
+                position + len(data),
+                (frame.start_sample + len(data), frame.reference),
+            )
+        _end_member(file, 0, f"{stem}/{stem}.sigmf-data")
+        start = file.tell()
+        file.write(
+            bytes(tarfile.BLOCKSIZE) + _sigmf_metadata(contents, segments, digest.hexdigest())
+        )
+        _end_member(file, start, f"{stem}/{stem}.sigmf-meta")
+        file.write(bytes(2 * tarfile.BLOCKSIZE))
+
+
+_WRITERS: dict[str, Callable[[Path, Contents], None]] = {
+    ".sigmf": _write_sigmf,
+    ".npy": _write_npy,
+    ".mat": _write_mat,
+}
+
+
+def write_export(out: Path, contents: Contents) -> None:
+    """The name's ending picks the format. There must be at least one frame."""
+    if out.suffix.lower() not in _WRITERS:
+        raise CaptureError(f"The name {out} gives no format. End it in {', '.join(_WRITERS)}.")
+    with new_file(out) as draft:
+        _WRITERS[out.suffix.lower()](draft, contents)

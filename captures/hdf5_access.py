@@ -1,0 +1,123 @@
+"""Opening a capture's HDF5 whatever state its writer left it in.
+
+A killed SWMR writer leaves flags that fail a plain open. A SWMR open passes them, but answers any
+damage by retrying with ever longer sleeps. So SWMR serves only while the writer lives, and a dead
+one's file is read through a view in which the flags are clear.
+"""
+
+import io
+import os
+import struct
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+SUPERBLOCK = struct.Struct("<8sBBBB4Q")
+SIGNATURE = b"\x89HDF\r\n\x1a\n"
+FLAGS, END_ADDRESS = 4, 7
+RECENT_S = 10.0
+_FLOCK = struct.Struct("hhqqi")
+_MASK = 0xFFFFFFFF
+
+
+def _rotated(value: int, bits: int) -> int:
+    return (value << bits | value >> 32 - bits) & _MASK
+
+
+def checksum(data: bytes) -> int:
+    """Bob Jenkins's lookup3, as HDF5 uses it for metadata."""
+    state = [(0xDEADBEEF + len(data)) & _MASK] * 3
+    blocks = list(struct.iter_unpack("<3I", data + bytes(-len(data) % 12)))
+    for index, block in enumerate(blocks, start=1):
+        state = [(word + addend) & _MASK for word, addend in zip(state, block, strict=True)]
+        for turn, bits in enumerate((4, 6, 8, 16, 19, 4) if index < len(blocks) else ()):
+            a, b, c = turn % 3, (turn + 1) % 3, (turn + 2) % 3
+            state[a] = (state[a] - state[c]) & _MASK ^ _rotated(state[c], bits)
+            state[c] = (state[c] + state[b]) & _MASK
+    for turn, bits in enumerate((14, 11, 25, 16, 4, 14, 24)):
+        target, other = (turn + 2) % 3, (turn + 1) % 3
+        state[target] = ((state[target] ^ state[other]) - _rotated(state[other], bits)) & _MASK
+    return state[2]
+
+
+def hold_writer_lock(path: Path) -> io.BufferedRandom:
+    """SWMR gives up HDF5's own lock. This one lasts until the file returned is closed."""
+    file = path.open("r+b")
+    if sys.platform == "linux":
+        import fcntl
+
+        fcntl.fcntl(file, fcntl.F_OFD_SETLK, _FLOCK.pack(fcntl.F_WRLCK, 0, 2**62, 1, 0))
+    return file
+
+
+def writer_is_alive(path: Path) -> bool:
+    if sys.platform != "linux":
+        return time.time() - path.stat().st_mtime < RECENT_S
+    import fcntl
+
+    with path.open("rb") as file:
+        answer = fcntl.fcntl(file, fcntl.F_OFD_GETLK, _FLOCK.pack(fcntl.F_RDLCK, 0, 2**62, 1, 0))
+    return bool(_FLOCK.unpack(answer)[0] != fcntl.F_UNLCK)
+
+
+class _MendedView(io.FileIO):
+    """The file with another superblock, and zeros wherever it has been cut short."""
+
+    def __init__(self, path: Path, fields: list[Any]) -> None:
+        super().__init__(path, "r")
+        self._size = max(fields[END_ADDRESS], path.stat().st_size) + 2**30
+        body = SUPERBLOCK.pack(
+            *fields[:FLAGS], 0, *fields[FLAGS + 1 : END_ADDRESS], self._size, fields[-1]
+        )
+        self._superblock = body + struct.pack("<I", checksum(body))
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        return (
+            super().seek(self._size + offset)
+            if whence == os.SEEK_END
+            else super().seek(offset, whence)
+        )
+
+    def readinto(self, buffer: Any) -> int:
+        view, position = memoryview(buffer).cast("B"), self.tell()
+        count = super().readinto(view) or 0
+        view[count:] = bytes(len(view) - count)
+        mended = self._superblock[position : position + len(view)]
+        view[: len(mended)] = mended
+        return len(view)
+
+
+class TruncatedError(OSError):
+    """A finished file is shorter than it was."""
+
+
+def open_for_reading(path: Path, salvage: bool) -> tuple[Any, Callable[[], None]]:
+    """The h5py file, and what closes it. With `salvage`, a truncated one opens too."""
+    with path.open("rb") as raw:
+        fields = list(SUPERBLOCK.unpack(raw.read(SUPERBLOCK.size).ljust(SUPERBLOCK.size, b"\0")))
+    ours = fields[:4] == [SIGNATURE, 3, 8, 8]
+    if ours and fields[FLAGS] and writer_is_alive(path):
+        file = h5py.File(path, "r", swmr=True)
+        return file, file.close
+    cut = ours and not fields[FLAGS] and path.stat().st_size < fields[END_ADDRESS]
+    if cut and not salvage:
+        raise TruncatedError
+    if not ours or not (fields[FLAGS] or salvage):
+        file = h5py.File(path, "r")
+        return file, file.close
+    view = _MendedView(path, fields)
+    try:
+        file = h5py.File(view, "r")
+    except BaseException:
+        view.close()
+        raise
+
+    def close() -> None:
+        file.close()
+        view.close()
+
+    return file, close

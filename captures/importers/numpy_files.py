@@ -1,0 +1,77 @@
+"""NumPy's .npy and .npz. Nothing is ever unpickled."""
+
+import shutil
+import tempfile
+import zipfile
+from contextlib import ExitStack
+from functools import cache
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from captures.errors import CaptureError
+from captures.importers.arrays import Stored, from_arrays
+from captures.importers.source import Options, Source
+from captures.layout import Array
+
+
+def _header(
+    stream: IO[bytes], size: int, path: Path
+) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    reader: Any = (
+        npy.read_array_header_1_0 if npy.read_magic(stream)[0] == 1 else npy.read_array_header_2_0
+    )
+    shape, fortran, dtype = reader(stream)
+    if not dtype.hasobject and np.prod(shape, dtype=float) * dtype.itemsize > size - stream.tell():
+        raise CaptureError(
+            f"{path} is truncated: it is too short for its shape {shape}. Copy it again."
+        )
+    return shape, fortran, dtype
+
+
+def _mapped(file: Any, offset: int, header: tuple[Any, ...], slices: tuple[slice, ...]) -> Array:
+    """Mapped anew each time, so that what has been read does not stay in memory."""
+    shape, fortran, dtype = header
+    mapped = np.memmap(file, dtype, "r", offset, shape or 1, "F" if fortran else "C")
+    return np.array(mapped[slices])
+
+
+def open_npy(path: Path, options: Options, cleanup: ExitStack) -> Source:
+    file = cleanup.enter_context(path.open("rb"))
+    header = _header(file, path.stat().st_size, path)
+    if header[2].hasobject:
+        raise CaptureError(
+            f"{path} holds pickled objects, which are never loaded. Save a complex array."
+        )
+    offset = file.tell()
+    stored = Stored(header[0], header[2], lambda slices: _mapped(file, offset, header, slices))
+    return from_arrays(path, {"": stored}, options)
+
+
+def open_npz(path: Path, options: Options, cleanup: ExitStack) -> Source:
+    archive = cleanup.enter_context(zipfile.ZipFile(path))
+
+    def stored(member: zipfile.ZipInfo) -> Stored:
+        with archive.open(member) as stream:
+            header, offset = _header(stream, member.file_size, path), stream.tell()
+
+        @cache
+        def unpacked() -> IO[bytes]:
+            if member.file_size > shutil.disk_usage(tempfile.gettempdir()).free / 2:
+                raise CaptureError(
+                    f"There is no room to unpack {path}. Set TMPDIR to a larger disk."
+                )
+            copy = cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            with archive.open(member) as stream:
+                shutil.copyfileobj(stream, copy)
+            copy.flush()
+            return copy
+
+        return Stored(
+            header[0], header[2], lambda slices: _mapped(unpacked(), offset, header, slices)
+        )
+
+    members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+    return from_arrays(path, {member.filename[:-4]: stored(member) for member in members}, options)

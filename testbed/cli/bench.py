@@ -1,0 +1,89 @@
+"""The commands that get a bench ready: init, doctor, emulate and waveform."""
+
+import time
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import testbed
+from testbed.cli.options import ConfigFile, Json, Out, Uri, find_config
+from testbed.cli.terminal import print_json, print_table, say
+from testbed.config.units import format_hz
+
+
+def init(
+    preset: Annotated[
+        str,
+        typer.Argument(
+            help="emulator, ad9361, fmcomms5, quadmxfe, adrv9009-zu11eg, adrv9009-fmcomms8, b210, "
+            "x310-ubx, x310-twinrx, x310-array, n310 or x410."
+        ),
+    ] = "emulator",
+    out: Out = Path("testbed.toml"),
+    as_json: Json = False,
+) -> None:
+    """Write a short, commented configuration file."""
+    testbed.write_preset(out, preset)
+    if as_json:
+        print_json({"path": out, "preset": preset})
+    else:
+        say(f"Wrote {out}. Edit it, then run `testbed doctor`.")
+
+
+def doctor(config: ConfigFile = None, uri: Uri = None, as_json: Json = False) -> None:
+    """Say what is missing or wrong, and how to mend it. It never transmits."""
+    diagnosis = testbed.doctor(find_config(config, uri))
+    if as_json:
+        print_json({"ok": diagnosis.ok, **asdict(diagnosis)})
+    else:
+        for finding in diagnosis.findings:
+            say(f"{finding.status:8}{finding.subject}: {finding.text}", bold=finding.status != "ok")
+        rows = [
+            (str(index), f"{level.level_dbfs:.1f}", f"{level.clipped_share:.2%}", level.status)
+            for index, level in enumerate(diagnosis.channels)
+        ]
+        if rows:
+            say()
+            print_table([("channel", "level dBFS", "clipped", "status"), *rows])
+    raise typer.Exit(0 if diagnosis.ok else 1)
+
+
+def emulate(
+    preset: Annotated[
+        str | None, typer.Argument(help="ad9361, fmcomms5, quadmxfe, adrv9009-zu11eg...")
+    ] = None,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 30431,
+    config: Annotated[
+        Path | None, typer.Option(help="Your own scene, instead of a preset's.")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, help="For the scenes and the noise.")] = 0,
+) -> None:
+    """Serve an emulated board on 127.0.0.1, for pyadi-iio, libiio and this tool."""
+    from testbed.config.presets import load_preset
+
+    if config is None and preset is None:
+        raise testbed.InputError("Name the board, as in `testbed emulate ad9361 --port 30431`.")
+    rig = load_preset(preset or "") if config is None else testbed.load_config(config)
+    if preset is not None and load_preset(preset).radio.model != rig.radio.model:
+        raise testbed.InputError(f"{config} is not for a {preset}. Give one or the other.")
+    with suppress(KeyboardInterrupt), testbed.emulate(rig, port, seed=seed) as server:
+        say(f"Serving an emulated {rig.radio.model} at {server.uri} until Ctrl-C.")
+        while True:
+            time.sleep(3600)
+
+
+def waveform(
+    config: ConfigFile = None, out: Out = Path("frame.cf32"), as_json: Json = False
+) -> None:
+    """Write one frame period, for any transmitter to loop."""
+    rig = find_config(config)
+    samples, rate = testbed.write_waveform(rig, out), rig.radio.sample_rate_hz
+    if as_json:
+        print_json({"path": out, "samples": samples, "sample_rate_hz": rate, "format": "cf32"})
+    else:
+        say(
+            f"Wrote {samples} samples (cf32) to {out}. Loop them with no gap, at {format_hz(rate)}."
+        )

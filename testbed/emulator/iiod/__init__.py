@@ -1,0 +1,1 @@
+"""The emulator as an Analog Devices board, spoken to over the iiod protocol."""

@@ -1,0 +1,165 @@
+"""An IIO context: devices, their channels and their attributes, and the XML that describes them."""
+
+import errno
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from xml.sax.saxutils import quoteattr
+
+# Without a document type, libiio prints a validity error.
+_DOCTYPE = "".join(
+    f"<!ELEMENT {element} ANY><!ATTLIST {element} "
+    + " ".join(f"{name} CDATA #IMPLIED" for name in names.split())
+    + ">"
+    for element, names in {
+        "context": "name description",
+        "context-attribute": "name value",
+        "device": "id name label",
+        "channel": "id name type",
+        "scan-element": "index format",
+        "attribute": "name",
+        "debug-attribute": "name",
+    }.items()
+)
+
+
+def _invalid() -> OSError:
+    return OSError(errno.EINVAL, "invalid value")
+
+
+@dataclass
+class Attribute:
+    """accept: from what is written to what then reads back; raises OSError to refuse it."""
+
+    value: str
+    accept: Callable[[str], str] = str
+
+    def write(self, text: str) -> None:
+        self.value = self.accept(text)
+
+    @property
+    def number(self) -> float:
+        return float(self.value.split()[0])
+
+
+def fixed(value: object) -> Attribute:
+    def refuse(_: str) -> str:
+        raise OSError(errno.EACCES, "read only")
+
+    return Attribute(str(value), refuse)
+
+
+def choice(value: str, *others: str) -> Attribute:
+    def accept(text: str) -> str:
+        if text not in (value, *others):
+            raise _invalid()
+        return text
+
+    return Attribute(value, accept)
+
+
+def ranged(value: float, low: float, high: float, step: float = 1, unit: str = "") -> Attribute:
+    """A number that the hardware rounds to its step."""
+
+    def accept(text: str) -> str:
+        try:
+            number = float(text.removesuffix(unit))
+        except ValueError as error:
+            raise _invalid() from error
+        if not low <= number <= high:
+            raise _invalid()
+        number = round(number / step) * step
+        return f"{number:f}{unit}" if unit or step < 1 else f"{number:.0f}"
+
+    return Attribute(accept(str(min(max(value, low), high))), accept)
+
+
+def watched(attribute: Attribute, then: Callable[[str], None]) -> Attribute:
+    """The attribute, with `then` told of each value that it accepts."""
+    accept = attribute.accept
+
+    def accept_and_tell(text: str) -> str:
+        value = accept(text)
+        then(value)
+        return value
+
+    attribute.accept = accept_and_tell
+    return attribute
+
+
+@dataclass
+class Channel:
+    """scan: the sample format of a channel that carries data."""
+
+    id: str
+    output: bool = False
+    attributes: dict[str, Attribute] = field(default_factory=dict)
+    name: str = ""
+    scan: str = ""
+
+
+@dataclass
+class Device:
+    name: str
+    channels: list[Channel] = field(default_factory=list)
+    attributes: dict[str, Attribute] = field(default_factory=dict)
+    debug: dict[str, Attribute] = field(default_factory=dict)
+    registers: dict[int, int] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.debug["direct_reg_access"] = Attribute("0x0", self._access_register)
+
+    def _access_register(self, text: str) -> str:
+        """An address and a value write; an address alone selects it for the next read."""
+        try:
+            address, *value = (int(word, 0) for word in text.split())
+        except ValueError as error:
+            raise _invalid() from error
+        if value:
+            sticky = address == STATUS_REGISTER  # Its flags are cleared by writing ones.
+            self.registers[address] = (
+                self.registers.get(address, 0) & ~value[0] if sticky else value[0]
+            )
+        return hex(self.registers.get(address, 0))
+
+    def channel(self, name: str, output: bool) -> Channel:
+        for channel in self.channels:
+            if channel.id == name and channel.output == output:
+                return channel
+        raise OSError(errno.ENXIO, "no such channel")
+
+
+STATUS_REGISTER = 0x80000088
+
+
+def _listed(element: str, names: Iterable[str]) -> str:
+    return "".join(f'<{element} name="{name}"/>' for name in names)
+
+
+def _channel_xml(channel: Channel, index: int) -> str:
+    name = f' name="{channel.name}"' if channel.name else ""
+    scan = (
+        f'<scan-element index="{index}" format={quoteattr(channel.scan)}/>' if channel.scan else ""
+    )
+    return (
+        f'<channel id="{channel.id}"{name} type="{"output" if channel.output else "input"}">'
+        f"{scan}{_listed('attribute', channel.attributes)}</channel>"
+    )
+
+
+def to_xml(devices: list[Device], attributes: dict[str, str]) -> str:
+    """Channels that carry data must come first in their device: their place is their index."""
+    parts = [
+        f'<context-attribute name="{key}" value={quoteattr(v)}/>' for key, v in attributes.items()
+    ]
+    parts += [
+        f'<device id="iio:device{number}" name="{device.name}">'
+        + "".join(_channel_xml(channel, index) for index, channel in enumerate(device.channels))
+        + _listed("attribute", device.attributes)
+        + _listed("debug-attribute", device.debug)
+        + "</device>"
+        for number, device in enumerate(devices)
+    ]
+    return (
+        f'<?xml version="1.0" encoding="utf-8"?><!DOCTYPE context [{_DOCTYPE}]>'
+        f'<context name="network" description="emulated board">{"".join(parts)}</context>'
+    )

@@ -1,0 +1,230 @@
+"""The text protocol of iiod 0.x, on 127.0.0.1.
+
+A reply starts with a number on a line: a length, or minus an errno. Each buffer has a connection
+of its own, and dies with it.
+"""
+
+import errno
+import socket
+import socketserver
+import threading
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from analysis.arrays import ComplexArray
+from testbed.emulator.iiod.board import Board
+from testbed.emulator.iiod.context import Attribute, Device
+
+MAX_LINE = 1024
+MAX_VALUE_BYTES = 2**16
+MAX_BUFFER_BYTES = 2**26
+MAX_KERNEL_BUFFERS = 64
+
+
+class _HangUpError(Exception):
+    """The connection cannot go on."""
+
+
+@dataclass
+class _Buffer:
+    """scan: the enabled scan elements. queue: blocks filled before they were asked for."""
+
+    device: Device
+    samples: int
+    mask: str
+    scan: list[int]
+    queue: deque[bytes] = field(default_factory=deque)
+
+    @property
+    def size(self) -> int:
+        return 2 * self.samples * len(self.scan)
+
+
+class _Connection(socketserver.StreamRequestHandler):
+    disable_nagle_algorithm = True  # Otherwise every small reply waits 40 ms.
+    server: "BoardServer"
+
+    def handle(self) -> None:
+        self._board = self.server.board
+        self._buffers: dict[str, _Buffer] = {}
+        try:
+            with suppress(ConnectionError, _HangUpError):
+                while (line := self.rfile.readline(MAX_LINE)).endswith(b"\n"):
+                    self._answer(line.decode(errors="replace").split())
+        finally:
+            for name in list(self._buffers):
+                self._close(name)
+
+    def _answer(self, words: list[str]) -> None:
+        if not words:
+            return
+        try:
+            reply = self._COMMANDS[words[0].upper()](self, *words[1:])
+        except (KeyError, TypeError, ValueError, IndexError):
+            reply = -errno.EINVAL
+        except OSError as error:
+            reply = -(error.errno or errno.EIO)
+        self.wfile.write(b"%d\n" % reply if isinstance(reply, int) else reply)
+
+    def _payload(self, size: str, limit: int) -> bytes:
+        payload = self.rfile.read(int(size)) if 0 <= int(size) <= limit else None
+        if payload is None or len(payload) < int(size):
+            raise _HangUpError
+        return payload
+
+    def _device(self, name: str) -> Device:
+        for number, device in enumerate(self._board.layout.devices):
+            if name in (f"iio:device{number}", device.name):
+                return device
+        raise OSError(errno.ENODEV, "no such device")
+
+    def _attribute(self, name: str, *place: str) -> Attribute:
+        device = self._device(name)
+        attributes = device.debug if place[0] == "DEBUG" else device.attributes
+        if place[0] in ("INPUT", "OUTPUT"):
+            attributes = device.channel(place[1], place[0] == "OUTPUT").attributes
+        if place[-1] not in attributes:
+            raise OSError(errno.ENOENT, "no such attribute")
+        return attributes[place[-1]]
+
+    def _print(self) -> bytes:
+        xml = self._board.xml.encode()
+        return b"%d\n%s\n" % (len(xml), xml)
+
+    def _read(self, *place: str) -> bytes:
+        value = self._attribute(*place).value.encode() + b"\0"
+        return b"%d\n%s\n" % (len(value), value)
+
+    def _write(self, *words: str) -> int:
+        payload = self._payload(words[-1], MAX_VALUE_BYTES)
+        with self._board.lock:
+            self._attribute(*words[:-1]).write(payload.rstrip(b"\0").decode().strip())
+            if words[-2] != "direct_reg_access":
+                self._board.changed()
+        return len(payload)
+
+    def _set(self, name: str, what: str, count: str) -> int:
+        if what != "BUFFERS_COUNT" or not 1 <= int(count) <= MAX_KERNEL_BUFFERS:
+            return -errno.EINVAL
+        if self._device(name) is self._board.layout.receiver:
+            self._board.kernel_buffers = int(count)
+        return 0
+
+    def _open(self, name: str, samples: str, mask: str, cyclic: str = "") -> int:
+        device, layout = self._device(name), self._board.layout
+        scan = [
+            n
+            for n, channel in enumerate(device.channels)
+            if channel.scan and int(mask, 16) >> n & 1
+        ]
+        buffer = _Buffer(device, int(samples), mask, scan)
+        if device is not layout.receiver and device is not layout.transmitter:
+            return -errno.ENOSYS
+        if not 0 < buffer.size <= MAX_BUFFER_BYTES:
+            return -errno.ENOMEM if buffer.size > 0 else -errno.EINVAL
+        with self._board.lock:
+            if device.name in self.server.open_buffers:
+                return -errno.EBUSY
+            self.server.open_buffers.add(device.name)
+        self._buffers[name] = buffer
+        return 0
+
+    def _close(self, name: str) -> int:
+        device = self._buffers.pop(name).device
+        with self._board.lock:
+            self.server.open_buffers.discard(device.name)
+            if device is self._board.layout.transmitter:
+                self._board.loop({})
+        return 0
+
+    def _read_buffer(self, name: str, size: str) -> bytes | int:
+        buffer, board = self._buffers[name], self._board
+        if buffer.device is not board.layout.receiver:
+            return -errno.EINVAL
+        with board.lock:
+            fault = board.faults.popleft() if board.faults else None
+            if not buffer.queue:
+                board.skip_ahead()
+            # The kernel fills its other blocks at once, so they are stale when they are read.
+            while len(buffer.queue) < board.kernel_buffers:
+                buffer.queue.append(board.read(buffer.samples, buffer.scan, fault == "overflow"))
+        block = buffer.queue.popleft()[: int(size)]
+        if fault == "drop":
+            self.server.drop_connections()
+        if fault in ("timeout", "silence", "drop"):
+            return -errno.ETIMEDOUT if fault == "timeout" else b""
+        if fault == "short":
+            block = block[: buffer.samples // 2 * 2 * len(buffer.scan)]
+        ending = b"0\n" * (len(block) < int(size))
+        return b"%d\n%s\n" % (len(block), buffer.mask.encode()) + block + ending
+
+    def _write_buffer(self, name: str, size: str) -> int:
+        buffer = self._buffers[name]
+        if buffer.device is not self._board.layout.transmitter or not 0 < int(size) <= buffer.size:
+            return -errno.EINVAL
+        self.wfile.write(b"0\n")
+        codes = np.frombuffer(self._payload(size, buffer.size), "<i2").reshape(-1, len(buffer.scan))
+        ports: dict[int, ComplexArray] = {}
+        for index, column in zip(buffer.scan, codes.T / 32768, strict=True):
+            ports[index // 2] = ports.get(index // 2, 0) + (1, 1j)[index % 2] * column
+        with self._board.lock:
+            self._board.loop(ports)
+        return int(size)
+
+    def _exit(self) -> int:
+        raise _HangUpError
+
+    _COMMANDS: ClassVar[dict[str, Callable[..., bytes | int]]] = {
+        "PRINT": _print,
+        "VERSION": lambda _: b"0.24.testbed\n",
+        "TIMEOUT": lambda _, milliseconds: 0,
+        "GETTRIG": lambda _, device: -errno.ENOENT,
+        "READ": _read,
+        "WRITE": _write,
+        "SET": _set,
+        "OPEN": _open,
+        "CLOSE": _close,
+        "READBUF": _read_buffer,
+        "WRITEBUF": _write_buffer,
+        "EXIT": _exit,
+    }
+
+
+class BoardServer(socketserver.ThreadingTCPServer):
+    """Port 0 picks a free one."""
+
+    allow_reuse_address = daemon_threads = True
+
+    def __init__(self, board: Board, port: int) -> None:
+        self.board = board
+        self.open_buffers: set[str] = set()
+        self._sockets: set[socket.socket] = set()
+        super().__init__(("127.0.0.1", port), _Connection)
+
+    @property
+    def uri(self) -> str:
+        return f"ip:127.0.0.1:{self.server_address[1]}"
+
+    def get_request(self) -> tuple[socket.socket, object]:
+        connection, address = super().get_request()
+        self._sockets = {each for each in self._sockets if each.fileno() >= 0} | {connection}
+        return connection, address
+
+    def drop_connections(self) -> None:
+        for connection in self._sockets:
+            with suppress(OSError):
+                connection.shutdown(socket.SHUT_RDWR)
+
+    def start(self) -> None:
+        """Serve in the background until `stop`."""
+        threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
+
+    def stop(self) -> None:
+        self.shutdown()
+        self.drop_connections()
+        self.server_close()

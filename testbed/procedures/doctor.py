@@ -1,0 +1,148 @@
+"""What is missing or wrong with a rig, each with its mend. It never transmits."""
+
+import platform
+from dataclasses import dataclass, field, replace
+from importlib import metadata
+
+import numpy as np
+
+from analysis.arrays import ComplexArray, decibels, power
+from testbed.config.schema import Config
+from testbed.config.units import format_hz
+from testbed.errors import InputError, RunError
+from testbed.procedures.stream import Stream
+from testbed.radios.base import count_clipped
+from testbed.radios.registry import driver_versions, open_hardware
+from testbed.radios.rig import Rig, requests
+from testbed.version import software
+
+SAMPLES = 16384
+DEAD_BELOW_MEDIAN_DB = 20.0
+WEAK_BELOW_MEDIAN_DB = 8.0
+LOWEST_DBFS, HIGHEST_DBFS = -66.0, -10.0
+_ADVICE = {
+    "dead": ("problem", "is dead. Check its cable and antenna."),
+    "clipping": ("problem", "clips. Lower radio.gain_db."),
+    "weak": ("warning", "is well below the others. Check its cable and antenna."),
+    "low": ("warning", "is near the ADC's smallest step. Raise radio.gain_db."),
+    "high": ("warning", "is close to clipping. Lower radio.gain_db."),
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """status: "ok", "warning" or "problem"."""
+
+    subject: str
+    status: str
+    text: str
+
+
+@dataclass(frozen=True)
+class ChannelLevel:
+    level_dbfs: float
+    clipped_share: float
+    status: str
+
+
+@dataclass
+class Diagnosis:
+    findings: list[Finding] = field(default_factory=list)
+    channels: list[ChannelLevel] = field(default_factory=list)
+
+    @property
+    def ok(self) -> bool:
+        return all(finding.status != "problem" for finding in self.findings)
+
+    def add(self, subject: str, text: str, status: str = "ok") -> None:
+        self.findings.append(Finding(subject, status, text))
+
+
+def _levels(samples: ComplexArray) -> list[ChannelLevel]:
+    levels = decibels(
+        np.maximum(power(samples - samples.mean(axis=1, keepdims=True)).mean(axis=1), 1e-20)
+    )
+    clipped = np.array([count_clipped(row) for row in samples]) / samples.shape[1]
+    below = np.sort(levels)[len(levels) // 2] - levels
+    findings = {
+        "clipping": clipped > 1e-4,
+        "dead": (below > DEAD_BELOW_MEDIAN_DB) | (levels < -150),
+        "weak": below > WEAK_BELOW_MEDIAN_DB,
+        "low": levels < LOWEST_DBFS,
+        "high": levels > HIGHEST_DBFS,
+    }
+    statuses = np.select(list(findings.values()), list(findings), "ok")
+    return [
+        ChannelLevel(float(a), float(b), str(c))
+        for a, b, c in zip(levels, clipped, statuses, strict=True)
+    ]
+
+
+def _deaf(samples: ComplexArray) -> list[int]:
+    """Channels that have no part in a signal that the others share."""
+    centred = samples - samples.mean(axis=1, keepdims=True)
+    spectra = np.fft.fft(
+        centred / np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-30)
+    )
+    rows = np.arange(len(spectra))
+    likeness = np.array(
+        [
+            power(np.fft.ifft(spectra * spectra[(rows + step) % len(rows)].conj())).max(axis=1)
+            for step in (1, 2, -1, -2)
+        ]
+    )
+    likeness[np.array([1, 2, -1, -2]) % len(rows) == 0] = 0
+    best = likeness.max(axis=0)
+    return [
+        int(n) for n in np.flatnonzero((best < 25 / samples.shape[1]) & (np.median(best) > 0.1))
+    ]
+
+
+def _listen(config: Config, diagnosis: Diagnosis) -> None:
+    with Rig(config, ()) as rig:
+        setup, stream = rig.setup, Stream(rig)
+        tuning = f"{format_hz(setup.carrier_hz)}, {format_hz(setup.sample_rate_hz)}"
+        diagnosis.add("radio", f"{setup.radio} answers: {setup.elements} channels at {tuning}.")
+        if config.radio.backend == "uhd":
+            diagnosis.add(
+                "clocks", f"The {config.radio.clock} reference, the PPS and the LOs hold."
+            )
+        for text in rig.coercions():
+            diagnosis.add("settings", text, "warning")
+        samples = stream.insist(SAMPLES).samples
+        for kind in sorted({mishap.kind for mishap in stream.take_mishaps()}):
+            diagnosis.add("stream", f"Receiving met a fault: {kind}. Check the link.", "warning")
+    diagnosis.channels = _levels(samples)
+    for channel in _deaf(samples):
+        diagnosis.channels[channel] = replace(diagnosis.channels[channel], status="dead")
+    for state, (status, advice) in _ADVICE.items():
+        affected = [str(n) for n, level in enumerate(diagnosis.channels) if level.status == state]
+        if affected:
+            diagnosis.add("levels", f"Channel {', '.join(affected)} {advice}", status)
+    if all(channel.status == "ok" for channel in diagnosis.channels):
+        diagnosis.add("levels", "Every channel is alive, and inside the ADC's range.")
+
+
+def _reach_second_radio(config: Config, diagnosis: Diagnosis) -> None:
+    request = requests(config, (config.link, config.reference)).get("second")
+    if request is not None:
+        diagnosis.add("second driver", driver_versions(request.settings.backend))
+        with open_hardware(request) as radio:
+            diagnosis.add("second radio", f"{radio.state().identity} answers.")
+
+
+def doctor(config: Config) -> Diagnosis:
+    """Check the libraries, reach the radios, and listen on every channel."""
+    diagnosis = Diagnosis()
+    versions = ", ".join(f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "h5py"))
+    diagnosis.add("software", f"{software()}, Python {platform.python_version()}, {versions}.")
+    subject = "driver"
+    try:
+        diagnosis.add(subject, driver_versions(config.radio.backend))
+        subject = "radio"
+        _listen(config, diagnosis)
+        subject = "second radio"
+        _reach_second_radio(config, diagnosis)
+    except (InputError, RunError) as error:
+        diagnosis.add(subject, str(error), "problem")
+    return diagnosis

@@ -1,0 +1,116 @@
+"""A capture at a glance. Every frame is read, so that damage is found."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from analysis.arrays import decibels, power
+from captures import Capture
+from captures.hdf5_access import writer_is_alive
+from testbed.feedback import Progress, Warnings, no_progress
+from testbed.procedures.analysis_setup import track_of
+from testbed.procedures.common import PathLike
+
+MAX_LISTED = 100
+# These cost no frame by themselves. If one is lost, "no-frame" follows.
+HARMLESS = ("check-failed", "overflow-flag", "underflow")
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """frames: committed, the damaged ones among them. damaged: the first of their numbers.
+
+    being_written: a live process has the file open.
+    gaps: places where frames or samples are missing. events: what was logged, by kind.
+    levels_dbfs: each channel's mean power.
+    """
+
+    path: str
+    frames: int
+    elements: int
+    complete: bool
+    being_written: bool
+    kind: str
+    created: str
+    note: str
+    duration_s: float
+    samples: int
+    carrier_hz: float
+    sample_rate_hz: float
+    spacing_m: float
+    radio: Mapping[str, Any]
+    calibration: Mapping[str, Any] | None
+    has_truth: bool
+    gaps: int
+    events: Mapping[str, int]
+    clipped_frames: int
+    damaged_frames: int
+    damaged: tuple[int, ...]
+    levels_dbfs: tuple[float, ...]
+    warnings: tuple[str, ...]
+
+
+def _calibration(capture: Capture, warnings: Warnings) -> dict[str, Any] | None:
+    track = (
+        track_of(capture, None, False, warnings) if "calibration" in capture.header.groups else None
+    )
+    if track is None:
+        return None
+    return {
+        "created": track.base.created,
+        "reference_kind": track.base.reference_kind,
+        "status": track.base.status,
+        "checks": track.checks,
+        "drift_deg": track.drift_deg if track.checks else None,
+    }
+
+
+def inspect(capture: PathLike, *, progress: Progress = no_progress) -> Inspection:
+    """Describe a capture, also while it grows."""
+    warnings = Warnings()
+    with Capture(capture) as source:
+        header, events = source.header, source.events()
+        energy, sound = np.zeros(header.elements), np.zeros(len(source), dtype=bool)
+        samples, clipped, end_s = 0, 0, 0.0
+        for index, frame in source.sound_frames():
+            with np.errstate(over="ignore", invalid="ignore"):
+                energy += power(frame.samples).sum(axis=1)
+            sound[index], clipped = True, clipped + (frame.clipped > 0)
+            samples += frame.samples.shape[1]
+            end_s = frame.time_s + frame.samples.shape[1] / header.sample_rate_hz
+            progress("Reading", index + 1, len(source))
+        damaged = np.flatnonzero(~sound)
+        if len(damaged):
+            warnings.add(f"Damaged frames: {len(damaged)}. `testbed recover` copies the rest.")
+        if not np.isfinite(energy).all():
+            warnings.add("Some samples are NaN or infinite.")
+        return Inspection(
+            path=str(capture),
+            frames=len(source),
+            elements=header.elements,
+            complete=source.complete,
+            being_written=not source.complete and writer_is_alive(source.path),
+            kind=header.kind,
+            created=header.created,
+            note=header.note,
+            duration_s=end_s,
+            samples=samples,
+            carrier_hz=header.carrier_hz,
+            sample_rate_hz=header.sample_rate_hz,
+            spacing_m=header.spacing_m,
+            radio=header.radio,
+            calibration=_calibration(source, warnings),
+            has_truth=source.has_truth,
+            gaps=len(
+                {event.frame for event in events if event.kind not in HARMLESS and event.frame}
+            ),
+            events=dict(Counter(event.kind for event in events)),
+            clipped_frames=clipped,
+            damaged_frames=len(damaged),
+            damaged=tuple(damaged[:MAX_LISTED].tolist()),
+            levels_dbfs=tuple(decibels(np.maximum(energy / max(samples, 1), 1e-30)).tolist()),
+            warnings=warnings.messages,
+        )

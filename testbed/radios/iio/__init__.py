@@ -1,0 +1,1 @@
+"""Analog Devices boards, through pyadi-iio and libiio 0.x."""

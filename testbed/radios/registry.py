@@ -1,0 +1,34 @@
+"""From a back end's name to an open radio."""
+
+from importlib import import_module, metadata
+from typing import cast
+
+from testbed.errors import InputError
+from testbed.radios.base import Radio, RadioRequest
+
+ENTRY_POINT_GROUP = "sdr_testbed.radios"
+_BUILT_IN = {"iio": "testbed.radios.iio", "uhd": "testbed.radios.usrp"}
+
+
+def open_hardware(request: RadioRequest) -> Radio:
+    name = request.settings.backend
+    if name in _BUILT_IN:
+        radio: Radio = import_module(f"{_BUILT_IN[name]}.radio").open_radio(request)
+        return radio
+    plugins = {
+        point.name.lower(): point for point in metadata.entry_points(group=ENTRY_POINT_GROUP)
+    }
+    if name not in plugins:
+        known = ", ".join(["emulator", *_BUILT_IN, *plugins])
+        raise InputError(
+            f"There is no back end {name!r} for this radio. Set backend to one of {known}, "
+            "or install the package that adds yours."
+        )
+    return cast(Radio, plugins[name].load()(request))
+
+
+def driver_versions(backend: str) -> str:
+    """Raises RunError, with the mend, if the back end's libraries are missing or unfit."""
+    if backend not in _BUILT_IN:
+        return "The emulator needs none." if backend == "emulator" else "That is up to the plug-in."
+    return str(import_module(f"{_BUILT_IN[backend]}.library").describe())

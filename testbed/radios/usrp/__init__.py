@@ -1,0 +1,1 @@
+"""Ettus USRPs, through UHD."""

@@ -1,0 +1,91 @@
+"""Timed bursts from one long-lived streamer."""
+
+from typing import Any
+
+import numpy as np
+
+from analysis.arrays import ComplexArray
+from testbed.radios.base import LINK_LOST, Burst, RadioFaultError, RadioRequest, next_on_grid
+
+FIRST_LEAD_S = 0.01
+MAX_LEAD_S = 0.5
+SCRATCH_SAMPLES = 16384
+MAX_DRAINS = 1000
+_FAULTS = {
+    "timeout": ("timeout", "No samples came from the radio. Check its cable and power."),
+    "late": ("late-command", "Commands reach the radio too late. Lighten the computer's load."),
+    "broken_chain": ("broken-chain", "The radio ended a burst early."),
+    "overflow": ("overflow", "The computer is too slow for the samples. Lower the sample rate."),
+    "alignment": ("alignment", "The channels cannot be aligned. Check the PPS cables."),
+    "bad_packet": ("bad-packet", "The radio sent a damaged packet. Check its cable."),
+}
+_PACKET_LOSS = ("packet-loss", "The link drops packets. Check its MTU and its socket buffers.")
+
+
+class Receiver:
+    def __init__(self, uhd: Any, usrp: Any, request: RadioRequest) -> None:
+        self._types, self._usrp, self._timeout_s = uhd.types, usrp, request.settings.timeout_s
+        arguments = uhd.usrp.StreamArgs("fc32", "sc16")
+        arguments.channels = list(request.channels)  # Appending to it would do nothing.
+        self._streamer = usrp.get_rx_stream(arguments)
+        self._channels, self._rate = len(request.channels), usrp.get_rx_rate(request.channels[0])
+        self._lead_s = FIRST_LEAD_S
+
+    def receive(self, count: int, start_sample: int | None, period: int) -> Burst:
+        try:
+            now = self._usrp.get_time_now().to_ticks(self._rate)
+            start = next_on_grid(start_sample, now + round(self._lead_s * self._rate), period)
+            command = self._types.StreamCMD(self._types.StreamMode.num_done)
+            command.num_samps, command.stream_now = int(count), False
+            command.time_spec = self._types.TimeSpec.from_ticks(int(start), self._rate)
+            self._streamer.issue_stream_cmd(command)
+            try:
+                return Burst(self._collect(count, start, (start - now) / self._rate), start)
+            except RadioFaultError:
+                self._drain()
+                raise
+        except (RuntimeError, OSError) as error:
+            raise RadioFaultError(LINK_LOST, f"The link to the radio dropped: {error}") from error
+
+    def _scratch(self, count: int) -> ComplexArray:
+        """recv() fills a copy of any slice that it is given, and throws that copy away."""
+        return np.empty((self._channels, min(count, SCRATCH_SAMPLES)), np.complex64)
+
+    def _collect(self, count: int, start: int, wait_s: float) -> ComplexArray:
+        samples, done = np.empty((self._channels, count), np.complex64), 0
+        metadata, codes = self._types.RXMetadata(), self._types.RXMetadataErrorCode
+        while done < count:
+            scratch = self._scratch(count - done)
+            got = self._streamer.recv(scratch, metadata, self._timeout_s + wait_s * (done == 0))
+            if metadata.error_code == codes.late:
+                self._lead_s = min(2 * self._lead_s, MAX_LEAD_S)
+            if metadata.error_code == codes.overflow and metadata.out_of_sequence:
+                raise RadioFaultError(*_PACKET_LOSS)
+            if metadata.error_code != codes.none or got == 0:
+                faults = (
+                    f for name, f in _FAULTS.items() if getattr(codes, name) == metadata.error_code
+                )
+                raise RadioFaultError(*next(faults, _FAULTS["timeout"]))
+            # One sample of slack: the radio starts on its own clock's nearest tick.
+            if (
+                metadata.has_time_spec
+                and abs(metadata.time_spec.to_ticks(self._rate) - start - done) > 1
+            ):
+                raise RadioFaultError(
+                    "wrong-time", "Samples came from another time than was asked."
+                )
+            samples[:, done : done + got] = scratch[:, :got]
+            done += got
+        return samples
+
+    def _drain(self) -> None:
+        """What is left of a failed burst must not be taken for the start of the next."""
+        self.stop()
+        metadata, scratch = self._types.RXMetadata(), self._scratch(SCRATCH_SAMPLES)
+        for _ in range(MAX_DRAINS):
+            self._streamer.recv(scratch, metadata, 0.1)
+            if metadata.error_code == self._types.RXMetadataErrorCode.timeout:
+                return
+
+    def stop(self) -> None:
+        self._streamer.issue_stream_cmd(self._types.StreamCMD(self._types.StreamMode.stop_cont))

@@ -1,0 +1,105 @@
+"""Looping a waveform. A USRP has no cyclic buffer, so a thread keeps it fed."""
+
+import threading
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from analysis.arrays import ComplexArray
+from testbed.radios.base import LINK_LOST, RadioFaultError
+from testbed.radios.usrp.setup import wait_until
+
+START_LEAD_S = 0.05
+CHUNK_SAMPLES = 65536
+SEND_TIMEOUT_S = 0.5
+MAX_MESSAGES = 1000
+_EVENTS = {
+    "underflow": "underflow",
+    "underflow_in_packet": "underflow",
+    "seq_error": "transmit-packet-loss",
+    "seq_error_in_packet": "transmit-packet-loss",
+    "time_error": "late-transmit",
+}
+
+
+class Transmitter:
+    def __init__(self, uhd: Any, usrp: Any, ports: tuple[int, ...]) -> None:
+        self._types, self._usrp, self._ports = uhd.types, usrp, ports
+        arguments = uhd.usrp.StreamArgs("fc32", "sc16")
+        arguments.channels = list(ports)
+        self._streamer = usrp.get_tx_stream(arguments)
+        self._thread: threading.Thread | None = None
+        self._stopping, self._fed = threading.Event(), threading.Event()
+        self._events: deque[str] = deque(maxlen=MAX_MESSAGES)
+        self._failure: Exception | None = None
+
+    def start(self, waveform: ComplexArray, port: int, gain_db: float | None) -> None:
+        """Returns once the waveform is on the air."""
+        self.stop()
+        chunk = np.zeros(
+            (len(self._ports), -(-CHUNK_SAMPLES // len(waveform)) * len(waveform)), np.complex64
+        )
+        chunk[self._ports.index(port)] = np.resize(waveform, chunk.shape[1])
+        self._stopping.clear()
+        self._fed.clear()
+        self._usrp.set_tx_gain(float(gain_db or 0.0), port)
+        due = self._usrp.get_time_now().get_real_secs() + START_LEAD_S
+        self._thread = threading.Thread(target=self._feed, args=(chunk, due), daemon=True)
+        self._thread.start()
+        self._fed.wait(START_LEAD_S + 4 * SEND_TIMEOUT_S)
+        wait_until(self._usrp, due + 0.002)
+
+    def _feed(self, chunk: ComplexArray, due: float) -> None:
+        metadata, sent = self._types.TXMetadata(), 0
+        metadata.start_of_burst = metadata.has_time_spec = True
+        metadata.time_spec = self._types.TimeSpec(due)
+        try:
+            while not self._stopping.is_set():
+                rest = np.ascontiguousarray(chunk[:, sent:])
+                taken = self._streamer.send(rest, metadata, SEND_TIMEOUT_S)
+                if taken:
+                    metadata.start_of_burst = metadata.has_time_spec = False
+                if sent + taken == chunk.shape[1]:
+                    self._fed.set()
+                sent = (sent + taken) % chunk.shape[1]
+                self._read_messages(0.0)
+            metadata.start_of_burst, metadata.has_time_spec, metadata.end_of_burst = (
+                False,
+                False,
+                True,
+            )
+            self._streamer.send(np.zeros((len(chunk), 1), np.complex64), metadata, SEND_TIMEOUT_S)
+            self._read_messages(SEND_TIMEOUT_S)
+        except (RuntimeError, OSError) as error:
+            self._failure = error
+        finally:
+            self._fed.set()
+
+    def _read_messages(self, timeout_s: float) -> None:
+        """Until there are no more, or the radio says that its last sample is out."""
+        message = self._types.TXAsyncMetadata()
+        for _ in range(MAX_MESSAGES):
+            if not self._streamer.recv_async_msg(message, timeout_s):
+                return
+            if message.event_code.name == "burst_ack" and timeout_s:
+                return
+            if message.event_code.name in _EVENTS:
+                self._events.append(_EVENTS[message.event_code.name])
+
+    def take_events(self) -> tuple[str, ...]:
+        """The kinds of trouble since the last call."""
+        if self._failure is not None:
+            raise RadioFaultError(
+                LINK_LOST, f"The link to the transmitter dropped: {self._failure}"
+            )
+        return tuple({self._events.popleft() for _ in range(len(self._events))})
+
+    def stop(self) -> None:
+        if self._thread is None:
+            return
+        self._stopping.set()
+        self._thread.join()
+        self._thread = None
+        for port in self._ports:
+            self._usrp.set_tx_gain(0.0, port)

@@ -1,0 +1,103 @@
+"""The report of a calibration: the reference before it is applied, and after."""
+
+from itertools import pairwise
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from analysis.arrays import ComplexArray, decibels, power, sample_covariance
+from calibration import Calibration
+from calibration.manifold import Manifold
+from calibration.spectrum import tapered_spectra
+from testbed.report import channels, html
+from testbed.report.figures import ANGLE_LABEL, ANGLES_DEG
+from testbed.report.style import add_legend, canvas
+
+SUB_BANDS = 24
+COLOURS = {"before": "#d55e00", "after": "#0072b2"}
+
+
+def _responses(samples: ComplexArray, calibration: Calibration) -> ComplexArray:
+    """(channels, sub-bands): the strongest signal in each, relative to the first live channel."""
+    spectra = tapered_spectra(samples - samples.mean(axis=1, keepdims=True))
+    frequencies, (low, high) = np.fft.fftfreq(spectra.shape[1]), calibration.band[[0, -1]]
+    edges = np.linspace(low, high, SUB_BANDS + 1) if low < high else np.array([-0.5, 0.5])
+    parts = [spectra[:, (frequencies >= a) & (frequencies <= b)] for a, b in pairwise(edges)]
+    vectors = [np.linalg.eigh(sample_covariance(part))[1][:, -1] for part in parts if part.size]
+    first = np.isfinite(calibration.calibrated_noise_power).argmax()
+    return np.column_stack([vector / (vector[first] or 1) for vector in vectors])
+
+
+def _errors(views: dict[str, ComplexArray], calibration: Calibration) -> Figure:
+    figure = Figure(figsize=(8.6, 5), layout="constrained")
+    grid = figure.subplots(2, 2, sharex=True, sharey="row")
+    expected = Manifold.ideal(calibration.setup.elements).response(
+        calibration.setup, calibration.placements[0]
+    )
+    live = np.isfinite(calibration.calibrated_noise_power) & calibration.live
+    for column, (name, responses) in enumerate(views.items()):
+        errors = (responses * (expected[live.argmax()] / expected)[:, None])[live]
+        wide = errors.shape[1] > 1
+        low, high = calibration.band[[0, -1]] * calibration.setup.sample_rate_hz
+        band = np.linspace(low, high, errors.shape[1])
+        across = band / 1e6 if wide else np.flatnonzero(live)
+        phases = np.angle(errors, deg=True)
+        for row, values in enumerate((decibels(power(errors)), np.unwrap(phases, period=360))):
+            axes = grid[row, column]
+            axes.plot(
+                across,
+                values.T if wide else values,
+                "-" if wide else "o",
+                color=COLOURS[name],
+                lw=0.7,
+            )
+            axes.set_title(f"{name}: {values.std():.2f} {('dB', 'degrees')[row]} rms", fontsize=10)
+            axes.grid(color="#e6e6e6")
+        grid[1, column].set_xlabel("From the carrier (MHz)" if wide else "Channel")
+    grid[0, 0].set_ylabel("Gain error (dB)")
+    grid[1, 0].set_ylabel("Phase error (degrees)")
+    return figure
+
+
+def _spectrum(views: dict[str, ComplexArray], calibration: Calibration) -> Figure:
+    figure, axes = canvas(ANGLE_LABEL, "Beam power (dB below a perfect array's)")
+    steering = calibration.setup.array.steering(ANGLES_DEG)
+    for name, responses in views.items():
+        unit = responses / np.linalg.norm(responses, axis=0)
+        beams = power(steering.conj().T @ unit).mean(axis=1) / len(unit)
+        axes.plot(ANGLES_DEG, decibels(beams), color=COLOURS[name], label=name)
+    axes.axvline(
+        calibration.placements[0].angle_deg, color="#555555", linestyle=":", label="reference"
+    )
+    axes.set(xlim=(-90, 90), ylim=(-40, 2))
+    return add_legend(figure)
+
+
+def render_calibration_page(calibration: Calibration, reference: ComplexArray) -> str:
+    """reference: raw samples of the source at the first placement."""
+    views = {
+        "before": _responses(reference, calibration),
+        "after": _responses(calibration.apply(reference), calibration),
+    }
+    sound = calibration.status.count("ok")
+    return html.page(
+        "Array calibration",
+        [
+            html.paragraph(f"{sound} of {len(calibration.status)} channels are ok.", "verdict"),
+            *(html.paragraph(warning, "warning") for warning in calibration.warnings),
+            html.figure(
+                "Gain and phase, before and after",
+                "Each channel against the first, measured on the samples that the calibration was "
+                "made from. Drift and errors that depend on the angle cannot show here.",
+                _errors(views, calibration),
+            ),
+            html.figure(
+                "Where the array sees the reference",
+                "Calibrated, the peak stands at the reference's angle and reaches 0 dB.",
+                _spectrum(views, calibration),
+            ),
+            html.heading("Channels"),
+            html.paragraph(channels.legend(calibration), "caption"),
+            html.table(channels.cells(calibration), "numbers"),
+        ],
+    )

@@ -1,0 +1,53 @@
+"""An inspection as labelled lines."""
+
+from collections import Counter
+
+from testbed.config.units import format_hz
+from testbed.procedures.inspect import Inspection
+
+
+def _counts(counts: dict[str, int]) -> str:
+    return ", ".join(f"{number} {name}" for name, number in counts.items())
+
+
+def _calibration(found: Inspection) -> str:
+    if found.calibration is None:
+        return "NONE"
+    known = found.calibration
+    text = f"{known['created']}, {known['reference_kind']}; {_counts(Counter(known['status']))}"
+    drift = (
+        f"; {known['checks']} checks, {known['drift_deg']:.2f}° rms of drift"
+        if known["checks"]
+        else ""
+    )
+    return text + drift
+
+
+def lines(found: Inspection) -> list[tuple[str, str]]:
+    state = "still being written" if found.being_written else "NOT finished: its writer stopped"
+    content = (
+        "frames" if found.kind == "frames" else f"stretches of a recording, {found.samples} samples"
+    )
+    radio = found.radio.get("identity") or found.radio.get("backend", "unknown")
+    levels = found.levels_dbfs
+    rows = [
+        ("file", f"{found.path}, made {found.created}; {'complete' if found.complete else state}"),
+        (
+            "radio",
+            f"{radio}; {format_hz(found.carrier_hz)}, sampled at {format_hz(found.sample_rate_hz)}",
+        ),
+        ("array", f"{found.elements} elements, {1e3 * found.spacing_m:.4g} mm apart"),
+        ("calibration", _calibration(found)),
+        ("frames", f"{found.frames} {content} over {found.duration_s:.3g} s"),
+        ("gaps", f"{found.gaps}" + (f" ({_counts(dict(found.events))})" if found.events else "")),
+        ("clipping", f"{found.clipped_frames} frames"),
+        (
+            "levels",
+            f"{min(levels):.1f} (channel {levels.index(min(levels))}) to {max(levels):.1f} dBFS",
+        ),
+    ]
+    if found.damaged:
+        rows.append(
+            ("damaged", f"{found.damaged_frames}: frames {', '.join(map(str, found.damaged[:10]))}")
+        )
+    return rows + [("note", found.note)] * bool(found.note)
