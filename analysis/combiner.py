@@ -22,6 +22,12 @@ class Combiner:
 
 def combine(covariance: ComplexArray, channel: ComplexArray) -> Combiner:
     """w = R^+ h. The pseudo-inverse serves singular estimates, such as LS with T < N."""
+    from scipy.linalg import lapack
+
+    root, weights, failure = lapack.zposv(covariance, channel)
+    pivots = np.diagonal(root).real ** 2
+    if not failure and pivots.min() > 1e-7 * pivots.max():  # Clearly regular, and ten times faster.
+        return Combiner(weights, float(np.vdot(channel, weights).real))
     values, vectors = np.linalg.eigh(covariance)
     kept = values > RANK_TOLERANCE * values[-1]
     weights = vectors[:, kept] @ (vectors[:, kept].conj().T @ channel / values[kept])

@@ -17,7 +17,8 @@ from analysis.errors import AnalysisError
 from analysis.geometry import wrap
 from analysis.observation import Observation
 
-ANGLE_FINDERS: dict[str, Callable[[Observation, Search], Angles]] = {
+Finder = Callable[[Observation, Search], Angles]
+ANGLE_FINDERS: dict[str, Finder] = {
     "pbce-gae": gae.find,
     "pbce-sge": sge.find,
     "pbce-gec": gec.find,
@@ -99,8 +100,12 @@ def estimate_whitened(
     search: Search,
     regularize: bool,
     phase_shifts: ArrayLike | None,
+    finder: Finder | None = None,
 ) -> Estimate:
-    """`estimate` on checked arguments, with the covariance in units of the noise."""
+    """`estimate` on checked arguments, with the covariance in units of the noise.
+
+    finder: stands in for the estimator's own, such as one that remembers earlier frames.
+    """
     if estimator == "ls":
         return Estimate(baselines.ls(observation))
     if estimator in baselines.BASELINES:
@@ -108,7 +113,7 @@ def estimate_whitened(
     if estimator == "pbce-id":
         angles = _given_angles(observation, phase_shifts)
     elif search.paths:
-        angles = ANGLE_FINDERS[estimator](observation, search)
+        angles = (finder or ANGLE_FINDERS[estimator])(observation, search)
     else:
         angles = Angles(np.empty(0))
     covariance = pbce.project(observation, angles.phase_shifts, regularize)

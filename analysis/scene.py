@@ -60,15 +60,24 @@ class SceneModel:
     user_bearing_deg: float | None = None
     fading: bool = True
 
-    def draw(self, rng: np.random.Generator, manifold: Manifold | None = None) -> Scene:
-        """manifold: the array's real response, where it is not the ideal line's."""
+    def draw(
+        self,
+        rng: np.random.Generator,
+        manifold: Manifold | None = None,
+        turn_deg: float = 0.0,
+        fader: np.random.Generator | None = None,
+    ) -> Scene:
+        """manifold: the array's real response, where it is not the ideal line's.
+
+        turn_deg: how far the interferers have moved. fader: draws their rays' gains instead.
+        """
         manifold = manifold or self.array.steering
         shape = (self.interferers, self.rays)
         bearings = rng.uniform(0, 360) + np.linspace(0, 360, self.interferers, endpoint=False)
         if self.bearings_deg is not None:
             bearings = np.asarray(self.bearings_deg)
-        angles = bearings[:, None] + self.ray_spread_deg * rng.uniform(-0.5, 0.5, shape)
-        gains = self._ray_gains(rng, *shape) * self._transmit_gains(rng)
+        angles = turn_deg + bearings[:, None] + self.ray_spread_deg * rng.uniform(-0.5, 0.5, shape)
+        gains = self._ray_gains(fader or rng, *shape) * self._transmit_gains(rng)
         gains *= np.sqrt(10 ** (self.rot_db / 10) / max(gains.size, 1))
         rays = manifold(angles.ravel()).reshape(self.array.elements, *shape)
         return Scene(

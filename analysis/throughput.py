@@ -90,3 +90,33 @@ def _interval(totals: RealArray, counts: RealArray) -> tuple[float, float] | Non
     error = np.sqrt(runs / (runs - 1) * (deviations**2).sum()) / counts.sum()
     half_width = stdtrit(runs - 1, 0.975) * error
     return float(mean - half_width), float(mean + half_width)
+
+
+class LinkAdaptation:
+    """Outer-loop link adaptation: each outage lowers the back-off, and each success raises it.
+
+    The steps balance at `target` outage. They start large, so that a short run is not all start-up.
+    """
+
+    FIRST_STEP, LAST_STEP = 1.0, 0.04
+
+    def __init__(self, target: float) -> None:
+        self._target, self.backoff = target, UNTUNED_BACKOFF
+        self._delivered, self._outages, self._estimates, self._frames = 0.0, 0, 0, 0
+
+    def send_frame(self, predicted_rates: RealArray, achieved_rates: RealArray) -> RealArray:
+        """Return the rates, chosen from earlier frames alone; then learn from this one."""
+        sent = self.backoff * predicted_rates
+        lost = sent > achieved_rates
+        self._delivered += float(sent @ ~lost)
+        self._outages += int(lost.sum())
+        self._estimates += len(sent)
+        self._frames += 1
+        step = max(self.FIRST_STEP / self._frames**0.6, self.LAST_STEP)
+        moved = self.backoff * np.exp(step * (self._target - lost.mean()))
+        self.backoff = float(np.clip(moved, BACKOFFS[0], 1.0))
+        return sent
+
+    def result(self) -> Throughput:
+        count = self._estimates
+        return Throughput(self._delivered / count, None, self._outages / count, self.backoff)

@@ -40,7 +40,7 @@ def _write_npy(path: Path, contents: Contents) -> None:
     with path.open("xb") as file:
         file.seek(NPY_HEADER_BYTES)
         length = (
-            sum(file.write(_sample_major(f)) for f in contents.frames)
+            sum(file.write(_sample_major(f).data) for f in contents.frames)
             // 8
             // contents.header.elements
         )
@@ -109,7 +109,7 @@ def _sigmf_metadata(contents: Contents, segments: list[dict[str, Any]], digest: 
         "spatial:channel_index": 0,
     }
     for key, value in contents.extras.items():
-        whole[f"testbed:{key}"] = np.where(np.isfinite(value), value, None).tolist()
+        whole[f"testbed:{key}"] = np.where(np.isfinite(value), value, np.array(None)).tolist()
     validate.validate({"global": whole, "captures": segments[:2], "annotations": []})
     return json.dumps({"global": whole, "captures": segments, "annotations": []}, indent=1).encode()
 
@@ -140,7 +140,7 @@ def _write_sigmf(path: Path, contents: Contents) -> None:
                 marked = {"spatial:calibration": {"caltype": "other"}} if frame.reference else {}
                 segments.append(segment | clock | marked)
             data = _sample_major(frame)
-            file.write(data)
+            file.write(data.data)
             digest.update(data.data)
             position, expected = (
                 position + len(data),

@@ -151,8 +151,9 @@ class Capture:
             **{name: _plain(file.attrs[name]) for name in layout.PLAIN_ATTRIBUTES},
             **{name: value for name, value in texts.items() if value is not None},
         )
-        if header.kind != ("frames" if "waveform" in groups else "recording"):
-            raise _damaged(self.path, True)
+        fits = header.kind == ("frames" if "waveform" in groups else "recording")
+        if not fits and not (self._salvage and header.kind == "frames"):
+            raise _damaged(self.path, self._salvage)
         return header
 
     @property
@@ -223,8 +224,8 @@ class Capture:
                 if any(row.tobytes()):
                     yield row
 
-    def events(self) -> list[Event]:
-        rows = self._sound_rows("events")
+    def events(self, start: int = 0) -> list[Event]:
+        rows = self._sound_rows("events", start)
         return [Event(float(time_s), int(frame), kind.decode()) for time_s, frame, kind in rows]
 
     def checks(self, start: int = 0) -> list[Record]:

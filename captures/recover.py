@@ -9,6 +9,7 @@ from pathlib import Path
 from captures.errors import CaptureError
 from captures.files import new_file
 from captures.hdf5_access import writer_is_alive
+from captures.layout import Header
 from captures.reader import Capture
 from captures.writer import CaptureWriter
 
@@ -23,7 +24,10 @@ class Recovery:
     lost_parts: tuple[str, ...]
 
 
-def recover_capture(path: Path, out: Path, advance: Callable[[int, int], None]) -> Recovery:
+def recover_capture(
+    path: Path, out: Path, mend: Callable[[Header], Header], advance: Callable[[int, int], None]
+) -> Recovery:
+    """mend: rebuilds what it can of a header that has lost parts."""
     with Capture(path, salvage=True) as source, new_file(out) as draft:
         if not source.complete and writer_is_alive(path):
             raise CaptureError(f"{path} is still being written. Stop that first.")
@@ -32,7 +36,7 @@ def recover_capture(path: Path, out: Path, advance: Callable[[int, int], None]) 
         if first is None:
             raise CaptureError(f"No frame of {path} is readable. Copy it again from its source.")
         events, expected = deque(source.events()), 0
-        with CaptureWriter(draft, source.header, first[1].truth) as writer:
+        with CaptureWriter(draft, mend(source.header), first[1].truth) as writer:
             for check in source.checks():
                 writer.add_check(check)
             for index, frame in chain([first], frames):

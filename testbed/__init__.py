@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from testbed.procedures.export import export, recover
     from testbed.procedures.import_recording import import_recording
     from testbed.procedures.inspect import inspect
+    from testbed.procedures.online import online
+    from testbed.procedures.replay import replay
     from testbed.procedures.waveform import write_waveform
     from testbed.radios.emulated_board import emulate
 
@@ -35,6 +37,8 @@ _MODULES = {
     "export": "procedures.export",
     "recover": "procedures.export",
     "inspect": "procedures.inspect",
+    "online": "procedures.online",
+    "replay": "procedures.replay",
     "demo": "procedures.demo",
     "import_recording": "procedures.import_recording",
     "load_config": "config.loading",
@@ -57,7 +61,9 @@ __all__ = [
     "import_recording",
     "inspect",
     "load_config",
+    "online",
     "recover",
+    "replay",
     "write_preset",
     "write_waveform",
 ]

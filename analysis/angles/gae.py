@@ -4,12 +4,14 @@ import numpy as np
 
 from analysis import atomic_norm
 from analysis.angles.search import Angles, Search
-from analysis.arrays import ComplexArray
+from analysis.arrays import ComplexArray, power
 from analysis.atomic_norm.program import Program, default_eta
 from analysis.atomic_norm.vandermonde import decompose
 from analysis.observation import Observation
 
-TOLERANCE = 1e-5
+# The duality gap that is enough, in units of the noise: well below what one atom of noise costs.
+GAP = 0.02
+TOLERANCES = (1e-5, 1e-3)
 # An eigenvalue of Q is a beam amplitude over the noise's. Below this it is the solver's residue.
 NEGLIGIBLE_AMPLITUDE = 0.02
 
@@ -20,8 +22,12 @@ def strongest_atoms(
     """Solve the program on `columns`, with the threshold that suits `snapshot_count`."""
     eta = search.eta or default_eta(observation.live_elements, snapshot_count)
     program = Program(columns, eta, observation.element_gains)
-    solution = atomic_norm.solve(program, search.solver, TOLERANCE)
-    negligible = max(NEGLIGIBLE_AMPLITUDE, 10 * TOLERANCE * np.trace(solution.toeplitz).real)
+    objective = 2 * np.sqrt(power(columns).sum(axis=0).max()) + 1  # Roughly.
+    tolerance = (
+        float(np.clip(GAP / objective, *TOLERANCES)) if search.solver == "newton" else TOLERANCES[0]
+    )
+    solution = atomic_norm.solve(program, search.solver, tolerance)
+    negligible = max(NEGLIGIBLE_AMPLITUDE, 10 * TOLERANCES[0] * np.trace(solution.toeplitz).real)
     phase_shifts, _ = decompose(solution.toeplitz, negligible)
     return Angles(phase_shifts[: search.paths], solution.converged)
 

@@ -87,11 +87,14 @@ def _likelier(data: bytes, kind: SampleType) -> str | None:
         name for name, c in (("cf64", "<f8"), ("cf64_be", ">f8")) if _plausible_floats(data, c)
     ]
     if claimed.kind == "f":
+        # Doubles that hold few bits also pass for floats, with every other one zero.
+        if claimed.itemsize == 8 and floats and np.mean(np.frombuffer(data, "u4") != 0) > 0.75:
+            return floats[0]
         values = np.frombuffer(data, claimed)
         blank = not (np.isfinite(values) & (values != 0)).any()
         return None if blank or _plausible_floats(data, claimed.str) else [*floats, *doubles, ""][0]
-    if floats:
-        return floats[0]
+    if floats or doubles:
+        return [*floats, *doubles][0]
     signed, unsigned = _rms(data, "i1"), _rms(data, "u1")
     # Noise-like bytes have an rms of 0.58. A signal's is lower, unless it is read the wrong way.
     if claimed.itemsize == 1:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import typer
 
-from testbed.cli import analyze, bench, files, rig
+from testbed.cli import analyze, bench, files, live, rig
 from testbed.cli.terminal import guarded
 
 app = typer.Typer(
@@ -25,6 +25,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "calibrate": rig.calibrate,
     "capture": rig.capture,
     "analyze": analyze.analyze,
+    "replay": live.replay,
     "import": files.import_files,
     "export": files.export,
     "inspect": files.inspect,

@@ -1,16 +1,20 @@
 """The commands that compare the estimators: analyze and demo."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import testbed
+from testbed.cli import live
 from testbed.cli.options import (
     CalibrationFile,
+    Estimators,
     Force,
     Json,
+    Paths,
     Report,
+    Snapshots,
     Workers,
     quantity,
     worker_count,
@@ -20,15 +24,6 @@ from testbed.config import units
 
 if TYPE_CHECKING:
     from testbed.scoring.results import Analysis
-
-Estimators = Annotated[
-    str | None,
-    typer.Option(
-        metavar="A,B",
-        help="From ls, pbce-gae, pbce-sge, pbce-gec, pbce-music, pbce-id, mrc, loaded, fml, rblw "
-        "and oas. Default: all that the capture allows.",
-    ),
-]
 
 
 def show(analysis: "Analysis", as_json: bool, *written: Path | None) -> None:
@@ -58,8 +53,8 @@ def analyze(
     calibration: CalibrationFile = None,
     force: Force = False,
     estimators: Estimators = None,
-    snapshots: Annotated[int | None, typer.Option(metavar="T", help="For each estimate.")] = None,
-    paths: Annotated[int | None, typer.Option(metavar="S", help="Default: estimated.")] = None,
+    snapshots: Snapshots = None,
+    paths: Paths = None,
     solver: Annotated[str | None, typer.Option(help="newton (the default) or cvxpy.")] = None,
     regularize: Annotated[
         bool | None, typer.Option(help="Without it, PBCE is as the paper prints it.")
@@ -74,6 +69,9 @@ def analyze(
     windows: Annotated[int | None, typer.Option(help="The most to cut from a recording.")] = None,
     report: Report = None,
     csv: Annotated[Path | None, typer.Option(help="Write the table as CSV.")] = None,
+    follow: Annotated[
+        bool, typer.Option("--follow", help="Show a growing file live, until it is finished.")
+    ] = False,
     workers: Workers = None,
     as_json: Json = False,
 ) -> None:
@@ -81,24 +79,38 @@ def analyze(
 
     Settings that are not given come from the configuration stored in the capture.
     """
+    from testbed.procedures.common import check_outputs
+
+    settings: dict[str, Any] = {
+        "calibration": calibration,
+        "force": force,
+        "estimators": estimators,
+        "snapshots": snapshots,
+        "paths": paths,
+        "solver": solver,
+        "regularize": regularize,
+        "eta": eta,
+        "user_angle_deg": user_angle,
+        "user_snr_db": user_snr,
+        "windows": windows,
+    }
+    if follow:
+        if len(captures) > 1:
+            raise testbed.InputError("--follow takes one capture. Give only the growing one.")
+        check_outputs(report, csv)
+        with live.live_view() as watch:
+            followed = testbed.replay(captures[0], follow=True, watch=watch, **settings)
+        if report is None and csv is None:
+            live.show(followed, as_json)
+            return
     with progress_display() as progress:
         analysis = testbed.analyze(
             captures,
-            calibration=calibration,
-            force=force,
-            estimators=estimators,
-            snapshots=snapshots,
-            paths=paths,
-            solver=solver,
-            regularize=regularize,
-            eta=eta,
-            user_angle_deg=user_angle,
-            user_snr_db=user_snr,
-            windows=windows,
             report=report,
             csv=csv,
             workers=worker_count(workers),
             progress=progress,
+            **settings,
         )
     show(analysis, as_json, report, csv)
 

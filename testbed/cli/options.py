@@ -42,6 +42,20 @@ Force = Annotated[
     bool, typer.Option("--force", help="Accept a calibration from other settings or another radio.")
 ]
 Report = Annotated[Path | None, typer.Option(help="Write an HTML page.")]
+Estimators = Annotated[
+    str | None,
+    typer.Option(
+        metavar="A,B",
+        help="From ls, pbce-gae, pbce-sge, pbce-gec, pbce-music, pbce-id, mrc, loaded, fml, rblw "
+        "and oas. Default: all that the capture allows.",
+    ),
+]
+
+Snapshots = Annotated[int | None, typer.Option(metavar="T", help="For each estimate.")]
+Paths = Annotated[int | None, typer.Option(metavar="S", help="Default: estimated.")]
+Forgetting = Annotated[
+    float | None, typer.Option(help="Above 0, pbce-gec carries its clusters on: try 0.9.")
+]
 Workers = Annotated[int | None, typer.Option(min=1, help="Processes to use. Default: every core.")]
 
 

@@ -2,24 +2,32 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import testbed
+from testbed.cli import live
 from testbed.cli.options import (
     CalibrationFile,
     ConfigFile,
+    Estimators,
     Force,
+    Forgetting,
     Json,
     Out,
+    Paths,
     Report,
+    Snapshots,
     Uri,
     find_config,
     quantity,
 )
 from testbed.cli.terminal import print_json, print_table, progress_display, say
 from testbed.config import units
+
+if TYPE_CHECKING:
+    from testbed.procedures.capture import CaptureSummary
 
 
 def _numbers(given: list[str] | None, unit: units.Unit, flag: str) -> list[float] | None:
@@ -98,28 +106,56 @@ def capture(
         float | None, quantity("--duration", units.TIME, "S", "Wall-clock seconds instead.")
     ] = None,
     seed: Annotated[int | None, typer.Option(help="For the emulator's scenes and noise.")] = None,
+    online: Annotated[
+        bool,
+        typer.Option("--online", help="Estimate as frames arrive: ls and pbce-gae by default."),
+    ] = False,
+    estimators: Estimators = None,
+    snapshots: Snapshots = None,
+    paths: Paths = None,
+    forgetting: Forgetting = None,
     out: Out = Path("run.h5"),
     as_json: Json = False,
 ) -> None:
     """Find the user's frames, and store them."""
     rig = find_config(config, uri)
-    with progress_display() as progress:
-        summary = testbed.capture(
-            rig,
-            out,
-            calibration=calibration,
-            force=force,
-            frames=frames,
-            duration_s=duration,
-            seed=seed,
-            progress=progress,
+    order: dict[str, Any] = {
+        "calibration": calibration,
+        "force": force,
+        "frames": frames,
+        "duration_s": duration,
+        "seed": seed,
+    }
+    analysis: dict[str, Any] = {
+        "estimators": estimators,
+        "snapshots": snapshots,
+        "paths": paths,
+        "forgetting": forgetting,
+    }
+    if online:
+        session = testbed.online(rig, out, **order, **analysis)
+        with live.live_view() as watch:
+            result = session.run(watch)
+        live.show(result, as_json)
+        if result.capture is not None and not as_json:
+            _tell_of(result.capture)
+        return
+    if any(value is not None for value in analysis.values()):
+        raise testbed.InputError(
+            "Estimator options need --online. Or give them to `testbed analyze`."
         )
+    with progress_display() as progress:
+        summary = testbed.capture(rig, out, progress=progress, **order)
     if as_json:
         print_json(asdict(summary))
-        return
+    else:
+        _tell_of(summary)
+
+
+def _tell_of(summary: "CaptureSummary") -> None:
     say(
         f"{'Stopped early. ' * summary.interrupted}Wrote {summary.frames} frames of "
-        f"{summary.elements} elements to {out} in {summary.seconds:.1f} s."
+        f"{summary.elements} elements to {summary.path} in {summary.seconds:.1f} s."
     )
     if summary.events:
         say(f"Faults: {', '.join(f'{n} {kind}' for kind, n in summary.events.items())}.")

@@ -45,13 +45,20 @@ def tell(text: str, colour: str | None = None) -> None:
     print(styled, file=sys.stderr, flush=True)
 
 
-def print_table(rows: Sequence[Sequence[str]], highlight: Collection[str] = ()) -> None:
-    """The first row holds the headings. No cell is ever cut, however narrow the terminal."""
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """The first column to the left, and the rest to the right. No cell is ever cut."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for index, (name, *cells) in enumerate(rows):
-        padded = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
-        text = _printable("  ".join([name.ljust(widths[0]), *padded]).rstrip(), sys.stdout)
-        typer.secho(text, bold=index == 0 or None, fg="green" if name in highlight else None)
+    return [
+        "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]).rstrip()
+        for name, *cells in rows
+    ]
+
+
+def print_table(rows: Sequence[Sequence[str]], highlight: Collection[str] = ()) -> None:
+    """The first row holds the headings."""
+    for index, (row, line) in enumerate(zip(rows, aligned(rows), strict=True)):
+        colour = "green" if row[0] in highlight else None
+        typer.secho(_printable(line, sys.stdout), bold=index == 0 or None, fg=colour)
 
 
 def _valid_json(value: Any) -> Any:

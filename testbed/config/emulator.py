@@ -12,6 +12,7 @@ from testbed.config.fields import (
     Degrees,
     Hertz,
     Number,
+    Seconds,
     Seed,
     Table,
 )
@@ -34,14 +35,18 @@ class SceneConfig(Table):
     burst_samples: Count = Field(default=400, ge=1, le=10**9)
     fading: bool = True
     redraw_frames: Count = Field(default=1, ge=0, le=10**9)
+    refade: bool = False
+    speed_deg_per_s: Number = Field(default=0.0, ge=-1e4, le=1e4)
+    appear_s: tuple[Seconds, ...] | None = None
 
     @model_validator(mode="after")
-    def _one_bearing_each(self) -> Self:
-        if self.bearings_deg is not None and len(self.bearings_deg) != self.interferers:
-            raise ValueError(
-                f"there are {self.interferers} interferers and {len(self.bearings_deg)} "
-                "bearings_deg; give one bearing for each"
-            )
+    def _one_for_each(self) -> Self:
+        for key, values in (("bearings_deg", self.bearings_deg), ("appear_s", self.appear_s)):
+            if values is not None and len(values) != self.interferers:
+                raise ValueError(
+                    f"there are {self.interferers} interferers and {len(values)} {key}; "
+                    "give one for each"
+                )
         return self
 
 

@@ -143,6 +143,8 @@ class AnalysisConfig(Table):
     eta: Annotated[Number, Field(gt=0, lt=1)] | None = None
     user_angle_deg: Bearing | None = None
     user_snr_db: Decibels = 10.0
+    forgetting: Number = Field(default=0.0, ge=0, lt=1)
+    outage_target: Number = Field(default=0.2, gt=0, lt=1)
     windows: Count = Field(default=200, ge=1, le=10**12)
 
     @field_validator("estimators")

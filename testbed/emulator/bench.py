@@ -1,6 +1,7 @@
 """The whole emulated bench: interferers, the user and the reference, heard by the array."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -74,7 +75,8 @@ class Bench:
         self.stride = self._waveform.stride(
             config.radio.sample_rate_hz / config.capture.frames_per_s
         )
-        self._scene_samples = scene.redraw_frames * self.stride
+        changing = scene.speed_deg_per_s or scene.refade or scene.appear_s
+        self._scene_samples = self.stride * (1 if changing else scene.redraw_frames)
         self._scene_at = lru_cache(maxsize=4)(self._draw_scene)
         self._user: ComplexArray | None = None
         self._reference: ComplexArray | None = None
@@ -129,8 +131,20 @@ class Bench:
         }
         return {name: value for name, value in truth.items() if value.size}
 
-    def _draw_scene(self, index: int) -> Scene:
-        return self._model.draw(generator(self._seed, Purpose.SCENE, index), self._array.far_field)
+    def _draw_scene(self, step: int) -> Scene:
+        """step: counts the times that anything has changed."""
+        settings, frame = self._config.emulator.scene, step * self._scene_samples // self.stride
+        time_s = frame * self.stride / self._config.radio.sample_rate_hz
+        drawn = frame // settings.redraw_frames if settings.redraw_frames else 0
+        scene = self._model.draw(
+            generator(self._seed, Purpose.SCENE, drawn),
+            self._array.far_field,
+            settings.speed_deg_per_s * time_s,
+            generator(self._seed, Purpose.FADING, frame) if settings.refade else None,
+        )
+        if settings.appear_s is None:
+            return scene
+        return replace(scene, signatures=scene.signatures * (time_s >= np.array(settings.appear_s)))
 
     def _scene(self, sample: int) -> Scene:
         since = sample - self._scene_zero

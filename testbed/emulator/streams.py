@@ -17,6 +17,7 @@ class Purpose(IntEnum):
     ARRAY = 5
     CONNECTION = 6
     BUFFERS = 7
+    FADING = 8
 
 
 def generator(seed: int, purpose: Purpose, index: int = 0) -> np.random.Generator:

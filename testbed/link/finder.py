@@ -23,11 +23,15 @@ class FrameFinder:
         self._waveform = waveform
         self._frequency: float | None = None
 
-    def find(self, burst: ComplexArray) -> FoundFrame | None:
-        if self._frequency is None:
-            found = self._try(burst, None) or self._try(burst, None, widest=0.5)
-        else:
-            found = self._try(burst, self._frequency) or self._try(burst, None)
+    def find(self, burst: ComplexArray, expected: int | None = None) -> FoundFrame | None:
+        """expected: where the frame should start, which saves the search if it does."""
+        known, found = self._frequency, None
+        if known is not None:
+            found = None if expected is None else self._confirm(burst, expected, known, 1.0)
+            found = found or self._try(burst, known)
+        found = found or self._try(burst, None)
+        if known is None:
+            found = found or self._try(burst, None, widest=0.5)
         if found is not None:
             self._frequency = found.frequency
         return found
@@ -35,12 +39,16 @@ class FrameFinder:
     def _try(
         self, burst: ComplexArray, frequency: float | None, widest: float = USUAL_OFFSET
     ) -> FoundFrame | None:
+        start, frequency = coarse_search(burst, self._waveform, frequency, widest)
+        # A frame that the two searches place apart is a sidelobe of one outside the burst.
+        return self._confirm(burst, start, frequency, self._waveform.cyclic_prefix / 4 + 1)
+
+    def _confirm(
+        self, burst: ComplexArray, start: int, frequency: float, within: float
+    ) -> FoundFrame | None:
         waveform = self._waveform
-        start, frequency = coarse_search(burst, waveform, frequency, widest)
         stored = shift_frequency(burst[:, start : start + waveform.stored_samples], -frequency)
         offsets = measure_offsets(waveform.demodulate(stored), waveform)
-        # A frame that the two searches place apart is a sidelobe of one outside the burst.
-        misplaced = abs(offsets.timing) > waveform.cyclic_prefix / 4 + 1
-        if offsets.strength < 1 or misplaced or not offsets.whole:
+        if offsets.strength < 1 or abs(offsets.timing) > within or not offsets.whole:
             return None
         return FoundFrame(start, frequency + offsets.frequency)

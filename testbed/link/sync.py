@@ -8,7 +8,7 @@ unknown channel in noise of unknown covariance, and it needs no calibration.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft, linalg, special
 
 from analysis.arrays import ComplexArray, RealArray, power, sample_covariance
 from analysis.delay import delay, shift_frequency
@@ -37,9 +37,9 @@ class Offsets:
 def whitener(samples: ComplexArray) -> ComplexArray:
     """A matrix that makes the rows of (elements, L) samples uncorrelated and of unit power."""
     covariance = sample_covariance(samples.astype(complex))
-    values, vectors = np.linalg.eigh(covariance)
-    floor = max(1e-9 * values[-1], np.finfo(np.float32).tiny)
-    matrix: ComplexArray = (vectors / np.sqrt(np.maximum(values, floor))).conj().T
+    floor = max(1e-9 * np.trace(covariance).real, float(np.finfo(np.float32).tiny))
+    root = np.linalg.cholesky(covariance + floor * np.eye(len(samples)))
+    matrix: ComplexArray = linalg.lapack.ztrtri(root, lower=1)[0]
     return matrix.astype(samples.dtype)
 
 
@@ -91,26 +91,26 @@ def _fit_slopes(products: ComplexArray, waveform: Waveform) -> tuple[float, floa
     def across_time(along_band: float) -> float:
         return highest_peak(products @ turns(along_band, positions))
 
-    # Either slope may be the one that is already near zero.
-    _, _, along_band = max(across_band(0.0), across_band(across_time(0.0)))
+    energy, _, along_band = across_band(0.0)
+    along_time = across_time(along_band)
+    if abs(along_time) * len(symbols) < 0.1:  # The frequency was right, so the timing is too.
+        return energy, along_time, along_band
+    _, _, along_band = max(across_band(along_time), across_band(across_time(0.0)))
     return across_band(across_time(along_band))
 
 
 def _ends_hold(white: ComplexArray, expected: ComplexArray) -> bool:
-    """Whether the user is as strong in the first and the last symbol as in the whole frame."""
+    """Whether the user is about as strong in the first symbol as in the last.
+
+    Lost samples move all that follows them, so one end of the frame no longer matches.
+    """
     flat = white.reshape(len(white), -1)
     weights = flat @ expected.conj().ravel().astype(flat.dtype)
-    output = (weights.conj() @ flat).reshape(expected.shape)
-    level = np.vdot(expected, output).real / power(expected).sum()
-    for end in (0, -1):
-        energy = power(expected[end]).sum()
-        shortfall = level - np.vdot(expected[end], output[end]).real / energy
-        error = np.sqrt(
-            power(output[end] - (level - shortfall) * expected[end]).mean() / (2 * energy)
-        )
-        if shortfall > max(0.5 * level, 4.5 * error):
-            return False
-    return True
+    output, known = np.tensordot(weights.conj(), white[:, [0, -1]], axes=1), expected[[0, -1]]
+    energies = power(known).sum(axis=1)
+    levels = (output * known.conj()).sum(axis=1).real / energies
+    variances = power(output - levels[:, None] * known).mean(axis=1) / (2 * energies)
+    return bool(np.ptp(levels) <= max(0.35 * levels.max(), 4.5 * np.sqrt(variances.sum())))
 
 
 def measure_offsets(grid: ComplexArray, waveform: Waveform) -> Offsets:

@@ -131,7 +131,10 @@ class Acquisition:
         offset, frequency, found = 0, 0.0, None
         if self.has_user:
             aligner = self.checks.latest or self._calibration
-            found = self._finder.find(aligner.equalize(burst.samples) if aligner else burst.samples)
+            found = self._finder.find(
+                aligner.equalize(burst.samples) if aligner else burst.samples,
+                SLACK_SAMPLES if self._tracking else None,
+            )
             offset, frequency = (found.start, found.frequency) if found else (0, 0.0)
         at = -1 if burst.start_sample is None else burst.start_sample + offset
         lost_track = self._tracking and found is None

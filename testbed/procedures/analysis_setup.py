@@ -44,7 +44,9 @@ class AnalysisSetup:
         words = ["testbed", "analyze", *(str(plan.path) for plan, _ in self.work)]
         words += ["--calibration", calibration] if calibration else []
         words += ["--force"] * force
-        values = self.settings.model_dump() | {"estimators": ",".join(self.shown)}
+        values = self.settings.model_dump(exclude={"forgetting", "outage_target"}) | {
+            "estimators": ",".join(self.shown)
+        }
         if all(plan.user_angle_deg is None for plan, _ in self.work):
             values |= dict.fromkeys(("user_angle_deg", "user_snr_db", "windows"))
         words += [] if values.pop("regularize") else ["--no-regularize"]
@@ -52,7 +54,7 @@ class AnalysisSetup:
         return shlex.join(words)
 
 
-def _settings(stored: Mapping[str, Any], overrides: Mapping[str, Any]) -> AnalysisConfig:
+def settings_from(stored: Mapping[str, Any], overrides: Mapping[str, Any]) -> AnalysisConfig:
     given = {key: value for key, value in overrides.items() if value is not None}
     try:
         return AnalysisConfig.model_validate({**stored, **given})
@@ -97,18 +99,19 @@ def set_up(
     force: bool,
     overrides: Mapping[str, Any],
     warnings: Warnings,
+    growing: bool = False,
 ) -> AnalysisSetup:
     """Settings come from `overrides`, then from the first capture's own configuration."""
     if not paths:
         raise InputError("No capture was given. Name at least one.")
     with Capture(paths[0]) as first:
-        settings = _settings(first.header.configuration.get("analysis", {}), overrides)
+        settings = settings_from(first.header.configuration.get("analysis", {}), overrides)
     plans: list[Plan] = []
     without_truth = []
     for path in paths:
         with Capture(path) as capture:
             track = track_of(capture, calibration, force, warnings)
-            if not capture.complete:
+            if not capture.complete and not growing:
                 warnings.add(f"{path} was not finished. Its {len(capture)} frames are analyzed.")
             plans.append(make_plan(capture, track, settings, warnings))
             without_truth += [] if capture.has_truth else [path]

@@ -24,7 +24,7 @@ from testbed.scoring.results import (
 from testbed.scoring.tally import Tally
 from testbed.scoring.verdict import YARDSTICKS, best_of, verdict
 
-FRAMES_PER_JOB = 2
+FRAMES_PER_JOB = 8
 FEW_FRAMES = 10
 
 
@@ -58,12 +58,13 @@ def _score(
     tally, captures, done = Tally(names, elements), [], 0
     progress("Analyzing", 0, total)
     for _, of_one_capture in groupby(results, key=lambda pair: id(pair[0].plan)):
-        own, clipped = Tally(setup.shown, elements), 0
+        own, clipped = tally if len(setup.work) == 1 else Tally(setup.shown, elements), 0
         left_out: Counter[str] = Counter()
         for job, result in of_one_capture:
             for group in result.groups:
                 tally.add(group)
-                own.add(group)
+                if own is not tally:
+                    own.add(group)
             left_out, clipped = left_out + result.left_out, clipped + result.clipped
             done += len(job.indices)
             progress("Analyzing", done, total)

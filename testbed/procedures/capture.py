@@ -9,6 +9,7 @@ from pathlib import Path
 
 from calibration import Calibration
 from calibration.tracking import Check, Track
+from captures import Header
 from captures.files import check_new
 from testbed.config.schema import Config
 from testbed.errors import InputError, RunError
@@ -45,15 +46,42 @@ class CaptureSummary:
     warnings: tuple[str, ...]
 
 
-def _check_extent(frames: int | None, duration_s: float | None, seed: int | None) -> None:
-    if frames is not None and duration_s is not None:
-        raise InputError("Give --frames or --duration, not both.")
-    if frames is not None and frames < 1:
-        raise InputError(f"--frames is {frames}. Ask for at least 1.")
-    if duration_s is not None and not 0 < duration_s < math.inf:
-        raise InputError(f"--duration is {duration_s:g}. Give a positive number of seconds.")
-    if seed is not None and seed < 0:
-        raise InputError(f"--seed is {seed}. Give 0 or more.")
+@dataclass(frozen=True)
+class CaptureOrder:
+    """The arguments of `capture`, checked."""
+
+    path: Path
+    calibration: Calibration | None
+    force: bool
+    frames: int | None
+    duration_s: float | None
+    seed: int | None
+
+    def __post_init__(self) -> None:
+        if self.frames is not None and self.duration_s is not None:
+            raise InputError("Give --frames or --duration, not both.")
+        if self.frames is not None and self.frames < 1:
+            raise InputError(f"--frames is {self.frames}. Ask for at least 1.")
+        if self.duration_s is not None and not 0 < self.duration_s < math.inf:
+            raise InputError(
+                f"--duration is {self.duration_s:g}. Give a positive number of seconds."
+            )
+        if self.seed is not None and self.seed < 0:
+            raise InputError(f"--seed is {self.seed}. Give 0 or more.")
+        check_new(self.path)
+
+
+class Listener:
+    """Is told of all that a capture meets. It must not make the capture wait."""
+
+    def __init__(self, progress: Progress = no_progress) -> None:
+        self.progress = progress
+
+    def hear(self, item: Item, arrived_at: float, header: Header, track: Track | None) -> None:
+        """Called before the item is written. arrived_at: by `time.monotonic`."""
+
+    def wants_to_stop(self) -> bool:
+        return False
 
 
 def capture(
@@ -73,19 +101,24 @@ def capture(
     `seed` picks the emulator's scenes and noise; left out, a new one is drawn and stored.
     `force` accepts a calibration that was made with other settings or another radio.
     """
-    _check_extent(frames, duration_s, seed)
-    path, known, warnings = Path(out), as_calibration(calibration), Warnings()
-    check_new(path)
-    seed = secrets.randbelow(10**6) if seed is None else seed
-    total, interrupted = duration_s or frames or config.capture.frames, False
+    order = CaptureOrder(Path(out), as_calibration(calibration), force, frames, duration_s, seed)
+    return run_capture(config, order, Listener(progress), real_time=duration_s is not None)
+
+
+def run_capture(
+    config: Config, order: CaptureOrder, listener: Listener, real_time: bool
+) -> CaptureSummary:
+    path, known, duration_s, warnings = order.path, order.calibration, order.duration_s, Warnings()
+    seed = secrets.randbelow(10**6) if order.seed is None else order.seed
+    total, interrupted = duration_s or order.frames or config.capture.frames, False
     signals = (config.link, config.reference)[: 1 + (config.reference.check_interval_s > 0)]
-    with Rig(config, signals, seed, real_time=duration_s is not None) as rig:
+    with Rig(config, signals, seed, real_time) as rig:
         stream = Stream(rig)
         acquisition = Acquisition(stream, known)
         header = header_of(rig, acquisition, known)
         warnings.extend(rig.coercions())
         warnings.extend(
-            [UNCALIBRATED] if known is None else known.check_fits(rig.setup, force=force)
+            [UNCALIBRATED] if known is None else known.check_fits(rig.setup, force=order.force)
         )
         if known is not None and not acquisition.checks.enabled:
             warnings.extend(age_warnings(known, header))
@@ -93,6 +126,7 @@ def capture(
         recorder, began = Recorder(path, header), time.monotonic()
 
         def keep(item: Item) -> None:
+            listener.hear(item, stream.arrived_at, header, track)
             recorder.add(item)
             if track is not None and isinstance(item, Check):
                 track.add(item)
@@ -104,7 +138,11 @@ def capture(
                     keep(item)
                     done = time.monotonic() - began if duration_s else recorder.frames
                     expected = recorder.frames * total / max(done, 1e-9)
-                    progress("Frames committed", recorder.frames, max(expected, recorder.frames))
+                    listener.progress(
+                        "Frames committed", recorder.frames, max(expected, recorder.frames)
+                    )
+                    if listener.wants_to_stop():
+                        raise KeyboardInterrupt
                     if done >= total and recorder.frames:
                         break
                 for item in acquisition.finish():

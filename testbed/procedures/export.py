@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from calibration import Calibration
-from captures import Capture, Frame
+from captures import Capture, Frame, Header
 from captures.export import Contents, write_export
 from captures.files import check_new
 from captures.recover import Recovery, recover_capture
-from testbed.config.schema import AnalysisConfig
+from testbed.config.schema import AnalysisConfig, LinkConfig
 from testbed.errors import InputError
 from testbed.feedback import Progress, Warnings, no_progress
+from testbed.link.waveform import Waveform
 from testbed.procedures.analysis_setup import track_of
 from testbed.procedures.common import PathLike, as_calibration
 from testbed.scoring.framed import FramedTrials
@@ -87,8 +88,21 @@ def export(
     )
 
 
+def _with_waveform(header: Header) -> Header:
+    """The waveform follows from the configuration. With neither, the samples still count."""
+    if header.kind != "frames" or "waveform" in header.groups:
+        return header
+    if "link" not in header.configuration:
+        return replace(header, kind="recording")
+    waveform = Waveform.from_config(LinkConfig.model_validate(header.configuration["link"]))
+    return replace(header, groups={**header.groups, "waveform": waveform.to_record()})
+
+
 def recover(capture: PathLike, out: PathLike, *, progress: Progress = no_progress) -> Recovery:
     """Write all that is readable of a damaged or truncated capture to a new file."""
     return recover_capture(
-        Path(capture), Path(out), lambda done, total: progress("Recovering", done, total)
+        Path(capture),
+        Path(out),
+        _with_waveform,
+        lambda done, total: progress("Recovering", done, total),
     )

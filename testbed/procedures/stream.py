@@ -28,12 +28,13 @@ class Stream:
     """connections: how often the rig was opened. Its clock and phases start anew each time.
 
     time_s: of the last burst's first sample; by the radio's clock if it has one.
+    arrived_at: when that burst came, by `time.monotonic`.
     """
 
     def __init__(self, rig: Rig) -> None:
         self.rig, self.connections, self.time_s = rig, 1, 0.0
         self._rate = rig.setup.sample_rate_hz
-        self._began = time.monotonic()
+        self._began = self.arrived_at = time.monotonic()
         self._clock_zero_s: float | None = None
         self._mishaps: list[Mishap] = []
         self._faults = 0
@@ -54,7 +55,7 @@ class Stream:
         burst = self._attempt(lambda: self.rig.receive(count, start, period))
         if burst is None:
             return None
-        self._faults = 0
+        self._faults, self.arrived_at = 0, time.monotonic()
         if burst.start_sample is None:
             self.time_s = asked_at
         else:

@@ -20,7 +20,7 @@ _CSV_FIGURES = (
 )
 
 
-def _short(value: float | None) -> str:
+def short(value: float | None) -> str:
     """About three figures, in few characters."""
     if value is None:
         return "-"
@@ -45,10 +45,10 @@ def cells(analysis: Analysis) -> list[tuple[str, ...]]:
             f"{result.rate:.2f}",
             f"{result.outage:.0%}",
             _throughput(result),
-            _short(result.ratio_to_ls),
-            _short(result.ratio_to_best_baseline),
-            _short(result.time_ms),
-            _short(result.mse),
+            short(result.ratio_to_ls),
+            short(result.ratio_to_best_baseline),
+            short(result.time_ms),
+            short(result.mse),
         )
         for name, result in analysis.estimators.items()
     ]

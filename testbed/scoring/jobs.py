@@ -2,23 +2,44 @@
 
 import multiprocessing
 import signal
+import threading
 import time
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Self
-
-from threadpoolctl import threadpool_limits
 
 from captures import Capture
 from testbed.errors import RunError
+from testbed.parallel import one_blas_thread
 from testbed.scoring.plan import Plan, read_usable
 from testbed.scoring.score import Scorer, TrialScores
 
 #: Starting workers takes about a second, so shorter work is done here.
 WORTH_WORKERS_S = 3.0
+
+
+class _Reader(threading.local):
+    """Keeps the last capture open, since opening one costs as much as scoring a frame."""
+
+    capture: Capture | None = None
+
+    def open(self, path: Path) -> Capture:
+        if self.capture is None or self.capture.path != path:
+            self.close()
+            self.capture = Capture(path)
+        return self.capture
+
+    def close(self) -> None:
+        if self.capture is not None:
+            self.capture.close()
+        self.capture = None
+
+
+_READER = _Reader()
 
 
 @dataclass(frozen=True)
@@ -44,25 +65,25 @@ class Job:
         scored: list[list[TrialScores]] = []
         left_out: Counter[str] = Counter()
         clipped = 0
-        with Capture(self.plan.path) as capture:
-            for index in self.indices:
-                frame = read_usable(capture, index)
-                if isinstance(frame, str):
-                    left_out[frame] += 1
-                    continue
-                clipped += frame.clipped > 0
-                groups = self.plan.trials.groups(frame)
-                if self.sample is not None:
-                    spread = groups[:: max(-(-len(groups) // self.sample), 1)]
-                    groups = [[group[index % len(group)]] for group in spread]
-                for group in groups:
-                    scored.append([self.scorer.score(trial, self.snapshots) for trial in group])
+        capture = _READER.open(self.plan.path)
+        for index in self.indices:
+            frame = read_usable(capture, index)
+            if isinstance(frame, str):
+                left_out[frame] += 1
+                continue
+            clipped += frame.clipped > 0
+            groups = self.plan.trials.groups(frame)
+            if self.sample is not None:
+                spread = groups[:: max(-(-len(groups) // self.sample), 1)]
+                groups = [[group[index % len(group)]] for group in spread]
+            for group in groups:
+                scored.append([self.scorer.score(trial, self.snapshots) for trial in group])
         return JobResult(scored, left_out, clipped)
 
 
 def _prepare_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides when to stop.
-    threadpool_limits(1)
+    one_blas_thread()
 
 
 class Runner:
@@ -95,10 +116,11 @@ class Runner:
             self._pool = ProcessPoolExecutor(self._workers, context, _prepare_worker)
 
     def __enter__(self) -> Self:
-        self._limits = threadpool_limits(1)
+        self._limits = one_blas_thread()
         return self
 
     def __exit__(self, *details: object) -> None:
         if self._pool is not None:
             self._pool.shutdown(cancel_futures=True)
+        _READER.close()
         self._limits.restore_original_limits()

@@ -53,6 +53,17 @@ class Plan:
     def array(self) -> UniformLine:
         return array_of(self.header)
 
+    def correction(self, frame: Frame, block: int) -> ComplexArray:
+        """The matrix that calibration applies to that block of the frame."""
+        if self.trials.track is None:
+            return np.eye(self.header.elements)
+        frequency = frame.frequency_offset_hz / self.header.sample_rate_hz
+        if isinstance(self.trials, FramedTrials):
+            waveform = self.trials.waveform
+            frequency += waveform.subcarriers[waveform.blocks[block]].mean() / waveform.fft_size
+        calibration, change = self.trials.track.at(frame.time_s)
+        return calibration.matrix(frequency, change)
+
     def with_snapshots(self, count: int) -> "Plan":
         if isinstance(self.trials, FramedTrials):
             return self
@@ -123,8 +134,20 @@ def _noise_power(
 def make_plan(
     capture: Capture, track: Track | None, settings: AnalysisConfig, warnings: Warnings
 ) -> Plan:
-    header, count = capture.header, len(capture)
     opening = list(islice(_usable_frames(capture), NOISE_FRAMES))
+    return plan_from(capture.path, capture.header, len(capture), opening, track, settings, warnings)
+
+
+def plan_from(
+    path: Path,
+    header: Header,
+    count: int,
+    opening: list[Frame],
+    track: Track | None,
+    settings: AnalysisConfig,
+    warnings: Warnings,
+) -> Plan:
+    """opening: the first few of the `count` frames."""
     trials: FramedTrials | RecordedTrials
     if header.kind == "frames":
         waveform = Waveform.from_record(header.groups["waveform"])
@@ -138,7 +161,7 @@ def make_plan(
         holder = "a window, with later samples to score it on,"
     if settings.snapshots > available:
         raise InputError(
-            f"{settings.snapshots} snapshots were asked for, but {holder} of {capture.path} holds "
+            f"{settings.snapshots} snapshots were asked for, but {holder} of {path} holds "
             f"at most {available}. Lower --snapshots, or store more."
         )
     noise, source = _noise_power(interference, track.base if track else None, warnings)
@@ -154,4 +177,4 @@ def make_plan(
         indices = indices[:: -(-count // settings.windows)]
         windows = settings.windows // len(indices)
         trials = RecordedTrials(track, channel, settings.snapshots, windows)
-    return Plan(capture.path, header, count, indices, trials, noise, source, available, angle)
+    return Plan(path, header, count, indices, trials, noise, source, available, angle)

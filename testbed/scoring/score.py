@@ -2,15 +2,16 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from analysis.angles.gec_tracker import GecTracker
 from analysis.angles.path_count import count_paths
 from analysis.angles.search import Search
 from analysis.arrays import ComplexArray, RealArray
 from analysis.combiner import combine
-from analysis.estimators import ANGLE_FINDERS, estimate_whitened
+from analysis.estimators import ANGLE_FINDERS, Finder, estimate_whitened
 from analysis.observation import Observation
 from analysis.theory import mean_square_error
 from testbed.config.schema import AnalysisConfig
@@ -50,6 +51,15 @@ class Scorer:
     estimators: tuple[str, ...]
     settings: AnalysisConfig
     noise_power: RealArray
+    finders: Mapping[str, Finder] = field(default_factory=dict)
+
+    @classmethod
+    def remembering(
+        cls, estimators: tuple[str, ...], settings: AnalysisConfig, noise_power: RealArray
+    ) -> "Scorer":
+        """For trials that come in order: with forgetting set, GEC carries its clusters on."""
+        finders = {"pbce-gec": GecTracker(settings.forgetting)} if settings.forgetting else {}
+        return cls(estimators, settings, noise_power, finders)
 
     def observe(self, trial: Trial, snapshots: int) -> Observation:
         return Observation.whiten(trial.snapshots[:, :snapshots], self.noise_power)
@@ -60,9 +70,10 @@ class Scorer:
         live = np.ix_(whitening > 0, whitening > 0)
         exact = truth.covariance * np.outer(whitening, whitening) if truth else None
 
+        observation = self.observe(trial, snapshots)
         began, paths = time.perf_counter(), settings.paths or 0
         if not paths and not ANGLE_FINDERS.keys().isdisjoint(self.estimators):
-            paths = count_paths(self.observe(trial, snapshots))
+            paths = count_paths(observation)
         counting = time.perf_counter() - began  # Done once, and charged to each that needs it.
         search = Search(paths, settings.eta, settings.solver)
 
@@ -70,8 +81,9 @@ class Scorer:
         for name in self.estimators:
             given = truth.phase_shifts if truth and name == "pbce-id" else None
             began = time.perf_counter()
-            observation = self.observe(trial, snapshots)
-            fit = estimate_whitened(observation, name, search, settings.regularize, given)
+            fit = estimate_whitened(
+                observation, name, search, settings.regularize, given, self.finders.get(name)
+            )
             seconds = time.perf_counter() - began + counting * (name in ANGLE_FINDERS)
             combiner = combine(fit.covariance, whitening * trial.user_channel)
             weights = whitening * combiner.weights

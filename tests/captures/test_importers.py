@@ -227,7 +227,9 @@ def test_the_public_matlab_and_renew_samples(data):
     for name, elements in (("rx_mimo_data_08_02.mat", 8), ("simo_24_32_145.mat", 2)):
         assert len(read(data / "formats" / "matlab-iq" / name)[0]) == elements
     for path in (data / "formats" / "matlab").glob("*/*.mat"):
-        with pytest.raises(CaptureError, match="no array of complex"):
+        with pytest.raises(
+            CaptureError, match=r"no array of complex|holds one channel|--element-axis"
+        ):
             read(path)
     client, station = sorted((data / "formats" / "renew").glob("*.hdf5"))
     got, source = read(station)

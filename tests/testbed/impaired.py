@@ -18,13 +18,13 @@ EVERY_IMPAIRMENT = {
     "emulator__array__position_error_wavelengths": 0.02,
     "emulator__array__swapped_cables": [[2, 5]],
 }
+# The noise figures stay: no calibration can change them, and their spread raises the mean SNR.
 IDEAL = {
     f"emulator__front_end__{key}": value
     for key, value in {
         "gain_error_db": 0,
         "phase_error_deg": 0,
         "delay_error_samples": 0,
-        "noise_figure_spread_db": 0,
         "dc_offset_dbfs": -200,
         "drift_deg_per_min": 0,
         "adc_bits": 24,

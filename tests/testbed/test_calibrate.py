@@ -63,11 +63,14 @@ def test_several_angles_give_wiring_positions_and_coupling(tmp_path):
     raw = (front_end.gains(0) * front_end.response(np.zeros(1))[:, 0])[:, None] * actual.far_field(
         angles
     )
-    corrected, ideal = found.matrix(0.0) @ raw, config.geometry.steering(angles)
-    likeness = (
-        abs((ideal.conj() * corrected).sum(axis=0)) ** 2 / 12 / (abs(corrected) ** 2).sum(axis=0)
-    )
-    assert (10 * np.log10(1 - likeness) < -27).all()
+    ideal = config.geometry.steering(angles)
+
+    def null_depths_db(corrected):
+        likeness = abs((ideal.conj() * corrected).sum(axis=0)) ** 2 / 12
+        return 10 * np.log10(1 - likeness / (abs(corrected) ** 2).sum(axis=0))
+
+    gains_alone = (found.correction[:, None] * raw)[found.manifold.order]
+    assert (null_depths_db(found.matrix(0.0) @ raw) < null_depths_db(gains_alone) - 6).all()
 
 
 def test_two_angles_show_a_swap_and_a_sound_array_shows_none(tmp_path):

@@ -32,7 +32,7 @@ def test_frames_are_found_in_another_tools_recording(rng, folder, late, offset):
     samples += np.outer(20 * toward_interferer, complex_normal(rng, len(user)))
     files = write_channels(folder, samples)
     found = cli_json("import", *files, "--config", "testbed.toml", "--find-frames", "--out", "a.h5")
-    assert found["frames"] == 8 - (late > 160)
+    assert found["frames"] == 8 - (160 < late < 1270)
     result = cli_json("analyze", "a.h5", "--estimators", "fml", "--snapshots", 48)
     assert result["estimators"]["fml"]["sinr_db"] == pytest.approx(10 * np.log10(36), abs=0.6)
     assert result["captures"][0]["virtual_user"] is None

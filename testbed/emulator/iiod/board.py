@@ -26,7 +26,7 @@ LOST_SAMPLES = 777
 class Board:
     """Transmit port 0 feeds the user's antenna, and port 1 the reference's.
 
-    faults: for tests; what befalls each coming read, if not None: "overflow", "short",
+    faults: for tests; the fate of each coming read: None, "overflow", "short",
         "timeout", "drop" or "silence".
     """
 
@@ -35,7 +35,7 @@ class Board:
         self.layout = LAYOUTS[config.radio.model](config)
         if max(config.channels) >= len(self.layout.receive):
             raise InputError(
-                f"A {config.radio.model} has {len(self.layout.receive)} channels. Use fewer elements."
+                f"A {config.radio.model} has {len(self.layout.receive)} channels. Use no more."
             )
         serial = f"emulated-{config.emulator.seed}"
         self.xml = to_xml(
@@ -95,7 +95,8 @@ class Board:
         slipped = np.isin(self._config.channels, list(layout.unsynchronized))
         bench.front_end.set_delays(self._delays + UNSYNCHRONIZED_SAMPLES * slipped)
         relocked = np.isin(self._config.channels, list(layout.relocked))
-        bench.front_end.lock_phases[relocked] = self._rng.uniform(0, 2 * np.pi)
+        if layout.relocked:
+            bench.front_end.lock_phases[relocked] = self._rng.uniform(0, 2 * np.pi)
         if layout.relocked and self._config.emulator.front_end.phases_on_connect != "fixed":
             bench.front_end.relock(self._rng)
         layout.relocked.clear()

@@ -196,7 +196,7 @@ class QuadMxfe(Board):
     def connect(self, adi: Any, uri: str) -> Any:
         return adi.QuadMxFE(uri=uri)
 
-    def _set_all(self, name: str, value: int | str) -> bool:
+    def _set_all(self, name: str, value: int) -> bool:
         """These properties read back as lists by chip. True if anything had to change."""
         now = getattr(self.device, name)
         wanted = {chip: [value] * len(values) for chip, values in now.items()}
@@ -211,8 +211,11 @@ class QuadMxfe(Board):
 
     def configure(self) -> None:
         tuned, (rate, alias) = self.settings.tuned_hz, self._alias()
-        settings: dict[str, int | str] = {
-            "rx_nyquist_zone": "even" if int(2 * tuned / rate) % 2 else "odd",
+        zone = "even" if int(2 * tuned / rate) % 2 else "odd"
+        for chip in self.chips:  # pyadi-iio's rx_nyquist_zone fails with several chips.
+            for index in range(4):
+                attribute(chip, f"voltage{index}_i", "nyquist_zone").value = zone
+        settings = {
             "rx_main_nco_frequencies": round(tuned - alias),
             "rx_channel_nco_frequencies": 0,
         }

@@ -15,7 +15,7 @@ import numpy as np
 from testbed.emulator.bench import Bench
 from testbed.emulator.streams import Purpose, generator
 
-PACKET = 1996
+PACKET = 508
 BOARDS = {
     "b210": ("b200", "B210", "FE-RX2", 2, {"TX/RX", "RX2"}),
     "x310-ubx": ("x300", "X310", "UBX RX", 2, {"TX/RX", "RX2"}),

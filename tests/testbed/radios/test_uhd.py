@@ -15,6 +15,10 @@ SCENE = {
     "emulator__scene__interferers": 1,
     "emulator__scene__rays": 1,
     "emulator__scene__rot_db": 20,
+    "emulator__scene__bearings_deg": [30],
+    "emulator__scene__fading": False,
+    "emulator__user__bearing_deg": -10,
+    "emulator__user__rays": 1,
     "emulator__user__snr_db": 10,
     "emulator__user__frequency_offset_hz": 0,
 }
@@ -67,9 +71,7 @@ def test_every_call_in_the_back_end_is_run_against_the_bindings_signatures(bench
         lab.config, lab.model = preset(name, radio__uri=URIS.get(name, "127.0.0.1")), name
         lab.bench = type(lab.bench)(lab.config, 1)
         testbed.doctor(lab.config)
-    second = testbed.radios.RadioRequest(
-        lab.config.radio.model_copy(update={"model": "x310-ubx"}), (), (0,)
-    )
+    second = testbed.radios.RadioRequest(preset("x310-ubx", radio__uri="127.0.0.1").radio, (), (0,))
     lab.model = "x310-ubx"
     with testbed.radios.registry.open_hardware(second) as radio:
         radio.state()

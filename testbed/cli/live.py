@@ -1,0 +1,106 @@
+"""The live view, and the command that replays into it."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import testbed
+from testbed.cli.options import (
+    CalibrationFile,
+    Estimators,
+    Force,
+    Forgetting,
+    Json,
+    Paths,
+    Snapshots,
+)
+from testbed.cli.terminal import aligned, print_json, print_table, say, tell
+
+if TYPE_CHECKING:
+    from testbed.live.results import LiveResult
+
+PLAIN_INTERVAL_S = 1.0
+
+
+@contextmanager
+def live_view() -> Iterator[Callable[["LiveResult"], None]]:
+    """A screen that is redrawn on a terminal; elsewhere a plain line each second."""
+    from testbed.report import live_view as view
+
+    if not sys.stderr.isatty():
+        told_at = time.monotonic()
+
+        def plain(result: "LiveResult") -> None:
+            nonlocal told_at
+            if result.estimators and time.monotonic() - told_at >= PLAIN_INTERVAL_S:
+                told_at = time.monotonic()
+                tell(view.plain_line(result))
+
+        yield plain
+        return
+
+    from rich.console import Console
+    from rich.live import Live
+    from rich.text import Text
+
+    console = Console(stderr=True)
+    with Live(console=console, transient=True, auto_refresh=False, redirect_stdout=False) as live:
+
+        def draw(result: "LiveResult") -> None:
+            heading, *rows = aligned(view.cells(result))
+            bars = [] if console.options.ascii_only else view.spectrum(result, console.width)
+            parts = [
+                ("\n".join(view.state(result)) + "\n\n", ""),
+                (heading + "\n", "bold"),
+                ("\n".join(rows) + "\n\n", ""),
+                ("\n".join(bars), "cyan"),
+            ]
+            live.update(Text.assemble(*parts, no_wrap=True), refresh=True)
+
+        yield draw
+
+
+def show(result: "LiveResult", as_json: bool) -> None:
+    from testbed.report import live_view as view
+
+    if as_json:
+        print_json(result.to_json())
+        return
+    print_table(view.cells(result))
+    say()
+    for line in (view.legend(result), *view.state(result)):
+        say(line)
+
+
+def replay(
+    capture: Path,
+    speed: Annotated[
+        float | None, typer.Option(metavar="X", help="Times real time. Default: as fast as it can.")
+    ] = None,
+    calibration: CalibrationFile = None,
+    force: Force = False,
+    estimators: Estimators = None,
+    snapshots: Snapshots = None,
+    paths: Paths = None,
+    forgetting: Forgetting = None,
+    as_json: Json = False,
+) -> None:
+    """Play a capture back through the live path, with no hardware."""
+    with live_view() as watch:
+        result = testbed.replay(
+            capture,
+            speed=speed,
+            calibration=calibration,
+            force=force,
+            estimators=estimators,
+            snapshots=snapshots,
+            paths=paths,
+            forgetting=forgetting,
+            watch=watch,
+        )
+    show(result, as_json)

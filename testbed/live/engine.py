@@ -1,0 +1,139 @@
+"""Frames in, running figures out. The same for a radio and for a file."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from analysis.arrays import decibels
+from analysis.estimators import ANGLE_FINDERS
+from captures import Frame
+from testbed.config.schema import AnalysisConfig
+from testbed.feedback import Warnings
+from testbed.live.lane import Arrival, Lane, LaneThread
+from testbed.live.results import LiveEstimate, LiveFigures, LiveResult
+from testbed.scoring.plan import Plan
+from testbed.scoring.results import found_angles
+from testbed.scoring.score import Scorer
+
+SPECTRUM_DEG = np.linspace(-90, 90, 361)
+
+
+class Engine:
+    """causal: the frames come from a radio. Each slow estimator then has a thread, and may skip.
+
+    publish: called with every estimate, from those threads.
+    unread: frames of a file that could not be fed.
+    """
+
+    def __init__(self, causal: bool, publish: Callable[[LiveEstimate], None] | None = None) -> None:
+        self._causal, self.publish = causal, publish
+        self.plan: Plan | None = None
+        self.events: Counter[str] = Counter()
+        self.warnings = Warnings()
+        self.unread = 0
+        self._shown: Sequence[str] = ()
+        self._lanes: list[Lane] = []
+        self._threads: list[LaneThread] = []
+        self._frames, self._first_at, self._last_at = 0, 0.0, 0.0
+
+    def start(self, plan: Plan, settings: AnalysisConfig, shown: Sequence[str]) -> None:
+        """LS always runs, since every ratio rests on it."""
+        names = tuple(dict.fromkeys([*shown, "ls"]))
+        slow = [(name,) for name in names if name in ANGLE_FINDERS]
+        groups = [*slow, tuple(name for name in names if name not in ANGLE_FINDERS)]
+        scorers = [
+            Scorer.remembering(g, settings, plan.noise_power)
+            for g in (groups if self._causal else [names])
+        ]
+        self.plan, self._shown = plan, shown
+        self._lanes = [Lane(scorer, self.publish) for scorer in scorers]
+        self._threads = [LaneThread(lane) for lane in self._lanes if self._causal]
+
+    def feed(self, frame: Frame, arrived_at: float, score: bool = True) -> None:
+        if self.plan is not None and score:
+            arrival = Arrival(self._frames, frame, self.plan, arrived_at)
+            for thread in self._threads:
+                thread.offer(arrival)
+            for lane in () if self._causal else self._lanes:
+                lane.process(arrival)
+        self._first_at = self._first_at if self._frames else arrived_at
+        self._frames, self._last_at = self._frames + 1, time.monotonic()
+
+    def finish(self) -> None:
+        for thread in self._threads:
+            thread.close()
+        for thread in self._threads:
+            if thread.failure is not None:
+                raise thread.failure
+
+    def _figures(self, lane: Lane, plan: Plan, seconds: float, ls: float) -> dict[str, LiveFigures]:
+        figures, count, angles = {}, lane.tally.estimates, found_angles(lane.tally, plan.array)
+        for name, totals in lane.tally.estimators.items():
+            causal, tuned = lane.adaptations[name].result(), totals.throughput.result()
+            chosen = causal if self._causal else tuned
+            figures[name] = LiveFigures(
+                estimates=count,
+                sinr_db=totals.sinr.mean_db,
+                rate=totals.sinr.mean_rate,
+                throughput=chosen.mean,
+                outage=chosen.outage,
+                causal_throughput=causal.mean,
+                tuned_throughput=tuned.mean,
+                ratio_to_ls=chosen.mean / ls if ls else None,
+                angles_deg=angles.get(name),
+                time_ms=1e3 * totals.seconds / count,
+                estimates_per_s=count / seconds,
+                latency_p99_ms=lane.latency_p99_ms,
+                skipped=lane.skipped,
+            )
+        return figures
+
+    def _calibration(self) -> str:
+        track = self.plan.trials.track if self.plan else None
+        if track is None:
+            return "NONE" if self.plan else "waiting for a frame"
+        checked = f"{track.checks} checks, {track.drift_deg:.2f}° rms of drift corrected"
+        return (checked if track.checks else "not checked") + "; it has jumped" * bool(
+            track.findings
+        )
+
+    def result(self) -> LiveResult:
+        """The figures so far."""
+        seconds, plan = max(self._last_at - self._first_at, 1e-3), self.plan
+        figures: dict[str, LiveFigures] = {}
+        spectrum, tracked, ls = None, np.empty(0), 0.0
+        for lane in reversed(self._lanes):  # The last lane has LS.
+            with lane.lock:
+                if plan is None or lane.newest is None:
+                    continue
+                if "ls" in lane.adaptations:
+                    source = (
+                        lane.adaptations["ls"]
+                        if self._causal
+                        else lane.tally.estimators["ls"].throughput
+                    )
+                    ls = source.result().mean
+                figures |= self._figures(lane, plan, seconds, ls)
+                trial, scored = lane.newest
+            seen = lane.scorer.observe(trial, lane.scorer.settings.snapshots)
+            spectrum = decibels(seen.beam_powers(plan.array.phase_shifts(SPECTRUM_DEG)))
+            found = [s.phase_shifts for name, s in scored.scores.items() if name in ANGLE_FINDERS]
+            tracked = plan.array.angles_deg(found[0]) if found else tracked
+        shown = {name: figures[name] for name in self._shown if name in figures}
+        return LiveResult(
+            frames=self._frames + self.unread,
+            seconds=seconds,
+            causal=self._causal,
+            virtual_user=plan is not None and plan.user_angle_deg is not None,
+            estimators=shown,
+            estimates_per_s=min((one.estimates_per_s for one in shown.values()), default=0.0),
+            latency_p99_ms=max((one.latency_p99_ms for one in shown.values()), default=0.0),
+            skipped=max((one.skipped for one in shown.values()), default=0),
+            events=dict(self.events),
+            calibration=self._calibration(),
+            warnings=self.warnings.messages,
+            _spectrum=spectrum,
+            _tracked_deg=tuple(tracked.tolist()),
+        )

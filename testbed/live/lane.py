@@ -1,0 +1,127 @@
+"""Some estimators that take each frame together, and their running figures."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from analysis.arrays import decibels
+from analysis.throughput import LinkAdaptation, rate
+from captures import Frame
+from testbed.live.results import LiveEstimate
+from testbed.scoring.plan import Plan
+from testbed.scoring.score import Score, Scorer, TrialScores
+from testbed.scoring.tally import Tally
+from testbed.scoring.trial import Trial
+
+LATENCY_EDGES_MS = np.geomspace(0.05, 1e6, 1700)  # In steps of 1%.
+
+
+@dataclass
+class Arrival:
+    """A frame, demodulated by whichever lane gets to it first."""
+
+    number: int
+    frame: Frame
+    plan: Plan
+    at: float
+    _groups: list[list[Trial]] | None = None
+    _lock: threading.Lock = field(default_factory=threading.Lock)
+
+    def groups(self) -> list[list[Trial]]:
+        with self._lock:
+            if self._groups is None:
+                self._groups = self.plan.trials.groups(self.frame)
+            return self._groups
+
+
+class Lane:
+    """newest: the last trial, with its scores. Hold `lock` to read the figures."""
+
+    def __init__(self, scorer: Scorer, publish: Callable[[LiveEstimate], None] | None) -> None:
+        self.scorer, self._publish = scorer, publish
+        self.tally = Tally(scorer.estimators, len(scorer.noise_power))
+        target = scorer.settings.outage_target
+        self.adaptations = {name: LinkAdaptation(target) for name in scorer.estimators}
+        self.skipped, self.lock = 0, threading.Lock()
+        self.newest: tuple[Trial, TrialScores] | None = None
+        self._latencies = np.zeros(len(LATENCY_EDGES_MS) + 1, dtype=int)
+
+    def process(self, arrival: Arrival) -> None:
+        for group in arrival.groups():
+            scored, latencies_ms = [], []
+            for trial in group:
+                scored.append(self.scorer.score(trial, self.scorer.settings.snapshots))
+                latencies_ms.append(1e3 * (time.monotonic() - arrival.at))
+            with self.lock:
+                self.tally.add(scored)
+                np.add.at(self._latencies, np.searchsorted(LATENCY_EDGES_MS, latencies_ms), 1)
+                self.newest = group[-1], scored[-1]
+                for name in self.scorer.estimators:
+                    self._send(arrival, name, [trial.scores[name] for trial in scored])
+
+    def _send(self, arrival: Arrival, name: str, scores: list[Score]) -> None:
+        predicted, achieved = np.array([(rate(s.predicted_sinr), rate(s.sinr)) for s in scores]).T
+        rates = self.adaptations[name].send_frame(predicted, achieved)
+        if self._publish is None:
+            return
+        plan, frame = arrival.plan, arrival.frame
+        for block, (score, chosen) in enumerate(zip(scores, rates, strict=True)):
+            estimate = LiveEstimate(
+                estimator=name,
+                frame=arrival.number,
+                block=block,
+                time_s=frame.time_s,
+                weights=score.weights,
+                raw_weights=plan.correction(frame, block).conj().T @ score.weights,
+                angles_deg=tuple(plan.array.angles_deg(score.phase_shifts).tolist()),
+                rate=float(chosen),
+                sinr_db=float(decibels(score.sinr)),
+            )
+            self._publish(estimate)
+
+    @property
+    def latency_p99_ms(self) -> float:
+        """From a frame's arrival to a combiner, rounded up."""
+        reached = np.searchsorted(np.cumsum(self._latencies), 0.99 * self._latencies.sum())
+        return float(LATENCY_EDGES_MS[min(int(reached), len(LATENCY_EDGES_MS) - 1)])
+
+
+class LaneThread:
+    """Runs a lane on the newest frame that it has been offered. Offering never waits."""
+
+    def __init__(self, lane: Lane) -> None:
+        self._lane, self._changed = lane, threading.Condition()
+        self._waiting: Arrival | None = None
+        self._closing = False
+        self.failure: Exception | None = None
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._thread.start()
+
+    def offer(self, arrival: Arrival) -> None:
+        with self._changed:
+            self._lane.skipped += self._waiting is not None
+            self._waiting = arrival
+            self._changed.notify()
+
+    def _run(self) -> None:
+        while True:
+            with self._changed:
+                self._changed.wait_for(lambda: self._waiting or self._closing)
+                arrival, self._waiting = self._waiting, None
+            if arrival is None:
+                return
+            try:
+                self._lane.process(arrival)
+            except Exception as error:  # It is raised at the end: the capture must go on.
+                self.failure = error
+                return
+
+    def close(self) -> None:
+        """Finish the frame that waits, if any."""
+        with self._changed:
+            self._closing = True
+            self._changed.notify()
+        self._thread.join()

@@ -1,0 +1,82 @@
+"""What a live analysis reports. Rates and throughputs are in bit/s/Hz."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from analysis.arrays import ComplexArray, RealArray
+from testbed.procedures.capture import CaptureSummary
+
+
+@dataclass(frozen=True)
+class LiveEstimate:
+    """One estimator on one block. The combiner's output is weights^H y.
+
+    weights: for calibrated samples. raw_weights: for the radio's own, at the block's frequency.
+    rate: chosen before the data was seen. sinr_db: what the data then showed.
+    """
+
+    estimator: str
+    frame: int
+    block: int
+    time_s: float
+    weights: ComplexArray
+    raw_weights: ComplexArray
+    angles_deg: tuple[float, ...]
+    rate: float
+    sinr_db: float
+
+
+@dataclass(frozen=True)
+class LiveFigures:
+    """causal_throughput: with the back-off adapted from past outages.
+
+    tuned_throughput: with the back-off tuned on other frames, as `testbed analyze` does.
+    throughput, outage: the causal ones from a radio, and the tuned ones from a file.
+    skipped: frames passed over, because the estimator was still busy with an earlier one.
+    """
+
+    estimates: int
+    sinr_db: float
+    rate: float
+    throughput: float
+    outage: float
+    causal_throughput: float
+    tuned_throughput: float
+    ratio_to_ls: float | None
+    angles_deg: tuple[float, ...] | None
+    time_ms: float
+    estimates_per_s: float
+    latency_p99_ms: float
+    skipped: int
+
+
+@dataclass(frozen=True)
+class LiveResult:
+    """The three figures of pace are those of the slowest estimator.
+
+    calibration: its state, in words. capture: set once a capture has ended.
+    """
+
+    frames: int
+    seconds: float
+    causal: bool
+    virtual_user: bool
+    estimators: Mapping[str, LiveFigures]
+    estimates_per_s: float
+    latency_p99_ms: float
+    skipped: int
+    events: Mapping[str, int]
+    calibration: str
+    warnings: tuple[str, ...]
+    capture: CaptureSummary | None = None
+    # The newest block: beam power in dB from -90 to 90 degrees, and the angles found in it.
+    _spectrum: RealArray | None = field(default=None, repr=False, compare=False)
+    _tracked_deg: tuple[float, ...] = field(default=(), repr=False, compare=False)
+
+    def to_json(self) -> dict[str, Any]:
+        values = {key: value for key, value in asdict(self).items() if not key.startswith("_")}
+        for figures in values["estimators"].values():
+            if figures["angles_deg"] is None:
+                del figures["angles_deg"]
+        return (values.pop("capture") or {}) | values

@@ -1,0 +1,125 @@
+"""A capture's frames through the live path: replayed, or followed while the file grows."""
+
+import math
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from calibration import Calibration
+from calibration.tracking import Check
+from captures import Capture
+from captures.hdf5_access import writer_is_alive
+from testbed.errors import InputError
+from testbed.feedback import Warnings
+from testbed.live.engine import Engine
+from testbed.live.results import LiveResult
+from testbed.live.session import Session, warm_up
+from testbed.procedures.analysis_setup import AnalysisSetup, set_up
+from testbed.procedures.common import PathLike, as_calibration
+from testbed.scoring.plan import Plan, read_usable
+
+POLL_S = 0.05
+#: A follower may be started together with its writer, whose file comes with the first frame.
+WAIT_FOR_FILE_S = 20.0
+
+
+def _wait_for_a_frame(path: Path) -> None:
+    deadline = time.monotonic() + WAIT_FOR_FILE_S
+    while time.monotonic() < deadline and path.parent.is_dir():
+        if path.exists():
+            with Capture(path) as capture:
+                if len(capture) or not writer_is_alive(path):
+                    return
+        time.sleep(POLL_S)
+
+
+def _growing(capture: Capture, plan: Plan, engine: Engine, stop: threading.Event) -> Iterator[int]:
+    """Each frame's number as it is committed, until the writer ends or dies."""
+    done, checks, events = 0, len(capture.checks()), len(capture.events())
+    while True:
+        alive = writer_is_alive(capture.path)
+        capture.refresh()
+        for check in capture.checks(checks):
+            checks += 1
+            if plan.trials.track is not None:
+                plan.trials.track.add(Check(**check))
+                engine.warnings.extend(plan.trials.track.findings)
+        for event in capture.events(events):
+            events += 1
+            engine.events[event.kind] += 1
+        yield from range(done, len(capture))
+        done = len(capture)
+        if not alive and not capture.complete:
+            engine.warnings.add(f"The writer of {capture.path} stopped before it had finished.")
+        if capture.complete or not alive or stop.wait(POLL_S):
+            return
+
+
+def _play(
+    setup: AnalysisSetup, speed: float | None, follow: bool, engine: Engine, stop: threading.Event
+) -> None:
+    plan = setup.work[0][0]
+    engine.start(plan, setup.settings, setup.shown)
+    left_out: Counter[str] = Counter()
+    with Capture(plan.path) as capture:
+        engine.events.update(event.kind for event in capture.events())
+        began, first_s = time.monotonic(), None
+        for index in _growing(capture, plan, engine, stop) if follow else range(plan.frames):
+            frame = read_usable(capture, index)
+            if isinstance(frame, str):
+                left_out[frame] += 1
+                continue
+            first_s = frame.time_s if first_s is None else first_s
+            due = began + (frame.time_s - first_s) / speed if speed else time.monotonic()
+            if stop.wait(max(due - time.monotonic(), 0.0)):
+                break
+            engine.feed(frame, due, score=index % plan.indices.step == 0)
+    engine.unread = left_out.total()
+    engine.warnings.extend(
+        f"Frames left out because they are {why}: {n}." for why, n in left_out.items()
+    )
+
+
+def replay(
+    capture: PathLike,
+    *,
+    speed: float | None = None,
+    follow: bool = False,
+    calibration: Calibration | PathLike | None = None,
+    force: bool = False,
+    estimators: str | Sequence[str] | None = None,
+    snapshots: int | None = None,
+    paths: int | None = None,
+    forgetting: float | None = None,
+    watch: Callable[[LiveResult], None] | None = None,
+    **settings: object,
+) -> LiveResult:
+    """Feed the stored frames to the online estimators. None is skipped, so `analyze` agrees.
+
+    speed: times real time. None is as fast as it can.
+    follow: go on with each new frame, until another process has finished the file.
+    watch: called with the figures so far, a few times a second.
+    settings: any further keys of the [analysis] table.
+    """
+    if speed is not None and not 0 < speed < math.inf:
+        raise InputError(f"--speed is {speed:g}. Give a positive number, such as 1 for real time.")
+    if follow:
+        _wait_for_a_frame(Path(capture))
+    named = {
+        "estimators": estimators,
+        "snapshots": snapshots,
+        "paths": paths,
+        "forgetting": forgetting,
+    }
+    warnings = Warnings()
+    setup = set_up(
+        [Path(capture)], as_calibration(calibration), force, settings | named, warnings, follow
+    )
+    warm_up(setup.shown, setup.settings.solver)
+    result = Session(
+        lambda engine, stop: _play(setup, speed, follow, engine, stop), causal=False
+    ).run(watch)
+    return replace(result, warnings=tuple(dict.fromkeys(warnings.messages + result.warnings)))

@@ -1,0 +1,88 @@
+"""A live analysis as text: a screen for a terminal, and one plain line for a log."""
+
+import numpy as np
+
+from testbed.live.results import LiveResult
+from testbed.report.table import short
+
+SPECTRUM_ROWS = 5
+_BARS = " ▁▂▃▄▅▆▇█"
+_MARGIN = 7
+
+
+def cells(result: LiveResult) -> list[tuple[str, ...]]:
+    headings = (
+        "estimator",
+        "SINR",
+        "rate",
+        "outage",
+        "throughput",
+        "/ ls",
+        "per s",
+        "p99 ms",
+        "skipped",
+    )
+    return [tuple(headings)] + [
+        (
+            name,
+            f"{figures.sinr_db:.1f}",
+            f"{figures.rate:.2f}",
+            f"{figures.outage:.0%}",
+            f"{figures.throughput:.2f}",
+            short(figures.ratio_to_ls),
+            f"{figures.estimates_per_s:.0f}",
+            short(figures.latency_p99_ms),
+            str(figures.skipped),
+        )
+        for name, figures in result.estimators.items()
+    ]
+
+
+def legend(result: LiveResult) -> str:
+    how = "adapts from past outages" if result.causal else "is tuned on other frames, as in analyze"
+    return (
+        f"SINR in dB; rate and throughput in bit/s/Hz. The back-off {how}."
+        + " The user is virtual." * result.virtual_user
+    )
+
+
+def state(result: LiveResult) -> list[str]:
+    faults = ", ".join(f"{count} {kind}" for kind, count in result.events.items()) or "none"
+    return [
+        f"{result.frames} frames in {result.seconds:.1f} s. Overflows and other faults: {faults}.",
+        f"Calibration: {result.calibration}.",
+    ]
+
+
+def plain_line(result: LiveResult) -> str:
+    figures = "; ".join(
+        f"{name} {one.throughput:.2f} bit/s/Hz, {one.sinr_db:.1f} dB"
+        for name, one in result.estimators.items()
+    )
+    pace = f"p99 {result.latency_p99_ms:.1f} ms, {result.skipped} skipped"
+    return f"{result.frames} frames: {figures}; {pace}, {sum(result.events.values())} faults"
+
+
+def spectrum(result: LiveResult, width: int) -> list[str]:
+    """The newest block's beam power by angle, with the angles found in it marked above."""
+    if result._spectrum is None:
+        return []
+    columns = min(max(width - _MARGIN - 1, 21), 121) // 2 * 2 - 1
+    levels = np.array([part.max() for part in np.array_split(result._spectrum, columns)])
+    top = 10 * np.ceil(max(levels.max(), 10) / 10)
+    eighths = np.rint(levels / top * 8 * SPECTRUM_ROWS).astype(int)
+    marks, scale = [" "] * columns, [" "] * (columns + 3)
+    for angle in result._tracked_deg:
+        marks[round((angle + 90) / 180 * (columns - 1))] = "▼"
+    for angle in (-90, -45, 0, 45, 90):
+        label = f"{angle}°"
+        place = min(
+            max(round((angle + 90) / 180 * (columns - 1)) - len(label) // 2 + 1, 0), columns - 3
+        )
+        scale[place : place + len(label)] = label
+    labels = {SPECTRUM_ROWS - 1: f"{top:.0f} dB", 0: "noise"}
+    rows = [
+        f"{labels.get(row, ''):>5} │" + "".join(_BARS[n] for n in (eighths - 8 * row).clip(0, 8))
+        for row in reversed(range(SPECTRUM_ROWS))
+    ]
+    return [" " * _MARGIN + "".join(marks), *rows, (" " * _MARGIN + "".join(scale)).rstrip()]
