@@ -64,6 +64,11 @@ class Calibration:
     def known_delays(self) -> RealArray:
         return np.asarray(np.nan_to_num(self.delay_samples))
 
+    @property
+    def aligns_on_first_channel(self) -> bool:
+        """Whether `equalize` gives every channel the timing of channel 0."""
+        return bool(self.delay_samples[0] == 0)
+
     @cached_property
     def _mixing(self) -> ComplexArray | None:
         return (
@@ -83,7 +88,12 @@ class Calibration:
 
     def equalizer(self, frequencies: RealArray) -> ComplexArray:
         """(channels, frequencies): what undoes each delay and ripple."""
-        ripple = np.stack([np.interp(frequencies, self.band, row) for row in self.ripple])
+        place = np.interp(frequencies, self.band, np.arange(len(self.band)))
+        below, above = (
+            self.ripple[:, np.floor(place).astype(int)],
+            self.ripple[:, np.ceil(place).astype(int)],
+        )
+        ripple = below + (above - below) * (place % 1)
         response: ComplexArray = np.exp(2j * np.pi * np.outer(self.known_delays, frequencies))
         return np.asarray(response / ripple)
 
@@ -95,7 +105,7 @@ class Calibration:
     def _scale(self, change: ComplexArray | None) -> ComplexArray:
         return self.correction if change is None else self.correction / change
 
-    def equalize(self, samples: ComplexArray) -> ComplexArray:
+    def equalize(self, samples: ComplexArray, advance: float = 0.0) -> ComplexArray:
         """Undo all but the gains and the array's own errors.
 
         Delays are undone in time, before any FFT: a phase ramp afterwards would leave each
@@ -109,7 +119,7 @@ class Calibration:
         image = np.nan_to_num(self.image)
         if image.any():
             clean -= image.astype(kind)[:, None] * clean.conj()
-        if not self.known_delays.any() and (self.ripple == 1).all():
+        if not advance and not self.known_delays.any() and (self.ripple == 1).all():
             return clean
         length = samples.shape[1]
         size = fft.next_fast_len(length + int(np.abs(self.known_delays).max()) + 1)
@@ -117,14 +127,19 @@ class Calibration:
             self._filters[size, kind.char] = self.equalizer(fft.fftfreq(size)).astype(kind)
         spectra = fft.fft(clean, size)
         spectra *= self._filters[size, kind.char]
+        if advance:
+            spectra *= np.exp(2j * np.pi * advance * fft.fftfreq(size)).astype(kind)
         return np.asarray(fft.ifft(spectra, overwrite_x=True)[:, :length])
 
-    def apply(self, samples: ComplexArray, change: ComplexArray | None = None) -> ComplexArray:
+    def apply(
+        self, samples: ComplexArray, change: ComplexArray | None = None, advance: float = 0.0
+    ) -> ComplexArray:
         """Raw (channels, L) samples, as an ideal array and front end would have given them.
 
         change: the factor by which each gain has moved since the calibration.
+        advance: make every channel earlier by this fraction of a sample too.
         """
-        clean = self.equalize(samples)
+        clean = self.equalize(samples, advance)
         clean = clean * self._scale(change).astype(clean.dtype)[:, None]
         mixed = clean if self._mixing is None else self._mixing.astype(clean.dtype) @ clean
         return np.asarray(mixed)

@@ -1,5 +1,6 @@
 """The names and types in a capture file. docs/file-format.md describes them for other readers."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -23,6 +24,7 @@ FRAME_ROW = np.dtype(
         ("start_sample", "<i8"),
         ("length", "<i8"),
         ("frequency_offset_hz", "<f8"),
+        ("timing_offset_samples", "<f8"),
         ("clipped", "<i8"),
         ("overflow", "?"),
         ("reference", "?"),
@@ -91,6 +93,7 @@ class Frame:
     time_s: of the first sample, since the capture began.
     start_sample: the radio's own count at the first sample; -1 if it has none.
     frequency_offset_hz: the user's, as found by the frame search.
+    timing_offset_samples: how late the frame is on the first channel; NaN if that is not known.
     clipped: how many samples, over all channels, were at full scale.
     overflow: the radio flagged lost samples near this frame.
     reference: it holds a calibration signal, and is no part of the scene.
@@ -102,6 +105,7 @@ class Frame:
     start_sample: int = -1
     frequency_offset_hz: float = 0.0
     clipped: int = 0
+    timing_offset_samples: float = math.nan
     overflow: bool = False
     reference: bool = False
     truth: Mapping[str, Array] | None = None

@@ -19,10 +19,13 @@ def decompose(toeplitz: ComplexArray, negligible: float) -> tuple[RealArray, Rea
     if not kept.any():
         return np.empty(0), np.empty(0)
     # Dropping a steering vector's first entry or its last differs by one factor exp(-2 pi i beta).
-    root = vectors[:, kept] * np.sqrt(values[kept])
-    shift = np.linalg.lstsq(root[:-1], root[1:], rcond=None)[0]
+    # The eigenvectors are orthonormal, so the least-squares shift needs only a rank-one inverse.
+    basis = vectors[:, kept]
+    last, cross = basis[-1], basis[:-1].conj().T @ basis[1:]
+    shift = cross + np.outer(last.conj(), last @ cross) / max(1 - power(last).sum(), 1e-12)
     phase_shifts = wrap(-np.angle(np.linalg.eigvals(shift)) / (2 * np.pi))
-    amplitudes = np.linalg.lstsq(steering(elements, phase_shifts), root, rcond=None)[0]
-    weights = power(amplitudes).sum(axis=1)
+    atoms = steering(elements, phase_shifts)
+    gram = atoms.conj().T @ atoms + 1e-12 * elements * np.eye(len(phase_shifts))
+    weights = power(np.linalg.solve(gram, atoms.conj().T @ basis)) @ values[kept]
     order = np.argsort(-weights)
     return phase_shifts[order], weights[order]

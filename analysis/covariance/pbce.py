@@ -17,8 +17,10 @@ def project(observation: Observation, phase_shifts: RealArray, regularize: bool)
     if len(phase_shifts) == 0:
         return identity
     atoms = observation.atoms(phase_shifts)
-    left, singular_values, _ = np.linalg.svd(atoms, full_matrices=False)
-    basis = left[:, singular_values > 1e-10 * singular_values[0]]
+    basis, triangle = np.linalg.qr(atoms)
+    if np.abs(np.diagonal(triangle)).min() < 1e-9:  # Two of the angles are one.
+        left, singular_values, _ = np.linalg.svd(atoms, full_matrices=False)
+        basis = left[:, singular_values > 1e-10 * singular_values[0]]
     values, vectors = np.linalg.eigh(basis.conj().T @ observation.covariance @ basis)
     excess = np.maximum(values - 1, 0.0) if regularize else values - 1
     interference = from_spectrum(basis @ vectors, excess)

@@ -124,7 +124,7 @@ class LinkConfig(SourceConfig):
 
 class CaptureConfig(Table):
     frames: Count = Field(default=100, ge=1, le=10**12)
-    frames_per_s: Hertz = Field(default=55.0, ge=0.01)
+    frames_per_s: Hertz = Field(default=52.0, ge=0.01)
 
 
 def _name_list(names: object) -> object:

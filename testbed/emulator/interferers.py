@@ -7,7 +7,7 @@ from testbed.config.emulator import SceneConfig
 from testbed.emulator.streams import Purpose, generator, stitched, white_noise
 from testbed.link.waveform import QAM16_LEVELS, Waveform, modulate
 
-TILE = 2048
+TILE = 512
 TILE_SYMBOLS = 32
 
 

@@ -10,10 +10,14 @@ from testbed.link.waveform import Waveform
 
 @dataclass(frozen=True)
 class FoundFrame:
-    """start: where its stored samples begin in the burst. frequency: in cycles per sample."""
+    """start: where its stored samples begin in the burst. frequency: in cycles per sample.
+
+    timing: the fraction of a sample by which it is later than that.
+    """
 
     start: int
     frequency: float
+    timing: float
 
 
 class FrameFinder:
@@ -51,4 +55,4 @@ class FrameFinder:
         offsets = measure_offsets(waveform.demodulate(stored), waveform)
         if offsets.strength < 1 or abs(offsets.timing) > within or not offsets.whole:
             return None
-        return FoundFrame(start, frequency + offsets.frequency)
+        return FoundFrame(start, frequency + offsets.frequency, offsets.timing)

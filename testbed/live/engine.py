@@ -8,48 +8,70 @@ import numpy as np
 
 from analysis.arrays import decibels
 from analysis.estimators import ANGLE_FINDERS
+from analysis.observation import Observation
 from captures import Frame
 from testbed.config.schema import AnalysisConfig
 from testbed.feedback import Warnings
 from testbed.live.lane import Arrival, Lane, LaneThread
 from testbed.live.results import LiveEstimate, LiveFigures, LiveResult
+from testbed.live.worker import Worker
 from testbed.scoring.plan import Plan
 from testbed.scoring.results import found_angles
 from testbed.scoring.score import Scorer
 
 SPECTRUM_DEG = np.linspace(-90, 90, 361)
+# Each worker demodulates for itself. Two cores have no time to do that twice for the default pair.
+SHARES_A_WORKER = "pbce-gae"
+
+
+def _with_ls(shown: Sequence[str]) -> tuple[str, ...]:
+    """LS always runs, since every ratio rests on it."""
+    return tuple(dict.fromkeys([*shown, "ls"]))
 
 
 class Engine:
-    """causal: the frames come from a radio. Each slow estimator then has a thread, and may skip.
+    """publish: called with every estimate, perhaps from another thread.
 
-    publish: called with every estimate, from those threads.
     unread: frames of a file that could not be fed.
     """
 
-    def __init__(self, causal: bool, publish: Callable[[LiveEstimate], None] | None = None) -> None:
-        self._causal, self.publish = causal, publish
+    def __init__(self, publish: Callable[[LiveEstimate], None] | None = None) -> None:
+        self.publish = publish
         self.plan: Plan | None = None
         self.events: Counter[str] = Counter()
         self.warnings = Warnings()
         self.unread = 0
         self._shown: Sequence[str] = ()
         self._lanes: list[Lane] = []
+        self._workers: list[Worker] = []
         self._threads: list[LaneThread] = []
         self._frames, self._first_at, self._last_at = 0, 0.0, 0.0
 
+    def hire_workers(self, shown: Sequence[str], solver: str) -> None:
+        """For frames from a radio: a process for each slow estimator, and one for all the rest.
+
+        They may then skip frames. Without workers, `feed` scores each frame before it returns.
+        """
+        names = _with_ls(shown)
+        groups = [(name,) for name in names if name in ANGLE_FINDERS and name != SHARES_A_WORKER]
+        rest = tuple(name for name in names if (name,) not in groups)
+        for group in (*groups, rest):
+            self._workers.append(Worker(group, solver))
+        for worker in self._workers:
+            worker.wait_until_ready()
+
+    @property
+    def _causal(self) -> bool:
+        return bool(self._workers)
+
     def start(self, plan: Plan, settings: AnalysisConfig, shown: Sequence[str]) -> None:
-        """LS always runs, since every ratio rests on it."""
-        names = tuple(dict.fromkeys([*shown, "ls"]))
-        slow = [(name,) for name in names if name in ANGLE_FINDERS]
-        groups = [*slow, tuple(name for name in names if name not in ANGLE_FINDERS)]
-        scorers = [
-            Scorer.remembering(g, settings, plan.noise_power)
-            for g in (groups if self._causal else [names])
-        ]
+        def scorer(names: tuple[str, ...]) -> Scorer:
+            return Scorer.remembering(names, settings, plan.noise_power)
+
+        lanes = [Lane(scorer(w.estimators), self.publish, w) for w in self._workers]
+        self._threads = [LaneThread(lane) for lane in lanes]
         self.plan, self._shown = plan, shown
-        self._lanes = [Lane(scorer, self.publish) for scorer in scorers]
-        self._threads = [LaneThread(lane) for lane in self._lanes if self._causal]
+        self._lanes = lanes or [Lane(scorer(_with_ls(shown)), self.publish)]
 
     def feed(self, frame: Frame, arrived_at: float, score: bool = True) -> None:
         if self.plan is not None and score:
@@ -64,6 +86,8 @@ class Engine:
     def finish(self) -> None:
         for thread in self._threads:
             thread.close()
+        for worker in self._workers:
+            worker.close()
         for thread in self._threads:
             if thread.failure is not None:
                 raise thread.failure
@@ -116,8 +140,8 @@ class Engine:
                     )
                     ls = source.result().mean
                 figures |= self._figures(lane, plan, seconds, ls)
-                trial, scored = lane.newest
-            seen = lane.scorer.observe(trial, lane.scorer.settings.snapshots)
+                scored, snapshots = lane.newest.trials[-1], lane.newest.snapshots
+            seen = Observation.whiten(snapshots, plan.noise_power)
             spectrum = decibels(seen.beam_powers(plan.array.phase_shifts(SPECTRUM_DEG)))
             found = [s.phase_shifts for name, s in scored.scores.items() if name in ANGLE_FINDERS]
             tracked = plan.array.angles_deg(found[0]) if found else tracked

@@ -1,9 +1,8 @@
 """Some estimators that take each frame together, and their running figures."""
 
 import threading
-import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,56 +10,54 @@ from analysis.arrays import decibels
 from analysis.throughput import LinkAdaptation, rate
 from captures import Frame
 from testbed.live.results import LiveEstimate
+from testbed.live.worker import Scored, score_frame
 from testbed.scoring.plan import Plan
-from testbed.scoring.score import Score, Scorer, TrialScores
+from testbed.scoring.score import Score, Scorer
 from testbed.scoring.tally import Tally
-from testbed.scoring.trial import Trial
 
 LATENCY_EDGES_MS = np.geomspace(0.05, 1e6, 1700)  # In steps of 1%.
 
 
-@dataclass
+@dataclass(frozen=True)
 class Arrival:
-    """A frame, demodulated by whichever lane gets to it first."""
-
     number: int
     frame: Frame
     plan: Plan
     at: float
-    _groups: list[list[Trial]] | None = None
-    _lock: threading.Lock = field(default_factory=threading.Lock)
-
-    def groups(self) -> list[list[Trial]]:
-        with self._lock:
-            if self._groups is None:
-                self._groups = self.plan.trials.groups(self.frame)
-            return self._groups
 
 
 class Lane:
-    """newest: the last trial, with its scores. Hold `lock` to read the figures."""
+    """newest: the last group that was scored. Hold `lock` to read the figures."""
 
-    def __init__(self, scorer: Scorer, publish: Callable[[LiveEstimate], None] | None) -> None:
-        self.scorer, self._publish = scorer, publish
+    def __init__(
+        self,
+        scorer: Scorer,
+        publish: Callable[[LiveEstimate], None] | None,
+        score: Callable[[Plan, Scorer, Frame], list[Scored]] = score_frame,
+    ) -> None:
+        self.scorer, self._publish, self._score = scorer, publish, score
         self.tally = Tally(scorer.estimators, len(scorer.noise_power))
         target = scorer.settings.outage_target
         self.adaptations = {name: LinkAdaptation(target) for name in scorer.estimators}
         self.skipped, self.lock = 0, threading.Lock()
-        self.newest: tuple[Trial, TrialScores] | None = None
+        self.newest: Scored | None = None
         self._latencies = np.zeros(len(LATENCY_EDGES_MS) + 1, dtype=int)
 
     def process(self, arrival: Arrival) -> None:
-        for group in arrival.groups():
-            scored, latencies_ms = [], []
-            for trial in group:
-                scored.append(self.scorer.score(trial, self.scorer.settings.snapshots))
-                latencies_ms.append(1e3 * (time.monotonic() - arrival.at))
+        # Truth would only feed pbce-id here, and putting it through the calibration takes time.
+        frame = (
+            arrival.frame if "pbce-id" in self.adaptations else replace(arrival.frame, truth=None)
+        )
+        for group in self._score(arrival.plan, self.scorer, frame):
             with self.lock:
-                self.tally.add(scored)
-                np.add.at(self._latencies, np.searchsorted(LATENCY_EDGES_MS, latencies_ms), 1)
-                self.newest = group[-1], scored[-1]
+                self.tally.add(group.trials)
+                for done_at in group.done_at:
+                    self._latencies[
+                        LATENCY_EDGES_MS.searchsorted(1e3 * (done_at - arrival.at))
+                    ] += 1
+                self.newest = group
                 for name in self.scorer.estimators:
-                    self._send(arrival, name, [trial.scores[name] for trial in scored])
+                    self._send(arrival, name, [trial.scores[name] for trial in group.trials])
 
     def _send(self, arrival: Arrival, name: str, scores: list[Score]) -> None:
         predicted, achieved = np.array([(rate(s.predicted_sinr), rate(s.sinr)) for s in scores]).T

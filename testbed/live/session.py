@@ -9,9 +9,6 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import Self
 
-import numpy as np
-
-import analysis
 from captures.interrupts import deferred_interrupts
 from testbed.live.engine import Engine
 from testbed.live.results import LiveEstimate, LiveResult
@@ -24,25 +21,16 @@ REFRESH_S = 0.25
 SWITCH_INTERVAL_S = 3e-4
 
 
-def warm_up(estimators: tuple[str, ...], solver: str) -> None:
-    """Load the libraries and the compiled code now, and not while the first frame waits."""
-    snapshots = 9 * np.exp(1j * np.arange(8)).reshape(4, 2)
-    for name in set(estimators) - {"pbce-id"}:
-        analysis.estimate(snapshots, name, noise_power=1.0, solver=solver)
-
-
 class Session:
     """Use it in a `with` block; leaving the block stops it, with any file finished.
 
     Iterating gives each `LiveEstimate` as it is made. A slow reader loses the oldest.
     """
 
-    def __init__(
-        self, run: Callable[[Engine, threading.Event], CaptureSummary | None], causal: bool
-    ):
+    def __init__(self, run: Callable[[Engine, threading.Event], CaptureSummary | None]):
         self._run, self._stop, self._changed = run, threading.Event(), threading.Condition()
         self._estimates: deque[LiveEstimate] = deque(maxlen=KEPT_ESTIMATES)
-        self._engine = Engine(causal, self._publish)
+        self._engine = Engine(self._publish)
         self._thread = threading.Thread(target=self._work)
         self._done = threading.Event()
         self._summary: CaptureSummary | None = None

@@ -1,5 +1,6 @@
 """From a stream of bursts to an endless series of frames, with calibration checks between them."""
 
+import math
 import time
 from collections.abc import Iterator
 from typing import TypeAlias
@@ -128,7 +129,7 @@ class Acquisition:
             return (
                 None  # The grid stands: the next burst is whole periods on, by the radio's clock.
             )
-        offset, frequency, found = 0, 0.0, None
+        offset, frequency, timing, found = 0, 0.0, math.nan, None
         if self.has_user:
             aligner = self.checks.latest or self._calibration
             found = self._finder.find(
@@ -136,6 +137,8 @@ class Acquisition:
                 SLACK_SAMPLES if self._tracking else None,
             )
             offset, frequency = (found.start, found.frequency) if found else (0, 0.0)
+            if found and aligner and aligner.aligns_on_first_channel:
+                timing = found.timing
         at = -1 if burst.start_sample is None else burst.start_sample + offset
         lost_track = self._tracking and found is None
         self._tracking = found is not None and at >= 0
@@ -152,6 +155,7 @@ class Acquisition:
             time_s=stream.time_s + offset / self._rate,
             start_sample=at,
             frequency_offset_hz=frequency * self._rate,
+            timing_offset_samples=timing,
             clipped=count_clipped(samples),
             overflow=burst.overflow,
             truth=stream.rig.truth(at) if self.has_user else None,

@@ -11,7 +11,7 @@ from captures import Frame, Header
 from testbed.config.schema import AnalysisConfig, Config
 from testbed.errors import InputError
 from testbed.live.engine import Engine
-from testbed.live.session import Session, warm_up
+from testbed.live.session import Session
 from testbed.procedures.acquire import Item
 from testbed.procedures.analysis_setup import settings_from
 from testbed.procedures.capture import CaptureOrder, CaptureSummary, Listener, run_capture
@@ -76,11 +76,11 @@ def online(
         raise InputError(
             "pbce-id needs the true angles, which only the emulator knows. Leave it out."
         )
-    warm_up(names, settings.solver)
 
     def run(engine: Engine, stop: threading.Event) -> CaptureSummary:
+        engine.hire_workers(names, settings.solver)
         return run_capture(
             config, order, _Feeder(engine, settings, order.path, stop), real_time=True
         )
 
-    return Session(run, causal=True)
+    return Session(run)

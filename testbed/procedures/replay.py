@@ -16,7 +16,8 @@ from testbed.errors import InputError
 from testbed.feedback import Warnings
 from testbed.live.engine import Engine
 from testbed.live.results import LiveResult
-from testbed.live.session import Session, warm_up
+from testbed.live.session import Session
+from testbed.live.worker import warm_up
 from testbed.procedures.analysis_setup import AnalysisSetup, set_up
 from testbed.procedures.common import PathLike, as_calibration
 from testbed.scoring.plan import Plan, read_usable
@@ -119,7 +120,5 @@ def replay(
         [Path(capture)], as_calibration(calibration), force, settings | named, warnings, follow
     )
     warm_up(setup.shown, setup.settings.solver)
-    result = Session(
-        lambda engine, stop: _play(setup, speed, follow, engine, stop), causal=False
-    ).run(watch)
+    result = Session(lambda engine, stop: _play(setup, speed, follow, engine, stop)).run(watch)
     return replace(result, warnings=tuple(dict.fromkeys(warnings.messages + result.warnings)))

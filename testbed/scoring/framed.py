@@ -8,6 +8,7 @@ import numpy as np
 
 from analysis.arrays import ComplexArray, from_spectrum
 from analysis.combiner import measured_sinr
+from analysis.delay import shift_frequency
 from calibration.tracking import Track
 from captures.layout import Frame
 from testbed.link.pilots import block_snapshots, cancel_pilots, user_channel
@@ -23,8 +24,14 @@ class FramedTrials:
     track: Track | None
 
     def _grid(self, frame: Frame) -> ComplexArray:
-        samples = self.track.apply(frame.samples, frame.time_s) if self.track else frame.samples
+        samples, timing = frame.samples, frame.timing_offset_samples
         frequency = frame.frequency_offset_hz / self.sample_rate_hz
+        if self.track is not None:
+            calibration, change = self.track.at(frame.time_s)
+            if calibration.aligns_on_first_channel and np.isfinite(timing):
+                aligned = shift_frequency(calibration.apply(samples, change, timing), -frequency)
+                return self.waveform.demodulate(aligned).astype(complex)
+            samples = calibration.apply(samples, change)
         return synchronize(samples, self.waveform, frequency).astype(complex)
 
     def interference(self, frame: Frame) -> ComplexArray:

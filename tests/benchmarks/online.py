@@ -31,7 +31,7 @@ def describe(result):
 
 
 def rates(place):
-    for frames_per_s in (55, 75, 100, 125):
+    for frames_per_s in (52, 75, 100, 125):
         (place / "testbed.toml").write_text(f"[capture]\nframes_per_s = {frames_per_s}\n")
         words = (
             "capture",
@@ -47,7 +47,7 @@ def rates(place):
 
 
 def cores(place):
-    one, two = (run(place, "analyze", "55.h5", f"--workers={count}")[1] for count in (1, 2))
+    one, two = (run(place, "analyze", "52.h5", f"--workers={count}")[1] for count in (1, 2))
     print(f"Offline: {one:.1f} s on one core, {two:.1f} s on two: {one / two:.2f} times")
 
 

@@ -8,8 +8,8 @@ import testbed
 from analysis.arrays import power
 from analysis.throughput import LinkAdaptation
 from captures import Capture
+from testbed.live.worker import Worker
 from testbed.report import live_view
-from testbed.scoring.score import Scorer
 from tests.support import cli, cli_json, small_rig, start
 from tests.testbed.kills import CONFIG
 
@@ -58,7 +58,7 @@ def test_replay_keeps_to_its_speed(run, monkeypatch):
         lambda self, s=None, wait=threading.Event.wait: waits.append(s) or wait(self, s and 0.001),
     )
     testbed.replay(run.capture, speed=0.01, estimators="ls")
-    assert max(filter(None, waits)) == pytest.approx(11 / 55 / 0.01, rel=0.02)
+    assert max(filter(None, waits)) == pytest.approx(11 / 52 / 0.01, rel=0.02)
 
 
 def test_a_script_gets_weights_that_null_the_raw_interference(run, tmp_path):
@@ -83,23 +83,23 @@ def test_a_script_gets_weights_that_null_the_raw_interference(run, tmp_path):
 
 
 def test_a_stuck_estimator_skips_and_the_file_gets_every_frame(run, tmp_path, monkeypatch):
-    score, path = Scorer.score, tmp_path / "a.h5"
+    score, path = Worker.__call__, tmp_path / "a.h5"
     written = threading.Event()
 
-    def stuck_until_the_end(scorer, *arguments):
-        if "pbce-gae" in scorer.estimators:
+    def stuck_until_the_end(worker, *arguments):
+        if "pbce-gec" in worker.estimators:
             assert written.wait(60)
-        return score(scorer, *arguments)
+        return score(worker, *arguments)
 
-    monkeypatch.setattr(Scorer, "score", stuck_until_the_end)
+    monkeypatch.setattr(Worker, "__call__", stuck_until_the_end)
     with testbed.online(
-        run.config, path, calibration=run.calibration, frames=20, seed=1
+        run.config, path, calibration=run.calibration, frames=20, seed=1, estimators="ls,pbce-gec"
     ) as session:
         for estimate in session:
             if estimate.frame == 19:
                 written.set()
     result = session.result()
-    slow = result.estimators["pbce-gae"]
+    slow = result.estimators["pbce-gec"]
     assert slow.skipped + slow.estimates / 2 == 20 == testbed.inspect(path).frames
     assert result.skipped == slow.skipped >= 18
 

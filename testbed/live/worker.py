@@ -1,0 +1,126 @@
+"""Scoring frames in a process of its own, so that Python's lock never holds up acquisition.
+
+It is started as a module, not through multiprocessing, which would run the caller's script again.
+"""
+
+import gc
+import os
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from multiprocessing.reduction import ForkingPickler
+from typing import IO, Any
+
+import numpy as np
+
+import analysis
+from analysis.arrays import ComplexArray
+from captures import Frame
+from testbed.errors import RunError
+from testbed.parallel import one_blas_thread
+from testbed.scoring.plan import Plan
+from testbed.scoring.score import Scorer, TrialScores
+
+PIPE_BYTES = 2**20  # A whole frame, so that sending one takes a single write.
+
+
+@dataclass(frozen=True)
+class Scored:
+    """One group of trials. done_at: when each had its combiners, by `time.monotonic`.
+
+    snapshots: of the last trial, for the view.
+    """
+
+    trials: list[TrialScores]
+    done_at: list[float]
+    snapshots: ComplexArray
+
+
+def warm_up(estimators: tuple[str, ...], solver: str) -> None:
+    """Load the libraries and the compiled code now, and not while the first frame waits."""
+    snapshots = 9 * np.exp(1j * np.arange(8)).reshape(4, 2)
+    for name in set(estimators) - {"pbce-id"}:
+        analysis.estimate(snapshots, name, noise_power=1.0, solver=solver)
+
+
+def score_frame(plan: Plan, scorer: Scorer, frame: Frame) -> list[Scored]:
+    count, groups = scorer.settings.snapshots, []
+    for group in plan.trials.groups(frame):
+        timed = [(scorer.score(trial, count), time.monotonic()) for trial in group]
+        groups.append(
+            Scored([s for s, _ in timed], [at for _, at in timed], group[-1].snapshots[:, :count])
+        )
+    return groups
+
+
+def _send(stream: IO[bytes], message: object) -> None:
+    data = ForkingPickler.dumps(message)
+    stream.write(len(data).to_bytes(8, "little") + data)
+    stream.flush()
+
+
+def _receive(stream: IO[bytes]) -> Any:
+    """Only ever from our own parent or child, over a private pipe."""
+    return ForkingPickler.loads(stream.read(int.from_bytes(stream.read(8), "little")))
+
+
+class Worker:
+    """Stands in for `score_frame`. It starts loading at once; `wait_until_ready` waits for that."""
+
+    def __init__(self, estimators: tuple[str, ...], solver: str) -> None:
+        self.estimators = estimators
+        self._process: Any = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__, solver, *estimators],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+            start_new_session=True,  # Out of Ctrl-C's reach. It ends when its input does.
+            pipesize=PIPE_BYTES,
+        )
+        self._checks_sent: int | None = None
+
+    def wait_until_ready(self) -> None:
+        self._answer()
+
+    def _answer(self) -> Any:
+        try:
+            return _receive(self._process.stdout)
+        except EOFError as error:
+            raise RunError(f"The process that runs {', '.join(self.estimators)} died.") from error
+
+    def __call__(self, plan: Plan, scorer: Scorer, frame: Frame) -> list[Scored]:
+        checks = plan.trials.track.checks if plan.trials.track else 0
+        news = (
+            plan if checks != self._checks_sent else None,
+            scorer if self._checks_sent is None else None,
+        )
+        self._checks_sent = checks
+        _send(self._process.stdin, (*news, frame))
+        scored: list[Scored] = self._answer()
+        return scored
+
+    def close(self) -> None:
+        self._process.kill()
+        self._process.communicate()
+
+
+def _serve(solver: str, *estimators: str) -> None:
+    one_blas_thread()
+    warm_up(estimators, solver)
+    gc.freeze()  # A full collection over every imported module takes several frames.
+    plan: Any = None
+    scorer: Any = None
+    with suppress(EOFError, BrokenPipeError):
+        _send(sys.stdout.buffer, "ready")
+        while True:
+            new_plan, new_scorer, frame = _receive(sys.stdin.buffer)
+            plan, scorer = new_plan or plan, new_scorer or scorer
+            _send(sys.stdout.buffer, score_frame(plan, scorer, frame))
+
+
+if __name__ == "__main__":
+    from testbed.live.worker import _serve as serve  # So that `Scored` keeps its module's name.
+
+    serve(*sys.argv[1:])
