@@ -45,6 +45,7 @@ def _routine(library: str, name: str, arguments: int) -> Any:
 _dpotrf, _zpotrf = _routine("lapack", "dpotrf", 5), _routine("lapack", "zpotrf", 5)
 _dtrsm, _ztrsm = _routine("blas", "dtrsm", 11), _routine("blas", "ztrsm", 11)
 _dsyrk, _dgemm = _routine("blas", "dsyrk", 10), _routine("blas", "dgemm", 13)
+_zherk = _routine("blas", "zherk", 10)
 _L, _N, _T, _C = (np.frombuffer(letter, np.uint8).copy() for letter in (b"L", b"N", b"T", b"C"))
 # Fortran takes every argument by address. These serve as real or as complex numbers.
 _ONE, _ZERO = np.array([1.0, 0.0]), np.zeros(2)
@@ -112,6 +113,13 @@ def add_gram(total: RealArray, rows: RealArray) -> None:
     """Add the rows' inner products to `total`, in the one triangle that `factor` reads."""
     size, length, one = _integer(len(rows)).ctypes, _integer(rows.shape[1]).ctypes, _ONE.ctypes
     _dsyrk(_L.ctypes, _T.ctypes, size, length, one, rows.ctypes, length, one, total.ctypes, size)
+
+
+@inner
+def add_outer_products(transposed: ComplexArray, rows: ComplexArray) -> None:
+    """Add each row's v v^H, in the one triangle that `factor_complex` reads."""
+    size, count, one = _integer(len(transposed)).ctypes, _integer(len(rows)).ctypes, _ONE.ctypes
+    _zherk(_L.ctypes, _N.ctypes, size, count, one, rows.ctypes, size, one, transposed.ctypes, size)
 
 
 @inner

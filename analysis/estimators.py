@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,9 +13,9 @@ from analysis.angles.path_count import count_paths
 from analysis.angles.search import Angles, Search
 from analysis.arrays import ComplexArray, RealArray
 from analysis.atomic_norm import check_settings
-from analysis.covariance import baselines, pbce
+from analysis.covariance import auto, baselines, pbce
 from analysis.errors import AnalysisError
-from analysis.geometry import wrap
+from analysis.geometry import PlacedArray, wrap
 from analysis.observation import Observation
 
 Finder = Callable[[Observation, Search], Angles]
@@ -22,9 +23,13 @@ ANGLE_FINDERS: dict[str, Finder] = {
     "pbce-gae": gae.find,
     "pbce-sge": sge.find,
     "pbce-gec": gec.find,
+    "pbce-gec-weighted": partial(gec.find, name="pbce-gec-weighted"),
     "pbce-music": music.find,
 }
-ESTIMATORS = ("ls", *ANGLE_FINDERS, "pbce-id", *baselines.BASELINES)
+ESTIMATORS = ("ls", "auto", *ANGLE_FINDERS, "pbce-id", *baselines.BASELINES)
+#: Those that use the array and find their own angles.
+CONTENDERS = ("auto", *ANGLE_FINDERS)
+DEFAULT_ESTIMATORS = tuple(name for name in ESTIMATORS if name != "pbce-gec-weighted")
 
 
 @dataclass(frozen=True)
@@ -59,6 +64,27 @@ def check_paths(paths: int, elements: int) -> None:
         )
 
 
+def check_geometry(name: str, placed: PlacedArray | None) -> None:
+    if placed is not None and name.startswith("pbce"):
+        raise AnalysisError(
+            f"{name} needs a uniform line of elements, and this array is not one. "
+            "Use auto, which works on any geometry, or a baseline."
+        )
+
+
+def _placed(positions: ArrayLike, elements: int) -> PlacedArray | None:
+    given = np.asarray(positions, dtype=float)
+    if (
+        given.shape not in ((elements,), *((elements, n) for n in (1, 2, 3)))
+        or not np.isfinite(given).all()
+    ):
+        raise AnalysisError(
+            f"positions has shape {given.shape}. Give {elements} finite rows of x, y and maybe z."
+        )
+    array = PlacedArray.of(given)
+    return None if array.even_spacing() else array
+
+
 def estimate(
     snapshots: ArrayLike,
     estimator: str,
@@ -69,10 +95,11 @@ def estimate(
     regularize: bool = True,
     eta: float | None = None,
     solver: str = "newton",
+    positions: ArrayLike | None = None,
 ) -> Estimate:
     """Estimate the covariance of interference plus noise.
 
-    snapshots: complex (elements, T), interference only, from a calibrated uniform line.
+    snapshots: complex (elements, T), interference only, from a calibrated array.
     estimator: one of `ESTIMATORS`.
     noise_power: one number, or one for each element. Infinity leaves an element out, and its
         row and column of the covariance are zero.
@@ -81,10 +108,14 @@ def estimate(
     regularize: False gives PBCE as the paper prints it.
     eta: the program's weight, for data in units of the noise. None suits N and T.
     solver: "newton" or "cvxpy".
+    positions: of the elements, in wavelengths, if they are not a uniform line: (elements, 2 or 3).
     """
     check_name(estimator)
     check_settings(eta, solver)
     observation = Observation.whiten(snapshots, noise_power)
+    if positions is not None:
+        observation = replace(observation, placed=_placed(positions, observation.elements))
+        check_geometry(estimator, observation.placed)
     if paths is not None:
         check_paths(paths, observation.live_elements)
     if estimator in ANGLE_FINDERS and paths is None:
@@ -101,13 +132,17 @@ def estimate_whitened(
     regularize: bool,
     phase_shifts: ArrayLike | None,
     finder: Finder | None = None,
+    memory: auto.Memory | None = None,
 ) -> Estimate:
     """`estimate` on checked arguments, with the covariance in units of the noise.
 
     finder: stands in for the estimator's own, such as one that remembers earlier frames.
+    memory: what auto has learnt from earlier frames.
     """
     if estimator == "ls":
         return Estimate(baselines.ls(observation))
+    if estimator == "auto":
+        return Estimate(*(memory or auto.Memory(0.0)).estimate(observation))
     if estimator in baselines.BASELINES:
         return Estimate(baselines.BASELINES[estimator](observation))
     if estimator == "pbce-id":

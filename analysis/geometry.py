@@ -1,4 +1,4 @@
-"""The uniform line array.
+"""The uniform line array, and arrays of any other shape.
 
 a(beta)_n = exp(-2 pi i beta n), where beta = (d / lambda) sin(alpha) is the phase shift in
 cycles per element. alpha is measured from broadside, and is positive when the wave reaches
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from analysis.arrays import ComplexArray, RealArray
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
+MAX_DIRECTIONS_PER_ELEMENT = 12
 
 
 def steering(elements: int, phase_shifts: ArrayLike) -> ComplexArray:
@@ -50,3 +51,62 @@ class UniformLine:
 
     def steering(self, angles_deg: ArrayLike) -> ComplexArray:
         return steering(self.elements, self.phase_shifts(angles_deg))
+
+
+@dataclass(frozen=True)
+class PlacedArray:
+    """Elements anywhere. Each is (x, y, z) in wavelengths, with y toward broadside and z up.
+
+    Angles lie in the plane of x and y. A positive one reaches the low x first, as on a line.
+    """
+
+    positions: tuple[tuple[float, ...], ...]
+
+    @classmethod
+    def of(cls, positions: ArrayLike) -> "PlacedArray":
+        """From (elements,), or from (elements, 2) or (elements, 3)."""
+        given = np.asarray(positions, dtype=float)
+        given = given.reshape(len(given), -1)
+        return cls(tuple(map(tuple, np.pad(given, ((0, 0), (0, 3 - given.shape[1]))).tolist())))
+
+    @property
+    def elements(self) -> int:
+        return len(self.positions)
+
+    def toward(self, directions: RealArray) -> ComplexArray:
+        """(elements, directions), for unit vectors as rows."""
+        vectors: ComplexArray = np.exp(2j * np.pi * np.array(self.positions) @ directions.T)
+        return vectors
+
+    def steering(self, angles_deg: ArrayLike) -> ComplexArray:
+        angles = np.radians(np.asarray(angles_deg, dtype=float))
+        return self.toward(np.column_stack([-np.sin(angles), np.cos(angles), 0 * angles]))
+
+    def even_spacing(self, tolerance: float = 1e-3) -> float | None:
+        """If the elements lie evenly on a line, in order."""
+        steps = np.diff(self.positions, axis=0)
+        spacing = float(np.linalg.norm(steps.mean(axis=0)))
+        return spacing if np.abs(steps - steps.mean(axis=0)).max() < tolerance * spacing else None
+
+    def directions(self) -> RealArray:
+        """Unit vectors that cover, a few to a beamwidth, all that the array can tell apart."""
+        centred = self.positions - np.mean(self.positions, axis=0)
+        _, spreads, axes = np.linalg.svd(centred)
+        rank = int(np.count_nonzero(spreads > 0.02 * np.sqrt(self.elements)))
+        extent = float(np.ptp(centred @ axes.T, axis=0).max()) + 0.5
+        most = MAX_DIRECTIONS_PER_ELEMENT * self.elements
+        if rank <= 1:
+            return np.outer(np.linspace(-1, 1, min(int(8 * extent), most)), axes[0])
+        # A sunflower's spiral fills a disc, or a sphere, evenly.
+        count = min(int(20 * (rank - 1) * extent**2), most)
+        share, turns = (np.arange(count) + 0.5) / count, np.pi * (3 - np.sqrt(5)) * np.arange(count)
+        heights = np.sqrt(1 - share) if rank == 2 else 1 - 2 * share
+        # Most sources are near the horizon, which for a flat array is the very edge of the disc.
+        rim = np.linspace(0, 2 * np.pi, min(int(20 * extent), most), endpoint=False)
+        heights, turns = np.append(heights, 0 * rim), np.append(turns, rim)
+        radii = np.sqrt(1 - heights**2)
+        spiral = np.column_stack([radii * np.cos(turns), radii * np.sin(turns), heights])
+        return np.asarray(spiral @ axes)
+
+
+Geometry = UniformLine | PlacedArray

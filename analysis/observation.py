@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from analysis.arrays import ComplexArray, RealArray, power, sample_covariance
 from analysis.errors import AnalysisError
-from analysis.geometry import steering
+from analysis.geometry import PlacedArray, steering
 
 
 def checked_snapshots(snapshots: ArrayLike) -> ComplexArray:
@@ -35,14 +35,18 @@ class Observation:
     snapshots: (elements, T).
     element_gains: (elements,), the whitening weights scaled to mean square 1; 0 if left out.
     noise_rms: (elements,), what each row was divided by; infinite if left out.
+    placed: the array, if it is not a uniform line.
     """
 
     snapshots: ComplexArray
     element_gains: RealArray
     noise_rms: RealArray
+    placed: PlacedArray | None = None
 
     @classmethod
-    def whiten(cls, snapshots: ArrayLike, noise_power: ArrayLike) -> "Observation":
+    def whiten(
+        cls, snapshots: ArrayLike, noise_power: ArrayLike, placed: PlacedArray | None = None
+    ) -> "Observation":
         checked = checked_snapshots(snapshots)
         noise = np.asarray(noise_power, dtype=float)
         if noise.shape not in ((), (len(checked),)):
@@ -55,7 +59,7 @@ class Observation:
             raise AnalysisError("noise_power must be above zero, and finite on 2 elements or more.")
         rms = np.sqrt(noise)
         gains = rms.min() / rms
-        return cls(checked * (1 / rms)[:, None], gains / np.sqrt(np.mean(gains**2)), rms)
+        return cls(checked * (1 / rms)[:, None], gains / np.sqrt(np.mean(gains**2)), rms, placed)
 
     @property
     def elements(self) -> int:
@@ -73,16 +77,21 @@ class Observation:
     def covariance(self) -> ComplexArray:
         return sample_covariance(self.snapshots)
 
-    def atoms(self, phase_shifts: ArrayLike) -> ComplexArray:
-        """Whitened steering vectors of unit length, as columns."""
-        scale = self.element_gains[:, None] / np.sqrt(self.elements)
-        atoms: ComplexArray = scale * steering(self.elements, phase_shifts)
+    def whitened(self, vectors: ComplexArray) -> ComplexArray:
+        """Steering vectors as columns, whitened and of unit length."""
+        atoms: ComplexArray = self.element_gains[:, None] / np.sqrt(self.elements) * vectors
         return atoms
 
-    def beam_powers(self, phase_shifts: ArrayLike) -> RealArray:
-        """Mean power in a beam at each phase shift, over that of the noise."""
-        powers: RealArray = power(self.atoms(phase_shifts).conj().T @ self.snapshots).mean(axis=1)
+    def atoms(self, phase_shifts: ArrayLike) -> ComplexArray:
+        return self.whitened(steering(self.elements, phase_shifts))
+
+    def powers_along(self, vectors: ComplexArray) -> RealArray:
+        """Mean power in a beam along each steering vector, over that of the noise."""
+        powers: RealArray = power(self.whitened(vectors).conj().T @ self.snapshots).mean(axis=1)
         return powers
+
+    def beam_powers(self, phase_shifts: ArrayLike) -> RealArray:
+        return self.powers_along(steering(self.elements, phase_shifts))
 
     def signal_root(self, rank: int) -> ComplexArray:
         """A square root of the sample covariance less the noise, strongest column first.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.arrays import ComplexArray, RealArray, complex_normal
-from analysis.geometry import UniformLine, steering
+from analysis.geometry import Geometry, UniformLine, steering
 
 #: From angles in degrees to the (elements, angles) responses.
 Manifold = Callable[[RealArray], ComplexArray]
@@ -17,13 +17,14 @@ class Scene:
     """One draw of every channel.
 
     signatures: (elements, interferers); column l is G(l) times interferer l's transmit beam.
-    phase_shifts: (interferers * rays,), in cycles per element.
+    phase_shifts, ray_gains: (interferers * rays,); in cycles per element, and complex.
     user_channel: (elements,), for symbols of unit power.
     """
 
     signatures: ComplexArray
     phase_shifts: RealArray
     user_channel: ComplexArray
+    ray_gains: ComplexArray
 
     @property
     def covariance(self) -> ComplexArray:
@@ -46,9 +47,10 @@ class SceneModel:
 
     Mean bearings are spread evenly round the circle and turned by a random angle, unless
     `bearings_deg` fixes them. `rot_db` and `user_snr_db` are means over the draws.
+    `diffuse_share` of each interferer's power comes from countless weak rays all around.
     """
 
-    array: UniformLine = UniformLine(32)  # noqa: RUF009 (frozen)
+    array: Geometry = UniformLine(32)  # noqa: RUF009 (frozen)
     rot_db: float = 10.0
     interferers: int = 4
     rays: int = 3
@@ -59,6 +61,7 @@ class SceneModel:
     user_rays: int = 3
     user_bearing_deg: float | None = None
     fading: bool = True
+    diffuse_share: float = 0.0
 
     def draw(
         self,
@@ -80,10 +83,18 @@ class SceneModel:
         gains = self._ray_gains(fader or rng, *shape) * self._transmit_gains(rng)
         gains *= np.sqrt(10 ** (self.rot_db / 10) / max(gains.size, 1))
         rays = manifold(angles.ravel()).reshape(self.array.elements, *shape)
+        signatures = (rays * gains).sum(axis=2)
+        if self.diffuse_share:
+            level = self.diffuse_share * 10 ** (self.rot_db / 10) / max(self.interferers, 1)
+            scattered = np.sqrt(level) * complex_normal(rng, *signatures.shape)
+            signatures = np.sqrt(1 - self.diffuse_share) * signatures + scattered
         return Scene(
-            signatures=(rays * gains).sum(axis=2),
-            phase_shifts=self.array.phase_shifts(angles.ravel()),
+            signatures=signatures,
+            phase_shifts=self.array.phase_shifts(angles.ravel())
+            if isinstance(self.array, UniformLine)
+            else np.empty(0),
             user_channel=self._user_channel(rng, manifold),
+            ray_gains=gains.ravel() * np.sqrt(1 - self.diffuse_share),
         )
 
     def _ray_gains(self, rng: np.random.Generator, *shape: int) -> ComplexArray:

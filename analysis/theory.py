@@ -1,8 +1,9 @@
-"""The mean square error of a covariance estimate, and its closed forms."""
+"""Closed forms: the mean square error, the bound on angles, and the paper's complexities."""
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, power
+from analysis.arrays import ComplexArray, RealArray, power
+from analysis.geometry import steering
 
 
 def mean_square_error(estimate: ComplexArray, covariance: ComplexArray) -> float:
@@ -20,3 +21,39 @@ def pbce_mse(covariance: ComplexArray, snapshot_count: int, paths: int) -> float
     elements = len(covariance)
     projected = np.trace(covariance).real - (elements - paths)
     return float(projected**2 / (snapshot_count * elements**2))
+
+
+def phase_shift_bound(
+    elements: int, phase_shifts: RealArray, amplitudes: ComplexArray
+) -> RealArray:
+    """The Cramér-Rao bound on each phase shift's variance, in unit noise.
+
+    This is the conditional bound: `amplitudes`, (paths, T), are unknown constants, so it holds for
+    coherent rays too. With P the projector off the steering vectors and D their derivatives, it
+    is the diagonal of the inverse of 2 Re[(D^H P D) * (X X^H)^T].
+    """
+    if len(phase_shifts) >= elements:
+        return np.full(len(phase_shifts), np.inf)
+    atoms = steering(elements, phase_shifts)
+    slopes = -2j * np.pi * np.arange(elements)[:, None] * atoms
+    basis = np.linalg.qr(atoms)[0]
+    slopes -= basis @ (basis.conj().T @ slopes)
+    information = 2 * ((slopes.conj().T @ slopes) * (amplitudes.conj() @ amplitudes.T)).real
+    values, vectors = np.linalg.eigh(information)
+    variances: RealArray = vectors**2 @ (1 / np.maximum(values, 1e-16 * values[-1]))
+    return variances
+
+
+def operations(estimator: str, elements: int, snapshot_count: int, paths: int) -> float:
+    """The paper's order of complexity, with an accuracy of 1e-3, T0 = 1 and 1000 grid points."""
+
+    def program(count: int) -> float:
+        size = elements**3 + count * elements**2 + count**2
+        return float(count * size * np.sqrt(elements) * np.log(1e3))
+
+    return {
+        "pbce-gae": program(snapshot_count),
+        "pbce-sge": elements**3 + program(paths),
+        "pbce-gec": float(snapshot_count**1.7) + program(1),
+        "pbce-music": float(elements**2 * (paths + snapshot_count + 1000)),
+    }[estimator]

@@ -1,11 +1,12 @@
 """How the array answers a source: ideally, or with its elements coupled, misplaced or swapped."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from analysis.arrays import BoolArray, ComplexArray, IntArray, RealArray, power
-from analysis.geometry import SPEED_OF_LIGHT_M_S, UniformLine
+from analysis.geometry import SPEED_OF_LIGHT_M_S, Geometry, PlacedArray, UniformLine
 from calibration.errors import CalibrationError
 
 RELATIVE_TOLERANCE = 1e-4  # Radios round their settings; a real retune is far larger.
@@ -17,6 +18,7 @@ class Setup:
     """The array and the radio's settings, for which a calibration holds.
 
     gains_db, radio: empty where they are not known, as in an imported recording.
+    positions_m: each element's (x, y, z); empty for a uniform line.
     """
 
     elements: int
@@ -25,14 +27,33 @@ class Setup:
     sample_rate_hz: float
     gains_db: tuple[float, ...] = ()
     radio: str = ""
+    positions_m: tuple[tuple[float, ...], ...] = ()
 
     @property
-    def array(self) -> UniformLine:
+    def array(self) -> Geometry:
+        if self.positions_m:
+            return PlacedArray.of(np.array(self.positions_m) / self.wavelength_m)
         return UniformLine.from_metres(self.elements, self.spacing_m, self.carrier_hz)
+
+    @property
+    def places_m(self) -> RealArray:
+        """(elements, 3), about the centre."""
+        line = np.outer(np.arange(self.elements), [self.spacing_m, 0, 0])
+        places = np.array(self.positions_m) if self.positions_m else line
+        return np.asarray(places - places.mean(axis=0))
 
     @property
     def wavelength_m(self) -> float:
         return SPEED_OF_LIGHT_M_S / self.carrier_hz
+
+    def placed_at(self, positions_m: ArrayLike, tolerance: float = 1e-3) -> "Setup":
+        """With these elements. If they run evenly along x, that is a uniform line."""
+        array = PlacedArray.of(positions_m)
+        places, spacing = np.array(array.positions), array.even_spacing(tolerance)
+        if spacing and places[1, 0] - places[0, 0] > 0.99 * spacing:
+            return replace(self, spacing_m=spacing, positions_m=())
+        apart = np.linalg.norm(places[:, None] - places, axis=2)
+        return replace(self, spacing_m=float(apart[apart > 0].min()), positions_m=array.positions)
 
     def differences(self, other: "Setup") -> list[str]:
         """How a calibration made with this setup misfits the other, in words."""
@@ -50,6 +71,9 @@ class Setup:
             )
             if abs(made - used) > RELATIVE_TOLERANCE * used
         ]
+        moved = np.abs(self.places_m - other.places_m).max() > RELATIVE_TOLERANCE * self.spacing_m
+        if moved and (self.positions_m or other.positions_m):
+            found.append("other element positions")
         gains = zip(self.gains_db, other.gains_db, strict=False)
         changed = [(made, used) for made, used in gains if abs(made - used) > GAIN_TOLERANCE_DB]
         if changed:
@@ -87,9 +111,9 @@ class Placement:
         return f"at {self.angle_deg:g}°" + (f" and {self.range_m:g} m" if self.range_m else "")
 
     def extra_paths_m(self, positions_m: RealArray) -> RealArray:
-        """How much further each of (elements, 2) positions is from the source than the centre."""
+        """How much further each of (elements, 3) positions is from the source than the centre."""
         angle = np.radians(self.angle_deg)
-        toward = np.array([-np.sin(angle), np.cos(angle)]) * (not self.splitter)
+        toward = np.array([-np.sin(angle), np.cos(angle), 0]) * (not self.splitter)
         if self.range_m is None:
             return np.asarray(-positions_m @ toward)
         distances = np.linalg.norm(self.range_m * toward - positions_m, axis=1)
@@ -118,8 +142,7 @@ class Manifold:
         return in_order and not self.offsets_m.any() and not self.coupling.any()
 
     def _extra_paths_m(self, setup: Setup, placement: Placement) -> RealArray:
-        along = (np.arange(setup.elements) - (setup.elements - 1) / 2) * setup.spacing_m
-        return placement.extra_paths_m(self.offsets_m + np.outer(along, [1, 0]))
+        return placement.extra_paths_m(setup.places_m + np.pad(self.offsets_m, ((0, 0), (0, 1))))
 
     def response(self, setup: Setup, placement: Placement) -> ComplexArray:
         """At each channel's input, at the carrier."""

@@ -42,6 +42,7 @@ def to_record(calibration: Calibration) -> dict[str, Any]:
         **{name: getattr(calibration, name) for name in _ARRAYS + _OTHERS},
         **{_SIGMA + name: sigma for name, sigma in calibration.uncertainty.items()},
         "gains_db": np.array(calibration.setup.gains_db, dtype=float),
+        "positions_m": np.array(calibration.setup.positions_m, dtype=float).reshape(-1, 3),
         "status": np.array(calibration.status, dtype="S"),
         "placements": json.dumps([asdict(placement) for placement in calibration.placements]),
         "warnings": json.dumps(calibration.warnings),
@@ -61,6 +62,7 @@ def from_record(record: Mapping[str, Any], origin: Path) -> Calibration:
             )
         setup = {item.name: record[item.name] for item in fields(Setup)}
         setup["gains_db"] = tuple(record["gains_db"].tolist())
+        setup["positions_m"] = tuple(map(tuple, record["positions_m"].tolist()))
         calibration = Calibration(
             setup=Setup(**setup),
             manifold=Manifold(**{item.name: record[item.name] for item in fields(Manifold)}),

@@ -56,6 +56,10 @@ def _write_mat(path: Path, contents: Contents) -> None:
 
     header, frames = contents.header, iter(contents.frames)
     known = {key: getattr(header, key) for key in ("sample_rate_hz", "carrier_hz", "spacing_m")}
+    if header.positions_m:
+        known = {k: v for k, v in known.items() if k != "spacing_m"} | {
+            "positions_m": header.positions_m
+        }
     known |= contents.extras
     held, size = [], 0
     for frame in frames:
@@ -94,7 +98,8 @@ def _sigmf_metadata(contents: Contents, segments: list[dict[str, Any]], digest: 
 
     header = contents.header
     along = (np.arange(header.elements) - (header.elements - 1) / 2) * header.spacing_m
-    segments[0]["spatial:element_geometry"] = [{"point": [0.0, float(y), 0.0]} for y in along]
+    places = header.positions_m or [(float(x), 0.0, 0.0) for x in along]
+    segments[0]["spatial:element_geometry"] = [{"point": [y, x, z]} for x, y, z in places]
     names = {"spatial": "1.1.0"} | ({"testbed": "1.0.0"} if contents.extras else {})
     whole = {
         "core:datatype": "cf32_le",

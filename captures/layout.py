@@ -1,7 +1,7 @@
 """The names and types in a capture file. docs/file-format.md describes them for other readers."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, Literal, TypeAlias
@@ -54,6 +54,7 @@ class Header:
     """All that is known before the first frame.
 
     kind: "frames" of our waveform, or a "recording" cut into segments of `frame_samples`.
+    positions_m: each element's (x, y, z); empty for a uniform line, which `spacing_m` describes.
     configuration, radio: JSON objects; `radio` is the state as read back.
     groups: by name, such as "waveform" and "calibration".
     """
@@ -64,6 +65,7 @@ class Header:
     sample_rate_hz: float
     carrier_hz: float
     spacing_m: float
+    positions_m: Sequence[Sequence[float]] = field(default_factory=list)
     software: str = ""
     note: str = ""
     created: str = field(default_factory=now)
@@ -73,7 +75,7 @@ class Header:
 
 
 PLAIN_ATTRIBUTES = ("kind", "sample_rate_hz", "carrier_hz", "spacing_m", "software", "created")
-JSON_DATASETS = ("note", "configuration", "radio")
+JSON_DATASETS = ("note", "configuration", "radio", "positions_m")
 DATASETS = (
     "samples",
     "frames",

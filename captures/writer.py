@@ -7,7 +7,6 @@ second, so the count never names a frame that is not there.
 """
 
 import json
-import os
 import shutil
 import time
 from collections.abc import Mapping
@@ -149,8 +148,7 @@ class CaptureWriter:
             self.commit()
             self._complete[()] = complete
             self._file.close()
-            with self._lock:
-                os.fsync(self._lock.fileno())
+            self._lock.close()
 
     def _commit_if_due(self) -> None:
         if self.committed == 0 or time.monotonic() - self._committed_at >= COMMIT_INTERVAL_S:

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from testbed.procedures.inspect import inspect
     from testbed.procedures.online import online
     from testbed.procedures.replay import replay
+    from testbed.procedures.sweep import sweep
     from testbed.procedures.waveform import write_waveform
     from testbed.radios.emulated_board import emulate
 
@@ -39,6 +40,7 @@ _MODULES = {
     "inspect": "procedures.inspect",
     "online": "procedures.online",
     "replay": "procedures.replay",
+    "sweep": "procedures.sweep",
     "demo": "procedures.demo",
     "import_recording": "procedures.import_recording",
     "load_config": "config.loading",
@@ -64,6 +66,7 @@ __all__ = [
     "online",
     "recover",
     "replay",
+    "sweep",
     "write_preset",
     "write_waveform",
 ]

@@ -28,8 +28,8 @@ def strongest_atoms(
     )
     solution = atomic_norm.solve(program, search.solver, tolerance)
     negligible = max(NEGLIGIBLE_AMPLITUDE, 10 * TOLERANCES[0] * np.trace(solution.toeplitz).real)
-    phase_shifts, _ = decompose(solution.toeplitz, negligible)
-    return Angles(phase_shifts[: search.paths], solution.converged)
+    phase_shifts, weights = decompose(solution.toeplitz, negligible)
+    return Angles(phase_shifts[: search.paths], solution.converged, weights[: search.paths])
 
 
 def find(observation: Observation, search: Search) -> Angles:

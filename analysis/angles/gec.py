@@ -1,5 +1,7 @@
 """Gridless estimation and clustering (GEC): GAE on each snapshot, then equal-size clusters."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from analysis.angles.gae import strongest_atoms
@@ -36,11 +38,45 @@ def cluster(windows: list[RealArray], clusters: int) -> RealArray:
     return wrap(np.angle(heads[np.unique(labels)]) / (2 * np.pi))
 
 
-def find(observation: Observation, search: Search) -> Angles:
-    windows = [
-        strongest_atoms(snapshot[:, None], observation, search, 1)
-        for snapshot in observation.snapshots.T
+def cluster_by_power(windows: list[Angles], clusters: int) -> RealArray:
+    """Ours: clusters of any size, in which each point counts by its power.
+
+    Neighbours on the circle are merged, cheapest first by Ward's rule, so a weak or spurious
+    angle is absorbed without moving the strong one beside it.
+    """
+    phase_shifts = np.concatenate([window.phase_shifts for window in windows])
+    order = np.argsort(phase_shifts)
+    powers = np.concatenate([window.weights for window in windows])[order] ** 2
+    sums = powers * np.exp(2j * np.pi * phase_shifts[order])
+    while len(sums) > clusters:
+        following, next_powers = np.roll(sums, -1), np.roll(powers, -1)
+        costs = np.angle(following * sums.conj()) ** 2 / (1 / powers + 1 / next_powers)
+        first = int(costs.argmin())
+        sums[first], powers[first] = (
+            sums[first] + following[first],
+            powers[first] + next_powers[first],
+        )
+        sums, powers = (np.delete(values, (first + 1) % len(costs)) for values in (sums, powers))
+    return wrap(np.angle(sums) / (2 * np.pi))
+
+
+CLUSTERINGS: dict[str, Callable[[list[Angles], int], RealArray]] = {
+    "pbce-gec": lambda found, clusters: cluster([one.phase_shifts for one in found], clusters),
+    "pbce-gec-weighted": cluster_by_power,
+}
+
+
+def windows(observation: Observation, search: Search) -> list[Angles]:
+    return [
+        strongest_atoms(one[:, None], observation, search, 1) for one in observation.snapshots.T
     ]
-    heads = cluster([window.phase_shifts for window in windows], search.paths)
+
+
+def fuse(found: list[Angles], observation: Observation, search: Search, name: str) -> Angles:
+    heads = CLUSTERINGS[name](found, search.paths)
     order = np.argsort(-observation.beam_powers(heads))
-    return Angles(heads[order], all(window.converged for window in windows))
+    return Angles(heads[order], all(window.converged for window in found))
+
+
+def find(observation: Observation, search: Search, name: str = "pbce-gec") -> Angles:
+    return fuse(windows(observation, search), observation, search, name)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analysis.angles.gae import strongest_atoms
+from analysis.angles.gec import windows
 from analysis.angles.search import Angles, Search
 from analysis.arrays import RealArray, power
 from analysis.geometry import wrap
@@ -24,8 +24,7 @@ class GecTracker:
 
     def __call__(self, observation: Observation, search: Search) -> Angles:
         converged = True
-        for snapshot in observation.snapshots.T:
-            window = strongest_atoms(snapshot[:, None], observation, search, 1)
+        for window in windows(observation, search):
             self._add(window.phase_shifts, 1 / observation.elements)
             converged &= window.converged
         fullest = self._sums[np.argsort(-np.abs(self._sums))[: search.paths]]

@@ -1,6 +1,8 @@
 """What an angle estimator is asked for, and what it answers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from analysis.arrays import RealArray
 
@@ -16,7 +18,8 @@ class Search:
 
 @dataclass(frozen=True)
 class Angles:
-    """Phase shifts in cycles per element, strongest first."""
+    """Phase shifts in cycles per element, strongest first. weights: of the atoms, if any."""
 
     phase_shifts: RealArray
     converged: bool = True
+    weights: RealArray = field(default_factory=lambda: np.empty(0))

@@ -151,7 +151,7 @@ def from_arrays(path: Path, arrays: Mapping[str, Stored], options: Options) -> S
     return replace(
         source,
         sample_rate_hz=known["rate"],
-        positions_m=np.outer(along, [1, 0]) if along.any() else None,
+        positions_m=np.outer(along, [1, 0, 0]) if along.any() else None,
         segments=tuple(
             replace(segment, carrier_hz=known["carrier"]) for segment in source.segments
         ),

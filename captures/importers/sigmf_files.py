@@ -57,7 +57,7 @@ def _positions(geometry: Any) -> Array | None:
     points = [item.get("point") if isinstance(item, dict) else item for item in geometry or ()]
     if not points or None in points:
         return None
-    return np.array(points, dtype=float)[:, [1, 0]]
+    return np.array(points, dtype=float)[:, [1, 0, 2]]
 
 
 def _segment(capture: Mapping[str, Any]) -> Segment:

@@ -43,7 +43,7 @@ class Source:
     """read(start, stop) gives complex64 (len(channel_names), stop - start).
 
     channel_names: where each channel came from, for messages.
-    positions_m: (elements, 2), along the line and toward broadside.
+    positions_m: (elements, 3): along the line, toward broadside, and up.
     """
 
     channel_names: tuple[str, ...]

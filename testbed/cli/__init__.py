@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import typer
 
-from testbed.cli import analyze, bench, files, live, rig
+from testbed.cli import analyze, bench, files, live, rig, sweep
 from testbed.cli.terminal import guarded
 
 app = typer.Typer(
@@ -26,6 +26,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "capture": rig.capture,
     "analyze": analyze.analyze,
     "replay": live.replay,
+    "sweep": sweep.sweep,
     "import": files.import_files,
     "export": files.export,
     "inspect": files.inspect,

@@ -14,6 +14,7 @@ from testbed.cli.options import (
     Json,
     Paths,
     Report,
+    Scheduler,
     Snapshots,
     Workers,
     quantity,
@@ -73,6 +74,7 @@ def analyze(
         bool, typer.Option("--follow", help="Show a growing file live, until it is finished.")
     ] = False,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
     """Compare the estimators on stored captures.
@@ -108,6 +110,7 @@ def analyze(
             captures,
             report=report,
             csv=csv,
+            scheduler=scheduler,
             workers=worker_count(workers),
             progress=progress,
             **settings,

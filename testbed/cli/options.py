@@ -46,8 +46,8 @@ Estimators = Annotated[
     str | None,
     typer.Option(
         metavar="A,B",
-        help="From ls, pbce-gae, pbce-sge, pbce-gec, pbce-music, pbce-id, mrc, loaded, fml, rblw "
-        "and oas. Default: all that the capture allows.",
+        help="From auto, ls, pbce-gae, pbce-sge, pbce-gec, pbce-gec-weighted, pbce-music, "
+        "pbce-id, mrc, loaded, fml, rblw and oas.",
     ),
 ]
 
@@ -55,6 +55,10 @@ Snapshots = Annotated[int | None, typer.Option(metavar="T", help="For each estim
 Paths = Annotated[int | None, typer.Option(metavar="S", help="Default: estimated.")]
 Forgetting = Annotated[
     float | None, typer.Option(help="Above 0, pbce-gec carries its clusters on: try 0.9.")
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="A Dask scheduler, instead of local processes."),
 ]
 Workers = Annotated[int | None, typer.Option(min=1, help="Processes to use. Default: every core.")]
 

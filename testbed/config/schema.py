@@ -1,11 +1,11 @@
 """The configuration of a rig. With no key given it is the paper's, emulated."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from analysis.estimators import check_name, check_paths
-from analysis.geometry import SPEED_OF_LIGHT_M_S, UniformLine
+from analysis.geometry import SPEED_OF_LIGHT_M_S, Geometry
 from calibration import Placement, Setup
 from captures.layout import MAX_ELEMENTS, MAX_FRAME_VALUES
 from testbed.config.emulator import EmulatorConfig
@@ -63,9 +63,37 @@ class SourceConfig(Table):
     transmit_gain_db: Decibels | None = None
 
 
+Position = Annotated[
+    tuple[Annotated[Metres, Field(ge=-1e4, le=1e4)], ...], Field(min_length=2, max_length=3)
+]
+
+
 class ArrayConfig(Table):
     elements: Count = Field(default=32, ge=2, le=MAX_ELEMENTS)
     spacing_m: Annotated[Metres, Field(gt=0, le=1000)] | None = None
+    positions_m: tuple[Position, ...] | None = Field(
+        default=None, min_length=2, max_length=MAX_ELEMENTS
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _count_the_positions(cls, values: Any) -> Any:
+        listed = values.get("positions_m") if isinstance(values, dict) else None
+        return {"elements": len(listed)} | values if isinstance(listed, list | tuple) else values
+
+    @model_validator(mode="after")
+    def _one_description(self) -> Self:
+        if self.positions_m is None:
+            return self
+        if self.spacing_m is not None:
+            raise ValueError("give spacing_m for a uniform line, or positions_m, not both")
+        if len({len(place) for place in self.positions_m}) > 1:
+            raise ValueError("give every one of positions_m as [x, y], or every one as [x, y, z]")
+        if not len(set(self.positions_m)) == len(self.positions_m) == self.elements:
+            raise ValueError(
+                f"positions_m must list {self.elements} different places, as elements says"
+            )
+        return self
 
 
 class ReferenceConfig(SourceConfig):
@@ -127,7 +155,7 @@ class CaptureConfig(Table):
     frames_per_s: Hertz = Field(default=52.0, ge=0.01)
 
 
-def _name_list(names: object) -> object:
+def name_list(names: object) -> object:
     listed = names.split(",") if isinstance(names, str) else names
     if isinstance(listed, list | tuple) and all(isinstance(name, str) for name in listed):
         return tuple(dict.fromkeys(name.strip().lower() for name in listed if name.strip()))
@@ -135,7 +163,7 @@ def _name_list(names: object) -> object:
 
 
 class AnalysisConfig(Table):
-    estimators: Annotated[tuple[str, ...] | None, BeforeValidator(_name_list)] = None
+    estimators: Annotated[tuple[str, ...] | None, BeforeValidator(name_list)] = None
     snapshots: Count = Field(default=4, ge=1)
     paths: Annotated[Count, Field(ge=1)] | None = None
     solver: Annotated[Literal["newton", "cvxpy"], ANY_CASE] = "newton"
@@ -172,17 +200,15 @@ class Config(Table):
     emulator: EmulatorConfig = EmulatorConfig()
 
     @property
-    def spacing_m(self) -> float:
-        return self.array.spacing_m or SPEED_OF_LIGHT_M_S / self.radio.carrier_hz / 2
-
-    @property
-    def geometry(self) -> UniformLine:
-        return UniformLine.from_metres(self.array.elements, self.spacing_m, self.radio.carrier_hz)
-
-    @property
     def setup(self) -> Setup:
-        radio = self.radio
-        return Setup(self.array.elements, self.spacing_m, radio.carrier_hz, radio.sample_rate_hz)
+        radio, array = self.radio, self.array
+        spacing_m = array.spacing_m or SPEED_OF_LIGHT_M_S / radio.carrier_hz / 2
+        line = Setup(array.elements, spacing_m, radio.carrier_hz, radio.sample_rate_hz)
+        return line if array.positions_m is None else line.placed_at(array.positions_m)
+
+    @property
+    def geometry(self) -> Geometry:
+        return self.setup.array
 
     @property
     def channels(self) -> tuple[int, ...]:

@@ -9,28 +9,30 @@ from testbed.emulator.streams import Purpose, generator
 
 
 class EmulatedArray:
-    """Lengths are in wavelengths. x runs along the line from element 0, and y to broadside."""
+    """Lengths are in wavelengths. x runs along the line from its centre, and y to broadside."""
 
     def __init__(self, config: Config) -> None:
         self._config, errors, elements = config, config.emulator.array, config.array.elements
         rng = generator(config.emulator.seed, Purpose.ARRAY)
         slips = errors.position_error_wavelengths * rng.standard_normal((2, elements))
-        places = np.arange(elements) * config.geometry.spacing_wavelengths
-        self.x, self.y, self._centre = places + slips[0], slips[1], places.mean()
+        places = config.setup.places_m / config.setup.wavelength_m
+        self.x, self.y, self._z = places[:, 0] + slips[0], places[:, 1] + slips[1], places[:, 2]
+        self._is_placed = bool(config.setup.positions_m)
         self._mixing = np.eye(elements, dtype=complex)
         if errors.coupling_db is not None:
             # As between dipoles: falling with distance, and turning with it.
-            apart = np.abs(np.subtract.outer(np.arange(elements), np.arange(elements)))
-            turns = rng.random() - apart * config.geometry.spacing_wavelengths
-            share = 10 ** (errors.coupling_db / 20) / np.maximum(apart, 1) ** 2
-            self._mixing += (apart > 0) * share * np.exp(2j * np.pi * turns)
+            apart = np.linalg.norm(places[:, None] - places, axis=2)
+            nearest = apart[apart > 0].min()
+            share = 10 ** (errors.coupling_db / 20) * (nearest / np.maximum(apart, nearest)) ** 2
+            self._mixing += (apart > 0) * share * np.exp(2j * np.pi * (rng.random() - apart))
         for first, second in errors.swapped_cables:
             self._mixing[[first, second]] = self._mixing[[second, first]]
 
     def _plane_paths(self, angles_deg: RealArray) -> RealArray:
-        # A bearing behind the line is heard as its mirror image in front.
-        sines = np.sin(np.radians(angles_deg))
-        return np.asarray(np.outer(self.x, sines) - np.outer(self.y, np.sqrt(1 - sines**2)))
+        angles = np.radians(angles_deg)
+        # A line hears a bearing behind it as its mirror image in front.
+        ahead = np.cos(angles) if self._is_placed else np.abs(np.cos(angles))
+        return np.asarray(np.outer(self.x, np.sin(angles)) - np.outer(self.y, ahead))
 
     def far_field(self, angles_deg: RealArray) -> ComplexArray:
         """(channels, angles)."""
@@ -49,9 +51,8 @@ class EmulatedArray:
                 place.range_m * radio.carrier_hz / SPEED_OF_LIGHT_M_S,
                 np.radians(place.angle_deg),
             )
-            distances = np.hypot(
-                self.x - self._centre + reach * np.sin(angle), self.y - reach * np.cos(angle)
-            )
+            offsets = [self.x + reach * np.sin(angle), self.y - reach * np.cos(angle), self._z]
+            distances = np.linalg.norm(offsets, axis=0)
             paths, spreading = distances - reach, distances / reach
         direct = level * self._mixing @ (np.exp(-2j * np.pi * paths) / spreading)
         late = paths[np.abs(self._mixing).argmax(axis=1)] * radio.sample_rate_hz / radio.carrier_hz

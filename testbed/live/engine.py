@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from analysis.arrays import decibels
-from analysis.estimators import ANGLE_FINDERS
+from analysis.estimators import CONTENDERS
 from analysis.observation import Observation
 from captures import Frame
 from testbed.config.schema import AnalysisConfig
@@ -53,7 +53,7 @@ class Engine:
         They may then skip frames. Without workers, `feed` scores each frame before it returns.
         """
         names = _with_ls(shown)
-        groups = [(name,) for name in names if name in ANGLE_FINDERS and name != SHARES_A_WORKER]
+        groups = [(name,) for name in names if name in CONTENDERS and name != SHARES_A_WORKER]
         rest = tuple(name for name in names if (name,) not in groups)
         for group in (*groups, rest):
             self._workers.append(Worker(group, solver))
@@ -66,7 +66,7 @@ class Engine:
 
     def start(self, plan: Plan, settings: AnalysisConfig, shown: Sequence[str]) -> None:
         def scorer(names: tuple[str, ...]) -> Scorer:
-            return Scorer.remembering(names, settings, plan.noise_power)
+            return Scorer.remembering(names, settings, plan.noise_power, plan.placed)
 
         lanes = [Lane(scorer(w.estimators), self.publish, w) for w in self._workers]
         self._threads = [LaneThread(lane) for lane in lanes]
@@ -93,7 +93,7 @@ class Engine:
                 raise thread.failure
 
     def _figures(self, lane: Lane, plan: Plan, seconds: float, ls: float) -> dict[str, LiveFigures]:
-        figures, count, angles = {}, lane.tally.estimates, found_angles(lane.tally, plan.array)
+        figures, count, angles = {}, lane.tally.estimates, found_angles(lane.tally, plan)
         for name, totals in lane.tally.estimators.items():
             causal, tuned = lane.adaptations[name].result(), totals.throughput.result()
             chosen = causal if self._causal else tuned
@@ -127,7 +127,7 @@ class Engine:
         """The figures so far."""
         seconds, plan = max(self._last_at - self._first_at, 1e-3), self.plan
         figures: dict[str, LiveFigures] = {}
-        spectrum, tracked, ls = None, np.empty(0), 0.0
+        spectrum, tracked, ls = None, tuple[float, ...](), 0.0
         for lane in reversed(self._lanes):  # The last lane has LS.
             with lane.lock:
                 if plan is None or lane.newest is None:
@@ -142,9 +142,9 @@ class Engine:
                 figures |= self._figures(lane, plan, seconds, ls)
                 scored, snapshots = lane.newest.trials[-1], lane.newest.snapshots
             seen = Observation.whiten(snapshots, plan.noise_power)
-            spectrum = decibels(seen.beam_powers(plan.array.phase_shifts(SPECTRUM_DEG)))
-            found = [s.phase_shifts for name, s in scored.scores.items() if name in ANGLE_FINDERS]
-            tracked = plan.array.angles_deg(found[0]) if found else tracked
+            spectrum = decibels(seen.powers_along(plan.array.steering(SPECTRUM_DEG)))
+            found = [s.phase_shifts for name, s in scored.scores.items() if name in CONTENDERS]
+            tracked = plan.angles_deg(found[0]) if found else tracked
         shown = {name: figures[name] for name in self._shown if name in figures}
         return LiveResult(
             frames=self._frames + self.unread,
@@ -159,5 +159,5 @@ class Engine:
             calibration=self._calibration(),
             warnings=self.warnings.messages,
             _spectrum=spectrum,
-            _tracked_deg=tuple(tracked.tolist()),
+            _tracked_deg=tracked,
         )

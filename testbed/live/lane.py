@@ -73,7 +73,7 @@ class Lane:
                 time_s=frame.time_s,
                 weights=score.weights,
                 raw_weights=plan.correction(frame, block).conj().T @ score.weights,
-                angles_deg=tuple(plan.array.angles_deg(score.phase_shifts).tolist()),
+                angles_deg=plan.angles_deg(score.phase_shifts),
                 rate=float(chosen),
                 sinr_db=float(decibels(score.sinr)),
             )

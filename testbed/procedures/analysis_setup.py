@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
-from analysis.estimators import ESTIMATORS
+from analysis.estimators import DEFAULT_ESTIMATORS, check_geometry
 from calibration import Calibration, Placement
 from calibration.tracking import Check, Track
 from captures import Capture
@@ -62,9 +63,14 @@ def settings_from(stored: Mapping[str, Any], overrides: Mapping[str, Any]) -> An
         raise InputError(problems.describe(error, AnalysisConfig, FLAGS)) from error
 
 
-def _estimators(settings: AnalysisConfig, without_truth: Sequence[Path]) -> tuple[str, ...]:
+def _estimators(
+    settings: AnalysisConfig, plan: Plan, without_truth: Sequence[Path]
+) -> tuple[str, ...]:
     if settings.estimators is None:
-        return tuple(name for name in ESTIMATORS if name != "pbce-id" or not without_truth)
+        unfit = "pbce" if plan.placed else "pbce-id" if without_truth else "none"
+        return tuple(name for name in DEFAULT_ESTIMATORS if not name.startswith(unfit))
+    for name in settings.estimators:
+        check_geometry(name, plan.placed)
     if "pbce-id" in settings.estimators and without_truth:
         raise InputError(
             f"pbce-id needs the true angles, and {without_truth[0]} has none: only the emulator "
@@ -116,15 +122,18 @@ def set_up(
             plans.append(make_plan(capture, track, settings, warnings))
             without_truth += [] if capture.has_truth else [path]
         _check_alike(plans[0], plans[-1])
-    shown = _estimators(settings, without_truth)
+    shown = _estimators(settings, plans[0], without_truth)
     scored = tuple(dict.fromkeys(shown + YARDSTICKS))
-    work = tuple((plan, Scorer(scored, settings, plan.noise_power)) for plan in plans)
+    work = tuple((plan, Scorer(scored, settings, plan.noise_power, plan.placed)) for plan in plans)
     return AnalysisSetup(settings, shown, work)
 
 
 def _check_alike(first: Plan, other: Plan) -> None:
-    spacings = first.array.spacing_wavelengths, other.array.spacing_wavelengths
-    if first.header.elements != other.header.elements or abs(spacings[0] / spacings[1] - 1) > 1e-3:
+    shapes = [setup_of_header(plan.header) for plan in (first, other)]
+    places = [setup.places_m / setup.wavelength_m for setup in shapes]
+    if places[0].shape != places[1].shape or not np.allclose(
+        places[0], places[1], rtol=1e-3, atol=1e-6
+    ):
         reason = "come from different arrays or carriers"
     elif first.header.kind != other.header.kind:
         reason = "mix a real user with a virtual one"

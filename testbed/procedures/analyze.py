@@ -2,16 +2,18 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import closing
 from itertools import groupby
 
 from calibration import Calibration
 from testbed.errors import InputError
 from testbed.feedback import Progress, Warnings, no_progress
+from testbed.parallel import Runner
 from testbed.procedures.analysis_setup import AnalysisSetup, set_up
 from testbed.procedures.common import PathLike, as_calibration, as_paths, check_outputs, write_text
 from testbed.report.table import to_csv
 from testbed.scoring.details import gather_details
-from testbed.scoring.jobs import Job, Runner
+from testbed.scoring.jobs import READER, Job
 from testbed.scoring.plan import Plan
 from testbed.scoring.results import (
     Analysis,
@@ -40,7 +42,7 @@ def _capture_result(plan: Plan, tally: Tally, setup: AnalysisSetup) -> CaptureRe
         drift_deg=track.drift_deg if track and track.checks else None,
         noise_source=plan.noise_source,
         virtual_user=None if angle is None else VirtualUser(angle, setup.settings.user_snr_db),
-        angles_deg=found_angles(tally, plan.array),
+        angles_deg=found_angles(tally, plan),
     )
 
 
@@ -106,6 +108,7 @@ def analyze(
     report: PathLike | None = None,
     csv: PathLike | None = None,
     workers: int = 1,
+    scheduler: str | None = None,
     progress: Progress = no_progress,
 ) -> Analysis:
     """Score the estimators on one capture, or on several pooled.
@@ -116,6 +119,7 @@ def analyze(
         with the first capture, or else the default.
     report, csv: new files to write.
     workers: processes to use. Above 1, a script needs the `if __name__ == "__main__"` guard.
+    scheduler: a Dask scheduler to use instead. Its workers must see the files at the same paths.
     """
     check_outputs(report, csv)
     overrides = {
@@ -131,20 +135,20 @@ def analyze(
     }
     warnings = Warnings()
     setup = set_up(as_paths(captures), as_calibration(calibration), force, overrides, warnings)
-    with Runner(workers) as runner:
+    with Runner(workers, scheduler) as runner, closing(READER):
         tally, each = _score(setup, runner, warnings, progress)
         details = None if report is None else gather_details(setup.work, runner, progress)
     _warn_of_weak_figures(tally, warnings)
 
-    array, best = setup.work[0][0].array, best_of(tally, YARDSTICKS)
-    results = estimator_results(tally, array, best)
+    first, best = setup.work[0][0], best_of(tally, YARDSTICKS)
+    results = estimator_results(tally, first, best)
     histograms = {name: tally.estimators[name].sinr.histogram for name in setup.shown}
     named = None if isinstance(calibration, Calibration | None) else str(calibration)
     result = Analysis(
         verdict=verdict(tally, setup.settings.snapshots),
         frames=sum(capture.frames for capture in each),
         estimates=tally.estimates,
-        elements=array.elements,
+        elements=first.header.elements,
         snapshots=setup.settings.snapshots,
         paths=setup.settings.paths,
         mean_paths=tally.paths / tally.estimates,

@@ -36,6 +36,7 @@ def setup_of_header(header: Header) -> Setup:
         header.sample_rate_hz,
         tuple(header.radio.get("gains_db", ())),
         header.radio.get("identity", ""),
+        tuple(map(tuple, header.positions_m)),
     )
 
 

@@ -33,7 +33,9 @@ def _as_rig(config: Config, setup: Setup) -> Config:
     return config.model_copy(
         update={
             "radio": radio,
-            "array": ArrayConfig(elements=setup.elements, spacing_m=setup.spacing_m),
+            "array": ArrayConfig(positions_m=setup.positions_m)
+            if setup.positions_m
+            else ArrayConfig(elements=setup.elements, spacing_m=setup.spacing_m),
             "link": config.link.model_copy(update={"source": "external"}),
             "reference": config.reference.model_copy(update={"source": "none"}),
             "capture": config.capture.model_copy(update={"frames_per_s": setup.sample_rate_hz}),

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.geometry import SPEED_OF_LIGHT_M_S
+from analysis.geometry import SPEED_OF_LIGHT_M_S, PlacedArray
 from calibration import Calibration, Setup, storage
 from captures.files import check_new
 from captures.importers.convert import write_recording
@@ -62,18 +62,32 @@ def _carrier(source: Source, span: range) -> float | None:
     return parts[0][1] if parts else None
 
 
-def _line(source: Source) -> tuple[float | None, int]:
-    """The spacing, and -1 if the elements run against the axis in which bearings are given."""
-    if source.positions_m is None:
-        return None, 1
-    steps = np.diff(source.positions_m, axis=0)
-    spacing = float(np.linalg.norm(steps.mean(axis=0)))
-    if not np.abs(steps - steps.mean(axis=0)).max() < 0.02 * spacing:
-        raise InputError(
-            "The file's elements are not evenly spaced on a line, in channel order. "
-            "To treat them as if they were, give --spacing."
-        )
-    return spacing, -1 if steps[0, 0] < 0 else 1
+def _geometry(
+    source: Source, spacing_m: float | None, config: Config | None, line: Setup, warnings: Warnings
+) -> tuple[Setup, int]:
+    """`line` with its elements placed; and -1 if they run against the axis of the file's bearings."""
+    if spacing_m is not None:
+        return replace(line, spacing_m=_positive(spacing_m, "--spacing", "0.15")), 1
+    if (
+        source.positions_m is not None
+        and len(np.unique(source.positions_m, axis=0)) == line.elements
+    ):
+        spacing = PlacedArray.of(source.positions_m).even_spacing(0.02)
+        if spacing is None:
+            return line.placed_at(source.positions_m), 1
+        backward = source.positions_m[1, 0] < source.positions_m[0, 0]
+        return replace(line, spacing_m=spacing), -1 if backward else 1
+    if config is None:
+        warnings.add("No --spacing was given, so angles assume half a wavelength.")
+    elif config.array.positions_m is not None:
+        if config.array.elements != line.elements:
+            raise InputError(
+                f"--config places {config.array.elements} elements, and there are {line.elements}."
+            )
+        return line.placed_at(config.array.positions_m), 1
+    return replace(
+        line, spacing_m=(config.array.spacing_m if config else None) or line.spacing_m
+    ), 1
 
 
 def _settle(
@@ -160,17 +174,8 @@ def import_recording(
             _positive(rate, "--sample-rate", "500e3"),
             _positive(carrier, "--carrier", "916e6"),
         )
-        spacing, direction = _line(source) if spacing_m is None else (spacing_m, 1)
-        if spacing is None:
-            spacing = (
-                config.array.spacing_m if config else None
-            ) or SPEED_OF_LIGHT_M_S / carrier / 2
-            warnings.extend(
-                ["No --spacing was given, so angles assume half a wavelength."] * (config is None)
-            )
-        setup = Setup(
-            len(source.channel_names), _positive(spacing, "--spacing", "0.15"), carrier, rate
-        )
+        line = Setup(len(source.channel_names), SPEED_OF_LIGHT_M_S / carrier / 2, carrier, rate)
+        setup, direction = _geometry(source, spacing_m, config, line, warnings)
         warnings.extend(known.check_fits(setup, force=force) if known else ())
         origin = {"backend": "import", "channels": source.channel_names}
         if config is not None and find_frames:
@@ -184,6 +189,7 @@ def import_recording(
                 sample_rate_hz=rate,
                 carrier_hz=carrier,
                 spacing_m=setup.spacing_m,
+                positions_m=setup.positions_m,
                 software=software(),
                 note=note,
                 configuration={} if config is None else config.model_dump(mode="json"),

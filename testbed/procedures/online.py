@@ -5,6 +5,8 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
+from analysis.estimators import check_geometry
+from analysis.geometry import PlacedArray
 from calibration import Calibration
 from calibration.tracking import Track
 from captures import Frame, Header
@@ -19,7 +21,6 @@ from testbed.procedures.common import PathLike, as_calibration
 from testbed.procedures.stream import Mishap
 from testbed.scoring.plan import plan_from
 
-DEFAULT_ESTIMATORS = ("ls", "pbce-gae")
 WINDOWS_PER_BURST = 2
 
 
@@ -36,7 +37,7 @@ class _Feeder(Listener):
             if engine.plan is None:
                 per_burst = settings.model_copy(update={"windows": WINDOWS_PER_BURST})
                 plan = plan_from(self._path, header, 1, [item], track, per_burst, engine.warnings)
-                engine.start(plan, settings, settings.estimators or DEFAULT_ESTIMATORS)
+                engine.start(plan, settings, settings.estimators or ())
                 arrived_at = time.monotonic()  # Setting up is no part of the latency.
             engine.feed(item, arrived_at)
 
@@ -71,7 +72,11 @@ def online(
         "forgetting": forgetting,
     }
     settings = settings_from(config.analysis.model_dump(), overrides)
-    names = settings.estimators or DEFAULT_ESTIMATORS
+    placed = config.geometry if isinstance(config.geometry, PlacedArray) else None
+    names = settings.estimators or ("ls", "auto" if placed else "pbce-gae")
+    settings = settings.model_copy(update={"estimators": names})
+    for name in names:
+        check_geometry(name, placed)
     if "pbce-id" in names and (config.radio.backend != "emulator" or config.link.source == "none"):
         raise InputError(
             "pbce-id needs the true angles, which only the emulator knows. Leave it out."

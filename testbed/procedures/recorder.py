@@ -1,5 +1,6 @@
 """Putting what an acquisition yields into a capture file."""
 
+import os
 from collections import Counter
 from dataclasses import asdict
 from pathlib import Path
@@ -28,6 +29,7 @@ def header_of(rig: Rig, acquisition: Acquisition, calibration: Calibration | Non
         sample_rate_hz=setup.sample_rate_hz,
         carrier_hz=setup.carrier_hz,
         spacing_m=setup.spacing_m,
+        positions_m=setup.positions_m,
         software=software(),
         note=rig.config.note,
         configuration=rig.config.model_dump(mode="json"),
@@ -83,3 +85,5 @@ class Recorder:
     def __exit__(self, *details: Any) -> None:
         if self._writer is not None:
             self._writer.__exit__(*details)
+            with self._path.open("r+b") as file:  # These samples exist nowhere else.
+                os.fsync(file.fileno())

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from analysis.arrays import ComplexArray, RealArray, decibels, power
+from analysis.estimators import ANGLE_FINDERS, CONTENDERS
 from testbed.report.style import COLOURS, add_legend, canvas, line
 from testbed.scoring.details import Details, Example
 from testbed.scoring.results import Analysis
@@ -63,14 +64,14 @@ def sinr_distributions(analysis: Analysis) -> Figure:
 
 
 def _leaders(analysis: Analysis) -> list[str]:
-    """The best estimator that finds its own angles, and the best baseline."""
-    finders = [
-        name
-        for name, result in analysis.estimators.items()
-        if result.angles_deg is not None and name != "pbce-id"
-    ]
+    """auto, the best PBCE that finds its own angles, and the best baseline."""
+    finders = [name for name in analysis.estimators if name in ANGLE_FINDERS]
     ranked = sorted(finders, key=lambda name: -analysis.estimators[name].throughput)
-    return [*ranked[:1], analysis.best_baseline]
+    return [
+        *(name for name in analysis.estimators if name == "auto"),
+        *ranked[:1],
+        analysis.best_baseline,
+    ]
 
 
 def _mark_arrivals(axes: Axes, angles_deg: Sequence[float] | RealArray, label: str) -> None:
@@ -84,19 +85,17 @@ def _mark_arrivals(axes: Axes, angles_deg: Sequence[float] | RealArray, label: s
 def angular_spectrum(analysis: Analysis, example: Example) -> Figure:
     figure, axes = canvas(ANGLE_LABEL, "Beam power over noise (dB)", 4.0)
     array, truth = example.plan.array, example.trial.truth
-    grid = array.phase_shifts(ANGLES_DEG)
-    stored, seen = (decibels(part.beam_powers(grid)) for part in (example.stored, example.seen))
+    grid = array.steering(ANGLES_DEG)
+    stored, seen = (decibels(part.powers_along(grid)) for part in (example.stored, example.seen))
     axes.plot(ANGLES_DEG, seen, color="#222222", lw=1.2, label=f"T = {example.seen.count}")
     axes.plot(ANGLES_DEG, stored, color="#d55e00", lw=0.9, label=f"T = {example.stored.count}")
     top, bottom = max(seen.max(), stored.max()), max(min(seen.min(), stored.min()), -20)
-    finders = [
-        name for name in analysis.estimators if name.startswith("pbce") and name != "pbce-id"
-    ]
+    finders = [name for name in analysis.estimators if name in CONTENDERS]
     for row, name in enumerate(reversed(finders), start=1):
-        found = array.angles_deg(example.scores[name].phase_shifts)
+        found = example.plan.angles_deg(example.scores[name].phase_shifts)
         height = np.full(len(found), top + 0.05 * row * (top - bottom))
         axes.plot(found, height, "v", color=COLOURS[name], markersize=6, label=name)
-    _mark_arrivals(axes, array.angles_deg(truth.phase_shifts) if truth else [], "true ray")
+    _mark_arrivals(axes, example.plan.angles_deg(truth.phase_shifts) if truth else [], "true ray")
     axes.set_ylim(bottom=bottom - 1)
     return add_legend(figure)
 
@@ -110,10 +109,10 @@ def beam_patterns(analysis: Analysis, example: Example) -> Figure:
         label = f"{name}\nSINR {max(decibels(score.sinr), SINR_EDGES_DB[0]):.1f} dB"
         axes.plot(ANGLES_DEG, gains - gains.max(), **line(name, label, 1.2))
     if truth is not None:
-        _mark_arrivals(axes, array.angles_deg(truth.phase_shifts), "true ray")
+        _mark_arrivals(axes, example.plan.angles_deg(truth.phase_shifts), "true ray")
     else:
         _mark_arrivals(
-            axes, array.angles_deg(example.scores[leaders[0]].phase_shifts), "path found"
+            axes, example.plan.angles_deg(example.scores[leaders[0]].phase_shifts), "path found"
         )
     if example.plan.user_angle_deg is not None:
         axes.axvline(example.plan.user_angle_deg, color="#009e73", label="virtual user")

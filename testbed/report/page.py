@@ -24,7 +24,7 @@ def _figures(analysis: Analysis, details: Details) -> Iterator[str]:
     yield html.figure(
         "Throughput against T",
         f"From a sample of {details.curve_trials} {unit}s, the same at each T, so it is rougher "
-        "than the table. Bands are the 95% intervals of the best PBCE and the best baseline.",
+        "than the table. Bands are the 95% intervals of the leaders.",
         figures.throughput_curve(analysis, details),
     )
     yield html.figure(
@@ -40,7 +40,7 @@ def _figures(analysis: Analysis, details: Details) -> Iterator[str]:
     )
     yield html.figure(
         "Beam patterns and their nulls",
-        f"The combiners of the best PBCE and the best baseline in the same {unit}. The rays of one "
+        f"The combiners of the best of each kind, in the same {unit}. The rays of one "
         "interferer are coherent, so a combiner can cancel their sum without a null on each.",
         figures.beam_patterns(analysis, example),
     )

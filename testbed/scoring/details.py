@@ -7,7 +7,8 @@ from analysis.observation import Observation
 from analysis.throughput import Throughput
 from captures import Capture
 from testbed.feedback import Progress
-from testbed.scoring.jobs import Job, Runner
+from testbed.parallel import Runner
+from testbed.scoring.jobs import Job
 from testbed.scoring.plan import Plan, read_usable
 from testbed.scoring.score import Score, Scorer
 from testbed.scoring.tally import Tally

@@ -16,6 +16,9 @@ from testbed.link.sync import synchronize
 from testbed.link.waveform import Waveform
 from testbed.scoring.trial import Trial, Truth
 
+# Beyond this the frame's edge nears Nyquist, and it must be centred before it is delayed.
+SMALL_OFFSET = 0.03
+
 
 @dataclass(frozen=True)
 class FramedTrials:
@@ -28,7 +31,8 @@ class FramedTrials:
         frequency = frame.frequency_offset_hz / self.sample_rate_hz
         if self.track is not None:
             calibration, change = self.track.at(frame.time_s)
-            if calibration.aligns_on_first_channel and np.isfinite(timing):
+            centred = abs(frequency) < SMALL_OFFSET
+            if calibration.aligns_on_first_channel and np.isfinite(timing) and centred:
                 aligned = shift_frequency(calibration.apply(samples, change, timing), -frequency)
                 return self.waveform.demodulate(aligned).astype(complex)
             samples = calibration.apply(samples, change)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from analysis.arrays import ComplexArray, RealArray, decibels
 from analysis.estimators import check_paths
-from analysis.geometry import UniformLine
+from analysis.geometry import Geometry, PlacedArray, UniformLine
 from analysis.noise import noise_floor
 from calibration import Calibration
 from calibration.tracking import Track
@@ -19,6 +20,7 @@ from testbed.config.schema import MAX_SNAPSHOTS, AnalysisConfig
 from testbed.errors import InputError
 from testbed.feedback import Warnings
 from testbed.link.waveform import Waveform
+from testbed.procedures.common import setup_of_header
 from testbed.scoring.framed import FramedTrials
 from testbed.scoring.recorded import (
     MIN_SCORING_SAMPLES,
@@ -40,6 +42,7 @@ class Plan:
     """
 
     path: Path
+    absolute_path: Path
     header: Header
     frames: int
     indices: range
@@ -49,9 +52,20 @@ class Plan:
     available: int
     user_angle_deg: float | None = None
 
-    @property
-    def array(self) -> UniformLine:
+    @cached_property
+    def array(self) -> Geometry:
         return array_of(self.header)
+
+    @property
+    def placed(self) -> PlacedArray | None:
+        return self.array if isinstance(self.array, PlacedArray) else None
+
+    def angles_deg(self, phase_shifts: RealArray) -> tuple[float, ...]:
+        """Only a uniform line has phase shifts."""
+        line = self.array
+        return (
+            tuple(line.angles_deg(phase_shifts).tolist()) if isinstance(line, UniformLine) else ()
+        )
 
     def correction(self, frame: Frame, block: int) -> ComplexArray:
         """The matrix that calibration applies to that block of the frame."""
@@ -70,8 +84,8 @@ class Plan:
         return replace(self, trials=replace(self.trials, snapshots=count))
 
 
-def array_of(header: Header) -> UniformLine:
-    return UniformLine.from_metres(header.elements, header.spacing_m, header.carrier_hz)
+def array_of(header: Header) -> Geometry:
+    return setup_of_header(header).array
 
 
 def read_usable(capture: Capture, index: int) -> Frame | str:
@@ -177,4 +191,6 @@ def plan_from(
         indices = indices[:: -(-count // settings.windows)]
         windows = settings.windows // len(indices)
         trials = RecordedTrials(track, channel, settings.snapshots, windows)
-    return Plan(path, header, count, indices, trials, noise, source, available, angle)
+    return Plan(
+        path, path.absolute(), header, count, indices, trials, noise, source, available, angle
+    )

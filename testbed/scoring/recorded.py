@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from analysis.arrays import ComplexArray, power
-from analysis.geometry import UniformLine
+from analysis.geometry import Geometry
 from calibration.tracking import Track
 from captures.layout import Frame
 from testbed.scoring.trial import Trial
@@ -23,7 +23,7 @@ def _virtual_sinr(weights: ComplexArray, channel: ComplexArray, later: ComplexAr
     return float(power(np.vdot(weights, channel)) / disturbance) if disturbance > 0 else 0.0
 
 
-def clear_angle_deg(samples: ComplexArray, array: UniformLine) -> float:
+def clear_angle_deg(samples: ComplexArray, array: Geometry) -> float:
     """A place for the virtual user: off the strongest arrival, toward broadside."""
     angles = np.arange(-90.0, 91.0)
     strongest = angles[power(array.steering(angles).conj().T @ samples).sum(axis=1).argmax()]

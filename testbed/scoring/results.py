@@ -5,8 +5,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from analysis.arrays import IntArray
-from analysis.estimators import ANGLE_FINDERS
-from analysis.geometry import UniformLine
+from testbed.scoring.plan import Plan
 from testbed.scoring.tally import Tally
 
 
@@ -93,17 +92,17 @@ class Analysis:
         return values
 
 
-def found_angles(tally: Tally, array: UniformLine) -> dict[str, tuple[float, ...]]:
+def found_angles(tally: Tally, plan: Plan) -> dict[str, tuple[float, ...]]:
     return {
-        name: tuple(array.angles_deg(totals.angles.peaks()).tolist())
+        name: plan.angles_deg(totals.angles.peaks())
         for name, totals in tally.estimators.items()
-        if name in ANGLE_FINDERS or name == "pbce-id"
+        if name.startswith(("pbce", "auto")) and plan.placed is None
     }
 
 
-def estimator_results(tally: Tally, array: UniformLine, best: str) -> dict[str, EstimatorResult]:
+def estimator_results(tally: Tally, plan: Plan, best: str) -> dict[str, EstimatorResult]:
     throughputs = {name: totals.throughput.result() for name, totals in tally.estimators.items()}
-    angles = found_angles(tally, array)
+    angles = found_angles(tally, plan)
 
     def ratio(name: str, rival: str) -> float | None:
         return throughputs[name].mean / throughputs[rival].mean if throughputs[rival].mean else None

@@ -11,7 +11,9 @@ from analysis.angles.path_count import count_paths
 from analysis.angles.search import Search
 from analysis.arrays import ComplexArray, RealArray
 from analysis.combiner import combine
+from analysis.covariance.auto import Memory
 from analysis.estimators import ANGLE_FINDERS, Finder, estimate_whitened
+from analysis.geometry import PlacedArray
 from analysis.observation import Observation
 from analysis.theory import mean_square_error
 from testbed.config.schema import AnalysisConfig
@@ -51,18 +53,24 @@ class Scorer:
     estimators: tuple[str, ...]
     settings: AnalysisConfig
     noise_power: RealArray
+    placed: PlacedArray | None = None
     finders: Mapping[str, Finder] = field(default_factory=dict)
+    memory: Memory | None = None
 
     @classmethod
     def remembering(
-        cls, estimators: tuple[str, ...], settings: AnalysisConfig, noise_power: RealArray
+        cls,
+        estimators: tuple[str, ...],
+        settings: AnalysisConfig,
+        noise_power: RealArray,
+        placed: PlacedArray | None,
     ) -> "Scorer":
-        """For trials that come in order: with forgetting set, GEC carries its clusters on."""
+        """For trials that come in order: with forgetting set, GEC and auto carry on what they learn."""
         finders = {"pbce-gec": GecTracker(settings.forgetting)} if settings.forgetting else {}
-        return cls(estimators, settings, noise_power, finders)
+        return cls(estimators, settings, noise_power, placed, finders, Memory(settings.forgetting))
 
     def observe(self, trial: Trial, snapshots: int) -> Observation:
-        return Observation.whiten(trial.snapshots[:, :snapshots], self.noise_power)
+        return Observation.whiten(trial.snapshots[:, :snapshots], self.noise_power, self.placed)
 
     def score(self, trial: Trial, snapshots: int) -> TrialScores:
         settings, truth = self.settings, trial.truth
@@ -82,7 +90,13 @@ class Scorer:
             given = truth.phase_shifts if truth and name == "pbce-id" else None
             began = time.perf_counter()
             fit = estimate_whitened(
-                observation, name, search, settings.regularize, given, self.finders.get(name)
+                observation,
+                name,
+                search,
+                settings.regularize,
+                given,
+                self.finders.get(name),
+                self.memory,
             )
             seconds = time.perf_counter() - began + counting * (name in ANGLE_FINDERS)
             combiner = combine(fit.covariance, whitening * trial.user_channel)

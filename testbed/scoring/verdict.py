@@ -14,28 +14,29 @@ def best_of(tally: Tally, names: Sequence[str]) -> str:
     return max(names, key=lambda name: tally.estimators[name].throughput.result().mean)
 
 
-def verdict(tally: Tally, snapshots: int) -> str:
-    """pbce-id is no contender: it is told the true angles."""
-    baseline = best_of(tally, YARDSTICKS)
-    rival = tally.estimators[baseline].throughput
-    setting = f"from {snapshots} snapshot{'s' * (snapshots != 1)}"
-    ls = f"{tally.estimators['ls'].throughput.result().mean:.2f} for ls"
-    contenders = [name for name in tally.estimators if name in ANGLE_FINDERS]
-    if not contenders:
-        return f"The best baseline, {baseline}, gives {rival.result().mean:.2f} bit/s/Hz {setting}."
-    best = best_of(tally, contenders)
-    own = tally.estimators[best].throughput
-    lead = own.lead_over(rival)
+def _outcome(tally: Tally, name: str, baseline: str, title: str) -> str:
+    lead = tally.estimators[name].throughput.lead_over(tally.estimators[baseline].throughput)
     if lead is None:
-        outcome = "One frame is too little to call"
-    elif lead[0] > 0:
-        outcome = "PBCE wins"
-    elif lead[1] < 0:
-        outcome = "PBCE loses"
-    else:
-        outcome = "Too close to call"
+        return "One frame is too little to call"
     return (
-        f"{outcome}: {best} gives {own.result().mean:.2f} bit/s/Hz {setting}, against "
-        f"{rival.result().mean:.2f} for the best baseline, {baseline}"
-        + ("." if baseline == "ls" else f", and {ls}.")
+        f"{title} wins" if lead[0] > 0 else f"{title} loses" if lead[1] < 0 else "Too close to call"
+    )
+
+
+def verdict(tally: Tally, snapshots: int) -> str:
+    """On PBCE if it was run, and else on auto. pbce-id is no contender: it is told the angles."""
+    means = {name: f"{one.throughput.result().mean:.2f}" for name, one in tally.estimators.items()}
+    baseline = best_of(tally, YARDSTICKS)
+    setting = f"bit/s/Hz from {snapshots} snapshot{'s' * (snapshots != 1)}"
+    contenders = [name for name in means if name in ANGLE_FINDERS] or [
+        n for n in means if n == "auto"
+    ]
+    if not contenders:
+        return f"The best baseline, {baseline}, gives {means[baseline]} {setting}."
+    best = best_of(tally, contenders)
+    return (
+        f"{_outcome(tally, best, baseline, 'auto' if best == 'auto' else 'PBCE')}: {best} gives "
+        f"{means[best]} {setting}, against {means[baseline]} for the best baseline, {baseline}"
+        + f", and {means['ls']} for ls" * (baseline != "ls")
+        + (f"; auto gives {means['auto']}." if "auto" in means and best != "auto" else ".")
     )

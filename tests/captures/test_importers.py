@@ -215,7 +215,7 @@ def test_the_public_sigmf_samples_agree_in_all_four_packings(data):
     for name in names:
         got, source = read(folder / name)
         np.testing.assert_array_equal(got, expected)
-        np.testing.assert_allclose(np.diff(source.positions_m, axis=0), [[0.15, 0]] * 3)
+        np.testing.assert_allclose(np.diff(source.positions_m, axis=0), [[0.15, 0, 0]] * 3)
         assert (source.sample_rate_hz, source.notices) == (5e5, ())
         assert [(s.carrier_hz, s.reference) for s in source.segments] == [
             (916e6, True),

@@ -12,9 +12,9 @@ import pytest
 import testbed
 from analysis.arrays import complex_normal
 from analysis.geometry import UniformLine
-from testbed.scoring import jobs
+from testbed import parallel
 from tests import recordings
-from tests.support import cli, cli_json, small_rig, write_channels
+from tests.support import cli, cli_json, refusal, small_rig, write_channels
 
 RATES = {"sample_rate_hz": 1e6, "carrier_hz": 1e9}
 
@@ -52,7 +52,7 @@ def test_truth_feeds_only_pbce_id_the_mse_and_the_bound(run, tmp_path):
 
 
 def test_workers_give_the_same_numbers(run, monkeypatch):
-    monkeypatch.setattr(jobs, "WORTH_WORKERS_S", 0)
+    monkeypatch.setattr(parallel, "WORTH_WORKERS_S", 0)
     one, two = (testbed.analyze(run.capture, estimators="pbce-gae", workers=n) for n in (1, 2))
     assert untimed(one) == untimed(two)
 
@@ -119,3 +119,25 @@ def test_the_measured_recordings(data, tmp_path):
     assert len(captures) == 90
     assert recordings.median_angle_error(result, angles) <= 3.5
     assert result.verdict.startswith("PBCE loses")
+
+
+def test_a_circular_array_runs_end_to_end(folder):
+    turns = np.arange(8) / 8 * 2 * np.pi
+    places = (0.007 * np.column_stack([np.cos(turns), np.sin(turns)])).tolist()
+    config = small_rig(
+        array__positions_m=places, reference__angle_deg=20, emulator__scene__rot_db=20
+    )
+    calibration = testbed.calibrate(config, "cal.h5")
+    testbed.capture(config, "a.h5", calibration=calibration, frames=30, seed=1)
+    result = testbed.analyze("a.h5", snapshots=2, report="a.html")
+    assert result.verdict.startswith("auto wins")
+    assert not any(name.startswith("pbce") for name in result.estimators)
+    assert "needs a uniform line" in refusal("analyze", "a.h5", "--estimators=pbce-gae")
+    testbed.export("a.h5", "a.sigmf")
+    testbed.import_recording("a.sigmf", "b.h5", calibration=calibration)
+
+
+def test_auto_holds_its_own_on_the_measured_recordings(data, tmp_path):
+    captures, _ = recordings.import_all(data, tmp_path)
+    result = testbed.analyze(captures, estimators="auto,fml", windows=12).estimators
+    assert result["auto"].throughput > 0.95 * result["fml"].throughput

@@ -55,7 +55,7 @@ def test_several_angles_give_wiring_positions_and_coupling(tmp_path):
     assert found.warnings[-1].startswith(
         "Swapped cables: channel 2 is element 5, channel 5 is element 2"
     )
-    error = found.manifold.offsets_m[:, 0] / wavelength - (actual.x - 0.5 * np.arange(12))
+    error = found.manifold.offsets_m[:, 0] / wavelength - (actual.x - 0.5 * (np.arange(12) - 5.5))
     assert error.std() < 0.005  # The positions are 0.02 off.
     assert 20 * np.log10(abs(found.manifold.coupling[0])) == pytest.approx(-18, abs=1.5)
 

@@ -58,8 +58,8 @@ def test_each_signal_has_its_power_and_its_statistics(signal, kurtosis):
 def test_consecutive_reads_join_up(signal):
     config = small_rig(
         emulator__scene__signal=signal,
-        emulator__scene__rot_db=50,
-        emulator__front_end__noise_dbfs=-75,
+        emulator__scene__rot_db=60,
+        emulator__front_end__noise_dbfs=-85,
         emulator__front_end__adc_bits=24,
     )
     bench = Bench(config, 1)

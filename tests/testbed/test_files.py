@@ -96,7 +96,7 @@ def test_exports_open_in_their_own_libraries_and_import_again(run, folder, monke
     np.testing.assert_array_equal(theirs, raw)
     assert cli_json("import", name, *flags, "--out", "back.h5")["elements"] == 8
     np.testing.assert_array_equal(samples_of("back.h5"), raw)
-    assert cli_json("inspect", "back.h5")["spacing_m"] == pytest.approx(run.config.spacing_m)
+    assert cli_json("inspect", "back.h5")["spacing_m"] == pytest.approx(run.config.setup.spacing_m)
 
 
 def test_calibrated_snapshots_lie_on_the_true_steering_vectors(run, folder):

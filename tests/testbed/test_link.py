@@ -12,8 +12,10 @@ from testbed.link.pilots import block_snapshots, cancel_pilots, user_channel
 from testbed.link.waveform import Waveform
 from testbed.scoring.framed import FramedTrials
 from testbed.scoring.score import Scorer
+from testbed.scoring.tally import SINR_FLOOR_DB
 from tests.support import rig, small_rig
 
+FLOOR = 10 ** (SINR_FLOOR_DB / 10)
 WAVEFORM = Waveform.from_config(LinkConfig())
 
 
@@ -73,7 +75,7 @@ def test_the_measured_sinr_agrees_with_truth_for_the_same_combiner(tmp_path, key
     for trial in trials:
         for name, score in scorer.score(trial, 16).scores.items():
             expected = sinr(score.weights, trial.truth.user_channel, trial.truth.covariance)
-            differences[name].append(decibels(score.sinr / expected))
+            differences[name].append(decibels(max(score.sinr, FLOOR) / max(expected, FLOOR)))
     for name, values in differences.items():
         assert abs(np.mean(values)) < 0.5, name
 

@@ -1,0 +1,158 @@
+"""auto: the covariance that is expected, given the snapshots. Ours, and not the paper's.
+
+Each interferer's signature is taken to be Gaussian, with a covariance K that follows from an
+angular power spectrum and an array error. K is learnt from the data. Where the array model holds,
+K is sharp and cleans the noise off what has been seen; where it does not, K is broad and leaves
+the data as it is. docs/auto.md derives each step, and tells how the constants were chosen.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from analysis.arrays import ComplexArray, RealArray, from_spectrum, power
+from analysis.geometry import PlacedArray, steering, wrap
+from analysis.observation import Observation
+from analysis.peaks import circular_maxima
+
+OVERSAMPLING = 4
+SPECTRUM_ROUNDS = 20
+STRENGTH_ROUNDS = 10
+NOISE_PRIOR_SAMPLES = 20
+LEAST_ARRAY_ERROR = 0.002  # Of the interference power: about 2.5 degrees on each element.
+WEAK_SPECTRUM = 2.5  # Below this total power, K itself says more than the data's split of it.
+UNSEEN_PRIOR = 2.5
+MAX_UNSEEN = 0.8
+PEAK_ABOVE_NOISE = 2.0
+
+
+@lru_cache(maxsize=8)
+def _dictionary(elements: int, placed: PlacedArray | None) -> ComplexArray:
+    if placed is not None:
+        return placed.toward(placed.directions())
+    return steering(elements, np.arange(OVERSAMPLING * elements) / (OVERSAMPLING * elements))
+
+
+def _noise_and_rank(energies: RealArray, elements: int, count: int) -> tuple[float, int]:
+    """The noise power, moved from 1 only on clear evidence, and how many components stand above it."""
+    edge, noise = (np.sqrt(elements) + np.sqrt(count)) ** 2, 1.6
+    for _ in range(5):
+        rank = int(np.count_nonzero(energies > noise * edge))
+        samples = (elements - rank) * (count - rank) + NOISE_PRIOR_SAMPLES
+        noise = min(max((energies[rank:].sum() + NOISE_PRIOR_SAMPLES) / samples, 0.5), 2.0)
+    if abs(np.log(noise)) < 0.1 + 3 / np.sqrt(samples):
+        return 1.0, int(np.count_nonzero(energies > edge))
+    return float(noise), rank
+
+
+def _strengths(energies: RealArray, spectrum: RealArray, columns: RealArray) -> RealArray:
+    """For each column of `energies`, the likeliest alpha in  z ~ CN(0, alpha K + I).
+
+    columns: how many snapshots' worth each one sums.
+    """
+    strengths, spectrum = np.ones(energies.shape[1]), spectrum[:, None]
+    seen = spectrum * energies
+    for _ in range(STRENGTH_ROUNDS):
+        inverse = 1 / (strengths * spectrum + 1)
+        strengths *= ((seen * inverse**2).sum(0) + 1e-9) / (
+            columns * (spectrum * inverse).sum(0) + 1e-9
+        )
+    return strengths
+
+
+def _unseen_share(spectrum: RealArray, weakest: float, count: int, missing: int) -> float:
+    """How much of the interference to expect from sources that the snapshots have not shown.
+
+    weakest: the strength of the last component. missing: how many are lost in the noise.
+    """
+    elements = len(spectrum)
+    prior = UNSEEN_PRIOR * 8 / (8 + count) * elements / (elements + 30)
+    # With T or more interferers, a component as faint as the last would be unlikely.
+    evidence = min(4 * count * weakest, 1.0) ** (0.4 * max(missing, 1))
+    # Nulls on all of K cost the user its signal, if K fills the array.
+    room = np.mean(1 / (1 + 0.1 * spectrum)) ** 2.5
+    return float(min(prior * evidence * room, MAX_UNSEEN))
+
+
+def _peaks(powers: RealArray, most: int) -> RealArray:
+    """The spectrum's peaks as phase shifts, strongest first."""
+    near = circular_maxima(powers)[:, None] + np.arange(-2, 3)
+    weights = powers[near % len(powers)]
+    totals = weights.sum(axis=1)
+    order = np.argsort(-totals)[: min(np.count_nonzero(totals > PEAK_ABOVE_NOISE), most)]
+    return wrap((weights * near).sum(axis=1)[order] / totals[order] / len(powers))
+
+
+@dataclass
+class Memory:
+    """Carries the angles and the array error from one estimate to the next.
+
+    forgetting: the weight that is left of an estimate's snapshots after the next; 0 keeps nothing.
+    """
+
+    forgetting: float
+    _sum: ComplexArray | None = None
+    _weight: float = 0.0
+
+    def _with_the_past(self, root: ComplexArray) -> ComplexArray:
+        if not self.forgetting:
+            return root
+        past = 0.0 if self._sum is None else self.forgetting * self._sum
+        self._sum, self._weight = past + root @ root.conj().T, self.forgetting * self._weight + 1
+        values, vectors = np.linalg.eigh(self._sum / self._weight)
+        return np.asarray(vectors * np.sqrt(np.maximum(values, 0.0)))
+
+    def estimate(self, observation: Observation) -> tuple[ComplexArray, RealArray]:
+        """The whitened covariance; and, on a uniform line, the phase shifts found."""
+        from analysis.covariance.angular_spectrum import learn_spectrum  # It loads the compiler.
+
+        live, count = observation.element_gains > 0, observation.count
+        vectors, singular_values, _ = np.linalg.svd(
+            observation.snapshots[live], full_matrices=False
+        )
+        noise, rank = _noise_and_rank(singular_values**2, len(vectors), count)
+        data = vectors * singular_values / np.sqrt(noise)
+
+        atoms = observation.whitened(_dictionary(observation.elements, observation.placed))[live]
+        root = self._with_the_past(data / np.sqrt(count))
+        beams = power(atoms.conj().T @ root).sum(axis=1)
+        powers = np.maximum(beams - 1, 0.05) * len(atoms) / len(beams)
+        learn_spectrum(atoms.T.copy(), root.T.copy(), powers, SPECTRUM_ROUNDS)
+        spectrum, axes = np.linalg.eigh(from_spectrum(atoms, powers))
+        spectrum = np.maximum(spectrum, 1e-9)
+
+        # One snapshot cannot tell one interferer from many, unless there is a past to go by.
+        may_hedge = count > 1 or self.forgetting > 0
+        expected = _expected(axes.conj().T @ data, spectrum, count, rank, may_hedge)
+        covariance = np.eye(observation.elements, dtype=complex)
+        covariance[np.ix_(live, live)] = noise * axes @ expected @ axes.conj().T
+        found = np.empty(0) if observation.placed else _peaks(powers, len(vectors) - 1)
+        return covariance, found
+
+
+def _expected(
+    data: ComplexArray, spectrum: RealArray, count: int, rank: int, may_hedge: bool
+) -> ComplexArray:
+    """The covariance in the eigenvectors of K, whose eigenvalues are `spectrum`. The noise is 1."""
+    passed, total = spectrum / (spectrum + 1), spectrum.sum()
+    data = data @ np.linalg.svd(np.sqrt(passed)[:, None] * data, full_matrices=False)[2].conj().T
+    energies, missing = power(data), count - rank
+
+    # Each component above the noise has a strength of its own, and the rest share one.
+    pooled = np.column_stack([energies[:, :rank], energies[:, rank:].sum(axis=1)])
+    columns = np.append(np.ones(rank), missing)
+    strengths = _strengths(pooled, spectrum, np.maximum(columns, 1))
+    hidden = (np.sqrt(passed.sum()) + np.sqrt(count)) ** 2 / total / count
+    weakest = strengths[-1] + hidden if missing else strengths[:-1].min()
+    strengths[-1] += WEAK_SPECTRUM / (WEAK_SPECTRUM + total) * (1 - strengths[-1])
+    priors = np.outer(spectrum, strengths)
+    priors[:, :rank] += LEAST_ARRAY_ERROR * spectrum.mean() * strengths[:rank]
+    gains = priors / (priors + 1)
+
+    cleaned = data * gains[:, np.minimum(np.arange(data.shape[1]), rank)]
+    seen = (cleaned @ cleaned.conj().T + np.diag(gains @ columns)) / count
+    unseen = _unseen_share(spectrum, weakest, count, missing) * may_hedge
+    # The floor of K is the array's error, in which nothing can be nulled unseen.
+    rays = np.maximum(spectrum - 2 * np.median(spectrum), 0.0)
+    return np.asarray((1 - unseen) * seen + np.diag(unseen * rays + 1))

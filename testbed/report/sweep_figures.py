@@ -1,0 +1,181 @@
+"""The figures of a sweep. Bands are 95% intervals."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from analysis import theory
+from analysis.montecarlo import PRINTED
+from testbed.report.style import add_legend, dress, line
+from testbed.study.cells import Cell
+from testbed.study.result import Sweep
+
+MAX_PANELS = 4
+LABELS = {
+    "throughput": "Throughput (bit/s/Hz)",
+    "rate": "Achievable rate (bit/s/Hz)",
+    "mse": "MSE / interference power²",
+    "angle_error_deg": "Angle error (degrees)",
+    "rot_db": "ROT (dB)",
+    "snapshots": "Snapshots T",
+}
+TITLES = {
+    "throughput": "Throughput",
+    "rate": "Rate",
+    "mse": "MSE",
+    "angle_error_deg": "Angle error",
+}
+#: What each quantity is held against: the cell's key, and its name in the legend.
+REFERENCES = {
+    "throughput": {"optimal_rate": "perfect knowledge"},
+    "rate": {"optimal_rate": "perfect knowledge"},
+    "mse": {"ls_mse": "LS, closed form", "pbce_mse": "PBCE, closed form"},
+    "angle_error_deg": {"angle_bound_deg": "Cramér-Rao bound"},
+}
+
+
+@dataclass(frozen=True)
+class Plot:
+    name: str
+    title: str
+    figure: Figure
+
+
+def _draw(
+    axes: Axes, cells: Sequence[Cell], names: Sequence[str], metric: str, across: str
+) -> None:
+    cells = sorted(cells, key=lambda cell: cell[across])
+    x = [cell[across] for cell in cells]
+    # As in the paper, the interference is held and the noise varied.
+    scale = np.array([10 ** (-cell["rot_db"] / 5) if metric == "mse" else 1 for cell in cells])
+    for name in names:
+        figures = [cell["estimators"][name] for cell in cells]
+        if all(metric in one for one in figures):
+            style = line(name.removesuffix(PRINTED), width=1.2)
+            axes.plot(
+                x, scale * [one[metric] for one in figures], marker="o", markersize=2.5, **style
+            )
+            low, high = scale * np.array([one[f"{metric}_ci"] for one in figures]).T
+            axes.fill_between(x, low, high, color=style["color"], alpha=0.12, linewidth=0)
+            if len(x) == 1:
+                axes.vlines(x, low, high, color=style["color"])
+    for marker, (key, label) in zip("x+", REFERENCES[metric].items(), strict=False):
+        if all(key in cell for cell in cells):
+            axes.plot(
+                x, scale * [cell[key] for cell in cells], marker=marker, **line("bound", label, 1)
+            )
+    if metric in ("mse", "angle_error_deg"):
+        axes.set_yscale("log")
+    if len(x) <= 10:
+        axes.set_xticks(x)
+    axes.set_xlabel(LABELS[across])
+    dress(axes)
+
+
+def _panels(count: int, y_label: str, shared: bool = True) -> tuple[Figure, list[Axes]]:
+    rows, columns = (2, 2) if count > 2 else (1, count)
+    figure = Figure(figsize=(2.2 + 3.4 * columns, 0.3 + 3.2 * rows), layout="constrained")
+    grid = figure.subplots(rows, columns, sharey=shared, squeeze=False)
+    for axes in grid[:, 0]:
+        axes.set_ylabel(y_label)
+    for spare in grid.ravel()[count:]:
+        spare.remove()
+    return figure, list(grid.ravel()[:count])
+
+
+def _with_legend(figure: Figure) -> Figure:
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    return add_legend(figure, list(entries.values()))
+
+
+def _held(across: str, value: float) -> tuple[str, str]:
+    """The cells' key that is held fixed, and its value in words."""
+    return (
+        ("snapshots", f"T = {value:g}") if across == "rot_db" else ("rot_db", f"ROT {value:g} dB")
+    )
+
+
+def _versions(names: Sequence[str]) -> dict[str, list[str]]:
+    printed = [name for name in names if name.endswith(PRINTED)]
+    ours = [name for name in names if name not in printed]
+    if not printed:
+        return {"": ours}
+    return {
+        "as printed": [n for n in ours if n == "ls"] + printed,
+        "regularized, and the baselines": ours,
+    }
+
+
+def _plot(sweep: Sweep, metric: str, across: str, values: Sequence[float]) -> Plot:
+    versions = _versions(sweep.settings.estimators)
+    panels = [(value, version) for value in values for version in versions]
+    figure, grid = _panels(len(panels), LABELS[metric])
+    for axes, (value, version) in zip(grid, panels, strict=True):
+        key, words = _held(across, value)
+        _draw(
+            axes,
+            [cell for cell in sweep.cells if cell[key] == value],
+            versions[version],
+            metric,
+            across,
+        )
+        axes.set_title(", ".join(filter(None, (words, version))), fontsize=10)
+    x_name, held = ("ROT", "T") if across == "rot_db" else ("T", "ROT")
+    name = f"{metric.removesuffix('_deg')}-against-{x_name}-at-{held}" + "_".join(
+        f"{v:g}" for v in values
+    )
+    title = f"{TITLES[metric]} against {x_name}: {', '.join(_held(across, v)[1] for v in values)}"
+    return Plot(name, title, _with_legend(figure))
+
+
+def _complexity(sweep: Sweep) -> Plot:
+    figure, (formulas, measured) = _panels(2, "Operations", shared=False)
+    timed = {
+        c["snapshots"]: ms
+        for c, ms in zip(sweep.cells, sweep.time_ms, strict=True)
+        if c["rot_db"] == 0
+    }
+    settings = sweep.settings
+    paths = settings.experiment(0, 1).paths
+    for name in ("pbce-gae", "pbce-sge", "pbce-gec", "pbce-music"):
+        if name in settings.estimators:
+            counts = [theory.operations(name, settings.elements, count, paths) for count in timed]
+            formulas.semilogy(list(timed), counts, **line(name))
+            measured.semilogy(
+                list(timed), [ms[name] for ms in timed.values()], marker="o", ms=3, **line(name)
+            )
+    formulas.set(title="By the paper's formulas", xlabel=LABELS["snapshots"])
+    measured.set(
+        title="As measured, at ROT 0 dB", xlabel=LABELS["snapshots"], ylabel="Median time (ms)"
+    )
+    dress(formulas)
+    dress(measured)
+    return Plot("complexity-against-T", "Complexity against T", _with_legend(figure))
+
+
+def plots(sweep: Sweep) -> Iterator[Plot]:
+    if sweep.settings.paper:
+        yield _plot(sweep, "mse", "rot_db", [2, 4])
+        for metric, count in (("rate", 2), ("throughput", 2), ("rate", 5), ("angle_error_deg", 4)):
+            yield _plot(sweep, metric, "rot_db", [count])
+        for rot_db in (-10, 0):
+            yield _plot(sweep, "throughput", "snapshots", [rot_db])
+        yield _complexity(sweep)
+        return
+    rots, counts = (sorted({cell[key] for cell in sweep.cells}) for key in ("rot_db", "snapshots"))
+    per_figure = MAX_PANELS // len(_versions(sweep.settings.estimators))
+    views = [("rot_db", counts)] * (len(rots) > 1 or len(counts) == 1) + [("snapshots", rots)] * (
+        len(counts) > 1
+    )
+    has_angles = any("angle_error_deg" in one for one in sweep.cells[0]["estimators"].values())
+    for index, (across, values) in enumerate(views):
+        for metric in list(TITLES)[: 1 if index else 3 + has_angles]:
+            for start in range(0, len(values), per_figure):
+                yield _plot(sweep, metric, across, values[start : start + per_figure])

@@ -1,0 +1,1 @@
+"""Monte Carlo trials of the standard scene, over a grid of settings."""

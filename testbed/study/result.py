@@ -1,0 +1,91 @@
+"""A finished sweep: as JSON, as CSV and as a table."""
+
+import csv
+import io
+import shlex
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from testbed.study.cells import Cell
+from testbed.study.settings import SweepSettings
+
+FLAGS = {
+    name: "--"
+    + name.removesuffix("_db").removesuffix("_deg").removesuffix("_share").replace("_", "-")
+    for name in SweepSettings.model_fields
+}
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """cells: one for each ROT and T, as in the JSON. resumed: how many an earlier run had done."""
+
+    folder: Path
+    settings: SweepSettings
+    cells: Sequence[Cell]
+    time_ms: Sequence[dict[str, float]]
+    resumed: int
+
+    def to_json(self) -> dict[str, Any]:
+        settings = self.settings.model_dump(mode="json")
+        return {"settings": settings, "cells": list(self.cells), "time_ms": list(self.time_ms)}
+
+    @property
+    def command(self) -> str:
+        values = self.settings.model_dump(
+            exclude={"rot_db", "snapshots"} if self.settings.paper else None
+        )
+        words = ["testbed", "sweep", *["--paper"] * values.pop("paper")]
+        for key, value in values.items():
+            text = ",".join(map(str, value)) if isinstance(value, tuple) else value
+            words += [] if value is None else [f"{FLAGS[key]}={text}"]
+        return shlex.join(words)
+
+    def to_csv(self) -> str:
+        rows = []
+        for cell in self.cells:
+            for name, figures in cell["estimators"].items():
+                row = {"estimator": name}
+                for key, value in (cell | figures).items():
+                    if key.endswith("_ci"):
+                        row[f"{key}_low"], row[f"{key}_high"] = value or (None, None)
+                    elif key != "estimators":
+                        row[key] = value
+                rows.append(row)
+        text = io.StringIO()
+        writer = csv.DictWriter(text, list({key: None for row in rows for key in row}))
+        writer.writeheader()
+        writer.writerows(rows)
+        return text.getvalue()
+
+    def tables(self, columns: int = 6) -> list[list[tuple[str, ...]]]:
+        """Throughput in % of the perfect-knowledge rate, a few cells to a table."""
+
+        def share(cell: Cell, name: str) -> str:
+            mean, high = (cell["estimators"][name][key] for key in ("throughput", "throughput_ci"))
+            percent = 100 / cell["optimal_rate"]
+            return f"{percent * mean:.0f} ±{percent * (high[1] - mean):.0f}"
+
+        parts = [
+            self.cells[start : start + columns] for start in range(0, len(self.cells), columns)
+        ]
+        return [
+            [
+                ("ROT dB, T", *(f"{cell['rot_db']:g}, {cell['snapshots']}" for cell in cells)),
+                *(
+                    (name, *(share(cell, name) for cell in cells))
+                    for name in self.settings.estimators
+                ),
+                ("100% is", *(f"{cell['optimal_rate']:.2f}" for cell in cells)),
+            ]
+            for cells in parts
+        ]
+
+    @property
+    def legend(self) -> str:
+        return (
+            "Throughput in % of the perfect-knowledge rate (last row, in bit/s/Hz), ± the 95% "
+            f"interval, from {self.settings.trials} trials a cell."
+        )

@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+
+import analysis
+from analysis.arrays import complex_normal
+from analysis.combiner import combine, sinr
+from analysis.covariance.auto import Memory
+from analysis.geometry import PlacedArray, steering
+from analysis.observation import Observation
+from analysis.scene import SceneModel
+from tests.benchmarks.auto import BASELINES, points
+
+TURNS = np.arange(16) / 16 * 2 * np.pi
+ARRAYS = {
+    "circle": 1.3 * np.column_stack([np.cos(TURNS), np.sin(TURNS)]),
+    "upright panel": 0.5 * np.array([(x, 0, z) for x in range(6) for z in range(3)]),
+    "line with a gap": 0.5 * np.array([(x, 0) for x in range(17) if x != 5]),
+    "solid": np.random.default_rng(0).uniform(0, 1.5, (16, 3)),
+}
+
+
+def mean_rate(rng, model, estimate, count=2, trials=60):
+    rates = []
+    for _ in range(trials):
+        scene = model.draw(rng)
+        weights = combine(estimate(scene.snapshots(count, rng)), scene.user_channel).weights
+        rates.append(np.log2(1 + sinr(weights, scene.user_channel, scene.covariance)))
+    return np.mean(rates)
+
+
+def test_it_beats_pbce_under_strong_interference():
+    auto, gae = points({}, 20, 8, ("auto", "pbce-gae"), 150)
+    assert auto > gae + 5
+
+
+@pytest.mark.parametrize(
+    ("keys", "rot_db", "count"),
+    [
+        ({"elements": 16, "element_error_deg": 10}, 40, 8),
+        ({"elements": 4, "interferers": 1}, 20, 4),
+        ({"elements": 16, "noise_error_db": -2}, -10, 256),
+        ({"elements": 16, "diffuse_share": 0.5}, 20, 32),
+    ],
+)
+def test_it_holds_its_own_where_the_model_fails(keys, rot_db, count):
+    auto, *rivals = points(keys, rot_db, count, ("auto", *BASELINES), 400)
+    assert auto > max(rivals) - 2
+
+
+@pytest.mark.parametrize("name", ARRAYS)
+def test_any_geometry_is_used_and_pbce_says_that_it_cannot(name):
+    positions = ARRAYS[name]
+    model = SceneModel(PlacedArray.of(positions), 20, interferers=3, rays=1)
+
+    def rate_of(estimator, **options):
+        def covariance(snapshots):
+            return analysis.estimate(snapshots, estimator, noise_power=1.0, **options).covariance
+
+        return mean_rate(np.random.default_rng(1), model, covariance)
+
+    assert rate_of("auto", positions=positions) > max(rate_of("fml"), rate_of("auto")) + 0.5
+    with pytest.raises(analysis.AnalysisError, match="needs a uniform line"):
+        rate_of("pbce-gae", positions=positions)
+
+
+def test_it_finds_the_angles_and_leaves_a_dead_element_out(rng):
+    snapshots = steering(16, [0.31, -0.12]) @ (
+        [[20], [6]] * complex_normal(rng, 2, 8)
+    ) + complex_normal(rng, 16, 8)
+    snapshots[3] = 1e6
+    fit = analysis.estimate(snapshots, "auto", noise_power=np.where(np.arange(16) == 3, np.inf, 1))
+    np.testing.assert_allclose(fit.phase_shifts[:2], [0.31, -0.12], atol=4e-3)
+    assert not fit.covariance[3].any()
+
+
+@pytest.mark.parametrize("scale", [0, 1, 1e4, 1e7])
+@pytest.mark.parametrize("shape", [(2, 1), (4, 4), (8, 100)])
+def test_degenerate_data_gives_a_positive_definite_estimate(scale, shape):
+    fit = analysis.estimate(scale * np.ones(shape), "auto", noise_power=1.0)
+    assert np.linalg.eigvalsh(fit.covariance).min() > 0.1
+
+
+def test_memory_helps_when_the_angles_stay_and_the_rays_fade():
+    def rate_with(memory):
+        rng, rates = np.random.default_rng(2), []
+        for _ in range(60):
+            scene = SceneModel(rot_db=20).draw(np.random.default_rng(3), fader=rng)
+            covariance, _ = memory.estimate(Observation.whiten(scene.snapshots(1, rng), 1.0))
+            weights = combine(covariance, scene.user_channel).weights
+            rates.append(np.log2(1 + sinr(weights, scene.user_channel, scene.covariance)))
+        return np.mean(rates)
+
+    assert rate_with(Memory(0.9)) > rate_with(Memory(0.0)) + 0.5

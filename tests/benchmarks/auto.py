@@ -1,0 +1,136 @@
+"""auto against its rivals, on the same trials: python -m tests.benchmarks.auto PART [TRIALS]
+
+PART is standard, map, online or time. Figures are throughputs in points of the perfect-knowledge
+rate, each with the back-off that is best for it.
+"""
+
+import itertools
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+import analysis
+import testbed
+from analysis.combiner import combine, sinr
+from analysis.montecarlo import run_trial
+from analysis.throughput import BACKOFFS, rate
+from testbed.parallel import one_blas_thread
+from testbed.study.settings import SweepSettings
+from tests.analysis.predictive import predictive
+from tests.support import rig
+
+SEED = 2026  # Not the seed with which the constants were chosen.
+BASELINES = ("fml", "loaded", "rblw", "oas")
+CONDITIONS = {
+    "4 interferers": {},
+    "1 interferer": {"interferers": 1},
+    "8 interferers": {"interferers": 8},
+    "10° errors": {"element_error_deg": 10},
+    "1 interferer, 10° errors": {"interferers": 1, "element_error_deg": 10},
+    "30% diffuse": {"diffuse_share": 0.3},
+    "noise told +2 dB": {"noise_error_db": 2},
+    "noise told -2 dB": {"noise_error_db": -2},
+}
+
+
+def points(keys, rot_db, snapshots, names, trials):
+    experiment = SweepSettings(estimators="auto", **keys).experiment(rot_db, snapshots)
+    own, best, rates = [name for name in names if name != "predictive"], 0, []
+    for trial in range(trials):
+        scene_row, rows = run_trial(experiment, own, SEED, trial)
+        rows, best = rows[:, :2].tolist(), best + scene_row[0]
+        if "predictive" in names:
+            scene, draws = experiment.draw(SEED, trial)
+            combiner = combine(
+                predictive(scene.signatures @ draws[:4] + draws[4:]), scene.user_channel
+            )
+            achieved = sinr(combiner.weights, scene.user_channel, scene.covariance)
+            rows.append([rate(combiner.predicted_sinr), rate(achieved)])
+        rates.append(rows)
+    predicted, achieved = np.array(rates).T[..., None]
+    sent = predicted * BACKOFFS
+    return 100 * (sent * (sent <= achieved)).sum(axis=1).max(axis=1) / best
+
+
+def run_all(cells, names, trials):
+    with ProcessPoolExecutor(initializer=one_blas_thread) as pool:
+        jobs = [pool.submit(points, *cell, names, trials) for cell in cells]
+        return np.array([job.result() for job in jobs])
+
+
+def standard(trials=1000):
+    cells = [({}, rot, count) for rot in (-10, 0, 10, 20) for count in (2, 4, 8, 16)]
+    results = run_all(cells, ("auto", "pbce-gae", "predictive"), trials)
+    for (_, rot, count), row in zip(cells, results, strict=True):
+        print(f"ROT {rot}, T {count}: auto, pbce-gae, predictive {row.round(1)}")
+    print(
+        f"Worst against the better rival: {(results[:, 0] - results[:, 1:].max(axis=1)).min():+.1f}"
+    )
+    print(
+        f"Mean lead over pbce-gae from ROT 10 dB: {(results[8:, 0] - results[8:, 1]).mean():+.1f}"
+    )
+
+
+def robustness_map(trials=100):
+    """Cells that fall short are run again with ten times the trials."""
+    grid = list(itertools.product(CONDITIONS, (4, 16, 64), (-10, 15, 40), (1, 2, 8, 256)))
+    cells = [(CONDITIONS[name] | {"elements": n}, rot, count) for name, n, rot, count in grid]
+
+    def leads(chosen, count):
+        results = run_all([cells[index] for index in chosen], ("auto", *BASELINES), count)
+        return results[:, 0] - results[:, 1:].max(axis=1)
+
+    lead = leads(range(len(cells)), trials)
+    doubtful = np.flatnonzero(lead < -1.5)
+    lead[doubtful] = leads(doubtful, 10 * trials) if len(doubtful) else []
+    for name, block in zip(CONDITIONS, lead.reshape(len(CONDITIONS), 3, -1), strict=True):
+        print(
+            f"| {name} |", " | ".join(f"{row.min():+.1f} / {row.mean():+.1f}" for row in block), "|"
+        )
+    for index in np.flatnonzero(lead < -2):
+        print("Short: {}, N = {}, ROT {} dB, T = {}:".format(*grid[index]), f"{lead[index]:.1f}")
+    print(f"{np.count_nonzero(lead < -2)} of {len(lead)} cells fall short")
+
+
+def online(frames=300):
+    scenes = {
+        "fading": {"refade": True},
+        "moving at 10°/s": {"speed_deg_per_s": 10},
+        "moving at 100°/s": {"speed_deg_per_s": 100},
+    }
+    for name, keys in scenes.items():
+        config = rig(emulator__scene={"redraw_frames": 100, **keys})
+        with tempfile.TemporaryDirectory() as place:
+            calibration = testbed.calibrate(config, Path(place) / "cal.h5")
+            testbed.capture(
+                config, Path(place) / "a.h5", calibration=calibration, frames=frames, seed=SEED
+            )
+            for forgetting in (0, 0.9):
+                result = testbed.replay(
+                    Path(place) / "a.h5",
+                    estimators="auto,pbce-gec",
+                    snapshots=2,
+                    forgetting=forgetting,
+                )
+                figures = {key: round(one.throughput, 2) for key, one in result.estimators.items()}
+                print(f"{name}, T = 2, forgetting {forgetting}: {figures} bit/s/Hz")
+
+
+def timing(trials=300):
+    times = []
+    for trial in range(trials):
+        scene, draws = SweepSettings().experiment(10, 4).draw(SEED, trial)
+        snapshots, began = scene.signatures @ draws[:4] + draws[4:], time.perf_counter()
+        analysis.estimate(snapshots, "auto", noise_power=1.0)
+        times.append(1e3 * (time.perf_counter() - began))
+    print(f"N = 32, T = 4: median {np.median(times):.1f} ms")
+
+
+if __name__ == "__main__":
+    one_blas_thread()
+    parts = {"standard": standard, "map": robustness_map, "online": online, "time": timing}
+    parts[sys.argv[1]](*map(int, sys.argv[2:]))
