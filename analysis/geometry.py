@@ -101,12 +101,11 @@ class PlacedArray:
         count = min(int(20 * (rank - 1) * extent**2), most)
         share, turns = (np.arange(count) + 0.5) / count, np.pi * (3 - np.sqrt(5)) * np.arange(count)
         heights = np.sqrt(1 - share) if rank == 2 else 1 - 2 * share
-        # Most sources are near the horizon, which for a flat array is the very edge of the disc.
-        rim = np.linspace(0, 2 * np.pi, min(int(20 * extent), most), endpoint=False)
-        heights, turns = np.append(heights, 0 * rim), np.append(turns, rim)
         radii = np.sqrt(1 - heights**2)
         spiral = np.column_stack([radii * np.cos(turns), radii * np.sin(turns), heights])
-        return np.asarray(spiral @ axes)
+        # Most sources are near the horizon, so it gets a finer grid of its own.
+        ring = np.linspace(0, 2 * np.pi, min(int(20 * extent), most), endpoint=False)
+        return np.vstack([spiral @ axes, np.column_stack([np.cos(ring), np.sin(ring), 0 * ring])])
 
 
 Geometry = UniformLine | PlacedArray

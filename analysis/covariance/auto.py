@@ -20,9 +20,10 @@ OVERSAMPLING = 4
 SPECTRUM_ROUNDS = 20
 STRENGTH_ROUNDS = 10
 NOISE_PRIOR_SAMPLES = 20
-LEAST_ARRAY_ERROR = 0.002  # Of the interference power: about 2.5 degrees on each element.
+LEAST_ARRAY_ERROR = 0.001  # Of the interference power: about 2 degrees on each element.
 WEAK_SPECTRUM = 2.5  # Below this total power, K itself says more than the data's split of it.
-UNSEEN_PRIOR = 2.5
+UNSEEN_PRIOR = 3.5
+FAINT_ENERGY = 5.0
 MAX_UNSEEN = 0.8
 PEAK_ABOVE_NOISE = 2.0
 
@@ -34,16 +35,22 @@ def _dictionary(elements: int, placed: PlacedArray | None) -> ComplexArray:
     return steering(elements, np.arange(OVERSAMPLING * elements) / (OVERSAMPLING * elements))
 
 
-def _noise_and_rank(energies: RealArray, elements: int, count: int) -> tuple[float, int]:
-    """The noise power, moved from 1 only on clear evidence, and how many components stand above it."""
+def _noise_power(energies: RealArray, elements: int, count: int) -> float:
+    """From the components that are not clearly signal. It leaves 1 only on clear evidence."""
     edge, noise = (np.sqrt(elements) + np.sqrt(count)) ** 2, 1.6
     for _ in range(5):
         rank = int(np.count_nonzero(energies > noise * edge))
         samples = (elements - rank) * (count - rank) + NOISE_PRIOR_SAMPLES
         noise = min(max((energies[rank:].sum() + NOISE_PRIOR_SAMPLES) / samples, 0.5), 2.0)
-    if abs(np.log(noise)) < 0.1 + 3 / np.sqrt(samples):
-        return 1.0, int(np.count_nonzero(energies > edge))
-    return float(noise), rank
+    return 1.0 if abs(np.log(noise)) < 0.1 + 3 / np.sqrt(samples) else float(noise)
+
+
+def _rank(energies: RealArray, elements: int, count: int) -> int:
+    """How many components in a row stand above what noise gives in the dimensions that are left."""
+    taken = np.arange(len(energies))
+    return int(
+        np.cumprod(energies > (np.sqrt(elements - taken) + np.sqrt(count - taken)) ** 2).sum()
+    )
 
 
 def _strengths(energies: RealArray, spectrum: RealArray, columns: RealArray) -> RealArray:
@@ -71,7 +78,7 @@ def _unseen_share(spectrum: RealArray, weakest: float, count: int, missing: int)
     # With T or more interferers, a component as faint as the last would be unlikely.
     evidence = min(4 * count * weakest, 1.0) ** (0.4 * max(missing, 1))
     # Nulls on all of K cost the user its signal, if K fills the array.
-    room = np.mean(1 / (1 + 0.1 * spectrum)) ** 2.5
+    room = np.mean(1 / (1 + 0.1 * spectrum)) ** 3
     return float(min(prior * evidence * room, MAX_UNSEEN))
 
 
@@ -111,7 +118,8 @@ class Memory:
         vectors, singular_values, _ = np.linalg.svd(
             observation.snapshots[live], full_matrices=False
         )
-        noise, rank = _noise_and_rank(singular_values**2, len(vectors), count)
+        noise = _noise_power(singular_values**2, len(vectors), count)
+        rank = _rank(singular_values**2 / noise, len(vectors), count)
         data = vectors * singular_values / np.sqrt(noise)
 
         atoms = observation.whitened(_dictionary(observation.elements, observation.placed))[live]
@@ -150,9 +158,12 @@ def _expected(
     priors[:, :rank] += LEAST_ARRAY_ERROR * spectrum.mean() * strengths[:rank]
     gains = priors / (priors + 1)
 
-    cleaned = data * gains[:, np.minimum(np.arange(data.shape[1]), rank)]
+    # Where the array's error is far above the noise, K cannot vouch for dropping faint components.
+    floor = np.median(spectrum)
+    priors[:, rank] += FAINT_ENERGY / max(missing, 1) * floor / (floor + 10)
+    cleaned = data * (priors / (priors + 1))[:, np.minimum(np.arange(data.shape[1]), rank)]
     seen = (cleaned @ cleaned.conj().T + np.diag(gains @ columns)) / count
     unseen = _unseen_share(spectrum, weakest, count, missing) * may_hedge
     # The floor of K is the array's error, in which nothing can be nulled unseen.
-    rays = np.maximum(spectrum - 2 * np.median(spectrum), 0.0)
-    return np.asarray((1 - unseen) * seen + np.diag(unseen * rays + 1))
+    rays = np.maximum(spectrum - 2 * floor, 0.0)
+    return np.asarray((1 - unseen / 2) * seen + np.diag(unseen * rays + 1))

@@ -54,7 +54,7 @@ Estimators = Annotated[
 Snapshots = Annotated[int | None, typer.Option(metavar="T", help="For each estimate.")]
 Paths = Annotated[int | None, typer.Option(metavar="S", help="Default: estimated.")]
 Forgetting = Annotated[
-    float | None, typer.Option(help="Above 0, pbce-gec carries its clusters on: try 0.9.")
+    float | None, typer.Option(help="Above 0, auto and pbce-gec remember earlier frames.")
 ]
 Scheduler = Annotated[
     str | None,

@@ -65,7 +65,7 @@ def _carrier(source: Source, span: range) -> float | None:
 def _geometry(
     source: Source, spacing_m: float | None, config: Config | None, line: Setup, warnings: Warnings
 ) -> tuple[Setup, int]:
-    """`line` with its elements placed; and -1 if they run against the axis of the file's bearings."""
+    """`line` with its elements placed; and -1 if they run against the file's own axis."""
     if spacing_m is not None:
         return replace(line, spacing_m=_positive(spacing_m, "--spacing", "0.15")), 1
     if (

@@ -65,7 +65,7 @@ class Scorer:
         noise_power: RealArray,
         placed: PlacedArray | None,
     ) -> "Scorer":
-        """For trials that come in order: with forgetting set, GEC and auto carry on what they learn."""
+        """For trials in order: with forgetting set, GEC and auto carry on what they learn."""
         finders = {"pbce-gec": GecTracker(settings.forgetting)} if settings.forgetting else {}
         return cls(estimators, settings, noise_power, placed, finders, Memory(settings.forgetting))
 

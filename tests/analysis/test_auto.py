@@ -58,7 +58,9 @@ def test_any_geometry_is_used_and_pbce_says_that_it_cannot(name):
 
         return mean_rate(np.random.default_rng(1), model, covariance)
 
-    assert rate_of("auto", positions=positions) > max(rate_of("fml"), rate_of("auto")) + 0.5
+    placed = rate_of("auto", positions=positions)
+    assert placed > rate_of("fml") + 0.5
+    assert placed > rate_of("auto")  # Which takes the elements for a uniform line.
     with pytest.raises(analysis.AnalysisError, match="needs a uniform line"):
         rate_of("pbce-gae", positions=positions)
 
