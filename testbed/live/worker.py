@@ -13,15 +13,12 @@ from dataclasses import dataclass
 from multiprocessing.reduction import ForkingPickler
 from typing import IO, Any
 
-import numpy as np
-
-import analysis
 from analysis.arrays import ComplexArray
 from captures import Frame
 from testbed.errors import RunError
 from testbed.parallel import one_blas_thread
 from testbed.scoring.plan import Plan
-from testbed.scoring.score import Scorer, TrialScores
+from testbed.scoring.score import Scorer, TrialScores, warm_up
 
 PIPE_BYTES = 2**20  # A whole frame, so that sending one takes a single write.
 
@@ -36,13 +33,6 @@ class Scored:
     trials: list[TrialScores]
     done_at: list[float]
     snapshots: ComplexArray
-
-
-def warm_up(estimators: tuple[str, ...], solver: str) -> None:
-    """Load the libraries and the compiled code now, and not while the first frame waits."""
-    snapshots = 9 * np.exp(1j * np.arange(8)).reshape(4, 2)
-    for name in set(estimators) - {"pbce-id"}:
-        analysis.estimate(snapshots, name, noise_power=1.0, solver=solver)
 
 
 def score_frame(plan: Plan, scorer: Scorer, frame: Frame) -> list[Scored]:

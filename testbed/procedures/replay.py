@@ -17,10 +17,10 @@ from testbed.feedback import Warnings
 from testbed.live.engine import Engine
 from testbed.live.results import LiveResult
 from testbed.live.session import Session
-from testbed.live.worker import warm_up
 from testbed.procedures.analysis_setup import AnalysisSetup, set_up
 from testbed.procedures.common import PathLike, as_calibration
 from testbed.scoring.plan import Plan, read_usable
+from testbed.scoring.score import warm_up
 
 POLL_S = 0.05
 #: A follower may be started together with its writer, whose file comes with the first frame.

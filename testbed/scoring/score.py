@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from analysis.angles.search import Search
 from analysis.arrays import ComplexArray, RealArray
 from analysis.combiner import combine
 from analysis.covariance.auto import Memory
-from analysis.estimators import ANGLE_FINDERS, Finder, estimate_whitened
+from analysis.estimators import ANGLE_FINDERS, Finder, estimate, estimate_whitened
 from analysis.geometry import PlacedArray
 from analysis.observation import Observation
 from analysis.theory import mean_square_error
@@ -46,6 +47,14 @@ class TrialScores:
     paths: int
 
 
+@cache
+def warm_up(estimators: tuple[str, ...], solver: str) -> None:
+    """Load the libraries and the compiled code, so that no estimate is charged for that."""
+    snapshots = 9 * np.exp(1j * np.arange(8)).reshape(4, 2)
+    for name in set(estimators) - {"pbce-id"}:
+        estimate(snapshots, name, noise_power=1.0, solver=solver)
+
+
 @dataclass(frozen=True)
 class Scorer:
     """noise_power: of each calibrated channel; infinite for a dead one."""
@@ -74,6 +83,7 @@ class Scorer:
 
     def score(self, trial: Trial, snapshots: int) -> TrialScores:
         settings, truth = self.settings, trial.truth
+        warm_up(self.estimators, settings.solver)
         whitening = 1 / np.sqrt(self.noise_power)
         live = np.ix_(whitening > 0, whitening > 0)
         exact = truth.covariance * np.outer(whitening, whitening) if truth else None

@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -5,6 +8,7 @@ from hypothesis import strategies as st
 import testbed
 from testbed.config import units
 from testbed.config.presets import preset_text
+from testbed.config.problems import known_keys
 
 
 def load(tmp_path, content):
@@ -86,3 +90,9 @@ def test_a_mangled_file_loads_or_is_refused_in_words(tmp_path_factory, at, cut, 
     except testbed.InputError as error:
         outcome = str(error)
     assert isinstance(outcome, testbed.Config) or "rig.toml" in outcome
+
+
+def test_the_manual_names_every_key():
+    manual = (Path(__file__).parents[2] / "docs/configuration.md").read_text(encoding="utf-8")
+    named = set(re.findall(r"\w+", " ".join(re.findall(r"`[^`]+`|\[[\w.]+\]", manual))))
+    assert [key for key in known_keys(testbed.Config) if key.split(".")[-1] not in named] == []

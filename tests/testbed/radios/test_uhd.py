@@ -122,6 +122,7 @@ def test_a_slow_link_earns_a_longer_lead(bench, tmp_path):
 
 def test_a_dropped_link_is_mended_and_its_new_phases_corrected(bench, tmp_path):
     config, lab = bench("n310", emulator__front_end__phases_on_connect="180")
+    lab.rng = np.random.default_rng(2)  # The default seed only flips all channels together.
     lab.faults += [None] * 8 + ["unplugged"]
     _, summary, result = run_loop(config, tmp_path, 14)
     assert summary.events == {"link-lost": 1}
