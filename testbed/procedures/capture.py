@@ -138,9 +138,9 @@ def run_capture(
                     keep(item)
                     done = time.monotonic() - began if duration_s else recorder.frames
                     expected = recorder.frames * total / max(done, 1e-9)
-                    listener.progress(
-                        "Frames committed", recorder.frames, max(expected, recorder.frames)
-                    )
+                    if recorder.frames:
+                        expected = max(expected, recorder.frames)
+                        listener.progress("Frames committed", recorder.frames, expected)
                     if listener.wants_to_stop():
                         raise KeyboardInterrupt
                     if done >= total and recorder.frames:
