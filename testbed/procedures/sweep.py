@@ -71,7 +71,7 @@ def _write_outputs(result: Sweep, folder: SweepFolder) -> None:
     for plot in sweep_figures.plots(result):
         for kind in ("pdf", "png"):
             folder.write(f"figures/{plot.name}.{kind}", image(plot.figure, kind))
-        figures.append(html.figure(plot.title, "", plot.figure))
+        figures.append(html.figure(plot.title, plot.caption, plot.figure))
     note = "Every estimator sees the same trials. Bands are 95% intervals."
     body = [html.paragraph(note, "verdict"), *figures, html.heading("Throughput"), *parts]
     body += [html.heading("How to repeat the run"), html.code(result.command)]

@@ -29,6 +29,11 @@ TITLES = {
     "mse": "MSE",
     "angle_error_deg": "Angle error",
 }
+CAPTIONS = {
+    "angle_error_deg": "From the strongest ray to the nearest angle found, as a standard deviation "
+    "judged by the median. The bound is for unbiased estimators that resolve every ray. Where rays "
+    "lie close together these merge them, and so can fall below it; --rays 1 is the fair test."
+}
 #: What each quantity is held against: the cell's key, and its name in the legend.
 REFERENCES = {
     "throughput": {"optimal_rate": "perfect knowledge"},
@@ -43,6 +48,7 @@ class Plot:
     name: str
     title: str
     figure: Figure
+    caption: str = ""
 
 
 def _draw(
@@ -132,7 +138,7 @@ def _plot(sweep: Sweep, metric: str, across: str, values: Sequence[float]) -> Pl
         f"{v:g}" for v in values
     )
     title = f"{TITLES[metric]} against {x_name}: {', '.join(_held(across, v)[1] for v in values)}"
-    return Plot(name, title, _with_legend(figure))
+    return Plot(name, title, _with_legend(figure), CAPTIONS.get(metric, ""))
 
 
 def _complexity(sweep: Sweep) -> Plot:
