@@ -72,13 +72,18 @@ class ThroughputTally:
             backoff=float(backoffs @ counts / counts.sum()),
         )
 
-    def lead_over(self, rival: "ThroughputTally") -> tuple[float, float] | None:
-        """The 95% interval of this throughput less a rival's on the same frames."""
+    def lead_over(self, rival: "ThroughputTally", best_of: int = 1) -> tuple[float, float] | None:
+        """The 95% interval of this throughput less a rival's on the same frames.
+
+        best_of: how many it was picked from afterwards. That widens it, by Bonferroni's rule.
+        """
         delivered, _, counts = self._scored()[0]
-        return _interval(delivered - rival._scored()[0][0], counts)
+        return _interval(delivered - rival._scored()[0][0], counts, 0.025 / best_of)
 
 
-def _interval(totals: RealArray, counts: RealArray) -> tuple[float, float] | None:
+def _interval(
+    totals: RealArray, counts: RealArray, tail: float = 0.025
+) -> tuple[float, float] | None:
     """Student's interval for sum(totals) / sum(counts), by batch means."""
     from scipy.special import stdtrit
 
@@ -88,7 +93,7 @@ def _interval(totals: RealArray, counts: RealArray) -> tuple[float, float] | Non
     mean = totals.sum() / counts.sum()
     deviations = np.array([run.sum() for run in np.array_split(totals - mean * counts, runs)])
     error = np.sqrt(runs / (runs - 1) * (deviations**2).sum()) / counts.sum()
-    half_width = stdtrit(runs - 1, 0.975) * error
+    half_width = stdtrit(runs - 1, 1 - tail) * error
     return float(mean - half_width), float(mean + half_width)
 
 

@@ -14,6 +14,7 @@ from calibration.ripple import fit_ripple
 
 MIN_SAMPLES = 64
 DB_PER_NEPER = 20 / np.log(10)
+DC_SIGNIFICANCE = 9  # In power. Chance reaches it once in 8000 times.
 CONSTANT = (
     "The reference is constant, so it cannot be told from the receivers' DC offsets. "
     "Use a tone away from the carrier."
@@ -73,17 +74,21 @@ def _dc_offsets(
     """With their standard deviations. The window keeps a tone from leaking in."""
     window = np.hanning(raw.shape[1])
     offsets = raw @ window / window.sum()
-    on_carrier = found.is_tone and found.band[0]
-    if on_carrier:
-        # So near the carrier, an offset along the tone's own response is the tone.
-        upright = np.where(mirrored, offsets.conj(), offsets)
-        upright -= found.response * (found.weights @ upright)
-        offsets = np.where(mirrored, upright.conj(), upright)
-    near = np.abs(found.frequencies) <= (0 if found.is_tone else 0.02)
-    density = (
-        found.everywhere.noise_power if found.is_tone else power(found.spectra[:, near]).mean(1)
-    )
-    return offsets, np.sqrt(1.5 * density / len(window))
+    upright, share = np.where(mirrored, offsets.conj(), offsets), 1.5 / len(window)
+    # An offset along the reference's own response may be the reference. Subtracted from later
+    # samples, it would be an interferer from that direction.
+    along = found.weights @ upright
+    across = upright - found.response * along
+    if found.is_tone:
+        kept, density = float(not found.band[0]), found.everywhere.noise_power
+    else:
+        near = found.spectra[:, np.abs(found.frequencies) <= 0.02]
+        chance, density = share * power(found.weights @ near).mean(), power(near).mean(axis=1)
+        # Unless it stands out, keep what the offsets in the other directions make likely.
+        likely = power(across).sum() / (len(raw) - 1) * power(found.weights).sum()
+        kept = 1.0 if power(along) > DC_SIGNIFICANCE * chance else likely / (likely + chance)
+    upright = across + kept * found.response * along
+    return np.where(mirrored, upright.conj(), upright), np.sqrt(share * density)
 
 
 def _images(

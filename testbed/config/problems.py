@@ -42,7 +42,8 @@ def _describe(problem: Mapping[str, Any], model: type[BaseModel], names: Mapping
         return f"{key} must be a table. Write [{key}] on a line of its own, with its keys below."
     demand = problem["msg"].replace("Input should", "it should").replace("a valid tuple", "a list")
     unit = ' Give the unit, as in "28 GHz".' if key.endswith("_hz") and "than" in demand else ""
-    return f"{key} is {str(problem['input'])[:40]}, but {demand}.{unit}"
+    given = str(problem["input"]).removesuffix(".0")[:40]
+    return f"{key} is {given}, but {demand}.{unit}"
 
 
 def describe(

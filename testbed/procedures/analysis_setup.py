@@ -122,6 +122,9 @@ def set_up(
             plans.append(make_plan(capture, track, settings, warnings))
             without_truth += [] if capture.has_truth else [path]
         _check_alike(plans[0], plans[-1])
+    virtual = [overrides.get(key) for key in ("user_angle_deg", "user_snr_db")] != [None, None]
+    if virtual and all(plan.user_angle_deg is None for plan in plans):
+        warnings.add("The capture has a real user, so --user-angle and --user-snr are not used.")
     shown = _estimators(settings, plans[0], without_truth)
     scored = tuple(dict.fromkeys(shown + YARDSTICKS))
     work = tuple((plan, Scorer(scored, settings, plan.noise_power, plan.placed)) for plan in plans)

@@ -144,8 +144,9 @@ def analyze(
     results = estimator_results(tally, first, best)
     histograms = {name: tally.estimators[name].sinr.histogram for name in setup.shown}
     named = None if isinstance(calibration, Calibration | None) else str(calibration)
+    calibrated = all(plan.trials.track is not None for plan, _ in setup.work)
     result = Analysis(
-        verdict=verdict(tally, setup.settings.snapshots),
+        verdict=verdict(tally, setup.settings.snapshots, calibrated),
         frames=sum(capture.frames for capture in each),
         estimates=tally.estimates,
         elements=first.header.elements,

@@ -90,6 +90,16 @@ def _geometry(
     ), 1
 
 
+def _doubt_the_units(setup: Setup, warnings: Warnings) -> None:
+    wavelengths = setup.spacing_m / setup.wavelength_m
+    if setup.carrier_hz < 1e5 or not 0.02 < wavelengths < 10:
+        warnings.add(
+            f"A carrier of {setup.carrier_hz:g} Hz and a spacing of {setup.spacing_m:g} m "
+            f"({wavelengths:.3g} wavelengths) are unusual, and every angle rests on them. "
+            "Plain numbers are in Hz and m; you can also write 2.4GHz and 62mm."
+        )
+
+
 def _settle(
     flag: str,
     given: float | None,
@@ -176,6 +186,7 @@ def import_recording(
         )
         line = Setup(len(source.channel_names), SPEED_OF_LIGHT_M_S / carrier / 2, carrier, rate)
         setup, direction = _geometry(source, spacing_m, config, line, warnings)
+        _doubt_the_units(setup, warnings)
         warnings.extend(known.check_fits(setup, force=force) if known else ())
         origin = {"backend": "import", "channels": source.channel_names}
         if config is not None and find_frames:

@@ -14,8 +14,7 @@ def best_of(tally: Tally, names: Sequence[str]) -> str:
     return max(names, key=lambda name: tally.estimators[name].throughput.result().mean)
 
 
-def _outcome(tally: Tally, name: str, baseline: str, title: str) -> str:
-    lead = tally.estimators[name].throughput.lead_over(tally.estimators[baseline].throughput)
+def _outcome(lead: tuple[float, float] | None, title: str) -> str:
     if lead is None:
         return "One frame is too little to call"
     return (
@@ -23,7 +22,7 @@ def _outcome(tally: Tally, name: str, baseline: str, title: str) -> str:
     )
 
 
-def verdict(tally: Tally, snapshots: int) -> str:
+def verdict(tally: Tally, snapshots: int, calibrated: bool) -> str:
     """On PBCE if it was run, and else on auto. pbce-id is no contender: it is told the angles."""
     means = {name: f"{one.throughput.result().mean:.2f}" for name, one in tally.estimators.items()}
     baseline = best_of(tally, YARDSTICKS)
@@ -34,9 +33,14 @@ def verdict(tally: Tally, snapshots: int) -> str:
     if not contenders:
         return f"The best baseline, {baseline}, gives {means[baseline]} {setting}."
     best = best_of(tally, contenders)
+    ours, theirs = (tally.estimators[name].throughput for name in (best, baseline))
+    lead = ours.lead_over(theirs, len(contenders))
     return (
-        f"{_outcome(tally, best, baseline, 'auto' if best == 'auto' else 'PBCE')}: {best} gives "
-        f"{means[best]} {setting}, against {means[baseline]} for the best baseline, {baseline}"
+        f"{_outcome(lead, 'auto' if best == 'auto' else 'PBCE')}"
+        + ", on an array that was not calibrated" * (not calibrated)
+        + f": {best} gives {means[best]} {setting}, against {means[baseline]} for the best "
+        + f"baseline, {baseline}"
+        + (f" (a lead of {lead[0]:+.2f} to {lead[1]:+.2f} on the same data)" if lead else "")
         + f", and {means['ls']} for ls" * (baseline != "ls")
         + (f"; auto gives {means['auto']}." if "auto" in means and best != "auto" else ".")
     )

@@ -78,7 +78,7 @@ class Sweep:
                     (name, *(share(cell, name) for cell in cells))
                     for name in self.settings.estimators
                 ),
-                ("100% is", *(f"{cell['optimal_rate']:.2f}" for cell in cells)),
+                ("100% in bit/s/Hz", *(f"{cell['optimal_rate']:.2f}" for cell in cells)),
             ]
             for cells in parts
         ]
@@ -86,6 +86,6 @@ class Sweep:
     @property
     def legend(self) -> str:
         return (
-            "Throughput in % of the perfect-knowledge rate (last row, in bit/s/Hz), ± the 95% "
+            "Throughput in % of the perfect-knowledge rate (last row), ± the 95% "
             f"interval, from {self.settings.trials} trials a cell."
         )

@@ -215,3 +215,16 @@ def test_errors_are_near_the_bound_and_the_intervals_cover():
     efficiency, coverage = accuracy(elements=8, snr_db=5, length=2048, trials=60)
     assert max(efficiency.values()) < 1.2
     assert all(0.9 <= share <= 0.99 for share in coverage.values())
+
+
+def test_a_short_noise_references_own_mean_is_no_dc_offset(rng):
+    offsets = 0.05 * complex_normal(rng, 6, 1)
+    for true in (0 * offsets, offsets):
+        errors = []
+        for _ in range(10):
+            samples = 30 * GAINS[:, None] * complex_normal(rng, 1, 800) + complex_normal(
+                rng, 6, 800
+            )
+            found = calibration.measure(samples + true, SETUP, Placement())
+            errors.append(abs(found.dc_offset - true[:, 0]) ** 2)
+        assert np.mean(errors) < 0.01  # Of the noise power. The samples' own mean is at 1.7.

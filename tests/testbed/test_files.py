@@ -121,3 +121,15 @@ def test_inspect_shows_the_capture_at_a_glance(run):
     assert all(
         words in text for words in ("emulated rig 1", "28 GHz", "8 ok", "2 checks", "12 frames")
     )
+
+
+@pytest.mark.parametrize(
+    ("carrier", "spacing", "doubted"),
+    [("2.4", "62", True), ("2.4e9", "62", True), ("2.4GHz", "62mm", False)],
+)
+def test_a_slip_of_units_gets_a_warning(rng, folder, carrier, spacing, doubted):
+    files = write_channels(folder, complex_normal(rng, 4, 500))
+    flags = ("--sample-rate=1e6", "--carrier", carrier, "--spacing", spacing, "--out=a.h5")
+    assert (
+        any("unusual" in text for text in cli_json("import", *files, *flags)["warnings"]) == doubted
+    )
