@@ -26,6 +26,7 @@ UNSEEN_PRIOR = 3.5
 FAINT_ENERGY = 5.0
 MAX_UNSEEN = 0.8
 PEAK_ABOVE_NOISE = 2.0
+AMPLE_SNAPSHOTS = 6  # For each element. From about here the sample covariance needs no model.
 
 
 @lru_cache(maxsize=8)
@@ -134,7 +135,11 @@ class Memory:
         may_hedge = count > 1 or self.forgetting > 0
         expected = _expected(axes.conj().T @ data, spectrum, count, rank, may_hedge)
         covariance = np.eye(observation.elements, dtype=complex)
-        covariance[np.ix_(live, live)] = noise * axes @ expected @ axes.conj().T
+        modelled = axes @ expected @ axes.conj().T
+        excess = np.maximum(singular_values**2 / (noise * count) - 1, 0.0)
+        sampled = from_spectrum(vectors, excess) + np.eye(len(vectors))
+        trust = 1 / (1 + (AMPLE_SNAPSHOTS * len(vectors) / count) ** 2)
+        covariance[np.ix_(live, live)] = noise * (modelled + trust * (sampled - modelled))
         found = np.empty(0) if observation.placed else _peaks(powers, len(vectors) - 1)
         return covariance, found
 

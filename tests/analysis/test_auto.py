@@ -93,3 +93,11 @@ def test_memory_helps_when_the_angles_stay_and_the_rays_fade():
         return np.mean(rates)
 
     assert rate_with(Memory(0.9)) > rate_with(Memory(0.0)) + 0.5
+
+
+def test_with_ample_snapshots_it_finds_the_true_covariance(rng):
+    root = 1.5 * complex_normal(rng, 4, 4)
+    truth = root @ root.conj().T + np.eye(4)
+    snapshots = root @ complex_normal(rng, 4, 1000) + complex_normal(rng, 4, 1000)
+    found = analysis.estimate(snapshots, "auto", noise_power=1.0).covariance
+    np.testing.assert_allclose(np.linalg.eigvals(np.linalg.solve(truth, found)), 1, atol=0.15)
