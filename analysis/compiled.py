@@ -29,10 +29,13 @@ def compiled(function: Function) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """For a function that only compiled code calls: it is stored with its caller."""
-    return cast(
-        Function, _numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-    )
+    """For a function that only compiled code calls: it is stored with its caller.
+
+    Unless it is inlined, the run that compiles it uses a copy whose sums are in another order, and
+    so differs in the last digits from every later run.
+    """
+    hidden = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return cast(Function, _numba.njit(**hidden, **_OPTIONS)(function))
 
 
 def _routine(library: str, name: str, arguments: int) -> Any:

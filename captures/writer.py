@@ -44,11 +44,11 @@ def _growing(file: Any, name: str, dtype: Any, shape: tuple[int, ...] = ()) -> A
     )
 
 
-def _put(dataset: Any, index: int, row: Array) -> None:
-    dataset.id.set_extent((index + 1, *row.shape))
+def _put(dataset: Any, start: int, rows: Array) -> None:
+    dataset.id.set_extent((start + len(rows), *rows.shape[1:]))
     space = dataset.id.get_space()
-    space.select_hyperslab((index,) + (0,) * row.ndim, (1, *row.shape))
-    dataset.id.write(h5py.h5s.create_simple((1, *row.shape)), space, row[None])
+    space.select_hyperslab((start,) + (0,) * (rows.ndim - 1), rows.shape)
+    dataset.id.write(h5py.h5s.create_simple(rows.shape), space, rows)
 
 
 class CaptureWriter:
@@ -69,6 +69,7 @@ class CaptureWriter:
         self.committed = 0
         self._shape = (header.elements, header.frame_samples)
         self._committed_at = time.monotonic()
+        self._waiting_rows: list[tuple[Any, ...]] = []  # Written together, which is far cheaper.
         with deferred_interrupts(), new_file(path) as draft:
             self._check_space()
             self._file = h5py.File(draft, "x", libver=("v110", "v110"), rdcc_nbytes=0)
@@ -109,13 +110,13 @@ class CaptureWriter:
             length if n == "length" else getattr(frame, n) for n in layout.FRAME_ROW.names or ()
         )
         with deferred_interrupts():
-            _put(self._samples, self.frames, samples)
-            _put(self._rows, self.frames, np.array(row, layout.FRAME_ROW))
+            _put(self._samples, self.frames, samples[None])
             if self._truth is not None:
                 truth = np.zeros((), self._truth_row)
                 for name, value in (frame.truth or {}).items():
                     truth[name] = value
-                _put(self._truth, self.frames, truth)
+                _put(self._truth, self.frames, truth[None])
+            self._waiting_rows.append(row)
             self.frames += 1
         self._commit_if_due()
 
@@ -129,12 +130,15 @@ class CaptureWriter:
     def _add_row(self, table: Any, values: tuple[Any, ...]) -> None:
         self._check_space()
         with deferred_interrupts():
-            _put(table, len(table), np.array(values, table.dtype))
+            _put(table, len(table), np.array([values], table.dtype))
         self._commit_if_due()
 
     def commit(self) -> None:
         """Make every frame so far visible to readers, and safe from a kill."""
         with deferred_interrupts():
+            if self._waiting_rows:
+                _put(self._rows, self.committed, np.array(self._waiting_rows, layout.FRAME_ROW))
+                self._waiting_rows.clear()
             self._file.flush()
             self._count[()] = self.frames
             self._count.flush()
