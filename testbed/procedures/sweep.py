@@ -58,20 +58,19 @@ def _run_cells(
         progress("Trials", done, total)
 
 
-def _write_outputs(result: Sweep, folder: SweepFolder) -> None:
+def _write_outputs(result: Sweep, folder: SweepFolder, runner: Runner) -> None:
     from testbed.report import html, sweep_figures
-    from testbed.report.style import image
 
     folder.write("sweep.json", json.dumps(result.to_json(), indent=1, allow_nan=False).encode())
     folder.write("sweep.csv", result.to_csv().encode())
     if (folder.path / REPORT).exists():
         return
     parts = [html.paragraph(result.legend), *(html.table(t, "numbers") for t in result.tables(8))]
-    figures = []
-    for plot in sweep_figures.plots(result):
-        for kind in ("pdf", "png"):
-            folder.write(f"figures/{plot.name}.{kind}", image(plot.figure, kind))
-        figures.append(html.figure(plot.title, plot.caption, plot.figure))
+    jobs, figures = [sweep_figures.PlotJob(draw) for draw in sweep_figures.plots(result)], []
+    for _, (files, section) in runner.run(jobs, len(jobs)):
+        for name, content in files.items():
+            folder.write(f"figures/{name}", content)
+        figures.append(section)
     note = "Every estimator sees the same trials. Bands are 95% intervals."
     body = [html.paragraph(note, "verdict"), *figures, html.heading("Throughput"), *parts]
     body += [html.heading("How to repeat the run"), html.code(result.command)]
@@ -98,8 +97,8 @@ def sweep(
         folder = SweepFolder(Path(out or f"sweep-{checked.fingerprint}"), checked)
         missing = [cell for cell in checked.cells if folder.load(*cell) is None]
         _run_cells(checked, missing, folder, runner, progress)
-    cells: list[Cell] = [folder.load(*cell) or {} for cell in checked.cells]
-    times = [cell.pop("time_ms") for cell in cells]
-    result = Sweep(folder.path, checked, cells, times, len(cells) - len(missing))
-    _write_outputs(result, folder)
+        cells: list[Cell] = [folder.load(*cell) or {} for cell in checked.cells]
+        times = [cell.pop("time_ms") for cell in cells]
+        result = Sweep(folder.path, checked, cells, times, len(cells) - len(missing))
+        _write_outputs(result, folder, runner)
     return result

@@ -1,7 +1,8 @@
 """The figures of a sweep. Bands are 95% intervals."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ from matplotlib.figure import Figure
 
 from analysis import theory
 from analysis.montecarlo import PRINTED
-from testbed.report.style import add_legend, dress, line
+from testbed.report import html
+from testbed.report.style import add_legend, dress, image, line
 from testbed.study.cells import Cell
 from testbed.study.result import Sweep
 
@@ -166,14 +168,28 @@ def _complexity(sweep: Sweep) -> Plot:
     return Plot("complexity-against-T", "Complexity against T", _with_legend(figure))
 
 
-def plots(sweep: Sweep) -> Iterator[Plot]:
+@dataclass(frozen=True)
+class PlotJob:
+    draw: Callable[[], Plot]
+
+    def run(self) -> tuple[dict[str, bytes], str]:
+        """The files by name, and the report's section."""
+        plot, files = self.draw(), {}
+        for kind in ("pdf", "png"):
+            files[f"{plot.name}.{kind}"] = image(plot.figure, kind)
+            plot.figure.set_layout_engine("none")  # Laying out takes longer than drawing.
+        return files, html.figure(plot.title, plot.caption, plot.figure)
+
+
+def plots(sweep: Sweep) -> Iterator[Callable[[], Plot]]:
+    """Not yet drawn, so that workers can share them."""
     if sweep.settings.paper:
-        yield _plot(sweep, "mse", "rot_db", [2, 4])
+        yield partial(_plot, sweep, "mse", "rot_db", [2, 4])
         for metric, count in (("rate", 2), ("throughput", 2), ("rate", 5), ("angle_error_deg", 4)):
-            yield _plot(sweep, metric, "rot_db", [count])
+            yield partial(_plot, sweep, metric, "rot_db", [count])
         for rot_db in (-10, 0):
-            yield _plot(sweep, "throughput", "snapshots", [rot_db])
-        yield _complexity(sweep)
+            yield partial(_plot, sweep, "throughput", "snapshots", [rot_db])
+        yield partial(_complexity, sweep)
         return
     rots, counts = (sorted({cell[key] for cell in sweep.cells}) for key in ("rot_db", "snapshots"))
     per_figure = MAX_PANELS // len(_versions(sweep.settings.estimators))
@@ -184,4 +200,4 @@ def plots(sweep: Sweep) -> Iterator[Plot]:
     for index, (across, values) in enumerate(views):
         for metric in list(TITLES)[: 1 if index else 3 + has_angles]:
             for start in range(0, len(values), per_figure):
-                yield _plot(sweep, metric, across, values[start : start + per_figure])
+                yield partial(_plot, sweep, metric, across, values[start : start + per_figure])
