@@ -180,6 +180,7 @@ def test_a_signal_turns_the_transmitter_off(serve, folder, number):
     cli("init", "ad9361")
     with start("capture", "--uri", config.radio.uri, "--duration", 60) as process:
         wait_for((folder / "run.h5").exists)
+        wait_for(lambda: testbed.inspect(folder / "run.h5").frames > 1)  # With none, it has failed.
         assert board.transmitting
         process.send_signal(number)
         assert process.wait() == 0
