@@ -20,9 +20,8 @@ from analysis.throughput import rate
 #: After a PBCE estimator's name: without our regularization.
 PRINTED = "-printed"
 GAIN_DB_PER_PHASE_DEG = 0.1
-#: The columns of a trial's row, for the scene and for each estimator.
+#: The columns of a trial's row for the scene.
 SCENE_COLUMNS = ("optimal_rate", "ls_mse", "pbce_mse", "angle_bound_deg")
-ESTIMATOR_COLUMNS = ("predicted_rate", "rate", "mse", "angle_error_deg", "seconds")
 
 
 @dataclass(frozen=True)
@@ -81,7 +80,10 @@ def _strongest_ray(scene: Scene, symbols: ComplexArray, array: UniformLine) -> t
 def run_trial(
     experiment: Experiment, names: Sequence[str], seed: int, trial: int
 ) -> tuple[RealArray, RealArray]:
-    """The scene's row, and a row for each estimator. Angle errors are the strongest ray's."""
+    """The scene's row, and a row for each estimator.
+
+    An estimator's row: predicted rate, rate, MSE, the strongest ray's error in degrees, seconds.
+    """
     scene, draws = experiment.draw(seed, trial)
     symbols, noise = np.split(draws, [scene.signatures.shape[1]])
     told = 10 ** (experiment.noise_error_db / 10)
