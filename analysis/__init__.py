@@ -4,6 +4,7 @@ from analysis.atomic_norm import solve_atomic_norm
 from analysis.atomic_norm.program import AtomicNormSolution
 from analysis.errors import AnalysisError
 from analysis.estimators import ESTIMATORS, Estimate, estimate
+from analysis.hybrid.estimators import estimate_hybrid
 
 __all__ = [
     "ESTIMATORS",
@@ -11,5 +12,6 @@ __all__ = [
     "AtomicNormSolution",
     "Estimate",
     "estimate",
+    "estimate_hybrid",
     "solve_atomic_norm",
 ]

@@ -27,8 +27,9 @@ ANGLE_FINDERS: dict[str, Finder] = {
     "pbce-music": music.find,
 }
 ESTIMATORS = ("ls", "auto", *ANGLE_FINDERS, "pbce-id", *baselines.BASELINES)
+HYBRID_ONLY = "pbce-beam"
 #: Those that use the array and find their own angles.
-CONTENDERS = ("auto", *ANGLE_FINDERS)
+CONTENDERS = ("auto", *ANGLE_FINDERS, HYBRID_ONLY)
 DEFAULT_ESTIMATORS = tuple(name for name in ESTIMATORS if name != "pbce-gec-weighted")
 
 
@@ -47,12 +48,13 @@ class Estimate:
 
 
 def check_name(name: str) -> None:
-    if name not in ESTIMATORS:
-        swapped = [known for known in ESTIMATORS if sorted(known) == sorted(name)]
-        nearest = swapped or difflib.get_close_matches(name, ESTIMATORS, n=1)
+    names = (*ESTIMATORS, HYBRID_ONLY)
+    if name not in names:
+        swapped = [known for known in names if sorted(known) == sorted(name)]
+        nearest = swapped or difflib.get_close_matches(name, names, n=1)
         hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
         raise AnalysisError(
-            f"There is no estimator {name!r}.{hint} The estimators are {', '.join(ESTIMATORS)}."
+            f"There is no estimator {name!r}.{hint} The estimators are {', '.join(names)}."
         )
 
 
@@ -64,7 +66,11 @@ def check_paths(paths: int, elements: int) -> None:
         )
 
 
-def check_geometry(name: str, placed: PlacedArray | None) -> None:
+def check_geometry(name: str, placed: PlacedArray | None, hybrid: bool = False) -> None:
+    if name == HYBRID_ONLY and not hybrid:
+        raise AnalysisError(
+            f"{name} is for the dwells of a hybrid array, and this one is digital. Use pbce-gae."
+        )
     if placed is not None and name.startswith("pbce"):
         raise AnalysisError(
             f"{name} needs a uniform line of elements, and this array is not one. "
@@ -115,7 +121,7 @@ def estimate(
     observation = Observation.whiten(snapshots, noise_power)
     if positions is not None:
         observation = replace(observation, placed=_placed(positions, observation.elements))
-        check_geometry(estimator, observation.placed)
+    check_geometry(estimator, observation.placed)
     if paths is not None:
         check_paths(paths, observation.live_elements)
     if estimator in ANGLE_FINDERS and paths is None:

@@ -108,8 +108,10 @@ def combine_angles(calibrations: Sequence[Calibration], *, force: bool = False) 
     warnings = [text for c in calibrations for text in base.check_fits(c.setup, force=force)]
     if any(len(c.placements) > 1 or c.placements[0].splitter for c in calibrations):
         raise CalibrationError("Each reference to combine must be from one angle, over the air.")
-    if base.setup.positions_m:
-        raise CalibrationError("The fit over several angles needs a line array. Use one reference.")
+    if base.setup.positions_m or base.setup.chain_of:
+        raise CalibrationError(
+            "The fit over several angles needs a digital line array. Use one reference."
+        )
     angles = [placement.angle_deg for placement in placements]
     if np.ptp(angles) < MIN_SPREAD_DEG:
         raise CalibrationError(

@@ -73,9 +73,9 @@ def statuses(
     return list(map(str, names)), usable
 
 
-def channel_warnings(status: tuple[str, ...], live: BoolArray) -> list[str]:
+def channel_warnings(status: tuple[str, ...], live: BoolArray, noun: str = "Channel") -> list[str]:
     return [
-        f"Channel {channel} is {state}: it {ADVICE[state]}"
+        f"{noun} {channel} is {state}: it {ADVICE[state]}"
         + ("" if live[channel] else " Analysis goes on without it.")
         for channel, state in enumerate(status)
         if state != "ok"

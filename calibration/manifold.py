@@ -19,6 +19,7 @@ class Setup:
 
     gains_db, radio: empty where they are not known, as in an imported recording.
     positions_m: each element's (x, y, z); empty for a uniform line.
+    chain_of: the receive channel that each element is summed into; empty for a digital array.
     """
 
     elements: int
@@ -28,6 +29,13 @@ class Setup:
     gains_db: tuple[float, ...] = ()
     radio: str = ""
     positions_m: tuple[tuple[float, ...], ...] = ()
+    chain_of: tuple[int, ...] = ()
+
+    def of_chains(self) -> "Setup":
+        """The receive channels, as if they were a digital array's."""
+        if not self.chain_of:
+            return self
+        return replace(self, elements=max(self.chain_of) + 1, positions_m=(), chain_of=())
 
     @property
     def array(self) -> Geometry:
@@ -61,6 +69,15 @@ class Setup:
             raise CalibrationError(
                 f"The calibration is for an array of {self.elements} elements, and this one has "
                 f"{other.elements}. Run `testbed calibrate` on this array."
+            )
+        if self.chain_of != other.chain_of:
+            made, used = (
+                f"summed into the channels {list(s.chain_of)}" if s.chain_of else "digital"
+                for s in (self, other)
+            )
+            raise CalibrationError(
+                f"The calibration is for an array that is {made}, and this one is {used}. "
+                "Run `testbed calibrate` on this array."
             )
         found = [
             f"{name} of {made:.6g} {unit}, not {used:.6g} {unit}"

@@ -13,13 +13,26 @@ from functools import cached_property
 import numpy as np
 
 from analysis.arrays import BoolArray, ComplexArray, RealArray, power
+from analysis.hybrid.stage import GainLaw
 from calibration.errors import CalibrationError
 from calibration.manifold import Manifold, Placement, Setup
 
 
 @dataclass(frozen=True)
+class Analog:
+    """Of a hybrid array. chain_noise_power: with every element off. settings: how many it took."""
+
+    law: GainLaw
+    chain_noise_power: RealArray
+    settings: int
+
+
+@dataclass(frozen=True)
 class Calibration:
     """Each array has one row a channel. Errors are relative to the first live channel.
+
+    A hybrid array has `analog`, and one row an element. Gain and noise are then the element's own
+    at full weight, as at its chain's output; the rest is its chain's.
 
     gain: complex, at the carrier; 0 for a channel that is left out.
     delay_samples: positive is later. NaN here and in `image`: the reference could not show it.
@@ -49,6 +62,7 @@ class Calibration:
     placements: tuple[Placement, ...]
     warnings: tuple[str, ...] = ()
     created: str = field(default_factory=lambda: datetime.now(UTC).isoformat(timespec="seconds"))
+    analog: Analog | None = None
 
     @property
     def live(self) -> BoolArray:

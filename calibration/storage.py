@@ -10,13 +10,15 @@ from typing import Any
 import h5py
 import numpy as np
 
+from analysis.hybrid.stage import GainLaw
 from calibration.alignment import MAX_DELAY_SAMPLES
 from calibration.errors import CalibrationError
 from calibration.manifold import Manifold, Placement, Setup
-from calibration.model import Calibration
+from calibration.model import Analog, Calibration
 
 FORMAT = "sdr-testbed calibration"
-VERSION = 1
+VERSION = 2
+DIGITAL_VERSION = 1  # Only a hybrid array needs more, so older releases still read the rest.
 _ARRAYS = (
     "gain",
     "delay_samples",
@@ -28,16 +30,42 @@ _ARRAYS = (
     "snr_db",
 )
 _OTHERS = ("band", "noise_source", "reference_kind", "created")
+_SETUP = tuple(item.name for item in fields(Setup) if item.name != "chain_of")
 _SIGMA = "sigma_"
 _DAMAGE = (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError, AttributeError)
+
+
+def _analog_record(calibration: Calibration) -> dict[str, Any]:
+    analog = calibration.analog
+    if analog is None:
+        return {}
+    return {
+        "version": VERSION,
+        "chain_of": np.array(calibration.setup.chain_of),
+        "chain_noise_power": analog.chain_noise_power,
+        "settings": analog.settings,
+        **{f"law_{name}": value for name, value in asdict(analog.law).items()},
+    }
+
+
+def _analog(record: Mapping[str, Any]) -> Analog | None:
+    if record["version"] == DIGITAL_VERSION:
+        return None
+    law = GainLaw(**{item.name: record[f"law_{item.name}"] for item in fields(GainLaw)})
+    floor, chain_of = record["chain_noise_power"], record["chain_of"].tolist()
+    numbers = np.concatenate([law.levels + law.responses, floor])
+    whole = len(chain_of) == record["elements"] and set(chain_of) == set(range(len(floor)))
+    if not (whole and np.isfinite(numbers).all() and law.phase_sign in (1, -1)):
+        raise ValueError
+    return Analog(law, floor, record["settings"])
 
 
 def to_record(calibration: Calibration) -> dict[str, Any]:
     """Arrays are the group's datasets; numbers and text are its attributes."""
     return {
         "format": FORMAT,
-        "version": VERSION,
-        **asdict(calibration.setup),
+        "version": DIGITAL_VERSION,
+        **{name: getattr(calibration.setup, name) for name in _SETUP},
         **asdict(calibration.manifold),
         **{name: getattr(calibration, name) for name in _ARRAYS + _OTHERS},
         **{_SIGMA + name: sigma for name, sigma in calibration.uncertainty.items()},
@@ -46,6 +74,7 @@ def to_record(calibration: Calibration) -> dict[str, Any]:
         "status": np.array(calibration.status, dtype="S"),
         "placements": json.dumps([asdict(placement) for placement in calibration.placements]),
         "warnings": json.dumps(calibration.warnings),
+        **_analog_record(calibration),
     }
 
 
@@ -60,11 +89,14 @@ def from_record(record: Mapping[str, Any], origin: Path) -> Calibration:
                 f"{origin} has calibration format {record['version']}, and this release reads "
                 f"up to {VERSION}. Upgrade sdr-testbed."
             )
-        setup = {item.name: record[item.name] for item in fields(Setup)}
+        setup = {name: record[name] for name in _SETUP}
+        analog = _analog(record)
+        setup["chain_of"] = tuple(record["chain_of"].tolist()) if analog else ()
         setup["gains_db"] = tuple(record["gains_db"].tolist())
         setup["positions_m"] = tuple(map(tuple, record["positions_m"].tolist()))
         calibration = Calibration(
             setup=Setup(**setup),
+            analog=analog,
             manifold=Manifold(**{item.name: record[item.name] for item in fields(Manifold)}),
             status=tuple(status.decode() for status in record["status"]),
             uncertainty={

@@ -99,7 +99,8 @@ def _sigmf_metadata(contents: Contents, segments: list[dict[str, Any]], digest: 
     header = contents.header
     along = (np.arange(header.elements) - (header.elements - 1) / 2) * header.spacing_m
     places = header.positions_m or [(float(x), 0.0, 0.0) for x in along]
-    segments[0]["spatial:element_geometry"] = [{"point": [y, x, z]} for x, y, z in places]
+    if not header.chain_of:  # A subarray's sum has no one place.
+        segments[0]["spatial:element_geometry"] = [{"point": [y, x, z]} for x, y, z in places]
     names = {"spatial": "1.1.0"} | ({"testbed": "1.0.0"} if contents.extras else {})
     whole = {
         "core:datatype": "cf32_le",

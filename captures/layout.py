@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 FORMAT = "sdr-testbed capture"
-VERSION = 1
+VERSION = 2
+DIGITAL_VERSION = 1  # Only a hybrid array needs more, so older releases still read the rest.
 MAX_ELEMENTS = 256
 MAX_FRAME_VALUES = 2**24  # Elements times samples: 128 MB for one frame.
 
@@ -45,6 +46,20 @@ def check_row(elements: int) -> np.dtype[Any]:
     )
 
 
+def dwell_row(elements: int, chains: int) -> np.dtype[Any]:
+    return np.dtype(
+        [
+            ("weights", "<c16", (elements,)),
+            ("time_s", "<f8"),
+            ("frequency_offset_hz", "<f8"),
+            ("heard", "?"),
+            ("estimator", "S24"),
+            ("digital", "<c16", (chains,)),
+            ("predicted_sinr", "<f8"),
+        ]
+    )
+
+
 def now() -> str:
     return datetime.now(UTC).isoformat(timespec="seconds")
 
@@ -56,7 +71,7 @@ class Header:
     kind: "frames" of our waveform, or a "recording" cut into segments of `frame_samples`.
     positions_m: each element's (x, y, z); empty for a uniform line, which `spacing_m` describes.
     configuration, radio: JSON objects; `radio` is the state as read back.
-    groups: by name, such as "waveform" and "calibration".
+    groups: by name, such as "waveform", "calibration" and "hybrid".
     """
 
     kind: Literal["frames", "recording"]
@@ -73,6 +88,16 @@ class Header:
     radio: Mapping[str, Any] = field(default_factory=dict)
     groups: Mapping[str, Record] = field(default_factory=dict)
 
+    @property
+    def chain_of(self) -> tuple[int, ...]:
+        """The channel that each element is summed into; empty for a digital array."""
+        return tuple(map(int, self.groups["hybrid"]["chain_of"])) if "hybrid" in self.groups else ()
+
+    @property
+    def channels(self) -> int:
+        """How many rows of samples a frame has."""
+        return max(self.chain_of) + 1 if self.chain_of else self.elements
+
 
 PLAIN_ATTRIBUTES = ("kind", "sample_rate_hz", "carrier_hz", "spacing_m", "software", "created")
 JSON_DATASETS = ("note", "configuration", "radio", "positions_m")
@@ -80,6 +105,7 @@ DATASETS = (
     "samples",
     "frames",
     "truth",
+    "dwells",
     "events",
     "checks",
     "committed",
@@ -90,7 +116,7 @@ DATASETS = (
 
 @dataclass(frozen=True)
 class Frame:
-    """samples: complex (elements, length), raw.
+    """samples: complex (channels, length), raw.
 
     time_s: of the first sample, since the capture began.
     start_sample: the radio's own count at the first sample; -1 if it has none.
@@ -100,6 +126,7 @@ class Frame:
     overflow: the radio flagged lost samples near this frame.
     reference: it holds a calibration signal, and is no part of the scene.
     truth: what only an emulator knows, as arrays by name.
+    dwells: of a hybrid array, a row for each equal part of the samples, with its `weights`.
     """
 
     samples: Array
@@ -111,6 +138,7 @@ class Frame:
     overflow: bool = False
     reference: bool = False
     truth: Mapping[str, Array] | None = None
+    dwells: Array | None = None
 
 
 @dataclass(frozen=True)

@@ -80,6 +80,8 @@ class Capture:
             self._check_format()
             self._samples, self._rows = self._file["samples"], self._file["frames"]
             self._truth = self._optional("truth", lambda: self._file.get("truth"), None)
+            hybrid = self._file.attrs["version"] > layout.DIGITAL_VERSION
+            self._dwells = self._file["dwells"] if hybrid else None
             self.header = self._read_header()
             self.refresh()
         except (CaptureError, *DAMAGE) as error:
@@ -101,8 +103,8 @@ class Capture:
             self._optional("state", lambda: current(self._file["complete"])[()], 0)
         )
         committed = int(self._optional("count", lambda: current(self._file["committed"])[()], -1))
-        tables = [table for table in (self._truth, self._rows, self._samples) if table is not None]
-        stored = min(len(current(table)) for table in tables)
+        tables = (self._dwells, self._truth, self._rows, self._samples)
+        stored = min(len(current(table)) for table in tables if table is not None)
         # The count has no checksum, and a finished file does not need it.
         trusted = not (self.complete or self._salvage) and 0 <= committed <= stored
         self._count = committed if trusted else stored
@@ -145,7 +147,7 @@ class Capture:
             for name in layout.JSON_DATASETS
         }
         header = Header(
-            elements=elements,
+            elements=elements if self._dwells is None else self._dwells.dtype["weights"].shape[0],
             frame_samples=frame_samples,
             groups=groups,
             **{name: _plain(file.attrs[name]) for name in layout.PLAIN_ATTRIBUTES},
@@ -154,6 +156,9 @@ class Capture:
         fits = header.kind == ("frames" if "waveform" in groups else "recording")
         if not fits and not (self._salvage and header.kind == "frames"):
             raise _damaged(self.path, self._salvage)
+        summed = (0 if self._dwells is None else header.elements, elements)
+        if (len(header.chain_of), header.channels) != summed and not self._salvage:
+            raise _damaged(self.path)
         return header
 
     @property
@@ -168,18 +173,19 @@ class Capture:
         try:
             row, samples = self._rows[index], self._samples[index]
             truth = None if self._truth is None else self._truth[index]
+            dwells = None if self._dwells is None else self._dwells[index]
             cut_off = not samples[:, :64].any() and self._lies_past_the_end(index)
         except DAMAGE as error:
             raise self._damaged_frame(index) from error
         # Bytes past the end of a file read as zeros, and zeros pass the checksum.
-        if (
-            cut_off
-            or row["length"] <= 0
-            or (truth is not None and not truth.tobytes().strip(b"\0"))
-        ):
+        blank = any(
+            part is not None and not part.tobytes().strip(b"\0") for part in (truth, dwells)
+        )
+        if cut_off or row["length"] <= 0 or blank:
             raise self._damaged_frame(index)
         return Frame(
             samples=samples[:, : row["length"]],
+            dwells=dwells,
             truth=None if truth is None else {name: truth[name] for name in truth.dtype.names},
             **{name: row[name].item() for name in row.dtype.names if name != "length"},
         )
@@ -206,8 +212,8 @@ class Capture:
         )
 
     def read(self) -> Array:
-        """All the frames end to end, in memory: (elements, samples)."""
-        nothing = np.empty((self.header.elements, 0), np.complex64)
+        """All the frames end to end, in memory: (channels, samples)."""
+        nothing = np.empty((self.header.channels, 0), np.complex64)
         return np.hstack([nothing, *(frame.samples for frame in self)])
 
     def _sound_rows(self, name: str, start: int = 0) -> Iterator[Any]:

@@ -36,7 +36,7 @@ def recover_capture(
         if first is None:
             raise CaptureError(f"No frame of {path} is readable. Copy it again from its source.")
         events, expected = deque(source.events()), 0
-        with CaptureWriter(draft, mend(source.header), first[1].truth) as writer:
+        with CaptureWriter(draft, mend(source.header), first[1].truth, first[1].dwells) as writer:
             for check in source.checks():
                 writer.add_check(check)
             for index, frame in chain([first], frames):

@@ -56,10 +56,16 @@ class CaptureWriter:
 
     The file is marked complete if the block ends normally or by an interrupt.
 
-    truth: an example of the arrays that each frame's `truth` will hold, if any.
+    truth, dwells: examples of what each frame will hold under those names, if anything.
     """
 
-    def __init__(self, path: Path, header: Header, truth: Mapping[str, Array] | None = None):
+    def __init__(
+        self,
+        path: Path,
+        header: Header,
+        truth: Mapping[str, Array] | None = None,
+        dwells: Array | None = None,
+    ) -> None:
         if header.elements > layout.MAX_ELEMENTS:
             raise CaptureError(
                 f"A capture holds at most {layout.MAX_ELEMENTS} elements, not {header.elements}."
@@ -67,19 +73,22 @@ class CaptureWriter:
         self.path = path
         self.frames = 0
         self.committed = 0
-        self._shape = (header.elements, header.frame_samples)
+        self._shape = (header.channels, header.frame_samples)
         self._committed_at = time.monotonic()
         self._waiting_rows: list[tuple[Any, ...]] = []  # Written together, which is far cheaper.
         with deferred_interrupts(), new_file(path) as draft:
             self._check_space()
             self._file = h5py.File(draft, "x", libver=("v110", "v110"), rdcc_nbytes=0)
-            self._prepare(header, truth)
+            self._prepare(header, truth, dwells)
             self._file.swmr_mode = True
             self._lock = hold_writer_lock(draft)
 
-    def _prepare(self, header: Header, truth: Mapping[str, Array] | None) -> None:
+    def _prepare(
+        self, header: Header, truth: Mapping[str, Array] | None, dwells: Array | None
+    ) -> None:
         file = self._file
-        file.attrs.update(format=layout.FORMAT, version=layout.VERSION)
+        version = layout.DIGITAL_VERSION if dwells is None else layout.VERSION
+        file.attrs.update(format=layout.FORMAT, version=version)
         file.attrs.update({name: getattr(header, name) for name in layout.PLAIN_ATTRIBUTES})
         for name in layout.JSON_DATASETS:
             # Of fixed length, since text of variable length gets no checksum.
@@ -90,8 +99,10 @@ class CaptureWriter:
         self._samples = _growing(file, "samples", np.complex64, self._shape)
         self._rows = _growing(file, "frames", layout.FRAME_ROW)
         self._event_rows = _growing(file, "events", layout.EVENT_ROW)
-        self._check_rows = _growing(file, "checks", layout.check_row(header.elements))
-        self._truth = None
+        self._check_rows = _growing(file, "checks", layout.check_row(header.channels))
+        self._truth = self._dwells = None
+        if dwells is not None:
+            self._dwells = _growing(file, "dwells", dwells.dtype, dwells.shape)
         if truth is not None:
             self._truth_row = np.dtype([(key, v.dtype, v.shape) for key, v in truth.items()])
             self._truth = _growing(file, "truth", self._truth_row)
@@ -116,6 +127,8 @@ class CaptureWriter:
                 for name, value in (frame.truth or {}).items():
                     truth[name] = value
                 _put(self._truth, self.frames, truth[None])
+            if self._dwells is not None and frame.dwells is not None:
+                _put(self._dwells, self.frames, frame.dwells[None])
             self._waiting_rows.append(row)
             self.frames += 1
         self._commit_if_due()

@@ -55,6 +55,9 @@ def analyze(
     force: Force = False,
     estimators: Estimators = None,
     snapshots: Snapshots = None,
+    dwells: Annotated[
+        int | None, typer.Option(help="Of a hybrid array: use only the first so many.")
+    ] = None,
     paths: Paths = None,
     solver: Annotated[str | None, typer.Option(help="newton (the default) or cvxpy.")] = None,
     regularize: Annotated[
@@ -88,6 +91,7 @@ def analyze(
         "force": force,
         "estimators": estimators,
         "snapshots": snapshots,
+        "dwells": dwells,
         "paths": paths,
         "solver": solver,
         "regularize": regularize,

@@ -18,7 +18,8 @@ def init(
     preset: Annotated[
         str,
         typer.Argument(
-            help="emulator, ad9361, fmcomms5, quadmxfe, adrv9009-zu11eg, adrv9009-fmcomms8, b210, "
+            help="emulator, hybrid (emulated too), phaser, ad9361, fmcomms5, quadmxfe, "
+            "adrv9009-zu11eg, adrv9009-fmcomms8, b210, "
             "x310-ubx, x310-twinrx, x310-array, n310 or x410."
         ),
     ] = "emulator",
@@ -53,7 +54,7 @@ def doctor(config: ConfigFile = None, uri: Uri = None, as_json: Json = False) ->
 
 def emulate(
     preset: Annotated[
-        str | None, typer.Argument(help="ad9361, fmcomms5, quadmxfe, adrv9009-zu11eg...")
+        str | None, typer.Argument(help="phaser, ad9361, fmcomms5, quadmxfe, adrv9009-zu11eg...")
     ] = None,
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 30431,
     config: Annotated[

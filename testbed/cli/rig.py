@@ -108,7 +108,10 @@ def capture(
     seed: Annotated[int | None, typer.Option(help="For the emulator's scenes and noise.")] = None,
     online: Annotated[
         bool,
-        typer.Option("--online", help="Estimate as frames arrive: ls and pbce-gae by default."),
+        typer.Option(
+            "--online",
+            help="Estimate as frames arrive. A hybrid array then loads each estimator's weights.",
+        ),
     ] = False,
     estimators: Estimators = None,
     snapshots: Snapshots = None,

@@ -82,6 +82,14 @@ class ArrayErrorConfig(Table):
     swapped_cables: tuple[tuple[Channel, Channel], ...] = ()
 
 
+class EmulatedHybridConfig(Table):
+    settling_s: Seconds = Field(default=2e-5, ge=0, le=10)
+    receiver_noise_db: Decibels = -10.0
+    gain_exponent: Number = Field(default=1.0, ge=0.25, le=4)
+    shifter_error_deg: Degrees = Field(default=0.0, ge=0, le=30)
+    shifters_reversed: bool = False
+
+
 class EmulatedReferenceConfig(Table):
     snr_db: Decibels = 25.0
     echo_db: Decibels | None = None
@@ -97,17 +105,14 @@ class EmulatorConfig(Table):
     reference: EmulatedReferenceConfig = EmulatedReferenceConfig()
     array: ArrayErrorConfig = ArrayErrorConfig()
     front_end: FrontEndConfig = FrontEndConfig()
+    hybrid: EmulatedHybridConfig = EmulatedHybridConfig()
 
-    def check_channels(self, elements: int) -> None:
+    def check_channels(self, elements: int, chains: int) -> None:
         front = self.front_end
-        faulty = (
-            front.dead_channels,
-            front.weak_channels,
-            front.unstable_channels,
-            front.mirrored_channels,
-        )
-        highest = max(
-            (n for named in (*faulty, *self.array.swapped_cables) for n in named), default=0
-        )
-        if highest >= elements:
-            raise ValueError(f"[emulator] names channel {highest}; the last is {elements - 1}")
+        for count, lists in (
+            (elements, (front.dead_channels, front.weak_channels, *self.array.swapped_cables)),
+            (chains, (front.unstable_channels, front.mirrored_channels)),
+        ):
+            highest = max((n for named in lists for n in named), default=0)
+            if highest >= count:
+                raise ValueError(f"[emulator] names channel {highest}; the last is {count - 1}")

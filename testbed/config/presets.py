@@ -100,17 +100,18 @@ _HARDWARE = {
         _X310, title="USRP X410", model="x410", elements=4, rate="3.84 MHz", gain_db=30
     ),
 }
-_ALIASES = {"pluto": "ad9361", "x310": "x310-ubx"}
+_WHOLE_FILES = (DEFAULT_PRESET, "hybrid", "phaser")
+_ALIASES = {"pluto": "ad9361", "cn0566": "phaser", "x310": "x310-ubx"}
 
 
 def preset_names() -> list[str]:
-    return [DEFAULT_PRESET, *_HARDWARE]
+    return [*_WHOLE_FILES, *_HARDWARE]
 
 
 def preset_text(preset: str) -> str:
     name = _ALIASES.get(preset.lower(), preset.lower())
-    if name == DEFAULT_PRESET:
-        return (_FOLDER / "emulator.toml").read_text(encoding="utf-8")
+    if name in _WHOLE_FILES:
+        return (_FOLDER / f"{name}.toml").read_text(encoding="utf-8")
     if name not in _HARDWARE:
         nearest = difflib.get_close_matches(name, preset_names(), n=1, cutoff=0)[0]
         raise InputError(

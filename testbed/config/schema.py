@@ -1,11 +1,13 @@
 """The configuration of a rig. With no key given it is the paper's, emulated."""
 
+from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from analysis.estimators import check_name, check_paths
 from analysis.geometry import SPEED_OF_LIGHT_M_S, Geometry
+from analysis.hybrid.stage import Layout
 from calibration import Placement, Setup
 from captures.layout import MAX_ELEMENTS, MAX_FRAME_VALUES
 from testbed.config.emulator import EmulatorConfig
@@ -20,6 +22,7 @@ from testbed.config.fields import (
     Seconds,
     Table,
 )
+from testbed.config.hybrid import MAX_LOADED, PHASER_CHAIN_OF, HybridConfig
 
 VERSION = 1
 MAX_SNAPSHOTS = 1024
@@ -47,6 +50,7 @@ class RadioConfig(DeviceConfig):
     carrier_hz: Hertz = Field(default=28e9, ge=1e5, le=1e13)
     sample_rate_hz: Hertz = Field(default=3.84e6, ge=1e3, le=1e11)
     gain_db: Decibels = 0.0
+    beamformer_uri: str = ""
     channels: tuple[Annotated[Count, Field(ge=0, lt=MAX_ELEMENTS)], ...] | None = None
 
     @property
@@ -165,6 +169,7 @@ def name_list(names: object) -> object:
 class AnalysisConfig(Table):
     estimators: Annotated[tuple[str, ...] | None, BeforeValidator(name_list)] = None
     snapshots: Count = Field(default=4, ge=1)
+    dwells: Annotated[Count, Field(ge=1)] | None = None
     paths: Annotated[Count, Field(ge=1)] | None = None
     solver: Annotated[Literal["newton", "cvxpy"], ANY_CASE] = "newton"
     regularize: bool = True
@@ -193,6 +198,7 @@ class Config(Table):
     radio: RadioConfig = RadioConfig()
     second_radio: DeviceConfig | None = None
     array: ArrayConfig = ArrayConfig()
+    hybrid: HybridConfig | None = None
     reference: ReferenceConfig = ReferenceConfig()
     link: LinkConfig = LinkConfig()
     capture: CaptureConfig = CaptureConfig()
@@ -204,7 +210,29 @@ class Config(Table):
         radio, array = self.radio, self.array
         spacing_m = array.spacing_m or SPEED_OF_LIGHT_M_S / radio.carrier_hz / 2
         line = Setup(array.elements, spacing_m, radio.carrier_hz, radio.sample_rate_hz)
+        line = line if self.layout is None else replace(line, chain_of=self.layout.chain_of)
         return line if array.positions_m is None else line.placed_at(array.positions_m)
+
+    @property
+    def layout(self) -> Layout | None:
+        """None for a digital array."""
+        return None if self.hybrid is None else self.hybrid.layout(self.array.elements)
+
+    @property
+    def chains(self) -> int:
+        """How many channels are received."""
+        return self.array.elements if self.hybrid is None else self.hybrid.chain_count
+
+    @property
+    def frame_spacing_samples(self) -> float:
+        """A hybrid array's frame has room for every dwell to be tried twice."""
+        link, rate = self.link, self.radio.sample_rate_hz
+        asked = rate / self.capture.frames_per_s
+        if self.hybrid is None:
+            return asked
+        period = (link.symbols + 1) * (link.fft_size + link.cyclic_prefix) + 2 * FRAME_MARGIN
+        dwell = self.hybrid.settle_s * rate + 2 * period
+        return max(asked, 2 * (self.hybrid.dwells + MAX_LOADED + 2) * dwell)
 
     @property
     def geometry(self) -> Geometry:
@@ -212,25 +240,32 @@ class Config(Table):
 
     @property
     def channels(self) -> tuple[int, ...]:
-        """The radio's channel behind each element."""
-        return self.radio.channels or tuple(range(self.array.elements))
+        """The radio's channel behind each element, or behind each chain of a hybrid array."""
+        return self.radio.channels or tuple(range(self.chains))
 
     def source_of(self, signal: SourceConfig) -> str:
         return signal.source or ("radio" if self.radio.backend == "emulator" else "external")
 
     @model_validator(mode="after")
     def _rig_is_whole(self) -> Self:
-        if not len(self.channels) == len(set(self.channels)) == self.array.elements:
+        layout = self.layout
+        if not len(self.channels) == len(set(self.channels)) == self.chains:
             raise ValueError(
-                f"radio.channels must name {self.array.elements} different channels, one for "
-                "each of array.elements"
+                f"radio.channels must name {self.chains} different channels, one for each of "
+                + ("array.elements" if layout is None else "the subarrays")
+            )
+        wired = layout and tuple(self.channels[chain] for chain in layout.chain_of)
+        if self.radio.model == "phaser" and wired != PHASER_CHAIN_OF:
+            raise ValueError(
+                "the Phaser has array.elements = 8 and hybrid.subarrays = [[4, 5, 6, 7], "
+                "[0, 1, 2, 3]]; start from `testbed init phaser`"
             )
         for table, signal in (("link", self.link), ("reference", self.reference)):
             if signal.source == "second" and self.second_radio is None:
                 raise ValueError(f'{table}.source is "second"; add a [second_radio] table')
             if self.radio.backend == "emulator" and signal.source in ("second", "external"):
                 raise ValueError(f'{table}.source must be "radio" or "none" for the emulator')
-        self.emulator.check_channels(self.array.elements)
+        self.emulator.check_channels(self.array.elements, self.chains)
         return self
 
     @model_validator(mode="after")
@@ -238,13 +273,16 @@ class Config(Table):
         link, elements = self.link, self.array.elements
         if self.analysis.paths is not None:
             check_paths(self.analysis.paths, elements)
-        if self.analysis.snapshots > link.snapshots:
+        available = link.snapshots * (link.blocks if self.hybrid else 1)
+        if self.analysis.snapshots > available:
             raise ValueError(
-                f"analysis.snapshots is {self.analysis.snapshots}, but a block's pilots give "
-                f"{link.snapshots}; lower it, or raise link.pilot_symbols"
+                f"analysis.snapshots is {self.analysis.snapshots}, but a "
+                f"{'dwell' if self.hybrid else 'block'}'s pilots give {available}; lower it, or "
+                "raise link.pilot_symbols"
             )
         frame = link.symbols * (link.fft_size + link.cyclic_prefix) + 2 * FRAME_MARGIN
-        if elements * max(frame, self.reference.samples) > MAX_FRAME_VALUES:
+        frame *= self.hybrid.dwells + MAX_LOADED if self.hybrid else 1
+        if self.chains * max(frame, self.reference.samples) > MAX_FRAME_VALUES:
             raise ValueError(
                 f"a frame or the reference would pass {MAX_FRAME_VALUES} samples over all "
                 "elements; shorten the [link] slots or reference.samples"

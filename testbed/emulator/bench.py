@@ -10,6 +10,7 @@ from analysis.arrays import ComplexArray, RealArray
 from analysis.delay import shift_frequency
 from analysis.scene import Scene, SceneModel
 from testbed.config.schema import Config
+from testbed.emulator.analog import AnalogEmulator
 from testbed.emulator.array import EmulatedArray
 from testbed.emulator.front_end import GUARD, FrontEnd
 from testbed.emulator.interferers import SIGNALS
@@ -72,9 +73,10 @@ class Bench:
         # Scenes change in the middle of the gap between two frames.
         gap = self._waveform.period_samples - len(self._waveform.frame)
         self._scene_zero = self._frame_zero - gap // 2
-        self.stride = self._waveform.stride(
-            config.radio.sample_rate_hz / config.capture.frames_per_s
-        )
+        self.analog = None if config.layout is None else AnalogEmulator(config, config.layout)
+        if self.analog is not None:  # Its dwells start at each multiple of the stride.
+            self._scene_zero = -GUARD
+        self.stride = self._waveform.stride(config.frame_spacing_samples)
         changing = scene.speed_deg_per_s or scene.refade or scene.appear_s
         self._scene_samples = self.stride * (1 if changing else scene.redraw_frames)
         self._scene_at = lru_cache(maxsize=4)(self._draw_scene)
@@ -104,11 +106,13 @@ class Bench:
             self._reference = np.asarray(sum(arrivals), dtype=np.complex64)
 
     def render(self, start: int, count: int) -> ComplexArray:
-        """ADC samples `start` onward: complex64 (elements, count)."""
+        """ADC samples `start` onward: complex64 (channels, count)."""
         stretches = []
         for first in range(start, start + count, STRETCH):
             length = min(STRETCH, start + count - first)
             incident = self._incident(first - GUARD, length + 2 * GUARD)
+            if self.analog is not None:
+                incident = self.analog.combine(incident, first - GUARD, self._noise)
             stretches.append(self.front_end.digitize(incident, first, self._noise))
         return stretches[0] if len(stretches) == 1 else np.concatenate(stretches, axis=1)
 
@@ -129,6 +133,13 @@ class Bench:
             "block_gains": gains[:, None] * self.front_end.response(blocks.mean(axis=1)),
             "noise_power": self.front_end.noise_powers,
         }
+        if self.analog is not None:
+            chain_of = list(self._config.setup.chain_of)
+            truth |= {
+                "block_gains": truth["block_gains"][chain_of] * self.analog.gains[:, None],
+                "noise_power": np.abs(gains[chain_of]) ** 2 * self.analog.noise_powers,
+                "chain_noise_power": truth["noise_power"],
+            }
         return {name: value for name, value in truth.items() if value.size}
 
     def _draw_scene(self, step: int) -> Scene:

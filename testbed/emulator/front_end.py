@@ -4,6 +4,7 @@ import numpy as np
 from scipy import fft
 
 from analysis.arrays import ComplexArray, RealArray, complex_normal
+from testbed.config.emulator import FrontEndConfig
 from testbed.config.schema import Config
 from testbed.emulator.streams import Purpose, generator, white_noise
 
@@ -14,6 +15,13 @@ UNSTABLE_RADIANS = 0.7
 UNSTABLE_PERIOD_SAMPLES = 5000
 
 
+def cable_gains(errors: FrontEndConfig, elements: int) -> RealArray:
+    gains = np.ones(elements)
+    gains[list(errors.weak_channels)] = 10 ** (WEAK_DB / 20)
+    gains[list(errors.dead_channels)] = 0
+    return gains
+
+
 class FrontEnd:
     """The errors follow from the rig's seed alone. Inputs are in units of the mean noise.
 
@@ -21,7 +29,7 @@ class FrontEnd:
     """
 
     def __init__(self, config: Config) -> None:
-        errors, channels = config.emulator.front_end, config.array.elements
+        errors, channels = config.emulator.front_end, config.chains
         self._errors, rng = errors, generator(config.emulator.seed, Purpose.FRONT_END)
         gains_db = errors.gain_error_db * rng.standard_normal(channels)
         phases = np.radians(errors.phase_error_deg) * rng.uniform(-1, 1, channels)
@@ -39,9 +47,11 @@ class FrontEnd:
             2j * np.pi * rng.random(channels)
         )
         self._echo_delays = rng.uniform(1, 2.5, channels)
-        self._cables = np.ones(channels)
-        self._cables[list(errors.weak_channels)] = 10 ** (WEAK_DB / 20)
-        self._cables[list(errors.dead_channels)] = 0
+        if config.hybrid is None:
+            self._cables = cable_gains(errors, channels)
+        else:  # The cables, and most of the noise, lie before the analog stage.
+            self._cables = np.ones(channels)
+            self._noise_powers *= 10 ** (config.emulator.hybrid.receiver_noise_db / 10)
         self._levels = 2 ** (errors.adc_bits - 1)
         self._filters: dict[int, ComplexArray] = {}
         self.lock_phases = np.zeros(channels)

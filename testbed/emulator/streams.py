@@ -18,6 +18,7 @@ class Purpose(IntEnum):
     CONNECTION = 6
     BUFFERS = 7
     FADING = 8
+    ANALOG = 9
 
 
 def generator(seed: int, purpose: Purpose, index: int = 0) -> np.random.Generator:

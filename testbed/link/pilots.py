@@ -54,8 +54,7 @@ def user_channel(grid: ComplexArray, waveform: Waveform) -> ComplexArray:
     Least squares on each subcarrier, then a polynomial across the band. Its order is the one with
     the least expected error (Mallows's Cp), so a flat channel gets the whole band's averaging.
     """
-    training = slice(0, (waveform.preamble if waveform.muted else waveform.pilots).stop)
-    observed = grid[:, training] * waveform.symbols[training].conj()
+    observed = grid[:, waveform.training] * waveform.symbols[waveform.training].conj()
     elements, repeats, subcarriers = observed.shape
     rough = observed.mean(axis=1)
     basis = _polynomials(tuple(waveform.subcarriers))

@@ -112,6 +112,11 @@ class Waveform:
         return slice(self.pilots.stop, len(self.symbols))
 
     @property
+    def training(self) -> slice:
+        """The preamble, and the pilots if they are sent."""
+        return slice(0, (self.preamble if self.muted else self.pilots).stop)
+
+    @property
     def muted(self) -> bool:
         return not self.symbols[self.pilots].any()
 

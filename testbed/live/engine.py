@@ -13,11 +13,13 @@ from captures import Frame
 from testbed.config.schema import AnalysisConfig
 from testbed.feedback import Warnings
 from testbed.live.lane import Arrival, Lane, LaneThread
+from testbed.live.loop import ClosedLoop
 from testbed.live.results import LiveEstimate, LiveFigures, LiveResult
 from testbed.live.worker import Worker
-from testbed.scoring.plan import Plan
+from testbed.scoring.dwell_score import DwellScorer
+from testbed.scoring.dwell_trials import DwellTrials
+from testbed.scoring.plan import AnyScorer, Plan
 from testbed.scoring.results import found_angles
-from testbed.scoring.score import Scorer
 
 SPECTRUM_DEG = np.linspace(-90, 90, 361)
 # Each worker demodulates for itself. Two cores have no time to do that twice for the default pair.
@@ -41,6 +43,7 @@ class Engine:
         self.events: Counter[str] = Counter()
         self.warnings = Warnings()
         self.unread = 0
+        self._causal = False
         self._shown: Sequence[str] = ()
         self._lanes: list[Lane] = []
         self._workers: list[Worker] = []
@@ -59,26 +62,33 @@ class Engine:
             self._workers.append(Worker(group, solver))
         for worker in self._workers:
             worker.wait_until_ready()
-
-    @property
-    def _causal(self) -> bool:
-        return bool(self._workers)
+        self._causal = True
 
     def start(self, plan: Plan, settings: AnalysisConfig, shown: Sequence[str]) -> None:
-        def scorer(names: tuple[str, ...]) -> Scorer:
-            return Scorer.remembering(names, settings, plan.noise_power, plan.placed)
+        def scorer(names: tuple[str, ...]) -> AnyScorer:
+            return plan.scorer(names, settings, in_order=True)
 
-        lanes = [Lane(scorer(w.estimators), self.publish, w) for w in self._workers]
+        elements = plan.header.elements
+        lanes = [Lane(scorer(w.estimators), elements, self.publish, w) for w in self._workers]
         self._threads = [LaneThread(lane) for lane in lanes]
         self.plan, self._shown = plan, shown
-        self._lanes = lanes or [Lane(scorer(_with_ls(shown)), self.publish)]
+        self._lanes = lanes or [Lane(scorer(_with_ls(shown)), elements, self.publish)]
+
+    def start_loop(
+        self, plan: Plan, trials: DwellTrials, scorer: DwellScorer, shown: Sequence[str]
+    ) -> ClosedLoop:
+        """Instead of `start`, for a hybrid array that waits for its estimators' weights."""
+        loop = ClosedLoop(trials, scorer)
+        self.plan, self._shown, self._causal = plan, shown, True
+        self._lanes = [Lane(scorer, plan.header.elements, self.publish, loop)]
+        return loop
 
     def feed(self, frame: Frame, arrived_at: float, score: bool = True) -> None:
         if self.plan is not None and score:
             arrival = Arrival(self._frames, frame, self.plan, arrived_at)
             for thread in self._threads:
                 thread.offer(arrival)
-            for lane in () if self._causal else self._lanes:
+            for lane in () if self._threads else self._lanes:
                 lane.process(arrival)
         self._first_at = self._first_at if self._frames else arrived_at
         self._frames, self._last_at = self._frames + 1, time.monotonic()
@@ -111,6 +121,7 @@ class Engine:
                 estimates_per_s=count / seconds,
                 latency_p99_ms=lane.latency_p99_ms,
                 skipped=lane.skipped,
+                basis=totals.basis,
             )
         return figures
 
@@ -158,6 +169,7 @@ class Engine:
             events=dict(self.events),
             calibration=self._calibration(),
             warnings=self.warnings.messages,
+            dwells=plan.dwells if plan else None,
             _spectrum=spectrum,
             _tracked_deg=tracked,
         )

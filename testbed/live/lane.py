@@ -11,8 +11,8 @@ from analysis.throughput import LinkAdaptation, rate
 from captures import Frame
 from testbed.live.results import LiveEstimate
 from testbed.live.worker import Scored, score_frame
-from testbed.scoring.plan import Plan
-from testbed.scoring.score import Score, Scorer
+from testbed.scoring.plan import AnyScorer, Plan
+from testbed.scoring.score import Score
 from testbed.scoring.tally import Tally
 
 LATENCY_EDGES_MS = np.geomspace(0.05, 1e6, 1700)  # In steps of 1%.
@@ -31,12 +31,13 @@ class Lane:
 
     def __init__(
         self,
-        scorer: Scorer,
+        scorer: AnyScorer,
+        elements: int,
         publish: Callable[[LiveEstimate], None] | None,
-        score: Callable[[Plan, Scorer, Frame], list[Scored]] = score_frame,
+        score: Callable[[Plan, AnyScorer, Frame], list[Scored]] = score_frame,
     ) -> None:
         self.scorer, self._publish, self._score = scorer, publish, score
-        self.tally = Tally(scorer.estimators, len(scorer.noise_power))
+        self.tally = Tally(scorer.estimators, elements)
         target = scorer.settings.outage_target
         self.adaptations = {name: LinkAdaptation(target) for name in scorer.estimators}
         self.skipped, self.lock = 0, threading.Lock()
@@ -66,16 +67,20 @@ class Lane:
             return
         plan, frame = arrival.plan, arrival.frame
         for block, (score, chosen) in enumerate(zip(scores, rates, strict=True)):
+            loading = score.loading
             estimate = LiveEstimate(
                 estimator=name,
                 frame=arrival.number,
                 block=block,
                 time_s=frame.time_s,
                 weights=score.weights,
-                raw_weights=plan.correction(frame, block).conj().T @ score.weights,
+                raw_weights=loading.digital
+                if loading
+                else plan.correction(frame, block).conj().T @ score.weights,
                 angles_deg=plan.angles_deg(score.phase_shifts),
                 rate=float(chosen),
                 sinr_db=float(decibels(score.sinr)),
+                analog_weights=loading.analog if loading else None,
             )
             self._publish(estimate)
 

@@ -14,6 +14,7 @@ class LiveEstimate:
 
     weights: for calibrated samples. raw_weights: for the radio's own, at the block's frequency.
     rate: chosen before the data was seen. sinr_db: what the data then showed.
+    analog_weights: of a hybrid array, whose digital stage `raw_weights` then is.
     """
 
     estimator: str
@@ -25,6 +26,7 @@ class LiveEstimate:
     angles_deg: tuple[float, ...]
     rate: float
     sinr_db: float
+    analog_weights: ComplexArray | None = None
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class LiveFigures:
     tuned_throughput: with the back-off tuned on other frames, as `testbed analyze` does.
     throughput, outage: the causal ones from a radio, and the tuned ones from a file.
     skipped: frames passed over, because the estimator was still busy with an earlier one.
+    basis: "measured", or "predicted" if a hybrid array did not have these weights loaded.
     """
 
     estimates: int
@@ -49,6 +52,7 @@ class LiveFigures:
     estimates_per_s: float
     latency_p99_ms: float
     skipped: int
+    basis: str
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,7 @@ class LiveResult:
     """The three figures of pace are those of the slowest estimator.
 
     calibration: its state, in words. capture: set once a capture has ended.
+    dwells: behind each estimate of a hybrid array, and else None.
     """
 
     frames: int
@@ -70,6 +75,7 @@ class LiveResult:
     calibration: str
     warnings: tuple[str, ...]
     capture: CaptureSummary | None = None
+    dwells: int | None = None
     # The newest block: beam power in dB from -90 to 90 degrees, and the angles found in it.
     _spectrum: RealArray | None = field(default=None, repr=False, compare=False)
     _tracked_deg: tuple[float, ...] = field(default=(), repr=False, compare=False)

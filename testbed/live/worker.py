@@ -17,8 +17,8 @@ from analysis.arrays import ComplexArray
 from captures import Frame
 from testbed.errors import RunError
 from testbed.parallel import one_blas_thread
-from testbed.scoring.plan import Plan
-from testbed.scoring.score import Scorer, TrialScores, warm_up
+from testbed.scoring.plan import AnyScorer, Plan
+from testbed.scoring.score import TrialScores, warm_up
 
 PIPE_BYTES = 2**20  # A whole frame, so that sending one takes a single write.
 
@@ -35,12 +35,12 @@ class Scored:
     snapshots: ComplexArray
 
 
-def score_frame(plan: Plan, scorer: Scorer, frame: Frame) -> list[Scored]:
+def score_frame(plan: Plan, scorer: AnyScorer, frame: Frame) -> list[Scored]:
     count, groups = scorer.settings.snapshots, []
     for group in plan.trials.groups(frame):
         timed = [(scorer.score(trial, count), time.monotonic()) for trial in group]
         groups.append(
-            Scored([s for s, _ in timed], [at for _, at in timed], group[-1].snapshots[:, :count])
+            Scored([s for s, _ in timed], [at for _, at in timed], group[-1].first_snapshots(count))
         )
     return groups
 
@@ -80,7 +80,7 @@ class Worker:
         except EOFError as error:
             raise RunError(f"The process that runs {', '.join(self.estimators)} died.") from error
 
-    def __call__(self, plan: Plan, scorer: Scorer, frame: Frame) -> list[Scored]:
+    def __call__(self, plan: Plan, scorer: AnyScorer, frame: Frame) -> list[Scored]:
         checks = plan.trials.track.checks if plan.trials.track else 0
         news = (
             plan if checks != self._checks_sent else None,

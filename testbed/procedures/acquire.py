@@ -5,9 +5,10 @@ import time
 from collections.abc import Iterator
 from typing import TypeAlias
 
+from analysis.arrays import ComplexArray
 from calibration import Calibration, CalibrationError
 from calibration.tracking import Check, Checker
-from captures.layout import Frame
+from captures.layout import Frame, Record
 from testbed.errors import RunError
 from testbed.link.finder import FrameFinder
 from testbed.link.waveform import Waveform
@@ -24,13 +25,17 @@ Item: TypeAlias = Frame | Check | Mishap
 
 
 class CheckSchedule:
-    """Looks at the reference when one is due. air_s: the time that they have taken from frames."""
+    """Looks at the reference when one is due. air_s: the time that they have taken from frames.
+
+    weights: what a hybrid array looks through.
+    """
 
     def __init__(self, stream: Stream) -> None:
         rig = stream.rig
         self._stream, self._settings = stream, rig.config.reference
         self.enabled = rig.controls(self._settings) and self._settings.check_interval_s > 0
-        self._checker = Checker(rig.setup)
+        self._checker = Checker(rig.setup.of_chains())
+        self.weights: ComplexArray | None = None
         self._connection = self._checked_connection = 0
         self._next_s = self.air_s = 0.0
 
@@ -49,7 +54,10 @@ class CheckSchedule:
         stream, rig = self._stream, self._stream.rig
         busy = rig.busy_s
         stream.send(self._settings)
-        burst = stream.insist(CHECK_SAMPLES)
+        if self.weights is None:
+            burst = stream.insist(CHECK_SAMPLES)
+        else:
+            burst = stream.insist_at(self.weights, CHECK_SAMPLES)[1]
         self._connection = stream.connections
         stream.send(rig.config.link if resume else None)
         cost = max(rig.busy_s - busy, CHECK_SAMPLES / rig.setup.sample_rate_hz)
@@ -83,7 +91,10 @@ class Acquisition:
         self.checks = CheckSchedule(stream)
         self._finder = FrameFinder(self.waveform)
         self._rate = stream.rig.setup.sample_rate_hz
-        self._stride = self.waveform.stride(self._rate / config.capture.frames_per_s)
+        self._stride = self.waveform.stride(
+            config.frame_spacing_samples * self._rate / config.radio.sample_rate_hz
+        )
+        self.frame_samples = self.waveform.stored_samples
         self._next: int | None = None
         self._tracking, self._misses = False, 0
 
@@ -110,6 +121,10 @@ class Acquisition:
                     "transmitter is on and strong enough, at this carrier and sample rate, with "
                     "the same [link] settings; and, behind a converter, radio.inverted."
                 )
+
+    def groups(self) -> dict[str, Record]:
+        """What the file's header needs, to describe the frames."""
+        return {"waveform": self.waveform.to_record()} if self.has_user else {}
 
     def finish(self) -> Iterator[Item]:
         """The check that closes a capture."""

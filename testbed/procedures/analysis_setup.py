@@ -10,17 +10,17 @@ import numpy as np
 from pydantic import ValidationError
 
 from analysis.estimators import DEFAULT_ESTIMATORS, check_geometry
-from calibration import Calibration, Placement
+from analysis.hybrid import estimators as hybrid
+from calibration import Calibration
 from calibration.tracking import Check, Track
 from captures import Capture
 from testbed.config import problems
 from testbed.config.schema import AnalysisConfig
 from testbed.errors import InputError
 from testbed.feedback import Warnings
-from testbed.procedures.common import age_warnings, setup_of_header, stored_calibration
-from testbed.scoring.plan import Plan, make_plan
-from testbed.scoring.score import Scorer
-from testbed.scoring.verdict import YARDSTICKS
+from testbed.procedures.common import age_warnings, new_track, setup_of_header, stored_calibration
+from testbed.scoring.plan import AnyScorer, Plan, make_plan
+from testbed.scoring.verdict import HYBRID_YARDSTICKS, YARDSTICKS
 
 FLAGS = {
     name: "--" + name.removesuffix("_deg").removesuffix("_db").replace("_", "-")
@@ -38,7 +38,7 @@ class AnalysisSetup:
 
     settings: AnalysisConfig
     shown: tuple[str, ...]
-    work: tuple[tuple[Plan, Scorer], ...]
+    work: tuple[tuple[Plan, AnyScorer], ...]
 
     def command(self, calibration: str | None, force: bool) -> str:
         """A command line that does not depend on any default."""
@@ -66,11 +66,13 @@ def settings_from(stored: Mapping[str, Any], overrides: Mapping[str, Any]) -> An
 def _estimators(
     settings: AnalysisConfig, plan: Plan, without_truth: Sequence[Path]
 ) -> tuple[str, ...]:
+    is_hybrid = bool(plan.header.chain_of)
     if settings.estimators is None:
         unfit = "pbce" if plan.placed else "pbce-id" if without_truth else "none"
-        return tuple(name for name in DEFAULT_ESTIMATORS if not name.startswith(unfit))
+        usual = hybrid.ESTIMATORS if is_hybrid else DEFAULT_ESTIMATORS
+        return tuple(name for name in usual if not name.startswith(unfit))
     for name in settings.estimators:
-        check_geometry(name, plan.placed)
+        (hybrid.check_works if is_hybrid else check_geometry)(name, plan.placed)
     if "pbce-id" in settings.estimators and without_truth:
         raise InputError(
             f"pbce-id needs the true angles, and {without_truth[0]} has none: only the emulator "
@@ -89,11 +91,9 @@ def track_of(
         return None
     # One that was stored with the capture was accepted then.
     warnings.extend(base.check_fits(setup_of_header(header), force=force or calibration is None))
-    place = header.configuration.get("reference", {})
-    placement = Placement(
-        **{key: place[key] for key in ("angle_deg", "range_m", "splitter") if place}
-    )
-    track = Track(base, placement, [Check(**row) for row in capture.checks()])
+    track = new_track(base, header)
+    for row in capture.checks():
+        track.add(Check(**row))
     warnings.extend([*base.warnings, *track.findings])
     warnings.extend([] if track.checks else age_warnings(base, header))
     return track
@@ -126,8 +126,9 @@ def set_up(
     if virtual and all(plan.user_angle_deg is None for plan in plans):
         warnings.add("The capture has a real user, so --user-angle and --user-snr are not used.")
     shown = _estimators(settings, plans[0], without_truth)
-    scored = tuple(dict.fromkeys(shown + YARDSTICKS))
-    work = tuple((plan, Scorer(scored, settings, plan.noise_power, plan.placed)) for plan in plans)
+    yardsticks = HYBRID_YARDSTICKS if plans[0].header.chain_of else YARDSTICKS
+    scored = tuple(dict.fromkeys(shown + yardsticks))
+    work = tuple((plan, plan.scorer(scored, settings)) for plan in plans)
     return AnalysisSetup(settings, shown, work)
 
 
@@ -138,6 +139,8 @@ def _check_alike(first: Plan, other: Plan) -> None:
         places[0], places[1], rtol=1e-3, atol=1e-6
     ):
         reason = "come from different arrays or carriers"
+    elif first.header.chain_of != other.header.chain_of or first.dwells != other.dwells:
+        reason = "differ in their subarrays or their number of dwells"
     elif first.header.kind != other.header.kind:
         reason = "mix a real user with a virtual one"
     else:

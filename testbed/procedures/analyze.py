@@ -98,6 +98,7 @@ def analyze(
     force: bool = False,
     estimators: str | Sequence[str] | None = None,
     snapshots: int | None = None,
+    dwells: int | None = None,
     paths: int | None = None,
     solver: str | None = None,
     regularize: bool | None = None,
@@ -125,6 +126,7 @@ def analyze(
     overrides = {
         "estimators": estimators,
         "snapshots": snapshots,
+        "dwells": dwells,
         "paths": paths,
         "solver": solver,
         "regularize": regularize,
@@ -146,7 +148,7 @@ def analyze(
     named = None if isinstance(calibration, Calibration | None) else str(calibration)
     calibrated = all(plan.trials.track is not None for plan, _ in setup.work)
     result = Analysis(
-        verdict=verdict(tally, setup.settings.snapshots, calibrated),
+        verdict=verdict(tally, setup.settings.snapshots, calibrated, first.dwells),
         frames=sum(capture.frames for capture in each),
         estimates=tally.estimates,
         elements=first.header.elements,
@@ -159,6 +161,7 @@ def analyze(
         captures=each,
         warnings=warnings.messages,
         command=setup.command(named, force),
+        dwells=first.dwells,
         _sinr_histograms=histograms | ({"bound": tally.bound.histogram} if tally.has_truth else {}),
     )
     if csv is not None:

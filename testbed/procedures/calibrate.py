@@ -4,12 +4,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 import calibration
 from analysis.arrays import ComplexArray
+from analysis.hybrid.stage import Layout
 from calibration import Calibration, CalibrationError, Placement, measure, storage
+from calibration.hybrid import measure_hybrid
 from captures import Capture, Header
 from captures.files import new_file
 from testbed.config.schema import Config
@@ -30,7 +33,7 @@ def _store(
     with new_file(Path(out)) as draft:
         storage.save(made, draft)
     Warnings().extend(made.warnings)
-    if report is not None and reference is not None:
+    if report is not None:
         from testbed.report.calibration_page import render_calibration_page
 
         write_text(report, render_calibration_page(made, reference))
@@ -47,6 +50,31 @@ def _quiet_samples(stream: Stream, count: int) -> ComplexArray | None:
         rig.terminate(False)
 
 
+def _measure(stream: Stream) -> tuple[Calibration, ComplexArray | None]:
+    """With the samples that it was made from."""
+    rig, settings = stream.rig, stream.rig.config.reference
+    quiet = _quiet_samples(stream, settings.samples)
+    stream.send(settings)
+    reference = stream.insist(settings.samples).samples
+    stream.send(None)
+    circular = rig.controls(settings)
+    return measure(reference, rig.setup, settings.placement, quiet, circular=circular), reference
+
+
+def _measure_hybrid(stream: Stream) -> tuple[Calibration, ComplexArray | None]:
+    rig, settings = stream.rig, stream.rig.config.reference
+
+    def listen(weights: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+        loaded, burst = stream.insist_at(weights, settings.samples)
+        if stream.connections > 1:
+            raise RunError("The link dropped, which may move the phases. Calibrate again.")
+        return loaded, burst.samples
+
+    stream.send(settings)
+    layout, circular = cast(Layout, rig.config.layout), rig.controls(settings)
+    return measure_hybrid(listen, layout, rig.setup, settings.placement, circular=circular), None
+
+
 def calibrate(config: Config, out: PathLike, *, report: PathLike | None = None) -> Calibration:
     """Measure the rig against its reference, and write the calibration to a new file."""
     check_outputs(out, report)
@@ -56,15 +84,11 @@ def calibrate(config: Config, out: PathLike, *, report: PathLike | None = None) 
             'reference.source is "none". Name a source, or calibrate --from a capture.'
         )
     with Rig(config, (settings,), CONNECTION_SEED) as rig:
-        stream, setup, notes = Stream(rig), rig.setup, rig.coercions()
-        quiet = _quiet_samples(stream, settings.samples)
-        stream.send(settings)
-        reference = stream.insist(settings.samples).samples
-        circular = rig.controls(settings)
-    try:
-        made = measure(reference, setup, settings.placement, quiet, circular=circular)
-    except CalibrationError as error:
-        raise RunError(str(error)) from error
+        stream, notes = Stream(rig), rig.coercions()
+        try:
+            made, reference = (_measure if config.hybrid is None else _measure_hybrid)(stream)
+        except CalibrationError as error:
+            raise RunError(str(error)) from error
     return _store(replace(made, warnings=(*notes, *made.warnings)), reference, out, report)
 
 
@@ -72,6 +96,11 @@ def _reference_samples(path: Path) -> tuple[ComplexArray, Header]:
     """The frames that are marked as the reference, or else all, as far as they are needed."""
     with Capture(path) as source:
         header, marked = source.header, "reference_angle_deg" in source.header.radio
+        if header.chain_of:
+            raise InputError(
+                f"{path} is from a hybrid array, whose calibration must choose the weights. "
+                "Run `testbed calibrate` on the rig, without --from."
+            )
         frames = (f.samples for _, f in source.sound_frames() if f.reference or not marked)
         needed = -(-MAX_REFERENCE_VALUES // (header.elements * header.frame_samples))
         parts = list(islice(frames, needed))

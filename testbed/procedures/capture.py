@@ -9,13 +9,14 @@ from pathlib import Path
 
 from calibration import Calibration
 from calibration.tracking import Check, Track
-from captures import Header
+from captures import Frame, Header
 from captures.files import check_new
 from testbed.config.schema import Config
 from testbed.errors import InputError, RunError
 from testbed.feedback import Progress, Warnings, no_progress
 from testbed.procedures.acquire import CHECK_FAILED, Acquisition, Item
-from testbed.procedures.common import PathLike, age_warnings, as_calibration
+from testbed.procedures.common import PathLike, age_warnings, as_calibration, new_track
+from testbed.procedures.dwelling import HybridAcquisition, Proposal, Steering
 from testbed.procedures.recorder import Recorder, header_of
 from testbed.procedures.stream import Stream
 from testbed.radios.rig import Rig
@@ -72,13 +73,23 @@ class CaptureOrder:
 
 
 class Listener:
-    """Is told of all that a capture meets. It must not make the capture wait."""
+    """Is told of all that a capture meets. It must not make the capture wait.
+
+    steered: the estimators for which it proposes a hybrid array's weights. That does wait.
+    """
+
+    steered: tuple[str, ...] = ()
 
     def __init__(self, progress: Progress = no_progress) -> None:
         self.progress = progress
 
     def hear(self, item: Item, arrived_at: float, header: Header, track: Track | None) -> None:
         """Called before the item is written. arrived_at: by `time.monotonic`."""
+
+    def propose(
+        self, probes: Frame, arrived_at: float, header: Header, track: Track | None
+    ) -> Mapping[str, Proposal]:
+        return {}
 
     def wants_to_stop(self) -> bool:
         return False
@@ -114,15 +125,22 @@ def run_capture(
     signals = (config.link, config.reference)[: 1 + (config.reference.check_interval_s > 0)]
     with Rig(config, signals, seed, real_time) as rig:
         stream = Stream(rig)
-        acquisition = Acquisition(stream, known)
-        header = header_of(rig, acquisition, known)
         warnings.extend(rig.coercions())
         warnings.extend(
             [UNCALIBRATED] if known is None else known.check_fits(rig.setup, force=order.force)
         )
+        if config.layout is None:
+            acquisition = Acquisition(stream, known)
+        else:
+            steering = Steering(
+                listener.steered,
+                lambda probes: listener.propose(probes, stream.arrived_at, header, track),
+            )
+            acquisition = HybridAcquisition(stream, config.layout, known, steering)
+        header: Header = header_of(rig, acquisition, known)
         if known is not None and not acquisition.checks.enabled:
             warnings.extend(age_warnings(known, header))
-        track = None if known is None else Track(known, config.reference.placement)
+        track: Track | None = None if known is None else new_track(known, header)
         recorder, began = Recorder(path, header), time.monotonic()
 
         def keep(item: Item) -> None:

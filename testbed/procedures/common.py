@@ -2,14 +2,22 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
 from typing import TypeAlias
 
+import numpy as np
+
 import calibration
-from calibration import Calibration, Setup, storage
+from analysis.arrays import ComplexArray
+from analysis.hybrid.stage import Layout
+from calibration import Calibration, Placement, Setup, storage
+from calibration.chains import ChainTrack
+from calibration.tracking import Track
 from captures import Capture, Header
 from captures.files import check_new, new_file
+from captures.layout import Record
 from testbed.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -37,7 +45,30 @@ def setup_of_header(header: Header) -> Setup:
         tuple(header.radio.get("gains_db", ())),
         header.radio.get("identity", ""),
         tuple(map(tuple, header.positions_m)),
+        header.chain_of,
     )
+
+
+def layout_record(layout: Layout, check_weights: ComplexArray | None) -> Record:
+    return asdict(layout) | {"chain_of": np.array(layout.chain_of), "check_weights": check_weights}
+
+
+def layout_of_header(header: Header) -> Layout:
+    """Of a hybrid array."""
+    record = header.groups["hybrid"]
+    return Layout(header.chain_of, record["phase_bits"], record["gain_bits"])
+
+
+def new_track(base: Calibration, header: Header) -> Track:
+    """For the checks of that capture."""
+    place = header.configuration.get("reference", {})
+    placement = Placement(
+        **{key: place[key] for key in ("angle_deg", "range_m", "splitter") if place}
+    )
+    if not header.chain_of:
+        return Track(base, placement)
+    weights = header.groups["hybrid"]["check_weights"]
+    return ChainTrack(base, placement, layout_of_header(header), weights)
 
 
 def age_warnings(calibration: Calibration, header: Header) -> list[str]:

@@ -102,7 +102,10 @@ def _listen(config: Config, diagnosis: Diagnosis) -> None:
     with Rig(config, ()) as rig:
         setup, stream = rig.setup, Stream(rig)
         tuning = f"{format_hz(setup.carrier_hz)}, {format_hz(setup.sample_rate_hz)}"
-        diagnosis.add("radio", f"{setup.radio} answers: {setup.elements} channels at {tuning}.")
+        diagnosis.add("radio", f"{setup.radio} answers: {config.chains} channels at {tuning}.")
+        if config.hybrid is not None:
+            stream.load(np.ones(setup.elements, dtype=complex))
+            diagnosis.add("weights", f"All {setup.elements} elements are set to full gain.")
         if config.radio.backend == "uhd":
             diagnosis.add(
                 "clocks", f"The {config.radio.clock} reference, the PPS and the LOs hold."

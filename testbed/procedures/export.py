@@ -12,12 +12,13 @@ from captures import Capture, Frame, Header
 from captures.export import Contents, write_export
 from captures.files import check_new
 from captures.recover import Recovery, recover_capture
+from testbed.config.hybrid import HybridConfig
 from testbed.config.schema import AnalysisConfig, LinkConfig
 from testbed.errors import InputError
 from testbed.feedback import Progress, Warnings, no_progress
 from testbed.link.waveform import Waveform
 from testbed.procedures.analysis_setup import track_of
-from testbed.procedures.common import PathLike, as_calibration
+from testbed.procedures.common import PathLike, as_calibration, layout_record
 from testbed.scoring.framed import FramedTrials
 from testbed.scoring.plan import Plan, make_plan
 from testbed.scoring.recorded import calibrated as calibrated_segment
@@ -42,6 +43,21 @@ def _snapshots(frame: Frame, plan: Plan) -> Frame:
     return replace(frame, samples=calibrated_segment(frame, plan.trials.track))
 
 
+def _dwell_extras(source: Capture) -> dict[str, Any]:
+    """One row for each dwell, in the order of the samples."""
+    tables = [np.asarray(frame.dwells) for _, frame in source.sound_frames()]
+    if not tables:
+        return {}
+    rows = np.concatenate(tables)
+    return {
+        "chain_of": np.array(source.header.chain_of),
+        "dwell_samples": source.header.frame_samples // len(tables[0]),
+        "dwell_is_probe": (rows["estimator"] == b"").astype(int),
+        "weights_real": rows["weights"].real,
+        "weights_imag": rows["weights"].imag,
+    }
+
+
 def export(
     capture: PathLike,
     out: PathLike,
@@ -60,6 +76,15 @@ def export(
     check_new(path)
     with Capture(capture) as source:
         plan, extras = None, dict[str, Any]()
+        header = source.header
+        if header.chain_of:
+            if calibrated or calibration is not None or path.suffix.lower() == ".npy":
+                raise InputError(
+                    f"{capture} is from a hybrid array. It has no per-element snapshots, and its "
+                    "samples need their weights: export it raw, as .mat or .sigmf."
+                )
+            extras = _dwell_extras(source)
+            header = replace(header, elements=header.channels)
         if calibrated or calibration is not None:
             if calibration is None and "calibration" not in source.header.groups:
                 raise InputError(f"{capture} holds no calibration. Give one with --calibration.")
@@ -79,13 +104,23 @@ def export(
             if not lengths:
                 raise InputError(f"{capture} has no readable frame. Capture it again.")
 
-        write_export(path, Contents(path.stem, source.header, frames(), extras))
+        write_export(path, Contents(path.stem, header, frames(), extras))
         if len(lengths) < len(source):
             warnings.add(f"Frames left out as damaged or too short: {len(source) - len(lengths)}.")
     per_block = extras.get("snapshots_per_block")
     return ExportSummary(
-        path, len(lengths), source.header.elements, sum(lengths), per_block, warnings.messages
+        path, len(lengths), header.elements, sum(lengths), per_block, warnings.messages
     )
+
+
+def _with_layout(header: Header) -> Header:
+    """A hybrid array's follows from the configuration. Its checks then go unused."""
+    table = header.configuration.get("hybrid")
+    if not table or "hybrid" in header.groups:
+        return header
+    layout = HybridConfig.model_validate(table).layout(header.elements)
+    record = layout_record(layout, np.zeros(header.elements, dtype=complex))
+    return replace(header, groups={**header.groups, "hybrid": record})
 
 
 def _with_waveform(header: Header) -> Header:
@@ -103,6 +138,6 @@ def recover(capture: PathLike, out: PathLike, *, progress: Progress = no_progres
     return recover_capture(
         Path(capture),
         Path(out),
-        _with_waveform,
+        lambda header: _with_layout(_with_waveform(header)),
         lambda done, total: progress("Recovering", done, total),
     )

@@ -33,6 +33,7 @@ def _as_rig(config: Config, setup: Setup) -> Config:
     return config.model_copy(
         update={
             "radio": radio,
+            "hybrid": None,
             "array": ArrayConfig(positions_m=setup.positions_m)
             if setup.positions_m
             else ArrayConfig(elements=setup.elements, spacing_m=setup.spacing_m),

@@ -161,6 +161,11 @@ def import_recording(
     check_new(path)
     if find_frames and config is None:
         raise InputError("--find-frames needs the --config that the waveform was made with.")
+    if config is not None and config.hybrid is not None:
+        raise InputError(
+            "--config is for a hybrid array, and a recording does not tell which weights were set "
+            "when. Use `testbed capture`, or analysis.estimate_hybrid in a script."
+        )
     with open_source(
         as_paths(files), Options(sample_format, channels, variable, element_axis, force)
     ) as source:

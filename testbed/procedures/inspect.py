@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from analysis.arrays import decibels, power
+from calibration.chains import ChainTrack
 from captures import Capture
 from captures.hdf5_access import writer_is_alive
 from testbed.feedback import Progress, Warnings, no_progress
@@ -26,6 +27,8 @@ class Inspection:
     being_written: a live process has the file open.
     gaps: places where frames or samples are missing. events: what was logged, by kind.
     levels_dbfs: each channel's mean power.
+    channels: fewer than the elements in a hybrid array, whose frames have `dwells` probing
+        dwells, and then one at the weights of each estimator in `loaded`.
     """
 
     path: str
@@ -51,6 +54,9 @@ class Inspection:
     damaged: tuple[int, ...]
     levels_dbfs: tuple[float, ...]
     warnings: tuple[str, ...]
+    channels: int
+    dwells: int | None
+    loaded: tuple[str, ...]
 
 
 def _calibration(capture: Capture, warnings: Warnings) -> dict[str, Any] | None:
@@ -62,7 +68,7 @@ def _calibration(capture: Capture, warnings: Warnings) -> dict[str, Any] | None:
     return {
         "created": track.base.created,
         "reference_kind": track.base.reference_kind,
-        "status": track.base.status,
+        "status": (track.elements if isinstance(track, ChainTrack) else track.base).status,
         "checks": track.checks,
         "drift_deg": track.drift_deg if track.checks else None,
     }
@@ -73,14 +79,20 @@ def inspect(capture: PathLike, *, progress: Progress = no_progress) -> Inspectio
     warnings = Warnings()
     with Capture(capture) as source:
         header, events = source.header, source.events()
-        energy, sound = np.zeros(header.elements), np.zeros(len(source), dtype=bool)
-        samples, clipped, end_s = 0, 0, 0.0
+        energy, sound = np.zeros(header.channels), np.zeros(len(source), dtype=bool)
+        samples, clipped, end_s, names = 0, 0, 0.0, list[str]()
         for index, frame in source.sound_frames():
             with np.errstate(over="ignore", invalid="ignore"):
                 energy += power(frame.samples).sum(axis=1)
             sound[index], clipped = True, clipped + (frame.clipped > 0)
             samples += frame.samples.shape[1]
             end_s = frame.time_s + frame.samples.shape[1] / header.sample_rate_hz
+            if frame.dwells is not None:
+                names = [name.decode(errors="replace") for name in frame.dwells["estimator"]]
+                end_s = (
+                    frame.dwells["time_s"][-1]
+                    + header.frame_samples / len(names) / header.sample_rate_hz
+                )
             progress("Reading", index + 1, len(source))
         damaged = np.flatnonzero(~sound)
         if len(damaged):
@@ -113,4 +125,7 @@ def inspect(capture: PathLike, *, progress: Progress = no_progress) -> Inspectio
             damaged=tuple(damaged[:MAX_LISTED].tolist()),
             levels_dbfs=tuple(decibels(np.maximum(energy / max(samples, 1), 1e-30)).tolist()),
             warnings=warnings.messages,
+            channels=header.channels,
+            dwells=names.count("") or None,
+            loaded=tuple(filter(None, names)),
         )

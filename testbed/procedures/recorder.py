@@ -18,14 +18,14 @@ from testbed.version import software
 
 
 def header_of(rig: Rig, acquisition: Acquisition, calibration: Calibration | None) -> Header:
-    groups = {"waveform": acquisition.waveform.to_record()} if acquisition.has_user else {}
+    groups = acquisition.groups()
     if calibration is not None:
         groups["calibration"] = storage.to_record(calibration)
     setup = rig.setup
     return Header(
         kind="frames" if acquisition.has_user else "recording",
         elements=setup.elements,
-        frame_samples=acquisition.waveform.stored_samples,
+        frame_samples=acquisition.frame_samples,
         sample_rate_hz=setup.sample_rate_hz,
         carrier_hz=setup.carrier_hz,
         spacing_m=setup.spacing_m,
@@ -65,7 +65,7 @@ class Recorder:
     def _add_frame(self, frame: Frame) -> None:
         if self._writer is None:
             with deferred_interrupts():
-                self._writer = CaptureWriter(self._path, self.header, frame.truth)
+                self._writer = CaptureWriter(self._path, self.header, frame.truth, frame.dwells)
         self._write_the_rest()
         self._writer.append(frame)
         self._writer.commit()  # Each at once: the next may be long in coming.

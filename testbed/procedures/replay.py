@@ -119,6 +119,7 @@ def replay(
     setup = set_up(
         [Path(capture)], as_calibration(calibration), force, settings | named, warnings, follow
     )
-    warm_up(setup.shown, setup.settings.solver)
+    if setup.work[0][0].dwells is None:
+        warm_up(setup.shown, setup.settings.solver)
     result = Session(lambda engine, stop: _play(setup, speed, follow, engine, stop)).run(watch)
     return replace(result, warnings=tuple(dict.fromkeys(warnings.messages + result.warnings)))

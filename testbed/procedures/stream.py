@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
+from analysis.arrays import ComplexArray
 from testbed.config.schema import SourceConfig
 from testbed.errors import RunError
 from testbed.radios.base import LINK_LOST, Burst, RadioFaultError
@@ -71,6 +72,24 @@ class Stream:
         while (burst := self.receive(count)) is None:
             pass
         return burst
+
+    def load(self, weights: ComplexArray) -> ComplexArray:
+        """Returns the weights as they were set."""
+        while (loaded := self._attempt(lambda: self.rig.load_weights(weights))) is None:
+            pass
+        return loaded
+
+    def insist_at(
+        self, weights: ComplexArray, count: int, grid: int | None = None
+    ) -> tuple[ComplexArray, Burst]:
+        """The weights are loaded for every try, since a new connection has lost them.
+
+        grid: a radio with a clock starts at a multiple of this.
+        """
+        while True:
+            loaded = self.load(weights)
+            if (burst := self.receive(count, grid and 0, grid or 1)) is not None:
+                return loaded, burst
 
     def _attempt(self, action: Callable[[], Result]) -> Result | None:
         try:

@@ -1,15 +1,16 @@
 """What the procedures may ask of any radio."""
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 
 from analysis.arrays import ComplexArray
 from testbed.config.schema import RadioConfig
-from testbed.errors import RunError
+from testbed.errors import InputError, RunError
 
 CLIP_LEVEL = 0.995
 
@@ -86,6 +87,18 @@ def next_on_grid(wanted: int | None, earliest: int, period: int) -> int:
     return wanted + max(-((wanted - earliest) // period), 0) * period
 
 
+class Beamformer(Protocol):
+    """What sets a hybrid array's weights: its radio, or a plug-in beside it."""
+
+    def load_weights(self, weights: ComplexArray) -> ComplexArray:
+        """Have each element multiplied by the conjugate of its weight, whose size is at most 1.
+
+        Returns the weights as they were really set. Raises RadioFaultError if they were not.
+        """
+
+    def close(self) -> None: ...
+
+
 class Radio(ABC):
     """An open connection. Use it in a `with` block, which turns the transmitters off."""
 
@@ -110,6 +123,18 @@ class Radio(ABC):
 
     def flush(self) -> None:  # noqa: B027 (most radios queue nothing)
         """Drop any samples that are queued: another radio's transmitter has changed."""
+
+    def load_weights(self, weights: ComplexArray) -> ComplexArray:
+        """As `Beamformer.load_weights`, for a radio with an analog stage of its own."""
+        raise InputError(
+            "The configuration has a [hybrid] table, and this radio has no analog weights. Remove "
+            "the table, or name your beamformer's plug-in in hybrid.beamformer."
+        )
+
+    def settle(self, seconds: float) -> None:
+        """Let that time pass, and drop every sample from before its end."""
+        time.sleep(seconds)
+        self.flush()
 
     def terminate(self, on: bool) -> bool:
         """Switch the inputs between loads and the antennas. False if the radio cannot."""

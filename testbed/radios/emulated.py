@@ -31,7 +31,7 @@ class EmulatedRadio(Radio):
             identity=f"emulated rig {self._config.emulator.seed}",
             tuned_hz=radio.tuned_hz,
             sample_rate_hz=radio.sample_rate_hz,
-            gains_db=(radio.gain_db,) * self._config.array.elements,
+            gains_db=(radio.gain_db,) * self._config.chains,
             details={"scene_seed": self._seed},
         )
 
@@ -55,6 +55,16 @@ class EmulatedRadio(Radio):
 
     def silence(self) -> None:
         self._bench.transmit()
+
+    def load_weights(self, weights: ComplexArray) -> ComplexArray:
+        analog, layout = self._bench.analog, self._config.layout
+        if analog is None or layout is None:
+            return super().load_weights(weights)
+        analog.load(layout.quantize(weights), self._clock)
+        return layout.quantize(weights)
+
+    def settle(self, seconds: float) -> None:
+        self._clock += round(seconds * self._config.radio.sample_rate_hz)
 
     def terminate(self, on: bool) -> bool:
         self._bench.terminated = on

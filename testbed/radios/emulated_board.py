@@ -4,8 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from testbed.config.schema import Config
-from testbed.emulator.iiod.board import Board
-from testbed.emulator.iiod.layouts import LAYOUTS
+from testbed.emulator.iiod.board import LAYOUTS, Board
 from testbed.emulator.iiod.server import BoardServer
 from testbed.errors import InputError, RunError
 

@@ -3,11 +3,27 @@
 from importlib import import_module, metadata
 from typing import cast
 
+from testbed.config.schema import Config
 from testbed.errors import InputError
-from testbed.radios.base import Radio, RadioRequest
+from testbed.radios.base import Beamformer, Radio, RadioRequest
 
 ENTRY_POINT_GROUP = "sdr_testbed.radios"
+BEAMFORMER_GROUP = "sdr_testbed.beamformers"
 _BUILT_IN = {"iio": "testbed.radios.iio", "uhd": "testbed.radios.usrp"}
+
+
+def _plugins(group: str) -> dict[str, metadata.EntryPoint]:
+    return {point.name.lower(): point for point in metadata.entry_points(group=group)}
+
+
+def open_beamformer(name: str, config: Config) -> Beamformer:
+    plugins = _plugins(BEAMFORMER_GROUP)
+    if name not in plugins:
+        raise InputError(
+            f"There is no beamformer plug-in {name!r}; installed: {', '.join(plugins) or 'none'}. "
+            "Install the package that adds yours, or leave hybrid.beamformer out."
+        )
+    return cast(Beamformer, plugins[name].load()(config))
 
 
 def open_hardware(request: RadioRequest) -> Radio:
@@ -15,9 +31,7 @@ def open_hardware(request: RadioRequest) -> Radio:
     if name in _BUILT_IN:
         radio: Radio = import_module(f"{_BUILT_IN[name]}.radio").open_radio(request)
         return radio
-    plugins = {
-        point.name.lower(): point for point in metadata.entry_points(group=ENTRY_POINT_GROUP)
-    }
+    plugins = _plugins(ENTRY_POINT_GROUP)
     if name not in plugins:
         known = ", ".join(["emulator", *_BUILT_IN, *plugins])
         raise InputError(

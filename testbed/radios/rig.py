@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import asdict, replace
 from typing import Any, Self
 
@@ -14,8 +14,8 @@ from captures.interrupts import deferred_interrupts
 from testbed.config.schema import Config, RadioConfig, SourceConfig
 from testbed.config.units import format_hz
 from testbed.link.waveform import Waveform, reference_sequence
-from testbed.radios.base import Burst, Radio, RadioRequest
-from testbed.radios.registry import open_hardware
+from testbed.radios.base import Beamformer, Burst, Radio, RadioRequest
+from testbed.radios.registry import open_beamformer, open_hardware
 
 
 def requests(config: Config, signals: tuple[SourceConfig, ...]) -> dict[str, RadioRequest]:
@@ -33,7 +33,7 @@ def requests(config: Config, signals: tuple[SourceConfig, ...]) -> dict[str, Rad
 
 
 class Rig:
-    """Samples come in element order, and as at the antennas, whatever converter lies between.
+    """Samples come in element or chain order, and as at the antennas, through any converter.
 
     signals: those of config.link and config.reference that may be sent.
     seed, real_time: matter only to the emulator.
@@ -58,6 +58,7 @@ class Rig:
         self._radios: dict[str, Radio] = {}
         self._cleanup = ExitStack()
         self._sending: SourceConfig | None = None
+        self._beamformer: Beamformer
         self._receiver, self.busy_s = receiver, 0.0
         self._open()
         try:
@@ -80,6 +81,10 @@ class Rig:
                     name: opened.enter_context(open_hardware(request))
                     for name, request in self._requests.items()
                 }
+            self._beamformer, hybrid = self._radios["radio"], self.config.hybrid
+            if hybrid is not None and hybrid.beamformer and not self._emulated:
+                plugin = open_beamformer(hybrid.beamformer, self.config)
+                self._beamformer = opened.enter_context(closing(plugin))
             self._cleanup = opened.pop_all()
 
     def reconnect(self) -> None:
@@ -153,6 +158,13 @@ class Rig:
             return burst
         samples = burst.samples[self._rows]
         return replace(burst, samples=samples.conj() if self.config.radio.inverted else samples)
+
+    def load_weights(self, weights: ComplexArray) -> ComplexArray:
+        """Returns them as they were set. Every sample received afterwards has them, settled."""
+        with self._busy():
+            loaded = np.array(self._beamformer.load_weights(weights), dtype=complex)
+            self._radios["radio"].settle(self.config.hybrid.settle_s if self.config.hybrid else 0)
+        return loaded
 
     def terminate(self, on: bool) -> bool:
         return self._radios["radio"].terminate(on)

@@ -1,5 +1,6 @@
 """The report of a calibration: the reference before it is applied, and after."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -8,6 +9,7 @@ from matplotlib.figure import Figure
 from analysis.arrays import ComplexArray, decibels, power, sample_covariance
 from calibration import Calibration
 from calibration.manifold import Manifold
+from calibration.model import Analog
 from calibration.spectrum import tapered_spectra
 from testbed.report import channels, html
 from testbed.report.figures import ANGLE_LABEL, ANGLES_DEG
@@ -73,30 +75,44 @@ def _spectrum(views: dict[str, ComplexArray], calibration: Calibration) -> Figur
     return add_legend(figure)
 
 
-def render_calibration_page(calibration: Calibration, reference: ComplexArray) -> str:
-    """reference: raw samples of the source at the first placement."""
+def _before_and_after(calibration: Calibration, reference: ComplexArray) -> Iterator[str]:
     views = {
         "before": _responses(reference, calibration),
         "after": _responses(calibration.apply(reference), calibration),
     }
-    sound = calibration.status.count("ok")
+    yield html.figure(
+        "Gain and phase, before and after",
+        "Each channel against the first, measured on the samples that the calibration was "
+        "made from. Drift and errors that depend on the angle cannot show here.",
+        _errors(views, calibration),
+    )
+    yield html.figure(
+        "Where the array sees the reference",
+        "Calibrated, the peak stands at the reference's angle and reaches 0 dB.",
+        _spectrum(views, calibration),
+    )
+
+
+def _gain_law(analog: Analog) -> str:
+    figure, axes = canvas("Amplitude set", "Amplitude measured", 3.0)
+    axes.plot([0, 1], [0, 1], ":", color="#555555", label="ideal")
+    axes.plot(analog.law.levels, np.abs(analog.law.responses), "o-", label="this array")
+    caption = "Measured on one subarray, and used for all. The two ends are not measured."
+    return html.figure("What a gain setting does", caption, add_legend(figure))
+
+
+def render_calibration_page(calibration: Calibration, reference: ComplexArray | None) -> str:
+    """reference: raw samples of the source at the first placement; a hybrid array has none."""
+    analog, sound = calibration.analog, calibration.status.count("ok")
+    noun = "channels" if analog is None else "elements"
     return html.page(
         "Array calibration",
         [
-            html.paragraph(f"{sound} of {len(calibration.status)} channels are ok.", "verdict"),
+            html.paragraph(f"{sound} of {len(calibration.status)} {noun} are ok.", "verdict"),
             *(html.paragraph(warning, "warning") for warning in calibration.warnings),
-            html.figure(
-                "Gain and phase, before and after",
-                "Each channel against the first, measured on the samples that the calibration was "
-                "made from. Drift and errors that depend on the angle cannot show here.",
-                _errors(views, calibration),
-            ),
-            html.figure(
-                "Where the array sees the reference",
-                "Calibrated, the peak stands at the reference's angle and reaches 0 dB.",
-                _spectrum(views, calibration),
-            ),
-            html.heading("Channels"),
+            *(() if reference is None else _before_and_after(calibration, reference)),
+            *(() if analog is None else [_gain_law(analog)]),
+            html.heading(noun.capitalize()),
             html.paragraph(channels.legend(calibration), "caption"),
             html.table(channels.cells(calibration), "numbers"),
         ],

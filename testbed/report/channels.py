@@ -55,6 +55,13 @@ def to_json(calibration: Calibration) -> dict[str, Any]:
         "channels": _channels(calibration),
         "warnings": calibration.warnings,
     }
+    if calibration.analog is not None:
+        law = calibration.analog.law
+        values["weight_settings"], values["phase_sign"] = (
+            calibration.analog.settings,
+            law.phase_sign,
+        )
+        values["gain_law"] = np.column_stack([law.levels, np.abs(law.responses)]).tolist()
     if len(manifold.coupling):
         values["coupling_db"] = decibels(power(manifold.coupling)).tolist()
         values["position_offsets_m"] = manifold.offsets_m.tolist()
@@ -63,7 +70,13 @@ def to_json(calibration: Calibration) -> dict[str, Any]:
 
 
 def cells(calibration: Calibration) -> list[tuple[str, ...]]:
-    rows = [("ch", *(heading for heading, _, _ in _COLUMNS), "status")]
+    rows = [
+        (
+            "ch" if calibration.analog is None else "el",
+            *(heading for heading, _, _ in _COLUMNS),
+            "status",
+        )
+    ]
     for index, channel in enumerate(_channels(calibration)):
         figures = (
             "-" if channel[key] is None else format(channel[key], f"z{form}")
@@ -79,7 +92,8 @@ def legend(calibration: Calibration) -> str:
         1.96 * sigma[key][live].max() for key in ("gain_db", "phase_deg", "delay_samples")
     )
     text = (
-        f"Errors from channel {live.argmax()}, by a {calibration.reference_kind} reference "
+        f"Errors from {'element' if calibration.analog else 'channel'} {live.argmax()}, "
+        f"by a {calibration.reference_kind} reference "
         f"{', '.join(map(str, calibration.placements))}. The 95% intervals are within "
         f"±{gain:.2g} dB and ±{phase:.2g}°"
     )
@@ -89,6 +103,13 @@ def legend(calibration: Calibration) -> str:
         else f", and ±{delay:.2g} samples of delay."
     )
     text += " DC and noise are relative to full scale; an image is shown only if it is significant."
+    if calibration.analog is not None:
+        text += (
+            f" It took {calibration.analog.settings} weight settings. Delay, ripple, image and DC "
+            "are those of each element's chain."
+            + " The phase shifters turn the other way, which is corrected."
+            * (calibration.analog.law.phase_sign < 0)
+        )
     if len(manifold.coupling):
         text += (
             f" Neighbours couple at {decibels(power(manifold.coupling[0])):.0f} dB, and elements "

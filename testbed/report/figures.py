@@ -74,7 +74,7 @@ def _leaders(analysis: Analysis) -> list[str]:
     ]
 
 
-def _mark_arrivals(axes: Axes, angles_deg: Sequence[float] | RealArray, label: str) -> None:
+def mark_arrivals(axes: Axes, angles_deg: Sequence[float] | RealArray, label: str) -> None:
     for index, angle in enumerate(angles_deg):
         axes.axvline(angle, color="#c9c9c9", linewidth=1, zorder=1, label=None if index else label)
     axes.set_xlim(-90, 90)
@@ -95,7 +95,7 @@ def angular_spectrum(analysis: Analysis, example: Example) -> Figure:
         found = example.plan.angles_deg(example.scores[name].phase_shifts)
         height = np.full(len(found), top + 0.05 * row * (top - bottom))
         axes.plot(found, height, "v", color=COLOURS[name], markersize=6, label=name)
-    _mark_arrivals(axes, example.plan.angles_deg(truth.phase_shifts) if truth else [], "true ray")
+    mark_arrivals(axes, example.plan.angles_deg(truth.phase_shifts) if truth else [], "true ray")
     axes.set_ylim(bottom=bottom - 1)
     return add_legend(figure)
 
@@ -109,9 +109,9 @@ def beam_patterns(analysis: Analysis, example: Example) -> Figure:
         label = f"{name}\nSINR {max(decibels(score.sinr), SINR_EDGES_DB[0]):.1f} dB"
         axes.plot(ANGLES_DEG, gains - gains.max(), **line(name, label, 1.2))
     if truth is not None:
-        _mark_arrivals(axes, example.plan.angles_deg(truth.phase_shifts), "true ray")
+        mark_arrivals(axes, example.plan.angles_deg(truth.phase_shifts), "true ray")
     else:
-        _mark_arrivals(
+        mark_arrivals(
             axes, example.plan.angles_deg(example.scores[leaders[0]].phase_shifts), "path found"
         )
     if example.plan.user_angle_deg is not None:

@@ -46,6 +46,10 @@ def lines(found: Inspection) -> list[tuple[str, str]]:
             f"{min(levels):.1f} (channel {levels.index(min(levels))}) to {max(levels):.1f} dBFS",
         ),
     ]
+    if found.dwells:
+        loaded = f"then the weights of {', '.join(found.loaded)}" if found.loaded else "open loop"
+        text = f"summed into {found.channels} channels; {found.dwells} probing dwells, {loaded}"
+        rows.insert(3, ("hybrid", text))
     if found.damaged:
         rows.append(
             ("damaged", f"{found.damaged_frames}: frames {', '.join(map(str, found.damaged[:10]))}")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from testbed.live.results import LiveResult
-from testbed.report.table import short
+from testbed.report.table import basis_legend, short
 
 SPECTRUM_ROWS = 5
 _BARS = " ▁▂▃▄▅▆▇█"
@@ -20,7 +20,7 @@ def cells(result: LiveResult) -> list[tuple[str, ...]]:
         "/ ls",
         "per s",
         "p99 ms",
-        "skipped",
+        "basis" if result.dwells else "skipped",  # A hybrid array skips nothing.
     )
     return [tuple(headings)] + [
         (
@@ -32,7 +32,7 @@ def cells(result: LiveResult) -> list[tuple[str, ...]]:
             short(figures.ratio_to_ls),
             f"{figures.estimates_per_s:.0f}",
             short(figures.latency_p99_ms),
-            str(figures.skipped),
+            figures.basis if result.dwells else str(figures.skipped),
         )
         for name, figures in result.estimators.items()
     ]
@@ -43,6 +43,7 @@ def legend(result: LiveResult) -> str:
     return (
         f"SINR in dB; rate and throughput in bit/s/Hz. The back-off {how}."
         + " The user is virtual." * result.virtual_user
+        + basis_legend(one.basis for one in result.estimators.values() if result.dwells)
     )
 
 
@@ -57,6 +58,7 @@ def state(result: LiveResult) -> list[str]:
 def plain_line(result: LiveResult) -> str:
     figures = "; ".join(
         f"{name} {one.throughput:.2f} bit/s/Hz, {one.sinr_db:.1f} dB"
+        + " (predicted)" * (one.basis == "predicted")
         for name, one in result.estimators.items()
     )
     pace = f"p99 {result.latency_p99_ms:.1f} ms, {result.skipped} skipped"

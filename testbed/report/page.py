@@ -4,12 +4,16 @@ import json
 from collections.abc import Iterator
 
 from testbed.config.units import format_hz
-from testbed.report import figures, html, table
+from testbed.report import dwell_figures, figures, html, table
 from testbed.scoring.details import Details
 from testbed.scoring.results import Analysis, CaptureResult
 from testbed.version import software
 
-NOISE_SOURCES = {"quiet": "measured with no signal", "data": "estimated from the data"}
+NOISE_SOURCES = {
+    "quiet": "measured with no signal",
+    "reference": "measured in calibration",
+    "data": "estimated from the data",
+}
 
 
 def _figures(analysis: Analysis, details: Details) -> Iterator[str]:
@@ -95,7 +99,7 @@ def render_page(analysis: Analysis, details: Details) -> str:
             html.paragraph(table.setting(analysis)),
             html.table(table.cells(analysis), "numbers"),
             html.paragraph(table.legend(analysis), "caption"),
-            *_figures(analysis, details),
+            *(dwell_figures.sections if analysis.dwells else _figures)(analysis, details),
             *_provenance(analysis, details),
         ],
     )

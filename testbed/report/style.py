@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 COLOURS = {
     "ls": "#000000",
     "pbce-gae": "#0072b2",
+    "pbce-beam": "#0072b2",
     "pbce-sge": "#56b4e9",
     "pbce-gec": "#009e73",
     "auto": "#c4112f",

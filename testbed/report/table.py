@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+from collections.abc import Iterable
 
 from testbed.scoring.results import Analysis, EstimatorResult
 
@@ -52,8 +53,11 @@ def cells(analysis: Analysis) -> list[tuple[str, ...]]:
         )
         for name, result in analysis.estimators.items()
     ]
+    if analysis.dwells:  # In place of the MSE, which says little of nulls and needs truth.
+        marks = ["basis", *(result.basis for result in analysis.estimators.values())]
+        rows = [(*row[:-1], mark) for row, mark in zip(rows, marks, strict=True)]
     if analysis.bound is None:
-        return [row[:-1] for row in rows]
+        return rows if analysis.dwells else [row[:-1] for row in rows]
     rate = f"{analysis.bound.rate:.2f}"
     return [*rows, ("bound", f"{analysis.bound.sinr_db:.1f}", rate, "", rate + " " * 6, *[""] * 4)]
 
@@ -62,6 +66,8 @@ def setting(analysis: Analysis) -> str:
     """What was analyzed, in a sentence or two."""
     users = [capture.virtual_user for capture in analysis.captures if capture.virtual_user]
     source = "windows" if users else f"blocks in {analysis.frames} frames"
+    if analysis.dwells:
+        source = f"frames of {analysis.dwells} probing dwells"
     text = f"{analysis.estimates} {source}, {analysis.elements} elements, T = {analysis.snapshots}"
     if analysis.paths:
         text += f", {analysis.paths} path{'s' * (analysis.paths > 1)}"
@@ -74,12 +80,23 @@ def setting(analysis: Analysis) -> str:
     return f"{text}. The user is virtual: {place}, with an SNR of {users[0].snr_db:g} dB."
 
 
+def basis_legend(bases: Iterable[str]) -> str:
+    meanings = {
+        "measured": " Measured: on the data slot, with the weights loaded.",
+        "predicted": " Predicted: the weights were never loaded; `capture --online` loads them.",
+    }
+    return "".join(meanings[basis] for basis in sorted(set(bases)))
+
+
 def legend(analysis: Analysis) -> str:
     text = (
         "SINR in dB; rate and throughput in bit/s/Hz, ± the 95% interval; ms per estimate. "
         f"Ratios are of throughput; the best baseline is {analysis.best_baseline}."
     )
-    if analysis.bound is not None:
+    if analysis.dwells:
+        text += basis_legend(result.basis for result in analysis.estimators.values())
+        text += " The bound is the best quantized weights." * (analysis.bound is not None)
+    elif analysis.bound is not None:
         text += " MSE is over the noise power squared. The bound has perfect knowledge."
     if "pbce-id" in analysis.estimators:
         text += " pbce-id is given the true angles."
@@ -97,7 +114,7 @@ def to_csv(analysis: Analysis) -> str:
     writer.writerow(
         [
             *("estimator", *_CSV_FIGURES, "throughput_ci_low", "throughput_ci_high"),
-            *("bound_rate", "snapshots", "estimates", "user", "captures"),
+            *("bound_rate", "snapshots", "estimates", "user", "captures", "dwells", "basis"),
         ]
     )
     common = (
@@ -106,8 +123,11 @@ def to_csv(analysis: Analysis) -> str:
         analysis.estimates,
         "virtual" if analysis.captures[0].virtual_user else "measured",
         _as_text(" | ".join(capture.path for capture in analysis.captures)),
+        analysis.dwells,
     )
     for name, result in analysis.estimators.items():
         figures = [getattr(result, figure) for figure in _CSV_FIGURES]
-        writer.writerow([name, *figures, *(result.throughput_ci or (None, None)), *common])
+        writer.writerow(
+            [name, *figures, *(result.throughput_ci or (None, None)), *common, result.basis]
+        )
     return text.getvalue()

@@ -3,12 +3,14 @@
 import os
 import threading
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from captures import Capture
-from testbed.scoring.plan import Plan, read_usable
-from testbed.scoring.score import Scorer, TrialScores
+from testbed.scoring.plan import AnyScorer, Plan, read_usable
+from testbed.scoring.score import TrialScores
 
 
 class _Reader(threading.local):
@@ -48,7 +50,7 @@ class Job:
     """sample: score only so many trials of each frame, for a quick look. None scores all."""
 
     plan: Plan
-    scorer: Scorer
+    scorer: AnyScorer
     indices: range
     snapshots: int
     sample: int | None = None
@@ -64,7 +66,7 @@ class Job:
                 left_out[frame] += 1
                 continue
             clipped += frame.clipped > 0
-            groups = self.plan.trials.groups(frame)
+            groups: Sequence[Sequence[Any]] = self.plan.trials.groups(frame)
             if self.sample is not None:
                 spread = groups[:: max(-(-len(groups) // self.sample), 1)]
                 groups = [[group[index % len(group)]] for group in spread]

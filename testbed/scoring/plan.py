@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from analysis.estimators import check_paths
 from analysis.geometry import Geometry, PlacedArray, UniformLine
 from analysis.noise import noise_floor
 from calibration import Calibration
+from calibration.chains import ChainTrack
 from calibration.tracking import Track
 from captures import Capture, Frame, Header
 from captures.errors import DamagedFrameError
@@ -21,6 +23,9 @@ from testbed.errors import InputError
 from testbed.feedback import Warnings
 from testbed.link.waveform import Waveform
 from testbed.procedures.common import setup_of_header
+from testbed.scoring.dwell_plan import NOISE_MISMATCH_DB, dwell_trials
+from testbed.scoring.dwell_score import DwellScorer
+from testbed.scoring.dwell_trials import DwellTrials
 from testbed.scoring.framed import FramedTrials
 from testbed.scoring.recorded import (
     MIN_SCORING_SAMPLES,
@@ -28,17 +33,29 @@ from testbed.scoring.recorded import (
     calibrated,
     clear_angle_deg,
 )
+from testbed.scoring.score import Scorer, TrialScores
 
 NOISE_FRAMES = 8
-NOISE_MISMATCH_DB = 3.0
+
+
+class AnyScorer(Protocol):
+    """Takes the kind of trial that the plan which made it gives."""
+
+    @property
+    def estimators(self) -> tuple[str, ...]: ...
+
+    @property
+    def settings(self) -> AnalysisConfig: ...
+
+    def score(self, trial: Any, snapshots: int) -> TrialScores: ...
 
 
 @dataclass(frozen=True)
 class Plan:
     """indices: the frames to score. user_angle_deg: of the virtual user, if there is one.
 
-    noise_power: of each calibrated channel. noise_source: "quiet" or "data".
-    available: the most snapshots that a trial can give.
+    noise_power: of each calibrated channel. noise_source: "quiet", "reference" or "data".
+    available: the most snapshots that a trial can give. dwells: those of a hybrid array's trial.
     """
 
     path: Path
@@ -46,11 +63,12 @@ class Plan:
     header: Header
     frames: int
     indices: range
-    trials: FramedTrials | RecordedTrials
+    trials: FramedTrials | RecordedTrials | DwellTrials
     noise_power: RealArray
     noise_source: str
     available: int
     user_angle_deg: float | None = None
+    dwells: int | None = None
 
     @cached_property
     def array(self) -> Geometry:
@@ -67,6 +85,15 @@ class Plan:
             tuple(line.angles_deg(phase_shifts).tolist()) if isinstance(line, UniformLine) else ()
         )
 
+    def scorer(
+        self, estimators: tuple[str, ...], settings: AnalysisConfig, in_order: bool = False
+    ) -> AnyScorer:
+        """in_order: it will get the trials one after another, and so may remember."""
+        if isinstance(self.trials, DwellTrials):
+            return DwellScorer(estimators, settings)
+        make = Scorer.remembering if in_order else Scorer
+        return make(estimators, settings, self.noise_power, self.placed)
+
     def correction(self, frame: Frame, block: int) -> ComplexArray:
         """The matrix that calibration applies to that block of the frame."""
         if self.trials.track is None:
@@ -82,6 +109,12 @@ class Plan:
         if isinstance(self.trials, FramedTrials):
             return self
         return replace(self, trials=replace(self.trials, snapshots=count))
+
+    def with_dwells(self, count: int) -> "Plan":
+        """With every figure predicted, so that different counts compare."""
+        if not isinstance(self.trials, DwellTrials):
+            return self
+        return replace(self, trials=replace(self.trials, dwells=count, as_loaded=False))
 
 
 def array_of(header: Header) -> Geometry:
@@ -152,6 +185,39 @@ def make_plan(
     return plan_from(capture.path, capture.header, len(capture), opening, track, settings, warnings)
 
 
+def _hybrid_plan(
+    path: Path,
+    header: Header,
+    count: int,
+    opening: list[Frame],
+    track: Track | None,
+    settings: AnalysisConfig,
+    warnings: Warnings,
+) -> Plan:
+    chains = track if isinstance(track, ChainTrack) else None
+    trials, source, available = dwell_trials(
+        header, array_of(header), opening, chains, settings, warnings
+    )
+    noise = trials.stage.input_noise
+    if settings.paths is not None:
+        check_paths(settings.paths, int(np.isfinite(noise).sum()))
+    angle = None if header.kind == "frames" else settings.user_angle_deg or 0.0
+    dwells = settings.dwells or int((np.asarray(opening[0].dwells)["estimator"] == b"").sum())
+    return Plan(
+        path,
+        path.absolute(),
+        header,
+        count,
+        range(count),
+        trials,
+        noise,
+        source,
+        available,
+        angle,
+        dwells,
+    )
+
+
 def plan_from(
     path: Path,
     header: Header,
@@ -162,6 +228,12 @@ def plan_from(
     warnings: Warnings,
 ) -> Plan:
     """opening: the first few of the `count` frames."""
+    if header.chain_of:
+        return _hybrid_plan(path, header, count, opening, track, settings, warnings)
+    if settings.dwells is not None:
+        raise InputError(
+            f"{path} is from a digital array, which has no dwells. Leave --dwells out."
+        )
     trials: FramedTrials | RecordedTrials
     if header.kind == "frames":
         waveform = Waveform.from_record(header.groups["waveform"])

@@ -15,6 +15,7 @@ class EstimatorResult:
 
     mse: in units of the noise power squared, where there is truth.
     angles_deg: strongest first, over the whole capture; None if the estimator uses no angles.
+    basis: "measured", or "predicted" if a hybrid array did not have these weights loaded.
     """
 
     sinr_db: float
@@ -28,6 +29,7 @@ class EstimatorResult:
     time_ms: float
     mse: float | None
     angles_deg: tuple[float, ...] | None
+    basis: str
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class VirtualUser:
 
 @dataclass(frozen=True)
 class CaptureResult:
-    """One of the captures analyzed. noise_source: "quiet" or "data"."""
+    """One of the captures analyzed. noise_source: "quiet", "reference" or "data"."""
 
     path: str
     frames: int
@@ -65,7 +67,7 @@ class Analysis:
     """paths: as given, or None if estimated; `mean_paths` is then the mean estimate.
 
     best_baseline: of LS and the baselines, whether or not they were asked for.
-    command: repeats the run.
+    command: repeats the run. dwells: behind each estimate of a hybrid array, and else None.
     """
 
     verdict: str
@@ -81,6 +83,7 @@ class Analysis:
     captures: tuple[CaptureResult, ...]
     warnings: tuple[str, ...]
     command: str
+    dwells: int | None
     _sinr_histograms: Mapping[str, IntArray] = field(repr=False, compare=False)
 
     def to_json(self) -> dict[str, Any]:
@@ -120,6 +123,7 @@ def estimator_results(tally: Tally, plan: Plan, best: str) -> dict[str, Estimato
             time_ms=1e3 * totals.seconds / tally.estimates,
             mse=totals.square_error / tally.estimates if tally.has_truth else None,
             angles_deg=angles.get(name),
+            basis=totals.basis,
         )
         for name, totals in tally.estimators.items()
     }

@@ -15,6 +15,7 @@ from analysis.combiner import combine
 from analysis.covariance.auto import Memory
 from analysis.estimators import ANGLE_FINDERS, Finder, estimate, estimate_whitened
 from analysis.geometry import PlacedArray
+from analysis.hybrid.loading import Loading
 from analysis.observation import Observation
 from analysis.theory import mean_square_error
 from testbed.config.schema import AnalysisConfig
@@ -26,6 +27,7 @@ class Score:
     """weights: for calibrated samples. mse: in units of the noise power squared.
 
     beam_powers: over the noise, at each of the phase shifts.
+    loading: a hybrid array's two stages. measured: False if `sinr` is only predicted.
     """
 
     weights: ComplexArray
@@ -36,6 +38,8 @@ class Score:
     phase_shifts: RealArray
     beam_powers: RealArray
     mse: float | None
+    loading: Loading | None = None
+    measured: bool = True
 
 
 @dataclass(frozen=True)

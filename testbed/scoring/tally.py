@@ -43,6 +43,7 @@ class EstimatorTally:
         self.angles = AngleHistogram(elements)
         self.seconds = self.square_error = 0.0
         self.unconverged = 0
+        self.basis = "measured"
 
     def add(self, scores: Sequence[Score]) -> None:
         self.throughput.add_frame(
@@ -55,6 +56,7 @@ class EstimatorTally:
             self.seconds += score.seconds
             self.square_error += score.mse or 0.0
             self.unconverged += not score.converged
+            self.basis = self.basis if score.measured else "predicted"
 
 
 class Tally:

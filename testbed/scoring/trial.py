@@ -28,3 +28,6 @@ class Trial:
     user_channel: ComplexArray
     achieved_sinr: Callable[[ComplexArray], float]
     truth: Truth | None = None
+
+    def first_snapshots(self, count: int) -> ComplexArray:
+        return self.snapshots[:, :count]

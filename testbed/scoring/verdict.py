@@ -3,15 +3,18 @@
 from collections.abc import Sequence
 
 from analysis.covariance.baselines import BASELINES
-from analysis.estimators import ANGLE_FINDERS
+from analysis.estimators import ANGLE_FINDERS, HYBRID_ONLY
 from testbed.scoring.tally import Tally
 
 #: Always scored, because every ratio and the verdict rest on them.
 YARDSTICKS = ("ls", *BASELINES)
+HYBRID_YARDSTICKS = ("ls", "mrc")
 
 
 def best_of(tally: Tally, names: Sequence[str]) -> str:
-    return max(names, key=lambda name: tally.estimators[name].throughput.result().mean)
+    """Of those that were scored."""
+    scored = [name for name in names if name in tally.estimators]
+    return max(scored, key=lambda name: tally.estimators[name].throughput.result().mean)
 
 
 def _outcome(lead: tuple[float, float] | None, title: str) -> str:
@@ -22,21 +25,26 @@ def _outcome(lead: tuple[float, float] | None, title: str) -> str:
     )
 
 
-def verdict(tally: Tally, snapshots: int, calibrated: bool) -> str:
+def verdict(tally: Tally, snapshots: int, calibrated: bool, dwells: int | None = None) -> str:
     """On PBCE if it was run, and else on auto. pbce-id is no contender: it is told the angles."""
     means = {name: f"{one.throughput.result().mean:.2f}" for name, one in tally.estimators.items()}
     baseline = best_of(tally, YARDSTICKS)
-    setting = f"bit/s/Hz from {snapshots} snapshot{'s' * (snapshots != 1)}"
-    contenders = [name for name in means if name in ANGLE_FINDERS] or [
+    rounds = f"{dwells} dwell{'s' * (dwells != 1)} of " if dwells else ""
+    setting = f"bit/s/Hz from {rounds}{snapshots} snapshot{'s' * (snapshots != 1)}"
+    guessed = any(
+        one.basis != "measured" for name, one in tally.estimators.items() if name != "pbce-id"
+    )
+    caveat = "Predicted, not measured. " * guessed
+    contenders = [name for name in means if name in (*ANGLE_FINDERS, HYBRID_ONLY)] or [
         n for n in means if n == "auto"
     ]
     if not contenders:
-        return f"The best baseline, {baseline}, gives {means[baseline]} {setting}."
+        return f"{caveat}The best baseline, {baseline}, gives {means[baseline]} {setting}."
     best = best_of(tally, contenders)
     ours, theirs = (tally.estimators[name].throughput for name in (best, baseline))
     lead = ours.lead_over(theirs, len(contenders))
     return (
-        f"{_outcome(lead, 'auto' if best == 'auto' else 'PBCE')}"
+        f"{caveat}{_outcome(lead, 'auto' if best == 'auto' else 'PBCE')}"
         + ", on an array that was not calibrated" * (not calibrated)
         + f": {best} gives {means[best]} {setting}, against {means[baseline]} for the best "
         + f"baseline, {baseline}"

@@ -5,7 +5,13 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from analysis.estimators import ANGLE_FINDERS, DEFAULT_ESTIMATORS, check_name, check_paths
+from analysis.estimators import (
+    ANGLE_FINDERS,
+    DEFAULT_ESTIMATORS,
+    check_geometry,
+    check_name,
+    check_paths,
+)
 from analysis.geometry import UniformLine
 from analysis.montecarlo import PRINTED, Experiment
 from analysis.scene import SceneModel
@@ -63,6 +69,7 @@ class SweepSettings(Table):
     def _possible(self) -> Self:
         for name in self.estimators:
             check_name(name.removesuffix(PRINTED) if name.startswith("pbce") else name)
+            check_geometry(name.removesuffix(PRINTED), None)
         count = self.interferers * self.rays
         if any(name.removesuffix(PRINTED) in ANGLE_FINDERS for name in self.estimators):
             if self.paths is None and count >= self.elements:

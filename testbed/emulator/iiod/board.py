@@ -1,6 +1,7 @@
 """A board's settings and buffers, joined to the emulated bench."""
 
 import threading
+import time
 from collections import deque
 from collections.abc import Sequence
 
@@ -11,7 +12,8 @@ from analysis.delay import shift_frequency
 from testbed.config.schema import Config
 from testbed.emulator.bench import Bench
 from testbed.emulator.iiod.context import STATUS_REGISTER, to_xml
-from testbed.emulator.iiod.layouts import LAYOUTS, NOMINAL_TRANSMIT_DB
+from testbed.emulator.iiod.layouts import NOMINAL_TRANSMIT_DB, ad9361, fmcomms5, quadmxfe, zu11eg
+from testbed.emulator.iiod.phaser import phaser
 from testbed.emulator.streams import Purpose, generator
 from testbed.errors import InputError
 
@@ -21,6 +23,13 @@ UNSYNCHRONIZED_SAMPLES = 3.0
 DDS_PERIOD = 2**16
 OVERFLOW = 0x4
 LOST_SAMPLES = 777
+LAYOUTS = {
+    "ad9361": ad9361,
+    "fmcomms5": fmcomms5,
+    "quadmxfe": quadmxfe,
+    "adrv9009-zu11eg": zu11eg,
+    "phaser": phaser,
+}
 
 
 class Board:
@@ -37,6 +46,8 @@ class Board:
             raise InputError(
                 f"A {config.radio.model} has {len(self.layout.receive)} channels. Use no more."
             )
+        if config.hybrid is not None and config.radio.model != "phaser":
+            raise InputError('Only the Phaser is served as a hybrid board. Use backend "emulator".')
         serial = f"emulated-{config.emulator.seed}"
         self.xml = to_xml(
             self.layout.devices, {"hw_model": config.radio.model, "hw_serial": serial}
@@ -62,10 +73,12 @@ class Board:
 
     @property
     def transmitting(self) -> bool:
-        return any(self._sent(port).any() for port in (0, 1))
+        return any(self._sent(antenna).any() for antenna in (0, 1))
 
-    def _sent(self, port: int) -> ComplexArray:
-        """As at the port's antenna."""
+    def _sent(self, antenna: int) -> ComplexArray:
+        port = self.layout.feed(antenna)
+        if port is None:
+            return np.zeros(1, complex)
         waveform = self._buffers.get(port, np.zeros(1, complex))
         if port not in self._buffers:
             cycles = np.arange(DDS_PERIOD) / DDS_PERIOD
@@ -90,7 +103,8 @@ class Board:
         bench.transmit(
             self._sent(0), self._sent(1), (layout.transmit[0].tuned_hz() - tuned) * per_hz
         )
-        near = abs(radio.tuned_hz - tuned) < INTERFERER_REACH * radio.tuned_hz
+        reach = layout.interferer_reach_hz or INTERFERER_REACH * radio.tuned_hz
+        near = abs(radio.tuned_hz - tuned) < reach
         bench.detuning = (radio.tuned_hz - tuned) * per_hz if near else None
         slipped = np.isin(self._config.channels, list(layout.unsynchronized))
         bench.front_end.set_delays(self._delays + UNSYNCHRONIZED_SAMPLES * slipped)
@@ -100,6 +114,10 @@ class Board:
         if layout.relocked and self._config.emulator.front_end.phases_on_connect != "fixed":
             bench.front_end.relock(self._rng)
         layout.relocked.clear()
+        if layout.new_weights is not None and bench.analog is not None:
+            (weights, latched_at), layout.new_weights = layout.new_weights, None
+            waited = (time.monotonic() - latched_at) * layout.sample_rate.number
+            bench.analog.load(weights, self._clock - waited)
         self._changed = False
 
     def skip_ahead(self) -> None:
@@ -107,7 +125,7 @@ class Board:
         self._clock += self._bench.stride + int(self._rng.integers(-1000, 1000))
 
     def _render(self, count: int) -> ComplexArray:
-        """(elements, count), each through its own LO."""
+        """(channels, count), each through its own LO."""
         paths = [self.layout.receive[channel] for channel in self._config.channels]
         gains = [path.gain_db() for path in paths]
         nominal, bench = self._config.radio.gain_db, self._bench

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from math import log10
 
+from analysis.arrays import ComplexArray
 from testbed.config.schema import Config
 from testbed.emulator.iiod.context import Attribute, Channel, Device, choice, fixed, ranged, watched
 
@@ -23,7 +24,12 @@ class Path:
 
 @dataclass
 class Layout:
-    """relocked: channels whose LO was just retuned. unsynchronized: those on another clock."""
+    """relocked: channels whose LO was just retuned. unsynchronized: those on another clock.
+
+    feed: the transmit port behind an antenna, if any. The user's is 0, and the reference's 1.
+    new_weights: of an analog stage, with the `time.monotonic` at which they were latched.
+    interferer_reach_hz: how far a receiver can be mistuned and still hear them; 0 for the usual.
+    """
 
     bits: int
     devices: list[Device] = field(default_factory=list)
@@ -34,6 +40,9 @@ class Layout:
     transmitter: Device = field(default_factory=lambda: Device(""))
     relocked: set[int] = field(default_factory=set)
     unsynchronized: set[int] = field(default_factory=set)
+    feed: Callable[[int], int | None] = lambda antenna: antenna
+    new_weights: tuple[ComplexArray, float] | None = None
+    interferer_reach_hz: float = 0.0
 
 
 def _data(count: int, output: bool, bits: int = 16, paired: bool = False) -> list[Channel]:
@@ -241,6 +250,3 @@ def quadmxfe(config: Config) -> Layout:
     layout.devices += [Device("hmc425a", [Channel("voltage0", True, {"hardwaregain": dsa})])]
     transmitter = Device("axi-ad9081-tx-3", _data(16, True, paired=True) + _tones(16))
     return _add_converters(layout, receiver, transmitter)
-
-
-LAYOUTS = {"ad9361": ad9361, "fmcomms5": fmcomms5, "quadmxfe": quadmxfe, "adrv9009-zu11eg": zu11eg}

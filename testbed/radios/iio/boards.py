@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, ClassVar
 
+from analysis.arrays import ComplexArray
 from testbed.radios.base import RadioRequest
 
 LO_TOLERANCE_HZ = 10
@@ -58,6 +59,16 @@ class Board(ABC):
     @abstractmethod
     def read_back(self) -> dict[str, Any]:
         """At least tuned_hz (one for each chip), sample_rate_hz and gains_db."""
+
+    def transmit_channel(self, port: int) -> int:
+        return port
+
+    def route(self, port: int) -> None:  # noqa: B027 (most ports are wired for good)
+        """Connect that port to its transmit channel."""
+
+    def load_weights(self, weights: ComplexArray) -> ComplexArray | None:
+        """None if the board has no analog stage."""
+        return None
 
 
 class _Transceivers(Board):
@@ -242,11 +253,3 @@ class QuadMxfe(Board):
             "transmit_rate_hz": float(next(iter(device.tx_sample_rate.values()))),
             "gains_db": [float(device.rx_dsa_gain)] * len(self.request.channels),
         }
-
-
-BOARDS: dict[str, type[Board]] = {
-    "ad9361": Ad9361,
-    "fmcomms5": Fmcomms5,
-    "quadmxfe": QuadMxfe,
-    "adrv9009-zu11eg": Zu11eg,
-}

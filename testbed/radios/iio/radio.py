@@ -13,12 +13,20 @@ from testbed.errors import InputError, RunError
 from testbed.feedback import LOGGER
 from testbed.radios.base import LINK_LOST, Burst, Radio, RadioFaultError, RadioRequest, RadioState
 from testbed.radios.iio import library
-from testbed.radios.iio.boards import BOARDS, Board
+from testbed.radios.iio.boards import Ad9361, Board, Fmcomms5, QuadMxfe, Zu11eg
+from testbed.radios.iio.phaser import Phaser
 
 STATUS_REGISTER = 0x80000088
 CLEAR_STATUS, OVERFLOW = 0x6, 0x4
 DAC_FULL_SCALE = 32767
 BUFFER_STEP = 64  # The DMA moves whole words.
+BOARDS: dict[str, type[Board]] = {
+    "ad9361": Ad9361,
+    "fmcomms5": Fmcomms5,
+    "quadmxfe": QuadMxfe,
+    "adrv9009-zu11eg": Zu11eg,
+    "phaser": Phaser,
+}
 
 
 @contextmanager
@@ -46,6 +54,7 @@ class IioRadio(Radio):
         context = self._device.ctx
         self._receiver = context.find_device(board.receiver)
         self._sending = False
+        self._transmitters = sorted({board.transmit_channel(port) for port in self._request.ports})
         context.set_timeout(round(1000 * board.settings.timeout_s))
         self._check_channels(context.find_device(board.transmitter))
         self._stop_tones()
@@ -56,14 +65,14 @@ class IioRadio(Radio):
             self._receiver.set_kernel_buffers_count(1)
         if self._request.ports:
             # One fixed, sorted set: pyadi-iio garbles the data if it changes or is out of order.
-            self._device.tx_enabled_channels = list(self._request.ports)
+            self._device.tx_enabled_channels = self._transmitters
             self._device.tx_cyclic_buffer = True
         self._check_settings()
 
     def _check_channels(self, transmitter: Any) -> None:
         for device, wanted, kind in (
             (self._receiver, self._request.channels, "receive channel"),
-            (transmitter, self._request.ports, "transmit port"),
+            (transmitter, self._transmitters, "transmit port"),
         ):
             count = sum(channel.scan_element for channel in device.channels) // 2
             if wanted and max(wanted) >= count:
@@ -133,21 +142,27 @@ class IioRadio(Radio):
         return Burst(samples, overflow=overflow)
 
     def transmit(self, waveform: ComplexArray, port: int, gain_db: float | None = None) -> None:
-        ports, lowest = self._request.ports, self._board.lowest_transmit_gain_db
+        channel, lowest = self._board.transmit_channel(port), self._board.lowest_transmit_gain_db
         # tx() casts to int16 as it is: 0.9 would become 0, and anything too large would wrap.
         parts = np.ascontiguousarray(waveform, np.complex64).view(np.float32).clip(-1, 1)
         codes = np.rint(parts * DAC_FULL_SCALE).view(np.complex64)
         codes = np.tile(codes, BUFFER_STEP // np.gcd(len(codes), BUFFER_STEP))
-        rows = [codes * (each == port) for each in ports]
+        rows = [codes * (each == channel) for each in self._transmitters]
         with _as_faults("transmitting"):
             self._sending = True
             self._device.tx_destroy_buffer()
-            for each in ports:
+            self._board.route(port)
+            for each in self._transmitters:
                 self._board.set_transmit_gain(
-                    each, lowest if each != port or gain_db is None else gain_db
+                    each, lowest if each != channel or gain_db is None else gain_db
                 )
             self._device.tx(rows if len(rows) > 1 else rows[0])
             self._device.rx_destroy_buffer()
+
+    def load_weights(self, weights: ComplexArray) -> ComplexArray:
+        with _as_faults("setting its weights"):
+            loaded = self._board.load_weights(weights)
+        return super().load_weights(weights) if loaded is None else loaded
 
     def flush(self) -> None:
         self._device.rx_destroy_buffer()
@@ -158,8 +173,8 @@ class IioRadio(Radio):
         with _as_faults("turning its transmitter off"):
             self._device.tx_destroy_buffer()
             self._device.rx_destroy_buffer()
-            for port in self._request.ports:
-                self._board.set_transmit_gain(port, self._board.lowest_transmit_gain_db)
+            for each in self._transmitters:
+                self._board.set_transmit_gain(each, self._board.lowest_transmit_gain_db)
             self._sending = False
 
     def close(self) -> None:

@@ -1,0 +1,1 @@
+"""Hybrid arrays: a digital array seen through known weights, y = W^H n, one W for each dwell."""

@@ -1,0 +1,88 @@
+"""Angles in beamspace: the plane waves that make the dwells likeliest."""
+
+import numpy as np
+
+from analysis.arrays import ComplexArray, RealArray, power
+from analysis.geometry import steering, wrap
+from analysis.hybrid.dwells import Dwells
+from analysis.peaks import circular_maxima
+
+OVERSAMPLING = 8
+SPECTRUM_ROUNDS = 40
+MAX_STEPS = 20
+MAX_PATHS = 16
+#: The log-likelihood that a wave must add. Noise alone reaches it in about one fit of twenty.
+WORTH = 4.0
+
+
+def grid(elements: int) -> ComplexArray:
+    return steering(elements, np.arange(OVERSAMPLING * elements) / (OVERSAMPLING * elements))
+
+
+def learn_spectrum(dwells: Dwells, atoms: ComplexArray) -> RealArray:
+    """Sparse Bayesian learning: the powers of the atoms, which are columns."""
+    seen = dwells.beams @ atoms
+    level = np.einsum("kcc->", dwells.covariances).real / max(power(seen).sum(), 1e-300)
+    powers = np.full(atoms.shape[1], level)
+    for _ in range(SPECTRUM_ROUNDS):
+        model = (seen * powers) @ seen.conj().swapaxes(1, 2) + dwells.identity
+        solved = np.linalg.inv(model) @ seen
+        found = (solved.conj() * (dwells.covariances @ solved)).real.sum(axis=(0, 1))
+        expected = (solved.conj() * seen).real.sum(axis=(0, 1))
+        powers *= np.maximum(found, 0) / np.maximum(expected, 1e-300)
+    return powers
+
+
+def _factors(elements: int, waves: RealArray) -> ComplexArray:
+    """waves: the log amplitudes, and under them the phase shifts."""
+    return np.asarray(np.exp(waves[0]) * steering(elements, waves[1]))
+
+
+def _climb(dwells: Dwells, waves: RealArray) -> tuple[RealArray, float]:
+    """Fisher scoring, off the grid. Returns the waves and minus their log-likelihood."""
+    elements, count = dwells.elements, waves.shape[1]
+    ramp = -2j * np.pi * (np.arange(elements) - (elements - 1) / 2)[:, None]
+    limits = np.array([[1.0], [0.25 / elements]])
+    white, misfit = dwells.about(_factors(elements, waves))
+    for _ in range(MAX_STEPS if count else 0):
+        factors = _factors(elements, waves)
+        moves = np.hstack([factors, ramp * factors]) * np.repeat(limits, count)
+        slopes = white.slopes(factors, moves, np.tile(np.arange(count), 2))
+        step = np.linalg.solve(slopes @ slopes.T + np.eye(2 * count), slopes @ white.excess)
+        step = limits * step.reshape(2, -1) / max(np.abs(step).max(), 1)
+        for length in (1, 0.3, 0.1):
+            tried, lower = dwells.about(_factors(elements, waves + length * step))
+            if lower < misfit:
+                break
+        else:
+            break
+        gain, waves, white, misfit = misfit - lower, waves + length * step, tried, lower
+        if gain < 0.01:
+            break
+    return waves, misfit
+
+
+def find_waves(
+    dwells: Dwells, spectrum: RealArray, paths: int | None = None
+) -> tuple[RealArray, RealArray]:
+    """Phase shifts and powers, strongest first, from the peaks of a spectrum on the `grid`.
+
+    Waves are dropped while the rest can make up for them, or while there are more than `paths`.
+    """
+    near = circular_maxima(spectrum)[:, None] + np.arange(-2, 3)
+    weights = spectrum[near % len(spectrum)]
+    totals = weights.sum(axis=1)
+    chosen = np.argsort(-totals)[: min(max(MAX_PATHS, paths or 0), dwells.elements - 1)]
+    chosen = chosen[totals[chosen] > 0.02 / power(dwells.beams).sum(axis=2).mean()]
+    shifts = (weights * near).sum(axis=1)[chosen] / totals[chosen] / len(spectrum)
+    waves, misfit = _climb(dwells, np.array([np.log(totals[chosen]) / 2, shifts]))
+    while waves.shape[1]:
+        others = [np.delete(waves, index, axis=1) for index in range(waves.shape[1])]
+        fewer, higher = _climb(
+            dwells, min(others, key=lambda w: dwells.about(_factors(dwells.elements, w))[1])
+        )
+        if higher - misfit > WORTH and waves.shape[1] <= (paths or np.inf):
+            break
+        waves, misfit = fewer, higher
+    order = np.argsort(-waves[0])
+    return wrap(waves[1, order]), np.exp(2 * waves[0, order])

@@ -1,0 +1,69 @@
+"""The [hybrid] table: elements that are weighted and summed before the converters."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from analysis.hybrid.stage import Layout
+from captures.layout import MAX_ELEMENTS
+from testbed.config.fields import ANY_CASE, Count, Seconds, Table
+
+MAX_DWELLS = 128
+#: Over all dwells of a frame. The estimators' work grows with the cube of this.
+MAX_COVARIANCE_VALUES = 2048
+#: The most estimators whose weights a frame can try.
+MAX_LOADED = 5
+#: The elements behind the Phaser's receive channels 0 and 1.
+PHASER_CHAIN_OF = (1, 1, 1, 1, 0, 0, 0, 0)
+
+Subarray = Annotated[
+    tuple[Annotated[Count, Field(ge=0, lt=MAX_ELEMENTS)], ...], Field(min_length=1)
+]
+
+
+class HybridConfig(Table):
+    chains: Annotated[Count, Field(ge=1, le=MAX_ELEMENTS)] | None = None
+    subarrays: tuple[Subarray, ...] | None = Field(default=None, min_length=1)
+    phase_bits: Count = Field(default=6, ge=1, le=16)
+    gain_bits: Count = Field(default=5, ge=0, le=16)
+    dwells: Count = Field(default=8, ge=1, le=MAX_DWELLS)
+    settle_s: Seconds = Field(default=1e-4, ge=0, le=10)
+    beamformer: Annotated[str, ANY_CASE] = ""
+
+    @property
+    def chain_count(self) -> int:
+        return len(self.subarrays) if self.subarrays else self.chains or 0
+
+    @model_validator(mode="after")
+    def _one_description(self) -> Self:
+        count = self.chain_count
+        if not count or self.chains not in (None, count):
+            raise ValueError("give chains, for even subarrays in order, or list the subarrays")
+        if count < 2:
+            raise ValueError(
+                "2 chains or more are needed, since one is the other's phase reference"
+            )
+        if self.dwells * count**2 > MAX_COVARIANCE_VALUES:
+            raise ValueError(
+                f"dwells times the square of the chains is over {MAX_COVARIANCE_VALUES}; "
+                "use fewer dwells"
+            )
+        return self
+
+    def layout(self, elements: int) -> Layout:
+        count = self.chain_count
+        if self.subarrays is None:
+            if elements % count:
+                raise ValueError(
+                    f"{elements} elements do not divide evenly into {count} hybrid.chains; "
+                    "list hybrid.subarrays instead"
+                )
+            chain_of = [element * count // elements for element in range(elements)]
+        else:
+            pairs = sorted((n, chain) for chain, named in enumerate(self.subarrays) for n in named)
+            if [element for element, _ in pairs] != list(range(elements)):
+                raise ValueError(
+                    f"hybrid.subarrays must name each element from 0 to {elements - 1} once"
+                )
+            chain_of = [chain for _, chain in pairs]
+        return Layout(tuple(chain_of), self.phase_bits, self.gain_bits)

@@ -1,0 +1,56 @@
+"""The emulated analog stage of a hybrid array: weights, their errors, and the sums."""
+
+import numpy as np
+
+from analysis.arrays import ComplexArray, RealArray, power
+from analysis.hybrid.stage import Layout
+from testbed.config.schema import Config
+from testbed.emulator.front_end import cable_gains
+from testbed.emulator.streams import Purpose, generator, white_noise
+
+
+class AnalogEmulator:
+    """It starts with every element off. The errors follow from the rig's seed alone."""
+
+    def __init__(self, config: Config, layout: Layout) -> None:
+        errors, self._errors = config.emulator.front_end, config.emulator.hybrid
+        self._layout, elements = layout, layout.elements
+        rng = generator(config.emulator.seed, Purpose.ANALOG)
+        levels = 10 ** (errors.gain_error_db * rng.standard_normal(elements) / 20)
+        phases = np.radians(errors.phase_error_deg) * rng.uniform(-1, 1, elements)
+        # A chain at full gain then has about the noise of one element.
+        amplifiers = levels * np.exp(1j * phases) / np.sqrt(layout.members @ layout.members.sum(0))
+        self.gains = amplifiers * cable_gains(errors, elements)
+        figures = 10 ** (errors.noise_figure_spread_db * rng.standard_normal(elements) / 10)
+        self.noise_powers = power(amplifiers) * figures / figures.mean()
+        self._ripple_phases = rng.uniform(0, 2 * np.pi, (2, elements))
+        self._settling = self._errors.settling_s * config.radio.sample_rate_hz
+        self._before = self._factors = np.zeros(elements, dtype=complex)
+        self._loaded_at = -np.inf
+
+    def load(self, weights: ComplexArray, at_sample: float) -> None:
+        errors, phases = self._errors, -np.angle(weights)
+        # A vector modulator's imbalance and offset bend its phase twice and once a turn.
+        bend = np.sin(np.outer([1, 2], phases) + self._ripple_phases).sum(axis=0)
+        phases = phases + np.radians(errors.shifter_error_deg) * bend
+        turns = np.exp(-1j * phases if errors.shifters_reversed else 1j * phases)
+        self._before, self._loaded_at = self._factors, at_sample
+        self._factors = np.abs(weights) ** errors.gain_exponent * turns
+
+    def _sums(self, factors: ComplexArray, incident: ComplexArray) -> ComplexArray:
+        matrix = self._layout.members.T * factors * self.gains
+        return np.asarray(matrix.astype(np.complex64) @ incident)
+
+    def _noise_rms(self) -> RealArray:
+        passed = power(self._factors) * self.noise_powers @ self._layout.members
+        return np.asarray(np.sqrt(passed), dtype=np.float32)
+
+    def combine(self, incident: ComplexArray, start: int, rng: np.random.Generator) -> ComplexArray:
+        """(elements, count) from sample `start` on, to (chains, count) with the elements' noise."""
+        sums = self._sums(self._factors, incident)
+        if start < self._loaded_at + self._settling and self._settling:
+            since = np.arange(start, start + sums.shape[1]) - self._loaded_at
+            left = (1 - since / self._settling).clip(0, 1).astype(np.float32)
+            sums += left * self._sums(self._before - self._factors, incident)
+        sums += self._noise_rms()[:, None] * white_noise(rng, *sums.shape)
+        return sums
