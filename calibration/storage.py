@@ -49,7 +49,7 @@ def _analog_record(calibration: Calibration) -> dict[str, Any]:
 
 
 def _analog(record: Mapping[str, Any]) -> Analog | None:
-    if record["version"] == DIGITAL_VERSION:
+    if "chain_of" not in record:
         return None
     law = GainLaw(**{item.name: record[f"law_{item.name}"] for item in fields(GainLaw)})
     floor, chain_of = record["chain_noise_power"], record["chain_of"].tolist()

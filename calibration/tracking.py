@@ -8,7 +8,7 @@ import numpy as np
 
 from analysis.arrays import BoolArray, ComplexArray, RealArray, decibels, sample_covariance
 from calibration import rank_one
-from calibration.diagnosis import INTERFERER
+from calibration.diagnosis import INTERFERER, RIVAL_ABOVE_DB
 from calibration.errors import CalibrationError
 from calibration.manifold import Placement, Setup
 from calibration.measure import measure
@@ -18,6 +18,7 @@ JUMP_DEG = 25.0
 STEP_TOLERANCE_DEG = 12.0
 DELAY_CHANGE_SAMPLES = 0.05
 EDGE_SAMPLES = 64
+RAISED_NOISE = 4.0
 
 
 @dataclass(frozen=True)
@@ -36,11 +37,23 @@ class Check:
 
 
 class Checker:
-    """Measures in full when it must, and otherwise only the gains, which takes a few ms."""
+    """Measures in full when it must, and otherwise only the gains, which takes a few ms.
+
+    noise_power: of each channel, if it is known. Two channels cannot tell an interferer without.
+    """
 
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
         self.latest: Calibration | None = None
+        self.noise_power: RealArray | None = None
+
+    def _is_spoilt(self, found: Calibration) -> bool:
+        if any(warning.startswith(INTERFERER) for warning in found.warnings):
+            return True
+        if self.noise_power is None:
+            return False
+        raised = found.noise_power.sum() > RAISED_NOISE * self.noise_power.sum()
+        return bool(raised and np.nanmax(found.snr_db) < -RIVAL_ABOVE_DB)
 
     def check(self, samples: ComplexArray, time_s: float, fresh: bool) -> Check:
         """Raises CalibrationError if the reference is not there, or not alone."""
@@ -48,7 +61,7 @@ class Checker:
         if response is None or self.latest is None:
             # As through a splitter, which leaves the geometry in.
             found = measure(samples, self._setup, Placement(splitter=True), circular=True)
-            if any(warning.startswith(INTERFERER) for warning in found.warnings):
+            if self._is_spoilt(found):
                 raise CalibrationError("An interferer spoils the check.")
             self.latest = found
             response = self.latest.gain

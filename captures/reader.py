@@ -80,8 +80,7 @@ class Capture:
             self._check_format()
             self._samples, self._rows = self._file["samples"], self._file["frames"]
             self._truth = self._optional("truth", lambda: self._file.get("truth"), None)
-            hybrid = self._file.attrs["version"] > layout.DIGITAL_VERSION
-            self._dwells = self._file["dwells"] if hybrid else None
+            self._dwells = self._file["dwells"] if "dwells" in set(self._file) else None
             self.header = self._read_header()
             self.refresh()
         except (CaptureError, *DAMAGE) as error:

@@ -34,14 +34,14 @@ class CheckSchedule:
         rig = stream.rig
         self._stream, self._settings = stream, rig.config.reference
         self.enabled = rig.controls(self._settings) and self._settings.check_interval_s > 0
-        self._checker = Checker(rig.setup.of_chains())
+        self.checker = Checker(rig.setup.of_chains())
         self.weights: ComplexArray | None = None
         self._connection = self._checked_connection = 0
         self._next_s = self.air_s = 0.0
 
     @property
     def latest(self) -> Calibration | None:
-        return self._checker.latest
+        return self.checker.latest
 
     @property
     def due(self) -> bool:
@@ -65,7 +65,7 @@ class CheckSchedule:
         self._next_s = stream.time_s + max(self._settings.check_interval_s, cost / MAX_CHECK_SHARE)
         try:
             fresh = self._connection > self._checked_connection
-            check = self._checker.check(burst.samples, stream.time_s, fresh)
+            check = self.checker.check(burst.samples, stream.time_s, fresh)
         except CalibrationError:
             stream.note(CHECK_FAILED)
         else:

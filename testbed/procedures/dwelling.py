@@ -10,7 +10,7 @@ from analysis.arrays import ComplexArray
 from analysis.hybrid.codebook import probing_codebook
 from analysis.hybrid.stage import Layout
 from calibration import Calibration
-from calibration.chains import of_chains, toward_reference
+from calibration.chains import of_chains, stage_of, toward_reference
 from captures.layout import Frame, Record, dwell_row
 from testbed.procedures.acquire import MAX_MISSES, NO_FRAME, Acquisition
 from testbed.procedures.common import layout_record
@@ -55,6 +55,10 @@ class HybridAcquisition(Acquisition):
         self._probes = config.hybrid.dwells if config.hybrid else 0
         self._rounds = 0
         self.checks.weights = toward_reference(calibration, layout, config.reference.placement)
+        if calibration is not None:
+            self.checks.checker.noise_power = stage_of(calibration, layout).noise(
+                self.checks.weights
+            )
         self.frame_samples *= self._probes + len(steering.estimators)
 
     def groups(self) -> dict[str, Record]:

@@ -55,7 +55,14 @@ def beam_patterns(analysis: Analysis, example: Example) -> Figure:
 
 def _nulls(analysis: Analysis, example: Example) -> list[tuple[str, ...]]:
     angles = np.array(_interferers_deg(example)[0][:LISTED_NULLS])
-    rows = [("estimator", "SINR in this frame", "", *(f"gain at {angle:.1f}°" for angle in angles))]
+    rows = [
+        (
+            "estimator",
+            "SINR in this frame",
+            "",
+            *(f"computed gain at {angle:.1f}°" for angle in angles),
+        )
+    ]
     for name in analysis.estimators:
         score = example.scores[name]
         sinr = f"{max(decibels(score.sinr), SINR_EDGES_DB[0]):.1f} dB"
@@ -103,7 +110,7 @@ def sections(analysis: Analysis, details: Details) -> Iterator[str]:
         if loaded
         else "The beam patterns that would be loaded",
         "The first frame's quantized analog weights with their digital stage. The patterns are "
-        "computed from those weights and the calibration.",
+        "computed from those weights and the calibration, so a real null is shallower.",
         beam_patterns(analysis, example),
     )
     yield html.table(_nulls(analysis, example), "numbers")

@@ -18,7 +18,7 @@ h1 { font-size: 1.6rem; } h2 { font-size: 1.15rem; margin: 2.2rem 0 .3rem; }
 .scroll { overflow-x: auto; }
 table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
 th, td { padding: .25rem .6rem; border-bottom: 1px solid #e3e3e3; text-align: left; }
-.numbers th, .numbers td { white-space: nowrap; }
+th, .numbers td { white-space: nowrap; }
 .numbers :is(th, td):not(:first-child) { text-align: right; }
 img { width: 100%; } pre { background: #f5f5f5; padding: .8rem; white-space: pre-wrap; }
 """

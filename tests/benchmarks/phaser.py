@@ -3,6 +3,7 @@
 PART is calibration, dwells or hard. Every SINR is measured, with the weights loaded.
 """
 
+import logging
 import sys
 import tempfile
 from pathlib import Path
@@ -77,5 +78,6 @@ def hard(place):
 
 
 if __name__ == "__main__":
+    logging.disable(logging.WARNING)
     with tempfile.TemporaryDirectory() as folder:
         {"calibration": calibration, "dwells": dwells, "hard": hard}[sys.argv[1]](Path(folder))

@@ -23,6 +23,8 @@ def test_stored_files_open_whole(folder):
         samples = file["samples"][()]
     with Capture(folder / "run.h5") as capture:
         np.testing.assert_array_equal([capture[n].samples for n in range(len(capture))], samples)
+    name = "pbce-gae" if config.hybrid is None else "auto"
     for given in (None, folder / "cal.h5"):
-        result = testbed.analyze(folder / "run.h5", estimators="pbce-gae,mrc", calibration=given)
-        assert result.estimators["pbce-gae"].sinr_db > result.estimators["mrc"].sinr_db + 10
+        result = testbed.analyze(folder / "run.h5", estimators=f"{name},mrc", calibration=given)
+        assert result.estimators[name].sinr_db > result.estimators["mrc"].sinr_db + 10
+        assert result.estimators[name].basis == "measured"

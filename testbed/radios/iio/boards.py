@@ -63,8 +63,8 @@ class Board(ABC):
     def transmit_channel(self, port: int) -> int:
         return port
 
-    def route(self, port: int) -> None:  # noqa: B027 (most ports are wired for good)
-        """Connect that port to its transmit channel."""
+    def route(self, port: int | None) -> None:  # noqa: B027 (most ports are wired for good)
+        """Connect that port, or none, to its transmit channel."""
 
     def load_weights(self, weights: ComplexArray) -> ComplexArray | None:
         """None if the board has no analog stage."""

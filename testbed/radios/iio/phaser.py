@@ -29,6 +29,7 @@ class Phaser(Ad9361):
             raise InputError("The Phaser has two outputs. Use port 0 for OUT1, or 1 for OUT2.")
         pluto = super().connect(adi, uri)
         self._array = adi.CN0566(uri=board_uri, sdr=pluto)
+        self.route(None)
         self._elements = list(self._array.elements.values())
         self._written: dict[int, tuple[int, int]] = {}
         self._set = np.zeros(len(self._elements), dtype=complex)
@@ -41,8 +42,10 @@ class Phaser(Ad9361):
     def transmit_channel(self, port: int) -> int:
         return TRANSMIT_CHANNEL
 
-    def route(self, port: int) -> None:
-        self._array._gpios.gpio_tx_sw = int(port == 0)
+    def route(self, port: int | None) -> None:
+        """With no port the transmit mixer loses its LO, so that not even that can leak out."""
+        pins = self._array._gpios
+        pins.gpio_tx_sw, pins.gpio_vctrl_2 = int(port == 0), int(port is not None)
 
     def configure(self) -> None:
         super().configure()

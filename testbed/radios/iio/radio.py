@@ -175,6 +175,7 @@ class IioRadio(Radio):
             self._device.rx_destroy_buffer()
             for each in self._transmitters:
                 self._board.set_transmit_gain(each, self._board.lowest_transmit_gain_db)
+            self._board.route(None)
             self._sending = False
 
     def close(self) -> None:

@@ -50,7 +50,7 @@ def test_conformance(serve, name):
     assert broken_rules(serve(name)[0]) == []
 
 
-@pytest.mark.parametrize("name", PRESETS)
+@pytest.mark.parametrize("name", [*PRESETS, "phaser"])
 def test_iio_info_reads_every_attribute(serve, name):
     assert shutil.which("iio_info") or pytest.skip("libiio-utils is not installed")
     config, _ = serve(name)
