@@ -9,8 +9,8 @@ from captures.layout import MAX_ELEMENTS
 from testbed.config.fields import ANY_CASE, Count, Seconds, Table
 
 MAX_DWELLS = 128
-#: Over all dwells of a frame. The estimators' work grows with the cube of this.
-MAX_COVARIANCE_VALUES = 2048
+#: Over all dwells of a frame. At these, one estimate takes many seconds.
+MAX_COVARIANCE_VALUES, MAX_VALUES_TIMES_ELEMENTS = 1024, 2**16
 #: The most estimators whose weights a frame can try.
 MAX_LOADED = 5
 #: The elements behind the Phaser's receive channels 0 and 1.
@@ -43,15 +43,16 @@ class HybridConfig(Table):
             raise ValueError(
                 "2 chains or more are needed, since one is the other's phase reference"
             )
-        if self.dwells * count**2 > MAX_COVARIANCE_VALUES:
-            raise ValueError(
-                f"dwells times the square of the chains is over {MAX_COVARIANCE_VALUES}; "
-                "use fewer dwells"
-            )
         return self
 
     def layout(self, elements: int) -> Layout:
         count = self.chain_count
+        most = min(MAX_COVARIANCE_VALUES, MAX_VALUES_TIMES_ELEMENTS // elements)
+        if self.dwells * count**2 > most:
+            raise ValueError(
+                f"hybrid.dwells times the square of the chains is {self.dwells * count**2}, and "
+                f"with {elements} elements the most is {most}; use fewer dwells or chains"
+            )
         if self.subarrays is None:
             if elements % count:
                 raise ValueError(
