@@ -48,10 +48,12 @@ def _routine(library: str, name: str, arguments: int) -> Any:
 _dpotrf, _zpotrf = _routine("lapack", "dpotrf", 5), _routine("lapack", "zpotrf", 5)
 _dtrsm, _ztrsm = _routine("blas", "dtrsm", 11), _routine("blas", "ztrsm", 11)
 _dsyrk, _dgemm = _routine("blas", "dsyrk", 10), _routine("blas", "dgemm", 13)
+_dtrsv, _ztrsv = _routine("blas", "dtrsv", 8), _routine("blas", "ztrsv", 8)
 _zherk = _routine("blas", "zherk", 10)
 _L, _N, _T, _C = (np.frombuffer(letter, np.uint8).copy() for letter in (b"L", b"N", b"T", b"C"))
 # Fortran takes every argument by address. These serve as real or as complex numbers.
 _ONE, _ZERO = np.array([1.0, 0.0]), np.zeros(2)
+_STRIDE = np.ones(1, np.int32)
 
 
 @inner
@@ -85,14 +87,6 @@ def _divide(rows: RealArray, lower: RealArray, mode: Any) -> None:
 
 
 @inner
-def _divide_complex(rows: ComplexArray, lower: ComplexArray, mode: Any) -> None:
-    size, count, left = _integer(len(lower)).ctypes, _integer(len(rows)).ctypes, _L.ctypes
-    _ztrsm(
-        left, left, mode, _N.ctypes, size, count, _ONE.ctypes, lower.ctypes, size, rows.ctypes, size
-    )
-
-
-@inner
 def solve(rows: RealArray, lower: RealArray) -> None:
     """Replace each row v by (L L^T)^-1 v."""
     _divide(rows, lower, _N.ctypes)
@@ -100,15 +94,28 @@ def solve(rows: RealArray, lower: RealArray) -> None:
 
 
 @inner
-def solve_complex(rows: ComplexArray, lower: ComplexArray) -> None:
-    _divide_complex(rows, lower, _N.ctypes)
-    _divide_complex(rows, lower, _C.ctypes)
+def solve_vector(vector: RealArray, lower: RealArray) -> None:
+    """The same for one v, which this routine does without repacking L."""
+    size, left, plain = _integer(len(lower)).ctypes, _L.ctypes, _N.ctypes
+    _dtrsv(left, plain, plain, size, lower.ctypes, size, vector.ctypes, _STRIDE.ctypes)
+    _dtrsv(left, _T.ctypes, plain, size, lower.ctypes, size, vector.ctypes, _STRIDE.ctypes)
+
+
+@inner
+def solve_complex_vector(vector: ComplexArray, lower: ComplexArray) -> None:
+    size, left, plain = _integer(len(lower)).ctypes, _L.ctypes, _N.ctypes
+    _ztrsv(left, plain, plain, size, lower.ctypes, size, vector.ctypes, _STRIDE.ctypes)
+    _ztrsv(left, _C.ctypes, plain, size, lower.ctypes, size, vector.ctypes, _STRIDE.ctypes)
 
 
 @inner
 def whiten(rows: ComplexArray, lower: ComplexArray) -> None:
     """Replace each row v by L^-1 v."""
-    _divide_complex(rows, lower, _N.ctypes)
+    size, count = _integer(len(lower)).ctypes, _integer(len(rows)).ctypes
+    left, plain = _L.ctypes, _N.ctypes
+    _ztrsm(
+        left, left, plain, plain, size, count, _ONE.ctypes, lower.ctypes, size, rows.ctypes, size
+    )
 
 
 @inner

@@ -21,13 +21,19 @@ class Basis(NamedTuple):
     """lags: the first column of each a_m a_m^H, as alternating real and imaginary parts, (M, 2N).
 
     rows: the a_m made real, (M, N). columns: its transpose.
-    interpolator: from a beam power at the a_m to the same on a grid OVERSAMPLING times finer.
+    interpolator: a beam power that is 1 at a_0 and 0 at the rest, on a grid OVERSAMPLING times
+        finer, twice round.
+    centring: the phase that each a_m gets in being made real. half_turns: exp(-pi i m / M).
+    cosecants: 1 / sin(pi k / M), for k from M - 1 down to 1 - M; 0 at k = 0.
     """
 
     lags: RealArray
     rows: RealArray
     columns: RealArray
     interpolator: RealArray
+    centring: ComplexArray
+    half_turns: ComplexArray
+    cosecants: RealArray
 
 
 def grid_atoms(elements: int) -> ComplexArray:
@@ -39,10 +45,14 @@ def grid_atoms(elements: int) -> ComplexArray:
 @lru_cache(maxsize=16)
 def toeplitz_basis(elements: int) -> Basis:
     atoms, size = grid_atoms(elements), 2 * elements - 1
-    centred = atoms * np.exp(1j * np.pi * (elements - 1) * np.arange(size) / size)[:, None]
+    halves = np.pi * np.arange(size) / size
+    centring = np.exp(1j * (elements - 1) * halves)
+    centred = atoms * centring[:, None]
     rows = centred.real + centred.imag
-    finer = np.fft.irfft(np.fft.rfft(np.eye(size)), OVERSAMPLING * size) * OVERSAMPLING
-    return Basis((atoms / elements**0.5).view(float), rows, rows.T.copy(), finer)
+    finer = np.tile(np.fft.irfft(np.ones(elements), OVERSAMPLING * size) * OVERSAMPLING, 2)
+    lags, steps = (atoms / elements**0.5).view(float), 1 / np.sin(halves[1:])
+    cosecants = np.concatenate([steps[::-1], [0], -steps])
+    return Basis(lags, rows, rows.T.copy(), finer, centring, np.exp(-1j * halves), cosecants)
 
 
 @inner
@@ -92,6 +102,17 @@ def beam_powers(basis: Basis, matrix: RealArray) -> RealArray:
             total += basis.lags[m, n] * sums[n]
         powers[m] = total
     return powers
+
+
+@inner
+def between_points(basis: Basis, powers: RealArray) -> RealArray:
+    """A beam power on the finer grid, from its values at the a_m."""
+    finer = np.zeros(OVERSAMPLING * len(powers))
+    for m in range(len(powers)):
+        weight, shifted = powers[m], basis.interpolator[len(finer) - OVERSAMPLING * m :]
+        for n in range(len(finer)):
+            finer[n] += weight * shifted[n]
+    return finer
 
 
 @inner

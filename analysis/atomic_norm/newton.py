@@ -4,13 +4,13 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy import linalg
 
 from analysis.arrays import ComplexArray, RealArray, power
 from analysis.atomic_norm.cone import (
     OVERSAMPLING,
     Basis,
     beam_powers,
+    between_points,
     combination,
     grid_atoms,
     synthesize,
@@ -22,6 +22,9 @@ from analysis.atomic_norm.step import Point, complementarity, step
 from analysis.compiled import compiled, identity, inner
 
 MAX_STEPS = 150
+# With gains this even, the Hessian of equal gains takes hardly more steps, and each costs far less.
+# The gradient and the duality gap stay exact.
+EVEN_SPREAD, EVEN_LOWEST = 0.2, 0.5
 # The function is far from quadratic where Q is nearly singular. If eps runs this far ahead of
 # stationarity in p, Newton's method no longer finds its way back, so eps waits.
 MAX_LEAD = 10.0
@@ -42,7 +45,7 @@ def _bounds(basis: Basis, at: Point, saddle: Saddle) -> tuple[float, float, bool
     for m in range(len(residual)):
         residual[m] += saddle.polynomial[m] - 1
         trace += at.spectrum[m]
-    for value in combination(residual, basis.interpolator):
+    for value in between_points(basis, residual):
         highest, largest = max(highest, value), max(largest, abs(value))
     for norm in saddle.norms:
         tau = max(tau, norm)
@@ -71,11 +74,26 @@ def _start(problem: Problem, basis: Basis) -> Point:
     return Point(spectrum, synthesize(basis, spectrum), identity(elements), weights, slacks)
 
 
+@inner
+def _primal(
+    problem: Problem, lags: RealArray, solved: ComplexArray
+) -> tuple[ComplexArray, ComplexArray]:
+    column, (count, elements) = lags.view(np.complex128), solved.shape
+    toeplitz = np.empty((elements, elements), np.complex128)
+    denoised = np.zeros((elements, count), np.complex128)
+    for i in range(elements):
+        for j in range(elements):
+            toeplitz[i, j] = column[i - j] if i >= j else column[j - i].conjugate()
+            for t in range(count):
+                denoised[i, t] += toeplitz[i, j] * problem.gains[j] * solved[t, j]
+    return toeplitz, denoised
+
+
 @compiled
 def _iterate(
     problem_fields: tuple[Any, ...], basis_fields: tuple[Any, ...], tolerance: float
-) -> tuple[RealArray, ComplexArray, float, float, int]:
-    """Q's first column, the x_t and the objective at the best point; the lower bound; the steps.
+) -> tuple[ComplexArray, ComplexArray, float, float, int]:
+    """Q, the y_t as columns and the objective at the best point; the lower bound; the steps.
 
     Plain tuples cross into compiled code far faster than named ones.
     """
@@ -96,16 +114,18 @@ def _iterate(
         at, sound = step(problem, basis, at, saddle, recentre)
         if not sound:
             break
-    return combination(spectrum, basis.lags), solved, best_upper, best_lower, steps
+    toeplitz, denoised = _primal(problem, combination(spectrum, basis.lags), solved)
+    return toeplitz, denoised, best_upper, best_lower, steps
 
 
 @lru_cache(maxsize=16)
-def _weighted_atoms(gains: bytes) -> tuple[ComplexArray, RealArray]:
-    """`Problem.atoms` and `Problem.beamformer`."""
+def _weighted_atoms(gains: bytes) -> tuple[ComplexArray, RealArray, bool]:
+    """`Problem.atoms`, `Problem.beamformer` and `Problem.even`."""
     weights = np.frombuffer(gains)
     atoms = grid_atoms(len(weights)) * weights
     turns = np.stack([atoms.conj().T, 1j * atoms.conj().T], axis=1)
-    return atoms, np.ascontiguousarray(turns.reshape(2 * len(weights), -1)).view(float)
+    even = bool(weights.std() <= EVEN_SPREAD and weights.min() >= EVEN_LOWEST)
+    return atoms, np.ascontiguousarray(turns.reshape(2 * len(weights), -1)).view(float), even
 
 
 def solve(program: Program, tolerance: float) -> AtomicNormSolution:
@@ -118,15 +138,17 @@ def solve(program: Program, tolerance: float) -> AtomicNormSolution:
     basis, gains = toeplitz_basis(elements), np.array(program.element_gains, dtype=float)
     rows = np.ascontiguousarray(program.snapshots.T / scale)
     gamma = 2 * scale * (1 - program.eta) / (count * program.eta)
-    problem = Problem(rows, gains, *_weighted_atoms(gains.tobytes()), float(gamma))
-    lags, solved, upper, lower, steps = _iterate(tuple(problem), tuple(basis), float(tolerance))
+    atoms, beamformer, even = _weighted_atoms(gains.tobytes())
+    problem = Problem(rows, gains, atoms, beamformer, float(gamma), even)
+    toeplitz, denoised, upper, lower, steps = _iterate(
+        tuple(problem), tuple(basis), float(tolerance)
+    )
 
-    toeplitz = linalg.toeplitz(scale * lags.view(complex))
     unit = scale * program.eta / 2
     return AtomicNormSolution(
         objective=unit * upper,
-        toeplitz=toeplitz,
-        denoised=toeplitz @ (gains * solved).T,
+        toeplitz=scale * toeplitz,
+        denoised=scale * denoised,
         duality_gap=unit * max(upper - lower, 0.0),
         converged=upper - lower <= tolerance * upper < np.inf,
         iterations=steps,

@@ -13,13 +13,16 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.arrays import ComplexArray, RealArray
-from analysis.compiled import add_gram, factor_complex, inner, product, solve_complex, whiten
+from analysis.atomic_norm.cone import Basis
+from analysis.atomic_norm.kernel import inverse_beams
+from analysis.compiled import add_gram, factor_complex, inner, product, solve_complex_vector, whiten
 
 
 class Problem(NamedTuple):
     """snapshots: rows, (T, N). gains: of the elements. atoms: rows (M, N), with the gains in.
 
     beamformer: (2N, 2M); gives every a_m^H x from x, both as alternating real and imaginary parts.
+    even: the Hessian may take the gains as equal.
     """
 
     snapshots: ComplexArray
@@ -27,6 +30,7 @@ class Problem(NamedTuple):
     atoms: ComplexArray
     beamformer: RealArray
     gamma: float
+    even: bool
 
 
 class Saddle(NamedTuple):
@@ -38,6 +42,7 @@ class Saddle(NamedTuple):
     misfit: the program's first term. alignment: the dual's linear term.
     """
 
+    lags: RealArray
     factors: ComplexArray
     solved: ComplexArray
     beams: ComplexArray
@@ -66,7 +71,7 @@ def evaluate(problem: Problem, lags: RealArray, spectrum: RealArray, weights: Re
                 factors[t, j, i] = complex(scale * lags[2 * (i - j)], scale * lags[2 * (i - j) + 1])
             factors[t, j, j] += weights[t] / problem.gamma
         sound &= factor_complex(factors[t])
-        solve_complex(solved[t : t + 1], factors[t])
+        solve_complex_vector(solved[t], factors[t])
 
     beams = beams_of(problem, solved)
     polynomial, norms = np.zeros(len(spectrum)), np.zeros(count)
@@ -80,21 +85,54 @@ def evaluate(problem: Problem, lags: RealArray, spectrum: RealArray, weights: Re
             x, snapshot = solved[t, n], problem.snapshots[t, n]
             misfit += weights[t] ** 2 * (x.real**2 + x.imag**2) / problem.gamma
             alignment += weights[t] * (x.real * snapshot.real + x.imag * snapshot.imag)
-    return Saddle(factors, solved, beams, polynomial, norms, misfit, alignment, sound)
+    return Saddle(lags, factors, solved, beams, polynomial, norms, misfit, alignment, sound)
+
+
+@inner
+def _add_from_factor(
+    hessian: RealArray, problem: Problem, beams: ComplexArray, lower: ComplexArray, weight: float
+) -> None:
+    """Add one snapshot's part, weight Re(conj(b_m) b_n a_m^H (L L^H)^-1 a_n), in O(N^3)."""
+    roots = np.empty(problem.atoms.shape, np.complex128)
+    for m in range(len(roots)):
+        scale = np.sqrt(weight) * beams[m]
+        for n in range(len(problem.gains)):
+            roots[m, n] = scale * problem.atoms[m, n]
+    whiten(roots, lower)
+    add_gram(hessian, roots.view(np.float64))
+
+
+@inner
+def _add_from_kernel(
+    hessian: RealArray, basis: Basis, beams: ComplexArray, kernel: RealArray, weight: float
+) -> None:
+    """The same in O(N^2), where the matrix is Toeplitz."""
+    real, imaginary = np.empty(len(beams)), np.empty(len(beams))
+    for m in range(len(beams)):
+        beam = beams[m] * basis.centring[m].conjugate()
+        real[m], imaginary[m] = beam.real, beam.imag
+    for m in range(len(beams)):
+        left, right = weight * real[m], weight * imaginary[m]
+        for n in range(len(beams)):
+            hessian[m, n] += (left * real[n] + right * imaginary[n]) * kernel[m, n]
 
 
 @inner
 def add_curvature(
-    hessian: RealArray, problem: Problem, saddle: Saddle, spectrum: RealArray, weights: RealArray
+    hessian: RealArray,
+    problem: Problem,
+    basis: Basis,
+    saddle: Saddle,
+    spectrum: RealArray,
+    weights: RealArray,
 ) -> tuple[RealArray, RealArray]:
     """Add the second derivative in p. Return the mixed one, (T, M), and minus that in mu."""
     count, size = saddle.beams.shape
     twice_solved = saddle.solved.copy()
     for t in range(count):
-        solve_complex(twice_solved[t : t + 1], saddle.factors[t])
+        solve_complex_vector(twice_solved[t], saddle.factors[t])
     second_beams = beams_of(problem, twice_solved)
 
-    roots = np.empty(problem.atoms.shape, np.complex128)
     mixed, concavity = np.empty((count, size)), np.zeros(count)
     for t in range(count):
         for m in range(size):
@@ -102,9 +140,9 @@ def add_curvature(
             coupling = 2 * (beam.conjugate() * second_beams[t, m]).real / problem.gamma
             mixed[t, m] = weights[t] * coupling - beam.real**2 - beam.imag**2
             concavity[t] += spectrum[m] * coupling
-            scale = np.sqrt(2 * weights[t]) * beam
-            for n in range(len(problem.gains)):
-                roots[m, n] = scale * problem.atoms[m, n]
-        whiten(roots, saddle.factors[t])
-        add_gram(hessian, roots.view(np.float64))
+        if problem.even:
+            kernel = inverse_beams(basis, saddle.lags, weights[t] / problem.gamma)
+            _add_from_kernel(hessian, basis, saddle.beams[t], kernel, 2 * weights[t])
+        else:
+            _add_from_factor(hessian, problem, saddle.beams[t], saddle.factors[t], 2 * weights[t])
     return mixed, concavity

@@ -11,8 +11,9 @@ import numpy as np
 
 from analysis.arrays import RealArray
 from analysis.atomic_norm.cone import Basis, beam_powers, moved, reach, synthesize
+from analysis.atomic_norm.kernel import inverse_beams
 from analysis.atomic_norm.saddle import Problem, Saddle, add_curvature
-from analysis.compiled import add_gram, dot, factor, identity, inner, product, solve
+from analysis.compiled import add_gram, dot, factor, identity, inner, product, solve, solve_vector
 
 BOUNDARY_FRACTION = 0.98
 RECENTRING_FRACTION = 0.8
@@ -60,12 +61,12 @@ def _linearize(problem: Problem, basis: Basis, at: Point, saddle: Saddle) -> Sys
     sound = factor(root)
     solve(inverse, root)
 
-    hessian = product(product(basis.rows, inverse), basis.columns)
+    hessian = inverse_beams(basis, saddle.lags, 0.0)
     dual_beams = product(product(basis.rows, at.dual), basis.columns)
     for i in range(size):
         for j in range(size):
             hessian[i, j] *= dual_beams[i, j]
-    mixed, compliance = add_curvature(hessian, problem, saddle, at.spectrum, at.weights)
+    mixed, compliance = add_curvature(hessian, problem, basis, saddle, at.spectrum, at.weights)
 
     count, total = len(compliance), 0.0
     for t in range(count):
@@ -102,7 +103,7 @@ def _direction(
         pull[t] = saddle.norms[t] + slack_goal[t]
         for m in range(size):
             spectrum[m] -= system.mixed[t, m] * system.compliance[t] * pull[t]
-    solve(spectrum.reshape(1, size), system.lower)
+    solve_vector(spectrum, system.lower)
 
     total = 0.0
     for t in range(count):
