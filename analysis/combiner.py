@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, power
+from analysis.arrays import ComplexArray, RealArray, power
 
 RANK_TOLERANCE = 1e-13
 
@@ -20,6 +20,12 @@ class Combiner:
     predicted_sinr: float
 
 
+def _pseudo_inverse(values: RealArray, vectors: ComplexArray, channel: ComplexArray) -> Combiner:
+    kept = values > RANK_TOLERANCE * values.max()
+    weights = vectors[:, kept] @ (vectors[:, kept].conj().T @ channel / values[kept])
+    return Combiner(weights, float(np.vdot(channel, weights).real))
+
+
 def combine(covariance: ComplexArray, channel: ComplexArray) -> Combiner:
     """w = R^+ h. The pseudo-inverse serves singular estimates, such as LS with T < N."""
     from scipy.linalg import lapack
@@ -29,9 +35,13 @@ def combine(covariance: ComplexArray, channel: ComplexArray) -> Combiner:
     if not failure and pivots.min() > 1e-7 * pivots.max():  # Clearly regular, and ten times faster.
         return Combiner(weights, float(np.vdot(channel, weights).real))
     values, vectors = np.linalg.eigh(covariance)
-    kept = values > RANK_TOLERANCE * values[-1]
-    weights = vectors[:, kept] @ (vectors[:, kept].conj().T @ channel / values[kept])
-    return Combiner(weights, float(np.vdot(channel, weights).real))
+    return _pseudo_inverse(values, vectors, channel)
+
+
+def combine_with_samples(snapshots: ComplexArray, channel: ComplexArray) -> Combiner:
+    """`combine` for the sample covariance of (elements, T) snapshots; far faster for small T."""
+    vectors, singular_values, _ = np.linalg.svd(snapshots, full_matrices=False)
+    return _pseudo_inverse(singular_values**2 / snapshots.shape[1], vectors, channel)
 
 
 def sinr(weights: ComplexArray, channel: ComplexArray, covariance: ComplexArray) -> float:

@@ -6,6 +6,13 @@ from numpy.typing import ArrayLike
 from analysis.arrays import ComplexArray, RealArray
 
 
+def quick_length(length: int) -> int:
+    """An FFT length of at least that. Factors of two are worth a little more padding."""
+    from scipy import fft
+
+    return 64 * int(fft.next_fast_len(-(-length // 64), real=True))
+
+
 def phasors(cycles: RealArray, like: ComplexArray) -> ComplexArray:
     """exp(2 pi i cycles) in the precision of `like`. Single precision is several times faster."""
     angles = (2 * np.pi * (cycles - np.rint(cycles))).astype(like.real.dtype)

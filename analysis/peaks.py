@@ -28,8 +28,10 @@ def refine_peak(values: ComplexArray, positions: RealArray, start: float) -> flo
 
 def highest_peak(values: ComplexArray, oversampling: int = 4) -> float:
     """The x in [-0.5, 0.5) that maximizes the same sum, for positions 0, 1, 2..."""
+    from scipy import fft
+
     length = values.shape[1]
-    spectrum = power(np.fft.ifft(values, oversampling * length)).sum(axis=0)
+    spectrum = power(fft.ifft(values, fft.next_fast_len(oversampling * length))).sum(axis=0)
     peak = refine_peak(values, np.arange(length), int(spectrum.argmax()) / len(spectrum))
     return (peak + 0.5) % 1 - 0.5
 

@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from analysis.arrays import BoolArray, ComplexArray, RealArray, power
+from analysis.delay import phasors, quick_length
 from analysis.hybrid.stage import GainLaw
 from calibration.errors import CalibrationError
 from calibration.manifold import Manifold, Placement, Setup
@@ -74,9 +75,13 @@ class Calibration:
         """What each channel is multiplied by; 0 for one that is left out."""
         return np.where(self.live, 1 / np.where(self.live, self.gain, 1), 0)
 
-    @property
+    @cached_property
     def known_delays(self) -> RealArray:
         return np.asarray(np.nan_to_num(self.delay_samples))
+
+    @cached_property
+    def _known_images(self) -> ComplexArray:
+        return np.asarray(np.nan_to_num(self.image))
 
     @property
     def aligns_on_first_channel(self) -> bool:
@@ -129,20 +134,20 @@ class Calibration:
 
         kind = np.result_type(samples, np.complex64)
         clean: ComplexArray = samples - self.dc_offset.astype(kind)[:, None]
-        clean[self.mirrored] = clean[self.mirrored].conj()
-        image = np.nan_to_num(self.image)
-        if image.any():
-            clean -= image.astype(kind)[:, None] * clean.conj()
+        if self.mirrored.any():
+            clean[self.mirrored] = clean[self.mirrored].conj()
+        if self._known_images.any():
+            clean -= self._known_images.astype(kind)[:, None] * clean.conj()
         if not advance and not self.known_delays.any() and (self.ripple == 1).all():
             return clean
         length = samples.shape[1]
-        size = fft.next_fast_len(length + int(np.abs(self.known_delays).max()) + 1)
+        size = quick_length(length + int(np.abs(self.known_delays).max()) + 1)
         if (size, kind.char) not in self._filters:
             self._filters[size, kind.char] = self.equalizer(fft.fftfreq(size)).astype(kind)
         spectra = fft.fft(clean, size)
         spectra *= self._filters[size, kind.char]
         if advance:
-            spectra *= np.exp(2j * np.pi * advance * fft.fftfreq(size)).astype(kind)
+            spectra *= phasors(advance * fft.fftfreq(size), spectra)
         return np.asarray(fft.ifft(spectra, overwrite_x=True)[:, :length])
 
     def apply(

@@ -13,14 +13,15 @@ def decompose(toeplitz: ComplexArray, negligible: float) -> tuple[RealArray, Rea
     eigenvalue, which has N - 1 atoms.
     """
     elements = len(toeplitz)
-    values, vectors = np.linalg.eigh(toeplitz)
+    # The unitary map of cone.py makes it real, which halves the work.
+    values, vectors = np.linalg.eigh(toeplitz.real + toeplitz.imag[:, ::-1])
     values = values - values[0]
     kept = values > negligible
     if not kept.any():
         return np.empty(0), np.empty(0)
     # Dropping a steering vector's first entry or its last differs by one factor exp(-2 pi i beta).
     # The eigenvectors are orthonormal, so the least-squares shift needs only a rank-one inverse.
-    basis = vectors[:, kept]
+    basis = vectors[:, kept] * (0.5 + 0.5j) + vectors[::-1, kept] * (0.5 - 0.5j)
     last, cross = basis[-1], basis[:-1].conj().T @ basis[1:]
     shift = cross + np.outer(last.conj(), last @ cross) / max(1 - power(last).sum(), 1e-12)
     phase_shifts = wrap(-np.angle(np.linalg.eigvals(shift)) / (2 * np.pi))

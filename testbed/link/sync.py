@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, linalg, special
 
-from analysis.arrays import ComplexArray, RealArray, power, sample_covariance
+from analysis.arrays import ComplexArray, RealArray, power
 from analysis.delay import delay, shift_frequency
 from analysis.peaks import highest_peak
 from testbed.link.waveform import Waveform
@@ -36,7 +36,8 @@ class Offsets:
 
 def whitener(samples: ComplexArray) -> ComplexArray:
     """A matrix that makes the rows of (elements, L) samples uncorrelated and of unit power."""
-    covariance = sample_covariance(samples.astype(complex))
+    # Only the lower triangle, which is all that the factorization reads.
+    covariance = linalg.blas.zherk(1 / samples.shape[1], samples.T.astype(complex), trans=2).T
     floor = max(1e-9 * np.trace(covariance).real, float(np.finfo(np.float32).tiny))
     root = np.linalg.cholesky(covariance + floor * np.eye(len(samples)))
     matrix: ComplexArray = linalg.lapack.ztrtri(root, lower=1)[0]

@@ -157,6 +157,12 @@ class Waveform:
         padded = np.pad(self.frame, (0, self.period_samples - len(self.frame)))
         return np.asarray(TRANSMIT_LEVEL * padded, dtype=np.complex64)
 
+    @cached_property
+    def _window_turns(self) -> ComplexArray:
+        """What undoes the early start of the FFT window, and keeps the power."""
+        cycles = self.subcarriers * (self.cyclic_prefix // 2) / self.fft_size
+        return np.asarray(np.exp(2j * np.pi * cycles) / np.sqrt(self.fft_size))
+
     def demodulate(self, stored: ComplexArray) -> ComplexArray:
         """(elements, stored_samples) to (elements, symbols, subcarriers).
 
@@ -168,5 +174,6 @@ class Waveform:
         symbols = frame.reshape(len(stored), -1, self.symbol_samples)
         early = self.cyclic_prefix // 2
         windows = symbols[..., self.cyclic_prefix - early : self.symbol_samples - early]
-        grid: ComplexArray = fft.fft(np.roll(windows, -early, axis=-1), norm="ortho")
-        return grid[..., self.subcarriers]
+        grid: ComplexArray = fft.fft(windows).take(self.subcarriers, axis=-1)
+        grid *= self._window_turns.astype(grid.dtype)
+        return grid

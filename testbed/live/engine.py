@@ -69,8 +69,8 @@ class Engine:
             return plan.scorer(names, settings, in_order=True)
 
         elements = plan.header.elements
-        lanes = [Lane(scorer(w.estimators), elements, self.publish, w) for w in self._workers]
-        self._threads = [LaneThread(lane) for lane in lanes]
+        lanes = [Lane(scorer(w.estimators), elements, self.publish) for w in self._workers]
+        self._threads = [LaneThread(*pair) for pair in zip(lanes, self._workers, strict=True)]
         self.plan, self._shown = plan, shown
         self._lanes = lanes or [Lane(scorer(_with_ls(shown)), elements, self.publish)]
 

@@ -10,7 +10,7 @@ from analysis.arrays import decibels
 from analysis.throughput import LinkAdaptation, rate
 from captures import Frame
 from testbed.live.results import LiveEstimate
-from testbed.live.worker import Scored, score_frame
+from testbed.live.worker import Scored, Worker, score_frame
 from testbed.scoring.plan import AnyScorer, Plan
 from testbed.scoring.score import Score
 from testbed.scoring.tally import Tally
@@ -44,12 +44,15 @@ class Lane:
         self.newest: Scored | None = None
         self._latencies = np.zeros(len(LATENCY_EDGES_MS) + 1, dtype=int)
 
-    def process(self, arrival: Arrival) -> None:
+    def needed(self, frame: Frame) -> Frame:
         # Truth would only feed pbce-id here, and putting it through the calibration takes time.
-        frame = (
-            arrival.frame if "pbce-id" in self.adaptations else replace(arrival.frame, truth=None)
-        )
-        for group in self._score(arrival.plan, self.scorer, frame):
+        return frame if "pbce-id" in self.adaptations else replace(frame, truth=None)
+
+    def process(self, arrival: Arrival) -> None:
+        self.record(arrival, self._score(arrival.plan, self.scorer, self.needed(arrival.frame)))
+
+    def record(self, arrival: Arrival, groups: list[Scored]) -> None:
+        for group in groups:
             with self.lock:
                 self.tally.add(group.trials)
                 for done_at in group.done_at:
@@ -92,34 +95,55 @@ class Lane:
 
 
 class LaneThread:
-    """Runs a lane on the newest frame that it has been offered. Offering never waits."""
+    """Keeps a lane's worker on the newest frame that it has been offered. Offering never waits."""
 
-    def __init__(self, lane: Lane) -> None:
-        self._lane, self._changed = lane, threading.Condition()
+    def __init__(self, lane: Lane, worker: Worker) -> None:
+        self._lane, self._worker, self._changed = lane, worker, threading.Condition()
+        self._current: Arrival | None = None
         self._waiting: Arrival | None = None
-        self._closing = False
+        self._submitted = self._closing = False
         self.failure: Exception | None = None
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
 
+    def _submit(self, arrival: Arrival) -> None:
+        self._worker.submit(arrival.plan, self._lane.scorer, self._lane.needed(arrival.frame))
+
     def offer(self, arrival: Arrival) -> None:
         with self._changed:
-            self._lane.skipped += self._waiting is not None
-            self._waiting = arrival
+            if self._current is None:
+                # From this thread if it can: ours would first wait for the frame to be written.
+                self._current = arrival
+                self._submitted = self._worker.takes_at_once(arrival.plan, arrival.frame)
+                if self._submitted:
+                    self._submit(arrival)
+            else:
+                self._lane.skipped += self._waiting is not None
+                self._waiting = arrival
             self._changed.notify()
 
+    def _step(self) -> bool:
+        with self._changed:
+            self._changed.wait_for(lambda: self._current or self._closing)
+            arrival, submitted = self._current, self._submitted
+        if arrival is None:
+            return False
+        if not submitted:
+            self._submit(arrival)
+        groups = self._worker.collect()
+        with self._changed:
+            following, self._current, self._waiting = self._waiting, None, None
+            if following is not None:
+                self.offer(following)
+        self._lane.record(arrival, groups)
+        return True
+
     def _run(self) -> None:
-        while True:
-            with self._changed:
-                self._changed.wait_for(lambda: self._waiting or self._closing)
-                arrival, self._waiting = self._waiting, None
-            if arrival is None:
-                return
-            try:
-                self._lane.process(arrival)
-            except Exception as error:  # It is raised at the end: the capture must go on.
-                self.failure = error
-                return
+        try:
+            while self._step():
+                pass
+        except Exception as error:  # It is raised at the end: the capture must go on.
+            self.failure = error
 
     def close(self) -> None:
         """Finish the frame that waits, if any."""

@@ -23,7 +23,7 @@ class ClosedLoop:
         self.probed_at = self._done_at = 0.0
 
     def propose(self, probes: Frame, probed_at: float) -> Mapping[str, Choice]:
-        self._choices = self._scorer.choose(DwellTrial(self._trials, probes))
+        self._choices = self._scorer.combiners(DwellTrial(self._trials, probes))
         self.probed_at, self._done_at = probed_at, time.monotonic()
         return self._choices
 

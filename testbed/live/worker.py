@@ -38,10 +38,9 @@ class Scored:
 def score_frame(plan: Plan, scorer: AnyScorer, frame: Frame) -> list[Scored]:
     count, groups = scorer.settings.snapshots, []
     for group in plan.trials.groups(frame):
-        timed = [(scorer.score(trial, count), time.monotonic()) for trial in group]
-        groups.append(
-            Scored([s for s, _ in timed], [at for _, at in timed], group[-1].first_snapshots(count))
-        )
+        timed = [(scorer.combiners(trial, count), time.monotonic()) for trial in group]
+        scores = list(map(scorer.judge, group, (made for made, _ in timed)))
+        groups.append(Scored(scores, [at for _, at in timed], group[-1].first_snapshots(count)))
     return groups
 
 
@@ -56,8 +55,12 @@ def _receive(stream: IO[bytes]) -> Any:
     return ForkingPickler.loads(stream.read(int.from_bytes(stream.read(8), "little")))
 
 
+def _checks(plan: Plan) -> int:
+    return plan.trials.track.checks if plan.trials.track else 0
+
+
 class Worker:
-    """Stands in for `score_frame`. It starts loading at once; `wait_until_ready` waits for that."""
+    """Runs `score_frame` elsewhere. It starts loading at once; `wait_until_ready` waits for that."""
 
     def __init__(self, estimators: tuple[str, ...], solver: str) -> None:
         self.estimators = estimators
@@ -80,14 +83,21 @@ class Worker:
         except EOFError as error:
             raise RunError(f"The process that runs {', '.join(self.estimators)} died.") from error
 
-    def __call__(self, plan: Plan, scorer: AnyScorer, frame: Frame) -> list[Scored]:
-        checks = plan.trials.track.checks if plan.trials.track else 0
+    def takes_at_once(self, plan: Plan, frame: Frame) -> bool:
+        """Whether `submit` to an idle worker fits in the pipe, and so cannot wait."""
+        return self._checks_sent == _checks(plan) and frame.samples.nbytes < PIPE_BYTES // 2
+
+    def submit(self, plan: Plan, scorer: AnyScorer, frame: Frame) -> None:
+        checks = _checks(plan)
         news = (
             plan if checks != self._checks_sent else None,
             scorer if self._checks_sent is None else None,
         )
         self._checks_sent = checks
-        _send(self._process.stdin, (*news, frame))
+        with suppress(BrokenPipeError):  # `collect` says that it died.
+            _send(self._process.stdin, (*news, frame))
+
+    def collect(self) -> list[Scored]:
         scored: list[Scored] = self._answer()
         return scored
 

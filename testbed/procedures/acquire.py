@@ -149,7 +149,7 @@ class Acquisition:
             aligner = self.checks.latest or self._calibration
             found = self._finder.find(
                 aligner.equalize(burst.samples) if aligner else burst.samples,
-                SLACK_SAMPLES if self._tracking else None,
+                None if burst.start_sample is None else SLACK_SAMPLES,  # The grid may have held.
             )
             offset, frequency = (found.start, found.frequency) if found else (0, 0.0)
             if found and aligner and aligner.aligns_on_first_channel:

@@ -1,5 +1,6 @@
 """The emulator behind the interface of a radio."""
 
+import math
 import time
 from collections.abc import Mapping
 
@@ -8,6 +9,9 @@ from testbed.config.schema import Config
 from testbed.emulator.bench import Bench
 from testbed.emulator.streams import Purpose, generator
 from testbed.radios.base import Burst, Radio, RadioState, next_on_grid
+
+STALL_S = 0.1
+CATCH_UP = 0.85  # The least share of their spacing that bursts keep when they are late.
 
 
 class EmulatedRadio(Radio):
@@ -23,6 +27,8 @@ class EmulatedRadio(Radio):
         self._bench.front_end.relock(generator(seed, Purpose.CONNECTION))
         self._clock = 0
         self._real_time = real_time
+        self._render_s = 0.0
+        self._delivered = (0.0, -math.inf)  # The last burst's end, and when it was handed over.
         self._clock_zero: float | None = None
 
     def state(self) -> RadioState:
@@ -38,17 +44,25 @@ class EmulatedRadio(Radio):
     def receive(self, count: int, start_sample: int | None = None, period: int = 1) -> Burst:
         start = next_on_grid(start_sample, self._clock, period)
         self._clock = start + count
+        if not self._real_time:
+            return Burst(self._bench.render(start, count), start)
+        # As late as will do: a real radio leaves the cores to the last frame's estimators.
+        self._wait(early_s=self._render_s)
+        began = time.monotonic()
         samples = self._bench.render(start, count)
-        if self._real_time:
-            self._wait()
+        self._render_s = time.monotonic() - began
+        self._wait()
+        self._delivered = (self._clock / self._config.radio.sample_rate_hz, time.monotonic())
         return Burst(samples, start)
 
-    def _wait(self) -> None:
-        """After a stall the clock carries on from where it is, and does not rush to catch up."""
+    def _wait(self, early_s: float = 0.0) -> None:
+        """After a delay it catches up gently, and after a stall it carries on from where it is."""
         seconds, now = self._clock / self._config.radio.sample_rate_hz, time.monotonic()
-        if self._clock_zero is None or now - self._clock_zero - seconds > 0.1:
+        if self._clock_zero is None or now - self._clock_zero - seconds > STALL_S:
             self._clock_zero = now - seconds
-        time.sleep(max(self._clock_zero + seconds - now, 0.0))
+        last_seconds, last_at = self._delivered
+        due = max(self._clock_zero + seconds, last_at + CATCH_UP * (seconds - last_seconds))
+        time.sleep(max(due - now - early_s, 0.0))
 
     def transmit(self, waveform: ComplexArray, port: int, gain_db: float | None = None) -> None:
         self._bench.transmit(*((None, waveform) if port else (waveform, None)))

@@ -10,7 +10,7 @@ from testbed.feedback import Progress
 from testbed.parallel import Runner
 from testbed.scoring.dwell_trials import DwellTrial
 from testbed.scoring.jobs import Job
-from testbed.scoring.plan import AnyScorer, Plan, read_usable
+from testbed.scoring.plan import AnyScorer, Plan, read_usable, score_trial
 from testbed.scoring.score import Score
 from testbed.scoring.tally import Tally
 from testbed.scoring.trial import Trial
@@ -62,7 +62,7 @@ def _example(plan: Plan, scorer: AnyScorer) -> Example:
         stored=Observation.whiten(
             trial.first_snapshots(plan.available), plan.noise_power, plan.placed
         ),
-        scores=scorer.score(scored, snapshots).scores,
+        scores=score_trial(scorer, scored, snapshots).scores,
     )
 
 

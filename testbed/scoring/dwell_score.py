@@ -41,7 +41,8 @@ class DwellScorer:
     estimators: tuple[str, ...]
     settings: AnalysisConfig
 
-    def choose(self, trial: DwellTrial) -> dict[str, Choice]:
+    def combiners(self, trial: DwellTrial, snapshots: int = 0) -> dict[str, Choice]:
+        """The trial itself knows how many snapshots it gives."""
         choices, settings, channel = {}, self.settings, trial.user_channel
         for name in self.estimators:
             given = trial.truth.phase_shifts if name == "pbce-id" and trial.truth else None
@@ -53,10 +54,10 @@ class DwellScorer:
             choices[name] = Choice(trial, fit, loading, seconds)
         return choices
 
-    def judge(self, trial: DwellTrial, choices: Mapping[str, Choice]) -> TrialScores:
+    def judge(self, trial: DwellTrial, combiners: Mapping[str, Choice]) -> TrialScores:
         stage, truth, scores = trial.rules.stage, trial.truth, {}
         whitening = 1 / np.sqrt(np.outer(stage.input_noise, stage.input_noise))
-        for name, choice in choices.items():
+        for name, choice in combiners.items():
             measured, fit = trial.measured(name), choice.fit
             loading, sinr = measured or (choice.loading, trial.predicted_sinr(choice.loading))
             atoms = steering(len(stage.gains), fit.phase_shifts)
@@ -81,7 +82,3 @@ class DwellScorer:
         real = replace(stage, element_noise=elements, chain_noise=chains)
         best = design(real, truth.covariance, truth.user_channel)
         return TrialScores(scores, best.predicted_sinr, paths)
-
-    def score(self, trial: DwellTrial, snapshots: int) -> TrialScores:
-        """The trial itself knows how many snapshots it gives."""
-        return self.judge(trial, self.choose(trial))

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from captures import Capture
-from testbed.scoring.plan import AnyScorer, Plan, read_usable
+from testbed.scoring.plan import AnyScorer, Plan, read_usable, score_trial
 from testbed.scoring.score import TrialScores
 
 
@@ -71,5 +71,5 @@ class Job:
                 spread = groups[:: max(-(-len(groups) // self.sample), 1)]
                 groups = [[group[index % len(group)]] for group in spread]
             for group in groups:
-                scored.append([self.scorer.score(trial, self.snapshots) for trial in group])
+                scored.append([score_trial(self.scorer, trial, self.snapshots) for trial in group])
         return JobResult(scored, left_out, clipped)

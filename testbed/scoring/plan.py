@@ -47,7 +47,13 @@ class AnyScorer(Protocol):
     @property
     def settings(self) -> AnalysisConfig: ...
 
-    def score(self, trial: Any, snapshots: int) -> TrialScores: ...
+    def combiners(self, trial: Any, snapshots: int) -> Any: ...
+
+    def judge(self, trial: Any, combiners: Any) -> TrialScores: ...
+
+
+def score_trial(scorer: AnyScorer, trial: Any, snapshots: int) -> TrialScores:
+    return scorer.judge(trial, scorer.combiners(trial, snapshots))
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import cache
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -11,12 +11,12 @@ from analysis.angles.gec_tracker import GecTracker
 from analysis.angles.path_count import count_paths
 from analysis.angles.search import Search
 from analysis.arrays import ComplexArray, RealArray
-from analysis.combiner import combine
+from analysis.combiner import Combiner, combine, combine_with_samples
 from analysis.covariance.auto import Memory
-from analysis.estimators import ANGLE_FINDERS, Finder, estimate, estimate_whitened
+from analysis.estimators import ANGLE_FINDERS, Estimate, Finder, estimate, estimate_whitened
 from analysis.geometry import PlacedArray
 from analysis.hybrid.loading import Loading
-from analysis.observation import Observation
+from analysis.observation import Observation, checked_snapshots
 from analysis.theory import mean_square_error
 from testbed.config.schema import AnalysisConfig
 from testbed.scoring.trial import Trial
@@ -51,6 +51,15 @@ class TrialScores:
     paths: int
 
 
+@dataclass(frozen=True)
+class Combiners:
+    """made: by estimator, its estimate, its combiner for whitened samples, and its seconds."""
+
+    observation: Observation
+    made: Mapping[str, tuple[Estimate, Combiner, float]]
+    paths: int
+
+
 @cache
 def warm_up(estimators: tuple[str, ...], solver: str) -> None:
     """Load the libraries and the compiled code, so that no estimate is charged for that."""
@@ -82,24 +91,32 @@ class Scorer:
         finders = {"pbce-gec": GecTracker(settings.forgetting)} if settings.forgetting else {}
         return cls(estimators, settings, noise_power, placed, finders, Memory(settings.forgetting))
 
-    def observe(self, trial: Trial, snapshots: int) -> Observation:
-        return Observation.whiten(trial.snapshots[:, :snapshots], self.noise_power, self.placed)
+    @cached_property
+    def _whitening(self) -> RealArray:
+        return np.asarray(1 / np.sqrt(self.noise_power))
 
-    def score(self, trial: Trial, snapshots: int) -> TrialScores:
+    def _observe(self, trial: Trial, snapshots: int) -> Observation:
+        seen = checked_snapshots(trial.first_snapshots(snapshots))
+        return replace(self._blank, snapshots=seen * self._whitening[:, None])
+
+    @cached_property
+    def _blank(self) -> Observation:
+        return Observation.whiten(
+            np.ones((len(self.noise_power), 1)), self.noise_power, self.placed
+        )
+
+    def combiners(self, trial: Trial, snapshots: int) -> Combiners:
+        """All that a receiver must have done before the data slot."""
         settings, truth = self.settings, trial.truth
         warm_up(self.estimators, settings.solver)
-        whitening = 1 / np.sqrt(self.noise_power)
-        live = np.ix_(whitening > 0, whitening > 0)
-        exact = truth.covariance * np.outer(whitening, whitening) if truth else None
-
-        observation = self.observe(trial, snapshots)
+        observation = self._observe(trial, snapshots)
         began, paths = time.perf_counter(), settings.paths or 0
         if not paths and not ANGLE_FINDERS.keys().isdisjoint(self.estimators):
             paths = count_paths(observation)
         counting = time.perf_counter() - began  # Done once, and charged to each that needs it.
         search = Search(paths, settings.eta, settings.solver)
 
-        scores = {}
+        made, channel = {}, self._whitening * trial.user_channel
         for name in self.estimators:
             given = truth.phase_shifts if truth and name == "pbce-id" else None
             began = time.perf_counter()
@@ -113,7 +130,17 @@ class Scorer:
                 self.memory,
             )
             seconds = time.perf_counter() - began + counting * (name in ANGLE_FINDERS)
-            combiner = combine(fit.covariance, whitening * trial.user_channel)
+            if name == "ls":
+                made[name] = fit, combine_with_samples(observation.snapshots, channel), seconds
+            else:
+                made[name] = fit, combine(fit.covariance, channel), seconds
+        return Combiners(observation, made, paths)
+
+    def judge(self, trial: Trial, combiners: Combiners) -> TrialScores:
+        truth, whitening, scores = trial.truth, self._whitening, {}
+        live = np.ix_(whitening > 0, whitening > 0)
+        exact = truth.covariance * np.outer(whitening, whitening) if truth else None
+        for name, (fit, combiner, seconds) in combiners.made.items():
             weights = whitening * combiner.weights
             scores[name] = Score(
                 weights=weights,
@@ -122,10 +149,10 @@ class Scorer:
                 seconds=seconds,
                 converged=fit.converged,
                 phase_shifts=fit.phase_shifts,
-                beam_powers=observation.beam_powers(fit.phase_shifts),
+                beam_powers=combiners.observation.beam_powers(fit.phase_shifts),
                 mse=None if exact is None else mean_square_error(fit.covariance[live], exact[live]),
             )
         if truth is None or exact is None:
-            return TrialScores(scores, None, paths)
+            return TrialScores(scores, None, combiners.paths)
         best = combine(exact, whitening * truth.user_channel).predicted_sinr
-        return TrialScores(scores, best, paths)
+        return TrialScores(scores, best, combiners.paths)

@@ -73,7 +73,7 @@ def test_the_measured_sinr_agrees_with_truth_for_the_same_combiner(tmp_path, key
     scorer = Scorer(("pbce-gae", "fml", "ls"), AnalysisConfig(paths=12), noise)
     differences = {name: [] for name in scorer.estimators}
     for trial in trials:
-        for name, score in scorer.score(trial, 16).scores.items():
+        for name, score in scorer.judge(trial, scorer.combiners(trial, 16)).scores.items():
             expected = sinr(score.weights, trial.truth.user_channel, trial.truth.covariance)
             differences[name].append(decibels(max(score.sinr, FLOOR) / max(expected, FLOOR)))
     for name, values in differences.items():

@@ -83,7 +83,7 @@ def test_a_script_gets_weights_that_null_the_raw_interference(run, tmp_path):
 
 
 def test_a_stuck_estimator_skips_and_the_file_gets_every_frame(run, tmp_path, monkeypatch):
-    score, path = Worker.__call__, tmp_path / "a.h5"
+    score, path = Worker.collect, tmp_path / "a.h5"
     written = threading.Event()
 
     def stuck_until_the_end(worker, *arguments):
@@ -91,7 +91,7 @@ def test_a_stuck_estimator_skips_and_the_file_gets_every_frame(run, tmp_path, mo
             assert written.wait(60)
         return score(worker, *arguments)
 
-    monkeypatch.setattr(Worker, "__call__", stuck_until_the_end)
+    monkeypatch.setattr(Worker, "collect", stuck_until_the_end)
     with testbed.online(
         run.config, path, calibration=run.calibration, frames=20, seed=1, estimators="ls,pbce-gec"
     ) as session:
