@@ -9,9 +9,10 @@ from analysis.atomic_norm.program import Program, default_eta
 from analysis.atomic_norm.vandermonde import decompose
 from analysis.observation import Observation
 
-# The duality gap that is enough, in units of the noise: well below what one atom of noise costs.
-GAP = 0.02
-TOLERANCES = (1e-5, 1e-3)
+# The duality gap that is enough, in units of the noise: a tenth of what one atom of noise costs.
+# On the standard scene, one five times smaller gives the same throughput.
+GAP = 0.1
+TOLERANCES = (1e-5, 3e-3)
 # An eigenvalue of Q is a beam amplitude over the noise's. Below this it is the solver's residue.
 NEGLIGIBLE_AMPLITUDE = 0.02
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, RealArray, from_spectrum
+from analysis.arrays import ComplexArray, RealArray, from_spectrum, power, sample_covariance
 from analysis.observation import Observation
 
 
@@ -21,10 +21,10 @@ def project(observation: Observation, phase_shifts: RealArray, regularize: bool)
     if np.abs(np.diagonal(triangle)).min() < 1e-9:  # Two of the angles are one.
         left, singular_values, _ = np.linalg.svd(atoms, full_matrices=False)
         basis = left[:, singular_values > 1e-10 * singular_values[0]]
-    values, vectors = np.linalg.eigh(basis.conj().T @ observation.covariance @ basis)
+    values, vectors = np.linalg.eigh(sample_covariance(basis.conj().T @ observation.snapshots))
     excess = np.maximum(values - 1, 0.0) if regularize else values - 1
     interference = from_spectrum(basis @ vectors, excess)
-    beam_excess = np.maximum(observation.beam_powers(phase_shifts) - 1, 0.0)
+    beam_excess = np.maximum(power(atoms.conj().T @ observation.snapshots).mean(axis=1) - 1, 0.0)
     if regularize and beam_excess.any():
         independent = from_spectrum(atoms, beam_excess * excess.sum() / beam_excess.sum())
         interference += 2 / (observation.count + 2) * (independent - interference)

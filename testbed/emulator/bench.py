@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -116,21 +116,27 @@ class Bench:
             stretches.append(self.front_end.digitize(incident, first, self._noise))
         return stretches[0] if len(stretches) == 1 else np.concatenate(stretches, axis=1)
 
-    def truth(self, start: int) -> dict[str, ComplexArray]:
-        """The frame stored from `start`, in the units of the raw samples."""
+    @cached_property
+    def _blocks(self) -> tuple[RealArray, RealArray]:
+        """Each block's frequency, and each interferer's power in it."""
         waveform = self._waveform
-        middle = start + waveform.stored_samples // 2
-        scene, gains = self._scene(middle), self.front_end.gains(middle)
         frequencies = waveform.subcarriers / waveform.fft_size + self._user_offset
         blocks = frequencies.reshape(-1, waveform.block_subcarriers)
         powers = self._interferers.bin_powers(frequencies).reshape(-1, *blocks.shape)
+        return blocks.mean(axis=1), powers.mean(axis=2)
+
+    def truth(self, start: int) -> dict[str, ComplexArray]:
+        """The frame stored from `start`, in the units of the raw samples."""
+        middle = start + self._waveform.stored_samples // 2
+        scene, gains = self._scene(middle), self.front_end.gains(middle)
+        frequencies, powers = self._blocks
         truth = {
             "signatures": scene.signatures,
-            "block_powers": powers.mean(axis=2),
+            "block_powers": powers,
             "phase_shifts": scene.phase_shifts,
             "user_channel": scene.user_channel,
-            "block_frequencies": blocks.mean(axis=1),
-            "block_gains": gains[:, None] * self.front_end.response(blocks.mean(axis=1)),
+            "block_frequencies": frequencies,
+            "block_gains": gains[:, None] * self.front_end.response(frequencies),
             "noise_power": self.front_end.noise_powers,
         }
         if self.analog is not None:

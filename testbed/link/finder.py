@@ -26,6 +26,7 @@ class FrameFinder:
     def __init__(self, waveform: Waveform) -> None:
         self._waveform = waveform
         self._frequency: float | None = None
+        self._timing: float | None = None
 
     def find(self, burst: ComplexArray, expected: int | None = None) -> FoundFrame | None:
         """expected: where the frame should start, which saves the search if it does."""
@@ -37,7 +38,7 @@ class FrameFinder:
         if known is None:
             found = found or self._try(burst, None, widest=0.5)
         if found is not None:
-            self._frequency = found.frequency
+            self._frequency, self._timing = found.frequency, found.timing
         return found
 
     def _try(
@@ -52,7 +53,7 @@ class FrameFinder:
     ) -> FoundFrame | None:
         waveform = self._waveform
         stored = shift_frequency(burst[:, start : start + waveform.stored_samples], -frequency)
-        offsets = measure_offsets(waveform.demodulate(stored), waveform)
+        offsets = measure_offsets(waveform.demodulate(stored), waveform, self._timing)
         if offsets.strength < 1 or abs(offsets.timing) > within or not offsets.whole:
             return None
         return FoundFrame(start, frequency + offsets.frequency, offsets.timing)

@@ -18,6 +18,10 @@ from testbed.link.waveform import Waveform
 #: In cycles per sample. Beyond it the frame's edge leaves the receiver's band.
 USUAL_OFFSET = 0.125
 FALSE_ALARM = 1e-9
+#: A share of the whitened power that no sidelobe of the match reaches.
+MAIN_LOBE = 0.15
+#: In cycles across the frame or the band. After a Newton step this short, none more is needed.
+SHORT_STEP = 0.04
 
 
 @dataclass(frozen=True)
@@ -100,6 +104,39 @@ def _fit_slopes(products: ComplexArray, waveform: Waveform) -> tuple[float, floa
     return across_band(across_time(along_band))
 
 
+def _nudge_slopes(
+    products: ComplexArray, waveform: Waveform, timing: float
+) -> tuple[float, float, float] | None:
+    """`_fit_slopes` by one Newton step, if the frame is plainly near that timing and frequency."""
+    start, count = timing / waveform.fft_size, products.shape[1]
+    # Powers 0, 1 and 2 of each axis, about its middle and in units of its width.
+    axes = [np.arange(count), waveform.subcarriers]
+    widths = np.array([np.ptp(axis) for axis in axes])
+    in_time, in_band = (
+        (2j * np.pi * (axis - axis.mean()) / width) ** np.arange(3)[:, None]
+        for axis, width in zip(axes, widths, strict=True)
+    )
+    in_band = in_band * np.exp(2j * np.pi * start * waveform.subcarriers)
+    sums = in_time @ (products.reshape(-1, len(axes[1])) @ in_band.T).reshape(-1, count, 3)
+    inner = np.einsum("rij,rkl->ijkl", sums.conj(), sums).real
+    rise = inner[0, 0, [1, 0], [0, 1]]
+    twist = inner[0, 0, 1, 1] + inner[1, 0, 0, 1]
+    bend = np.array(
+        [
+            [inner[0, 0, 2, 0] + inner[1, 0, 1, 0], twist],
+            [twist, inner[0, 0, 0, 2] + inner[0, 1, 0, 1]],
+        ]
+    )
+    most = power(waveform.symbols).sum() * products[0].size
+    if inner[0, 0, 0, 0] < MAIN_LOBE * most or bend[0, 0] >= 0 or np.linalg.det(bend) <= 0:
+        return None
+    step = -np.linalg.solve(bend, rise)
+    if np.abs(step).max() > SHORT_STEP:
+        return None
+    along_time, along_band = step / widths
+    return float(inner[0, 0, 0, 0] + rise @ step), float(along_time), float(start + along_band)
+
+
 def _ends_hold(white: ComplexArray, expected: ComplexArray) -> bool:
     """Whether the user is about as strong in the first symbol as in the last.
 
@@ -107,27 +144,32 @@ def _ends_hold(white: ComplexArray, expected: ComplexArray) -> bool:
     """
     flat = white.reshape(len(white), -1)
     weights = flat @ expected.conj().ravel().astype(flat.dtype)
-    output, known = np.tensordot(weights.conj(), white[:, [0, -1]], axes=1), expected[[0, -1]]
+    ends = slice(None, None, len(expected) - 1)
+    output, known = (weights.conj() @ flat).reshape(expected.shape)[ends], expected[ends]
     energies = power(known).sum(axis=1)
     levels = (output * known.conj()).sum(axis=1).real / energies
     variances = power(output - levels[:, None] * known).mean(axis=1) / (2 * energies)
     return bool(np.ptp(levels) <= max(0.35 * levels.max(), 4.5 * np.sqrt(variances.sum())))
 
 
-def measure_offsets(grid: ComplexArray, waveform: Waveform) -> Offsets:
-    """What is left of both offsets in a demodulated frame."""
+def measure_offsets(grid: ComplexArray, waveform: Waveform, timing: float | None = None) -> Offsets:
+    """What is left of both offsets in a demodulated frame. timing: a guess, which saves time."""
     flat = grid.reshape(len(grid), -1)
     white = (whitener(flat) @ flat).reshape(grid.shape)
     products = white * waveform.symbols.conj().astype(grid.dtype)
-    energy, along_time, along_band = _fit_slopes(products, waveform)
-    cycles = along_time * np.arange(grid.shape[1])[:, None] + along_band * waveform.subcarriers
+    near = None if timing is None else _nudge_slopes(products, waveform, timing)
+    energy, along_time, along_band = near or _fit_slopes(products, waveform)
+    turns = np.outer(
+        np.exp(-2j * np.pi * along_time * np.arange(grid.shape[1])),
+        np.exp(-2j * np.pi * along_band * waveform.subcarriers),
+    )
     # With no user, the matched energy is Gamma(elements).
     threshold = special.gammainccinv(len(grid), FALSE_ALARM) * power(waveform.symbols).sum()
     return Offsets(
         timing=along_band * waveform.fft_size,
         frequency=-along_time / waveform.symbol_samples,
         strength=float(energy / threshold),
-        whole=energy > 0 and _ends_hold(white, waveform.symbols * np.exp(-2j * np.pi * cycles)),
+        whole=energy > 0 and _ends_hold(white, waveform.symbols * turns),
     )
 
 

@@ -70,7 +70,9 @@ class Engine:
 
         elements = plan.header.elements
         lanes = [Lane(scorer(w.estimators), elements, self.publish) for w in self._workers]
-        self._threads = [LaneThread(*pair) for pair in zip(lanes, self._workers, strict=True)]
+        for lane, worker in zip(lanes, self._workers, strict=True):
+            worker.brief(plan, lane.scorer)
+            self._threads.append(LaneThread(lane, worker))
         self.plan, self._shown = plan, shown
         self._lanes = lanes or [Lane(scorer(_with_ls(shown)), elements, self.publish)]
 

@@ -107,7 +107,7 @@ class LaneThread:
         self._thread.start()
 
     def _submit(self, arrival: Arrival) -> None:
-        self._worker.submit(arrival.plan, self._lane.scorer, self._lane.needed(arrival.frame))
+        self._worker.submit(arrival.plan, self._lane.needed(arrival.frame))
 
     def offer(self, arrival: Arrival) -> None:
         with self._changed:

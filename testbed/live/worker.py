@@ -60,7 +60,7 @@ def _checks(plan: Plan) -> int:
 
 
 class Worker:
-    """Runs `score_frame` elsewhere. It starts loading at once; `wait_until_ready` waits for that."""
+    """Runs `score_frame` elsewhere. It starts loading at once, until `wait_until_ready`."""
 
     def __init__(self, estimators: tuple[str, ...], solver: str) -> None:
         self.estimators = estimators
@@ -72,7 +72,7 @@ class Worker:
             start_new_session=True,  # Out of Ctrl-C's reach. It ends when its input does.
             pipesize=PIPE_BYTES,
         )
-        self._checks_sent: int | None = None
+        self._checks_sent = 0
 
     def wait_until_ready(self) -> None:
         self._answer()
@@ -87,15 +87,17 @@ class Worker:
         """Whether `submit` to an idle worker fits in the pipe, and so cannot wait."""
         return self._checks_sent == _checks(plan) and frame.samples.nbytes < PIPE_BYTES // 2
 
-    def submit(self, plan: Plan, scorer: AnyScorer, frame: Frame) -> None:
-        checks = _checks(plan)
-        news = (
-            plan if checks != self._checks_sent else None,
-            scorer if self._checks_sent is None else None,
-        )
-        self._checks_sent = checks
+    def _tell(self, plan: Plan | None, scorer: AnyScorer | None, frame: Frame | None) -> None:
         with suppress(BrokenPipeError):  # `collect` says that it died.
-            _send(self._process.stdin, (*news, frame))
+            _send(self._process.stdin, (plan, scorer, frame))
+
+    def brief(self, plan: Plan, scorer: AnyScorer) -> None:
+        self._checks_sent = _checks(plan)
+        self._tell(plan, scorer, None)
+
+    def submit(self, plan: Plan, frame: Frame) -> None:
+        before, self._checks_sent = self._checks_sent, _checks(plan)
+        self._tell(plan if self._checks_sent != before else None, None, frame)
 
     def collect(self) -> list[Scored]:
         scored: list[Scored] = self._answer()
@@ -117,7 +119,8 @@ def _serve(solver: str, *estimators: str) -> None:
         while True:
             new_plan, new_scorer, frame = _receive(sys.stdin.buffer)
             plan, scorer = new_plan or plan, new_scorer or scorer
-            _send(sys.stdout.buffer, score_frame(plan, scorer, frame))
+            if frame is not None:
+                _send(sys.stdout.buffer, score_frame(plan, scorer, frame))
 
 
 if __name__ == "__main__":

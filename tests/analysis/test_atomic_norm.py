@@ -100,3 +100,15 @@ def test_the_vandermonde_decomposition_recovers_close_atoms_strongest_first():
     phase_shifts, weights = decompose(toeplitz, 1e-9)
     np.testing.assert_allclose(phase_shifts, [0.23, -0.49, 0.2], atol=1e-9)
     np.testing.assert_allclose(weights, [5, 2, 1], atol=1e-8)
+
+
+def test_nearly_even_gains_reach_cvxpys_optimum_with_the_hessian_of_even_ones(rng):
+    gains = 10 ** (rng.standard_normal(8) / 20)
+    gains /= np.sqrt(np.mean(gains**2))
+    waves = steering(8, [0.1, -0.23]) @ complex_normal(rng, 2, 3)
+    program = Program(3 * gains[:, None] * waves + complex_normal(rng, 8, 3), 0.7, gains)
+    ours, theirs = newton.solve(program, 1e-7), reference.solve(program, 1e-7)
+    assert 0.05 < gains.std() < newton.EVEN_SPREAD
+    assert ours.converged
+    assert ours.objective == pytest.approx(theirs.objective, rel=1e-5)
+    np.testing.assert_allclose(ours.denoised, theirs.denoised, atol=5e-3)

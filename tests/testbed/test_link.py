@@ -9,6 +9,7 @@ from calibration.tracking import Track
 from captures import Capture
 from testbed.config.schema import AnalysisConfig, LinkConfig
 from testbed.link.pilots import block_snapshots, cancel_pilots, user_channel
+from testbed.link.sync import measure_offsets
 from testbed.link.waveform import Waveform
 from testbed.scoring.framed import FramedTrials
 from testbed.scoring.score import Scorer
@@ -100,3 +101,17 @@ def test_no_user_is_an_error_and_leaves_no_file(tmp_path):
     with pytest.raises(testbed.RunError, match="No frame"):
         testbed.capture(config, tmp_path / "run.h5", seed=1)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_timing_guess_gives_the_searchs_answer_even_when_it_is_wrong(rng):
+    waveform = Waveform.from_config(LinkConfig())
+    turns = np.outer(np.exp(0.002j * np.arange(14)), np.exp(-0.03j * waveform.subcarriers))
+    grid = 3 * complex_normal(rng, 8, 1, 1) * waveform.symbols * turns
+    grid += complex_normal(rng, *grid.shape)
+    searched = measure_offsets(grid, waveform)
+    assert searched.timing == pytest.approx(0.03 * 64 / 2 / np.pi, abs=0.01)
+    for guess in searched.timing + np.array([0, 0.04, -0.3, 1.3, 1.87, 5]):
+        guided = measure_offsets(grid, waveform, guess)
+        assert guided.timing == pytest.approx(searched.timing, abs=1e-3)
+        assert guided.frequency == pytest.approx(searched.frequency, abs=1e-7)
+        assert guided.strength == pytest.approx(searched.strength, rel=1e-3)
