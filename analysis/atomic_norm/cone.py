@@ -125,12 +125,11 @@ def moved(matrix: RealArray, direction: RealArray, length: float) -> RealArray:
 
 
 @inner
-def reach(matrix: RealArray, direction: RealArray, length: float) -> float:
-    """A length, up to the one given, that stays in the cone.
+def reach(matrix: RealArray, direction: RealArray, length: float, shrink: float) -> float:
+    """A length, up to the one given, that stays in the cone. shrink: the first cut.
 
     A few Cholesky factorizations cost far less than the eigenvalues that would give it exactly.
     """
-    shrink = 0.96
     while length > 1e-12 and not factor(moved(matrix, direction, length)):
         length *= shrink
         shrink = max(shrink**1.8, 0.5)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.arrays import ComplexArray, RealArray
-from analysis.atomic_norm.cone import Basis
+from analysis.atomic_norm.cone import Basis, combination
 from analysis.atomic_norm.kernel import inverse_beams
 from analysis.compiled import add_gram, factor_complex, inner, product, solve_complex_vector, whiten
 
@@ -55,6 +55,9 @@ class Saddle(NamedTuple):
 
 @inner
 def beams_of(problem: Problem, rows: ComplexArray) -> ComplexArray:
+    if len(rows) == 1:  # BLAS would first repack the whole beamformer.
+        beams = combination(rows[0].view(np.float64), problem.beamformer)
+        return beams.reshape(1, len(beams)).view(np.complex128)
     return product(rows.view(np.float64), problem.beamformer).view(np.complex128)
 
 
@@ -128,10 +131,12 @@ def add_curvature(
 ) -> tuple[RealArray, RealArray]:
     """Add the second derivative in p. Return the mixed one, (T, M), and minus that in mu."""
     count, size = saddle.beams.shape
-    twice_solved = saddle.solved.copy()
-    for t in range(count):
-        solve_complex_vector(twice_solved[t], saddle.factors[t])
-    second_beams = beams_of(problem, twice_solved)
+    second_beams = saddle.beams  # One snapshot's mu is fixed at 1, so its terms drop out later.
+    if count > 1:
+        twice_solved = saddle.solved.copy()
+        for t in range(count):
+            solve_complex_vector(twice_solved[t], saddle.factors[t])
+        second_beams = beams_of(problem, twice_solved)
 
     mixed, concavity = np.empty((count, size)), np.zeros(count)
     for t in range(count):

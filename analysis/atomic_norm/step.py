@@ -17,6 +17,8 @@ from analysis.compiled import add_gram, dot, factor, identity, inner, product, s
 
 BOUNDARY_FRACTION = 0.98
 RECENTRING_FRACTION = 0.8
+# How closely the boundary is felt for. The predictor only chooses eps, and can be rough.
+ROUGH_CUT, FINE_CUT = 0.85, 0.96
 MIN_CENTRING = 0.01
 
 
@@ -80,7 +82,8 @@ def _linearize(problem: Problem, basis: Basis, at: Point, saddle: Saddle) -> Sys
         for t in range(count):
             mixed[t, m] -= mean
             stiffening[m, t] = mixed[t, m] * np.sqrt(compliance[t])
-    add_gram(hessian, stiffening)
+    if count > 1:
+        add_gram(hessian, stiffening)
     return System(hessian, inverse, mixed, compliance, factor(hessian) and sound)
 
 
@@ -125,13 +128,14 @@ def _direction(
 
 
 @inner
-def _advance(at: Point, direction: Point, fraction: float) -> Point:
+def _advance(at: Point, direction: Point, fraction: float, cut: float) -> Point:
     """The whole step, or that fraction of the way to the boundary if it is nearer."""
     length = 1 / fraction
     for t in range(len(at.weights)):
         shrink = -min(direction.weights[t] / at.weights[t], direction.slacks[t] / at.slacks[t])
         length = min(length, 1 / shrink) if shrink > 0 else length
-    length = fraction * reach(at.dual, direction.dual, reach(at.primal, direction.primal, length))
+    length = reach(at.primal, direction.primal, length, cut)
+    length = fraction * reach(at.dual, direction.dual, length, cut)
     spectrum, weights, slacks = at.spectrum.copy(), at.weights.copy(), at.slacks.copy()
     for m in range(len(spectrum)):
         spectrum[m] += length * direction.spectrum[m]
@@ -161,7 +165,7 @@ def step(
     cone_goal, slack_goal = np.zeros(at.primal.shape), np.zeros(count)
     if not recentre:
         guess = _direction(basis, at, saddle, system, cone_goal, slack_goal)
-        progress = complementarity(_advance(at, guess, 1.0)) / gap
+        progress = complementarity(_advance(at, guess, 1.0, ROUGH_CUT)) / gap
         target *= min(max(progress**2, MIN_CENTRING), 1.0)
         second_order = product(product(system.inverse, guess.primal), guess.dual)
         cone_goal = moved(cone_goal, second_order, -1.0)
@@ -171,4 +175,6 @@ def step(
     for t in range(count):
         slack_goal[t] += target / at.weights[t]
     direction = _direction(basis, at, saddle, system, cone_goal, slack_goal)
-    return _advance(at, direction, RECENTRING_FRACTION if recentre else BOUNDARY_FRACTION), True
+    return _advance(
+        at, direction, RECENTRING_FRACTION if recentre else BOUNDARY_FRACTION, FINE_CUT
+    ), True
