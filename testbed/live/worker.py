@@ -45,7 +45,7 @@ def score_frame(plan: Plan, scorer: AnyScorer, frame: Frame) -> list[Scored]:
 
 
 def _send(stream: IO[bytes], message: object) -> None:
-    data = ForkingPickler.dumps(message)
+    data = ForkingPickler.dumps(message, protocol=5)
     stream.write(len(data).to_bytes(8, "little") + data)
     stream.flush()
 
