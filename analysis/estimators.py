@@ -124,9 +124,8 @@ def estimate(
     check_geometry(estimator, observation.placed)
     if paths is not None:
         check_paths(paths, observation.live_elements)
-    if estimator in ANGLE_FINDERS and paths is None:
-        paths = count_paths(observation)
-    search = Search(int(paths or 0), eta, solver)
+    counted = estimator in ANGLE_FINDERS and paths is None
+    search = Search(count_paths(observation) if counted else int(paths or 0), eta, solver, counted)
     fit = estimate_whitened(observation, estimator, search, regularize, phase_shifts)
     return replace(fit, covariance=observation.colour(fit.covariance))
 

@@ -9,24 +9,28 @@ from analysis.atomic_norm.program import Program, default_eta
 from analysis.atomic_norm.vandermonde import decompose
 from analysis.observation import Observation
 
-# The duality gap that is enough, in units of the noise: a tenth of what one atom of noise costs.
-# On the standard scene, one five times smaller gives the same throughput.
-GAP = 0.1
-TOLERANCES = (1e-5, 3e-3)
+# The duality gap that is enough, in units of the noise: well below what one atom of noise costs.
+GAP = 0.02
+TOLERANCES = (1e-5, 1e-3)
+# A wider gap leaves faint false atoms. A path count from the data cuts those off anyway.
+COUNTED_SLACK = 5.0
 # An eigenvalue of Q is a beam amplitude over the noise's. Below this it is the solver's residue.
 NEGLIGIBLE_AMPLITUDE = 0.02
 
 
 def strongest_atoms(
-    columns: ComplexArray, observation: Observation, search: Search, snapshot_count: int
+    columns: ComplexArray,
+    observation: Observation,
+    search: Search,
+    snapshot_count: int,
+    slack: float = 1.0,
 ) -> Angles:
     """Solve the program on `columns`, with the threshold that suits `snapshot_count`."""
     eta = search.eta or default_eta(observation.live_elements, snapshot_count)
     program = Program(columns, eta, observation.element_gains)
     objective = 2 * np.sqrt(power(columns).sum(axis=0).max()) + 1  # Roughly.
-    tolerance = (
-        float(np.clip(GAP / objective, *TOLERANCES)) if search.solver == "newton" else TOLERANCES[0]
-    )
+    enough = float(slack * np.clip(GAP / objective, *TOLERANCES))
+    tolerance = enough if search.solver == "newton" else TOLERANCES[0]
     solution = atomic_norm.solve(program, search.solver, tolerance)
     negligible = max(NEGLIGIBLE_AMPLITUDE, 10 * TOLERANCES[0] * np.trace(solution.toeplitz).real)
     phase_shifts, weights = decompose(solution.toeplitz, negligible)
@@ -34,4 +38,5 @@ def strongest_atoms(
 
 
 def find(observation: Observation, search: Search) -> Angles:
-    return strongest_atoms(observation.snapshots, observation, search, observation.count)
+    slack = COUNTED_SLACK if search.counted else 1.0
+    return strongest_atoms(observation.snapshots, observation, search, observation.count, slack)

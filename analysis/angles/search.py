@@ -9,11 +9,15 @@ from analysis.arrays import RealArray
 
 @dataclass(frozen=True)
 class Search:
-    """Find at most `paths` phase shifts. eta None means the default for the data's size."""
+    """Find at most `paths` phase shifts. eta None means the default for the data's size.
+
+    counted: `paths` was estimated from these snapshots.
+    """
 
     paths: int
     eta: float | None = None
     solver: str = "newton"
+    counted: bool = False
 
 
 @dataclass(frozen=True)

@@ -114,7 +114,7 @@ class Scorer:
         if not paths and not ANGLE_FINDERS.keys().isdisjoint(self.estimators):
             paths = count_paths(observation)
         counting = time.perf_counter() - began  # Done once, and charged to each that needs it.
-        search = Search(paths, settings.eta, settings.solver)
+        search = Search(paths, settings.eta, settings.solver, counted=not settings.paths)
 
         made, channel = {}, self._whitening * trial.user_channel
         for name in self.estimators:
