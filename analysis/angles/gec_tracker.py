@@ -27,7 +27,9 @@ class GecTracker:
         for window in windows(observation, search):
             self._add(window.phase_shifts, 1 / observation.elements)
             converged &= window.converged
-        fullest = self._sums[np.argsort(-np.abs(self._sums))[: search.paths]]
+        # Lone points tie. The stronger came first, and rounding errors must not overrule that.
+        order = np.argsort(-np.abs(self._sums).round(9), kind="stable")
+        fullest = self._sums[order[: search.paths]]
         heads = wrap(np.angle(fullest) / (2 * np.pi))
         return Angles(heads[np.argsort(-observation.beam_powers(heads))], converged)
 

@@ -105,6 +105,11 @@ def _recording(folder: Folder, stem: str) -> Source:
     segments = [replace(segment, start=segment.start - offset) for segment in segments]
     if segments[0].start > 0:
         segments.insert(0, Segment(0, segments[0].carrier_hz))
+    if "testbed:chain_of" in whole:
+        raise CaptureError(
+            f"{stem} was exported from a hybrid array, and its samples mean nothing without their "
+            "weights. Analyze the capture that it came from."
+        )
     changed = "core:sha512" in whole and _hash_differs(data, whole["core:sha512"])
     key = "spatial:element_geometry"
     return replace(

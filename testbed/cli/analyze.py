@@ -41,8 +41,8 @@ def show(analysis: "Analysis", as_json: bool, *written: Path | None) -> None:
     say(table.legend(analysis))
     angles = [(name, result.angles_deg) for name, result in real.items() if result.angles_deg]
     if angles and len(analysis.captures) == 1:
-        strongest = ", ".join(f"{angle:.1f}°" for angle in angles[0][1][:6])
-        say(f"Strongest arrivals over the capture ({angles[0][0]}): {strongest}.")
+        strongest = ", ".join(f"{angle:z.1f}°" for angle in angles[0][1][:6])
+        say(f"Strongest arrivals, pooled over the frames ({angles[0][0]}): {strongest}.")
     say()
     say(analysis.verdict, bold=True)
     for path in filter(None, written):

@@ -100,7 +100,7 @@ def export(
             force=force,
             progress=progress,
         )
-    text = f"Wrote {summary.elements} elements by {summary.samples} samples to {out}."
+    text = f"Wrote {summary.elements} channels by {summary.samples} samples to {out}."
     if summary.snapshots_per_block:
         text += f" Each {summary.snapshots_per_block} in a row are the snapshots of one block."
     conclude(summary, as_json, text)

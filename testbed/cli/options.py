@@ -47,7 +47,8 @@ Estimators = Annotated[
     typer.Option(
         metavar="A,B",
         help="From auto, ls, pbce-gae, pbce-sge, pbce-gec, pbce-gec-weighted, pbce-music, "
-        "pbce-id, mrc, loaded, fml, rblw and oas.",
+        "pbce-id, mrc, loaded, fml, rblw and oas. On a hybrid array: auto, ls, pbce-beam, "
+        "pbce-id and mrc.",
     ),
 ]
 

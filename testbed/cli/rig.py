@@ -25,6 +25,7 @@ from testbed.cli.options import (
 )
 from testbed.cli.terminal import print_json, print_table, progress_display, say
 from testbed.config import units
+from testbed.wording import counted
 
 if TYPE_CHECKING:
     from testbed.procedures.capture import CaptureSummary
@@ -157,10 +158,10 @@ def capture(
 
 def _tell_of(summary: "CaptureSummary") -> None:
     say(
-        f"{'Stopped early. ' * summary.interrupted}Wrote {summary.frames} frames of "
+        f"{'Stopped early. ' * summary.interrupted}Wrote {counted(summary.frames, 'frame')} of "
         f"{summary.elements} elements to {summary.path} in {summary.seconds:.1f} s."
     )
     if summary.events:
         say(f"Faults: {', '.join(f'{n} {kind}' for kind, n in summary.events.items())}.")
     if summary.checks:
-        say(f"The calibration reference was checked {summary.checks} times.")
+        say(f"The calibration reference was checked {counted(summary.checks, 'time')}.")

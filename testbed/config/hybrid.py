@@ -38,7 +38,7 @@ class HybridConfig(Table):
     def _one_description(self) -> Self:
         count = self.chain_count
         if not count or self.chains not in (None, count):
-            raise ValueError("give chains, for even subarrays in order, or list the subarrays")
+            raise ValueError("give chains, for even subarrays in order, or subarrays; only one")
         if count < 2:
             raise ValueError(
                 "2 chains or more are needed, since one is the other's phase reference"

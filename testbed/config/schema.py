@@ -260,6 +260,11 @@ class Config(Table):
                 "the Phaser has array.elements = 8 and hybrid.subarrays = [[4, 5, 6, 7], "
                 "[0, 1, 2, 3]]; start from `testbed init phaser`"
             )
+        if self.radio.model == "phaser" and not (self.radio.inverted and self.radio.tuning_hz):
+            raise ValueError(
+                "the Phaser's mixer has its LO above the carrier; in [radio] set inverted = true, "
+                'and tuning_hz to the Pluto\'s frequency, such as "2.2 GHz"'
+            )
         for table, signal in (("link", self.link), ("reference", self.reference)):
             if signal.source == "second" and self.second_radio is None:
                 raise ValueError(f'{table}.source is "second"; add a [second_radio] table')

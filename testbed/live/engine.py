@@ -20,6 +20,7 @@ from testbed.scoring.dwell_score import DwellScorer
 from testbed.scoring.dwell_trials import DwellTrials
 from testbed.scoring.plan import AnyScorer, Plan
 from testbed.scoring.results import found_angles
+from testbed.wording import counted
 
 SPECTRUM_DEG = np.linspace(-90, 90, 361)
 # Each worker demodulates for itself. Two cores have no time to do that twice for the default pair.
@@ -131,7 +132,7 @@ class Engine:
         track = self.plan.trials.track if self.plan else None
         if track is None:
             return "NONE" if self.plan else "waiting for a frame"
-        checked = f"{track.checks} checks, {track.drift_deg:.2f}° rms of drift corrected"
+        checked = f"{counted(track.checks, 'check')}, {track.drift_deg:.2f}° rms of drift corrected"
         return (checked if track.checks else "not checked") + "; it has jumped" * bool(
             track.findings
         )

@@ -19,7 +19,8 @@ from testbed.config.schema import AnalysisConfig
 from testbed.errors import InputError
 from testbed.feedback import Warnings
 from testbed.procedures.common import age_warnings, new_track, setup_of_header, stored_calibration
-from testbed.scoring.plan import AnyScorer, Plan, make_plan
+from testbed.scoring.plan import AnyScorer, Plan
+from testbed.scoring.planning import make_plan
 from testbed.scoring.verdict import HYBRID_YARDSTICKS, YARDSTICKS
 
 FLAGS = {
@@ -110,6 +111,8 @@ def set_up(
     """Settings come from `overrides`, then from the first capture's own configuration."""
     if not paths:
         raise InputError("No capture was given. Name at least one.")
+    if len({path.resolve() for path in paths}) < len(paths):
+        warnings.add("A capture is named more than once, so the intervals are too narrow.")
     with Capture(paths[0]) as first:
         settings = settings_from(first.header.configuration.get("analysis", {}), overrides)
     plans: list[Plan] = []

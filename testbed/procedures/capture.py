@@ -3,7 +3,8 @@
 import math
 import secrets
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -116,6 +117,16 @@ def capture(
     return run_capture(config, order, Listener(progress), real_time=duration_s is not None)
 
 
+@contextmanager
+def _keeping_the_last_faults(stream: Stream, recorder: Recorder) -> Iterator[None]:
+    try:
+        yield
+    except RunError:
+        for mishap in stream.take_mishaps():
+            recorder.add(mishap)
+        raise
+
+
 def run_capture(
     config: Config, order: CaptureOrder, listener: Listener, real_time: bool
 ) -> CaptureSummary:
@@ -151,7 +162,7 @@ def run_capture(
                 warnings.extend(track.findings)
 
         try:
-            with recorder:
+            with recorder, _keeping_the_last_faults(stream, recorder):
                 for item in acquisition:
                     keep(item)
                     done = time.monotonic() - began if duration_s else recorder.frames

@@ -20,7 +20,8 @@ from testbed.link.waveform import Waveform
 from testbed.procedures.analysis_setup import track_of
 from testbed.procedures.common import PathLike, as_calibration, layout_record
 from testbed.scoring.framed import FramedTrials
-from testbed.scoring.plan import Plan, make_plan
+from testbed.scoring.plan import Plan
+from testbed.scoring.planning import make_plan
 from testbed.scoring.recorded import calibrated as calibrated_segment
 
 

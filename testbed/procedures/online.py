@@ -25,7 +25,7 @@ from testbed.procedures.dwelling import Proposal
 from testbed.procedures.stream import Mishap
 from testbed.scoring.dwell_score import DwellScorer
 from testbed.scoring.dwell_trials import DwellTrials
-from testbed.scoring.plan import plan_from
+from testbed.scoring.planning import plan_from
 from testbed.scoring.verdict import HYBRID_YARDSTICKS
 
 WINDOWS_PER_BURST = 2

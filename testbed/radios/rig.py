@@ -17,6 +17,8 @@ from testbed.link.waveform import Waveform, reference_sequence
 from testbed.radios.base import Beamformer, Burst, Radio, RadioRequest
 from testbed.radios.registry import open_beamformer, open_hardware
 
+DOUBTFUL_SPACING_WAVELENGTHS = 10
+
 
 def requests(config: Config, signals: tuple[SourceConfig, ...]) -> dict[str, RadioRequest]:
     """By source name. A radio gets ports only for those `signals` that it is to send."""
@@ -111,8 +113,14 @@ class Rig:
         return asdict(self._state) | known
 
     def coercions(self) -> list[str]:
-        """Settings that the radio did not take as they were asked for."""
+        """Settings that the radio did not take as they were asked for, or that look like slips."""
         asked, state, notes = self.config.radio, self._state, []
+        apart = self.setup.spacing_m / self.setup.wavelength_m
+        if apart > DOUBTFUL_SPACING_WAVELENGTHS:
+            notes.append(
+                f"The elements are {apart:.0f} wavelengths apart. Check carrier_hz, and give "
+                'spacing_m its unit, as in "15 mm".'
+            )
         if abs(state.sample_rate_hz / asked.sample_rate_hz - 1) > 1e-5:
             notes.append(
                 f"The radio runs at {format_hz(state.sample_rate_hz)}, not the configured "

@@ -4,6 +4,7 @@ from collections import Counter
 
 from testbed.config.units import format_hz
 from testbed.procedures.inspect import Inspection
+from testbed.wording import counted
 
 
 def _counts(counts: dict[str, int]) -> str:
@@ -16,7 +17,7 @@ def _calibration(found: Inspection) -> str:
     known = found.calibration
     text = f"{known['created']}, {known['reference_kind']}; {_counts(Counter(known['status']))}"
     drift = (
-        f"; {known['checks']} checks, {known['drift_deg']:.2f}° rms of drift"
+        f"; {counted(known['checks'], 'check')}, {known['drift_deg']:.2f}° rms of drift"
         if known["checks"]
         else ""
     )
@@ -48,7 +49,8 @@ def lines(found: Inspection) -> list[tuple[str, str]]:
     ]
     if found.dwells:
         loaded = f"then the weights of {', '.join(found.loaded)}" if found.loaded else "open loop"
-        text = f"summed into {found.channels} channels; {found.dwells} probing dwells, {loaded}"
+        probes = counted(found.dwells, "probing dwell")
+        text = f"summed into {found.channels} channels; {probes}, {loaded}"
         rows.insert(3, ("hybrid", text))
     if found.damaged:
         rows.append(

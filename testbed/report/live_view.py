@@ -4,6 +4,7 @@ import numpy as np
 
 from testbed.live.results import LiveResult
 from testbed.report.table import basis_legend, short
+from testbed.wording import counted
 
 SPECTRUM_ROWS = 5
 _BARS = " ▁▂▃▄▅▆▇█"
@@ -50,7 +51,8 @@ def legend(result: LiveResult) -> str:
 def state(result: LiveResult) -> list[str]:
     faults = ", ".join(f"{count} {kind}" for kind, count in result.events.items()) or "none"
     return [
-        f"{result.frames} frames in {result.seconds:.1f} s. Overflows and other faults: {faults}.",
+        f"{counted(result.frames, 'frame')} in {result.seconds:.1f} s. "
+        f"Overflows and other faults: {faults}.",
         f"Calibration: {result.calibration}.",
     ]
 
@@ -62,7 +64,8 @@ def plain_line(result: LiveResult) -> str:
         for name, one in result.estimators.items()
     )
     pace = f"p99 {result.latency_p99_ms:.1f} ms, {result.skipped} skipped"
-    return f"{result.frames} frames: {figures}; {pace}, {sum(result.events.values())} faults"
+    faults = counted(sum(result.events.values()), "fault")
+    return f"{counted(result.frames, 'frame')}: {figures}; {pace}, {faults}"
 
 
 def spectrum(result: LiveResult, width: int) -> list[str]:

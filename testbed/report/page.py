@@ -8,6 +8,7 @@ from testbed.report import dwell_figures, figures, html, table
 from testbed.scoring.details import Details
 from testbed.scoring.results import Analysis, CaptureResult
 from testbed.version import software
+from testbed.wording import counted
 
 NOISE_SOURCES = {
     "quiet": "measured with no signal",
@@ -60,7 +61,7 @@ def _calibration(capture: CaptureResult) -> str:
     if capture.drift_deg is None:
         return capture.calibration_created or "NONE"
     return (
-        f"{capture.calibration_created}; {capture.calibration_checks} checks, "
+        f"{capture.calibration_created}; {counted(capture.calibration_checks, 'check')}, "
         f"{capture.drift_deg:.2f}° rms of drift corrected"
     )
 

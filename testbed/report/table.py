@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable
 
 from testbed.scoring.results import Analysis, EstimatorResult
+from testbed.wording import counted
 
 HEADINGS = ("estimator", "SINR", "rate", "outage", "throughput", "/ ls", "/ best", "ms", "MSE")
 _CSV_FIGURES = (
@@ -67,7 +68,7 @@ def setting(analysis: Analysis) -> str:
     users = [capture.virtual_user for capture in analysis.captures if capture.virtual_user]
     source = "windows" if users else f"blocks in {analysis.frames} frames"
     if analysis.dwells:
-        source = f"frames of {analysis.dwells} probing dwells"
+        source = f"frames of {counted(analysis.dwells, 'probing dwell')}"
     text = f"{analysis.estimates} {source}, {analysis.elements} elements, T = {analysis.snapshots}"
     if analysis.paths:
         text += f", {analysis.paths} path{'s' * (analysis.paths > 1)}"
@@ -84,6 +85,7 @@ def basis_legend(bases: Iterable[str]) -> str:
     meanings = {
         "measured": " Measured: on the data slot, with the weights loaded.",
         "predicted": " Predicted: the weights were never loaded; `capture --online` loads them.",
+        "partly predicted": " Partly predicted: only some of the captures had the weights loaded.",
     }
     return "".join(meanings[basis] for basis in sorted(set(bases)))
 
@@ -98,6 +100,13 @@ def legend(analysis: Analysis) -> str:
         text += " The bound is the best quantized weights." * (analysis.bound is not None)
     elif analysis.bound is not None:
         text += " MSE is over the noise power squared. The bound has perfect knowledge."
+    capped = [
+        n
+        for n, one in analysis.estimators.items()
+        if one.backoff > 0.995 and one.throughput < 0.9 * one.rate and one.outage < 0.05
+    ]
+    if capped:
+        text += f" Held back by too low a prediction, with the back-off at 1: {', '.join(capped)}."
     if "pbce-id" in analysis.estimators:
         text += " pbce-id is given the true angles."
     return text

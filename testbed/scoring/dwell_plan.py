@@ -1,6 +1,7 @@
 """What is settled about a hybrid array's capture before its frames are scored."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -50,6 +51,7 @@ def _as_loaded(header: Header, track: ChainTrack | None, settings: AnalysisConfi
 
 
 def dwell_trials(
+    path: Path,
     header: Header,
     array: Geometry,
     opening: list[Frame],
@@ -79,7 +81,7 @@ def dwell_trials(
     ):
         if asked > held:
             raise InputError(
-                f"{asked} {flag} were asked for, but the capture has {probes} probing dwells of "
+                f"{asked} {flag} were asked for, but {path} has {probes} probing dwells of "
                 f"{available} snapshots in each frame. Lower --{flag}, or store more."
             )
     if settings.dwells == probes:  # The same as all of them.
@@ -87,8 +89,8 @@ def dwell_trials(
         trials = replace(trials, as_loaded=trials.as_loaded or same)
     if not trials.as_loaded and len(np.asarray(opening[0].dwells)) > probes:
         warnings.add(
-            "The capture's weights were loaded for other settings or another calibration, so "
-            "these figures are predicted. Leave the options out to get the measured ones."
+            f"The weights in {path} were loaded for other settings or another calibration, so its "
+            "figures are predicted. Analyze it alone, with no options, to get the measured ones."
         )
     if settings.forgetting:
         warnings.add("On a hybrid array nothing is carried between frames: forgetting is not used.")

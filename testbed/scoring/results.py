@@ -15,7 +15,7 @@ class EstimatorResult:
 
     mse: in units of the noise power squared, where there is truth.
     angles_deg: strongest first, over the whole capture; None if the estimator uses no angles.
-    basis: "measured", or "predicted" if a hybrid array did not have these weights loaded.
+    basis: "measured"; "predicted" or "partly predicted" if a hybrid array did not load the weights.
     """
 
     sinr_db: float

@@ -43,7 +43,13 @@ class EstimatorTally:
         self.angles = AngleHistogram(elements)
         self.seconds = self.square_error = 0.0
         self.unconverged = 0
-        self.basis = "measured"
+        self._measured: set[bool] = set()
+
+    @property
+    def basis(self) -> str:
+        if len(self._measured) > 1:
+            return "partly predicted"
+        return "predicted" if False in self._measured else "measured"
 
     def add(self, scores: Sequence[Score]) -> None:
         self.throughput.add_frame(
@@ -56,7 +62,7 @@ class EstimatorTally:
             self.seconds += score.seconds
             self.square_error += score.mse or 0.0
             self.unconverged += not score.converged
-            self.basis = self.basis if score.measured else "predicted"
+            self._measured.add(score.measured)
 
 
 class Tally:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from analysis.covariance.baselines import BASELINES
 from analysis.estimators import ANGLE_FINDERS, HYBRID_ONLY
 from testbed.scoring.tally import Tally
+from testbed.wording import counted
 
 #: Always scored, because every ratio and the verdict rest on them.
 YARDSTICKS = ("ls", *BASELINES)
@@ -29,12 +30,16 @@ def verdict(tally: Tally, snapshots: int, calibrated: bool, dwells: int | None =
     """On PBCE if it was run, and else on auto. pbce-id is no contender: it is told the angles."""
     means = {name: f"{one.throughput.result().mean:.2f}" for name, one in tally.estimators.items()}
     baseline = best_of(tally, YARDSTICKS)
-    rounds = f"{dwells} dwell{'s' * (dwells != 1)} of " if dwells else ""
-    setting = f"bit/s/Hz from {rounds}{snapshots} snapshot{'s' * (snapshots != 1)}"
-    guessed = any(
-        one.basis != "measured" for name, one in tally.estimators.items() if name != "pbce-id"
+    rounds = f"{counted(dwells, 'dwell')} of " if dwells else ""
+    setting = f"bit/s/Hz from {rounds}{counted(snapshots, 'snapshot')}"
+    bases = {one.basis for name, one in tally.estimators.items() if name != "pbce-id"}
+    caveat = (
+        ""
+        if bases == {"measured"}
+        else "Predicted, not measured. "
+        if bases == {"predicted"}
+        else "Partly predicted. "
     )
-    caveat = "Predicted, not measured. " * guessed
     contenders = [name for name in means if name in (*ANGLE_FINDERS, HYBRID_ONLY)] or [
         n for n in means if n == "auto"
     ]

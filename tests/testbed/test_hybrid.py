@@ -164,6 +164,8 @@ def test_an_open_capture_predicts_and_its_report_says_so(looped, folder):
     )
     assert "patterns that would be loaded" in (folder / "open.html").read_text()
     assert cli_json("replay", "run.h5")["estimators"]["auto"]["basis"] == "predicted"
+    pooled = testbed.analyze([looped[0].capture, "run.h5"], estimators="ls")
+    assert pooled.estimators["ls"].basis == "partly predicted"
     assert "Lower --dwells" in refusal("analyze", "run.h5", "--dwells=9")
     assert "no per-element snapshots" in refusal("analyze", "run.h5", "--estimators=pbce-gae")
 
@@ -232,6 +234,7 @@ def test_export_and_recovery_keep_the_weights(looped, folder):
         np.testing.assert_array_equal(
             exported["weights_imag"][12:24], capture[1].dwells["weights"].imag
         )
+    assert "without their weights" in refusal("import", "run.sigmf", "--out=back.h5")
     assert "need their weights" in refusal("export", path, "--out=run.npy")
     (folder / "cut.h5").write_bytes(path.read_bytes()[: path.stat().st_size * 3 // 4])
     assert 0 < testbed.recover("cut.h5", "mended.h5").frames < 6

@@ -90,8 +90,11 @@ class _Beamformer:
             self._changed()
 
         outputs = [Channel(c.id, True, _inert(_TRANSMIT_SETTINGS), "TX") for c in inputs]
+        heat = Channel("temp0", False, {"raw": fixed(140)})
         own = {"label": fixed(label), "rx_load_spi": watched(Attribute("0"), latch)}
-        return Device(f"adar1000_{label[-1]}", inputs + outputs, _inert(_CHIP_SETTINGS) | own)
+        return Device(
+            f"adar1000_{label[-1]}", [*inputs, *outputs, heat], _inert(_CHIP_SETTINGS) | own
+        )
 
 
 def _monitor() -> Device:
@@ -106,8 +109,7 @@ def _monitor() -> Device:
 def phaser(config: Config) -> Layout:
     layout, radio = ad9361(config), config.radio
     layout.devices[0].debug |= _inert(_PLUTO_DEBUG)
-    side = 1 if radio.inverted else -1
-    nominal_hz = radio.carrier_hz + side * radio.tuned_hz
+    nominal_hz = radio.carrier_hz + radio.tuned_hz
     quarter = ranged(nominal_hz / 4, 5e8, 13e9)  # The synthesizer sees the LO divided by four.
     controls = {"frequency": quarter, "powerdown": choice("0", "1")}
     controls |= _inert(_RAMP_SETTINGS) | {"ramp_mode": choice(*_RAMP_MODES.split())}
@@ -127,9 +129,7 @@ def phaser(config: Config) -> Layout:
     ]
 
     def mixed(path: Path) -> Path:
-        return Path(
-            lambda: path.tuned_hz() - side * (4 * quarter.number - nominal_hz), path.gain_db
-        )
+        return Path(lambda: path.tuned_hz() - (4 * quarter.number - nominal_hz), path.gain_db)
 
     def feed(antenna: int) -> int | None:
         """The Pluto's second port goes through the mixer to OUT1 or to OUT2."""

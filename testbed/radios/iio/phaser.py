@@ -35,10 +35,6 @@ class Phaser(Ad9361):
         self._set = np.zeros(len(self._elements), dtype=complex)
         return pluto
 
-    @property
-    def _side(self) -> int:
-        return 1 if self.settings.inverted else -1
-
     def transmit_channel(self, port: int) -> int:
         return TRANSMIT_CHANNEL
 
@@ -56,12 +52,12 @@ class Phaser(Ad9361):
 
     @property
     def _wanted_lo_hz(self) -> float:
-        return self.settings.carrier_hz + self._side * self.settings.tuned_hz
+        return self.settings.carrier_hz + self.settings.tuned_hz
 
     def read_back(self) -> dict[str, Any]:
         """An LO that is off counts as the Pluto being mistuned by as much."""
         read, lo_hz = super().read_back(), float(self._array.lo)
-        slip = self._side * (lo_hz - self._wanted_lo_hz)
+        slip = lo_hz - self._wanted_lo_hz
         return read | {"lo_hz": lo_hz, "tuned_hz": [hz - slip for hz in read["tuned_hz"]]}
 
     def load_weights(self, weights: ComplexArray) -> ComplexArray:

@@ -55,6 +55,7 @@ def test_the_board_honours_gain_phase_and_latching():
         board.latch_rx_settings()
         assert ratio() == pytest.approx(-turned, rel=0.02)
         assert len(board.read_monitor()) == 9
+        assert set(board.temperatures) == {1, 2}
         pluto.rx_destroy_buffer()
 
 
@@ -88,6 +89,14 @@ def test_a_dropped_link_costs_only_its_round(tmp_path):
     with Capture(tmp_path / "run.h5") as capture:
         assert [event.frame for event in capture.events()] == [0, 0]
         assert all(frame.dwells["heard"].all() for frame in capture)
+
+
+def test_the_faults_that_end_a_capture_are_in_its_file(tmp_path):
+    with served(hybrid__dwells=2, reference__check_interval_s=0) as (config, server):
+        server.board.faults.extend([None] * 2 + ["short"] * 6)
+        with pytest.raises(testbed.RunError, match="6 times in a row"):
+            testbed.capture(config, tmp_path / "run.h5", frames=2)
+    assert testbed.inspect(tmp_path / "run.h5").events == {"short-read": 6}
 
 
 def test_the_pluto_and_the_board_may_have_their_own_addresses(tmp_path):
