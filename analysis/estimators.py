@@ -15,8 +15,8 @@ from analysis.arrays import ComplexArray, RealArray
 from analysis.atomic_norm import check_settings
 from analysis.covariance import auto, baselines, pbce
 from analysis.errors import AnalysisError
-from analysis.geometry import PlacedArray, wrap
-from analysis.observation import Observation
+from analysis.geometry import PlacedArray
+from analysis.observation import Observation, checked_phase_shifts
 
 Finder = Callable[[Observation, Search], Angles]
 ANGLE_FINDERS: dict[str, Finder] = {
@@ -161,7 +161,5 @@ def estimate_whitened(
 
 
 def _given_angles(observation: Observation, phase_shifts: ArrayLike | None) -> Angles:
-    if phase_shifts is None or not np.isfinite(phase_shifts).all():
-        raise AnalysisError("pbce-id needs the true angles: pass them as finite `phase_shifts`.")
-    given = wrap(phase_shifts).ravel()
+    given = checked_phase_shifts(phase_shifts)
     return Angles(given[np.argsort(-observation.beam_powers(given))])

@@ -8,7 +8,13 @@ from numpy.typing import ArrayLike
 
 from analysis.arrays import ComplexArray, RealArray, power, sample_covariance
 from analysis.errors import AnalysisError
-from analysis.geometry import PlacedArray, steering
+from analysis.geometry import PlacedArray, steering, wrap
+
+
+def checked_phase_shifts(phase_shifts: ArrayLike | None) -> RealArray:
+    if phase_shifts is None or not np.isfinite(phase_shifts).all():
+        raise AnalysisError("pbce-id needs the true angles: pass them as finite `phase_shifts`.")
+    return wrap(phase_shifts).ravel()
 
 
 def checked_snapshots(snapshots: ArrayLike) -> ComplexArray:

@@ -40,3 +40,12 @@ def circular_maxima(spectrum: RealArray) -> IntArray:
     """Indices of the local maxima of a periodic spectrum, highest first."""
     peaks = np.flatnonzero((spectrum > np.roll(spectrum, 1)) & (spectrum >= np.roll(spectrum, -1)))
     return peaks[np.argsort(-spectrum[peaks])]
+
+
+def lobes(spectrum: RealArray) -> tuple[RealArray, RealArray]:
+    """The centre, in turns, and the sum of the five bins about each maximum, largest first."""
+    near = circular_maxima(spectrum)[:, None] + np.arange(-2, 3)
+    weights = spectrum[near % len(spectrum)]
+    totals = weights.sum(axis=1)
+    order = np.argsort(-totals)
+    return (weights * near).sum(axis=1)[order] / totals[order] / len(spectrum), totals[order]

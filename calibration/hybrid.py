@@ -19,9 +19,9 @@ from calibration.errors import CalibrationError
 from calibration.manifold import Manifold, Placement, Setup
 from calibration.measure import DB_PER_NEPER, measure
 from calibration.model import Analog, Calibration
+from calibration.tracking import equalized_middle
 
 LAW_LEVELS = (0.25, 0.5, 0.75)
-EDGE_SAMPLES = 64
 MAX_DISAGREEMENT = 0.1  # Of one element's amplitude.
 
 #: Loads weights, and returns them as they were set, with (chains, L) samples of the reference.
@@ -65,15 +65,10 @@ class _Ratios:
     left: RealArray
 
 
-def _covariance(chains: Calibration, samples: ComplexArray) -> ComplexArray:
-    edge = EDGE_SAMPLES + int(np.abs(chains.known_delays).max())
-    return sample_covariance(chains.equalize(samples)[:, edge:-edge].astype(complex))
-
-
 def _ratios(patterns: _Patterns, chains: Calibration) -> _Ratios:
     rows = []
     for weights, samples in patterns.readings.values():
-        covariance = _covariance(chains, samples)
+        covariance = sample_covariance(equalized_middle(chains, samples))
         powers = np.diagonal(covariance).real
         anchor = (powers * chains.live).argmax()
         for chain in np.setdiff1d(np.flatnonzero(chains.live), anchor):
@@ -126,13 +121,13 @@ def _gain_law(
     inside = layout.members[:, moved] > 0
 
     def ratio(samples: ComplexArray) -> complex:
-        covariance = _covariance(chains, samples)
+        covariance = sample_covariance(equalized_middle(chains, samples))
         return complex(covariance[moved, held] / covariance[held, held])
 
     wanted = np.unique(np.abs(layout.quantize(np.array(LAW_LEVELS))))
     points = {0.0: 0j, 1.0: 1 + 0j}
     readings = [listen(best[0] * np.where(inside, level / turn, 1)) for level in wanted if level]
-    measured = np.array([ratio(samples) / ratio(best[1]) / turn for _, samples in readings])
+    measured = np.array([ratio(samples) for _, samples in readings]) / ratio(best[1]) / turn
     sign = -1 if measured.sum().real < 0 else 1
     for (weights, _), response in zip(readings, sign * measured, strict=True):
         points.setdefault(round(float(np.abs(weights[inside]).mean()), 9), response)

@@ -1,6 +1,5 @@
 """Keeping a calibration true, from short looks at the reference during a capture."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -34,6 +33,12 @@ class Check:
     delay_samples: RealArray
     mirrored: BoolArray
     fresh: bool
+
+
+def equalized_middle(calibration: Calibration, samples: ComplexArray) -> ComplexArray:
+    """Without the ends, which the equalizer spoils."""
+    edge = EDGE_SAMPLES + int(np.abs(calibration.known_delays).max())
+    return calibration.equalize(samples)[:, edge:-edge].astype(complex)
 
 
 class Checker:
@@ -71,8 +76,7 @@ class Checker:
         last = self.latest
         if last is None:
             return None
-        edge = EDGE_SAMPLES + int(np.abs(last.known_delays).max())
-        aligned = last.equalize(samples)[last.live, edge:-edge].astype(complex)
+        aligned = equalized_middle(last, samples)[last.live]
         noise = last.noise_power[last.live]
         fit, residual = rank_one.principal(sample_covariance(aligned), noise)
         # A delay that has slipped, or a reference that is gone, shows as a loss of SNR.
@@ -108,14 +112,12 @@ def name_change(change: ComplexArray, live: BoolArray) -> str | None:
 class Track:
     """A calibration through time: interpolated between checks, and held beyond them."""
 
-    def __init__(self, base: Calibration, placement: Placement, checks: Sequence[Check] = ()):
+    def __init__(self, base: Calibration, placement: Placement) -> None:
         self.base, self._placement = base, placement
         self._times: list[float] = []
         self._states: list[tuple[Calibration, ComplexArray]] = []
         self._joined: list[bool] = []
         self.findings: list[str] = []
-        for check in checks:
-            self.add(check)
 
     def add(self, check: Check) -> None:
         base, setup = self.base, self.base.setup

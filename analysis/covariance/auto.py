@@ -14,7 +14,7 @@ import numpy as np
 from analysis.arrays import ComplexArray, RealArray, from_spectrum, power
 from analysis.geometry import PlacedArray, steering, wrap
 from analysis.observation import Observation
-from analysis.peaks import circular_maxima
+from analysis.peaks import lobes
 
 OVERSAMPLING = 4
 SPECTRUM_ROUNDS = 20
@@ -85,11 +85,8 @@ def _unseen_share(spectrum: RealArray, weakest: float, count: int, missing: int)
 
 def _peaks(powers: RealArray, most: int) -> RealArray:
     """The spectrum's peaks as phase shifts, strongest first."""
-    near = circular_maxima(powers)[:, None] + np.arange(-2, 3)
-    weights = powers[near % len(powers)]
-    totals = weights.sum(axis=1)
-    order = np.argsort(-totals)[: min(np.count_nonzero(totals > PEAK_ABOVE_NOISE), most)]
-    return wrap((weights * near).sum(axis=1)[order] / totals[order] / len(powers))
+    centres, totals = lobes(powers)
+    return wrap(centres[totals > PEAK_ABOVE_NOISE][:most])
 
 
 @dataclass

@@ -5,7 +5,7 @@ import numpy as np
 from analysis.arrays import ComplexArray, RealArray, power
 from analysis.geometry import steering, wrap
 from analysis.hybrid.dwells import Dwells
-from analysis.peaks import circular_maxima
+from analysis.peaks import lobes
 
 OVERSAMPLING = 8
 SPECTRUM_ROUNDS = 40
@@ -69,13 +69,10 @@ def find_waves(
 
     Waves are dropped while the rest can make up for them, or while there are more than `paths`.
     """
-    near = circular_maxima(spectrum)[:, None] + np.arange(-2, 3)
-    weights = spectrum[near % len(spectrum)]
-    totals = weights.sum(axis=1)
-    chosen = np.argsort(-totals)[: min(max(MAX_PATHS, paths or 0), dwells.elements - 1)]
-    chosen = chosen[totals[chosen] > 0.02 / power(dwells.beams).sum(axis=2).mean()]
-    shifts = (weights * near).sum(axis=1)[chosen] / totals[chosen] / len(spectrum)
-    waves, misfit = _climb(dwells, np.array([np.log(totals[chosen]) / 2, shifts]))
+    centres, totals = lobes(spectrum)
+    heard = totals > 0.02 / power(dwells.beams).sum(axis=2).mean()
+    chosen = np.flatnonzero(heard)[: min(max(MAX_PATHS, paths or 0), dwells.elements - 1)]
+    waves, misfit = _climb(dwells, np.array([np.log(totals[chosen]) / 2, centres[chosen]]))
     while waves.shape[1]:
         others = [np.delete(waves, index, axis=1) for index in range(waves.shape[1])]
         fewer, higher = _climb(

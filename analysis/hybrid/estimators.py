@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 from analysis.arrays import ComplexArray, RealArray, from_spectrum, power
 from analysis.errors import AnalysisError
 from analysis.estimators import HYBRID_ONLY, Estimate, check_geometry, check_name, check_paths
-from analysis.geometry import PlacedArray, steering, wrap
+from analysis.geometry import PlacedArray, steering
 from analysis.hybrid import angles, auto
 from analysis.hybrid.dwells import Dwells, adjoint
+from analysis.observation import checked_phase_shifts
 
 ESTIMATORS = ("ls", "auto", HYBRID_ONLY, "pbce-id", "mrc")
 _PROGRAM = "its atomic-norm program takes every element's samples at once"
@@ -115,12 +116,10 @@ class Probing:
             return Estimate(self._mrc())
         if name == "auto":
             return self._auto()
-        if name != "pbce-id":
-            shifts = (angles.find_waves(dwells, self._spectrum, paths) if paths else self.waves)[0]
-        elif phase_shifts is None or not np.isfinite(phase_shifts).all():
-            raise AnalysisError("pbce-id needs the true angles: pass them as `phase_shifts`.")
+        if name == "pbce-id":
+            shifts = checked_phase_shifts(phase_shifts)
         else:
-            shifts = wrap(phase_shifts).ravel()
+            shifts = (angles.find_waves(dwells, self._spectrum, paths) if paths else self.waves)[0]
         return Estimate(self._project(shifts, regularize), shifts)
 
 

@@ -1,6 +1,7 @@
 """The analog stage: which weights it can take, and what it does with them."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -27,7 +28,7 @@ class Layout:
     def chains(self) -> int:
         return max(self.chain_of) + 1
 
-    @property
+    @cached_property
     def members(self) -> RealArray:
         """(elements, chains): 1 where the element feeds the chain."""
         return np.asarray(np.eye(self.chains)[list(self.chain_of)])

@@ -1,11 +1,12 @@
 """What a live analysis reports. Rates and throughputs are in bit/s/Hz."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 from analysis.arrays import ComplexArray, RealArray
 from testbed.procedures.capture import CaptureSummary
+from testbed.scoring.results import public_fields
 
 
 @dataclass(frozen=True)
@@ -81,8 +82,5 @@ class LiveResult:
     _tracked_deg: tuple[float, ...] = field(default=(), repr=False, compare=False)
 
     def to_json(self) -> dict[str, Any]:
-        values = {key: value for key, value in asdict(self).items() if not key.startswith("_")}
-        for figures in values["estimators"].values():
-            if figures["angles_deg"] is None:
-                del figures["angles_deg"]
+        values = public_fields(self)
         return (values.pop("capture") or {}) | values

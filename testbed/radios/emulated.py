@@ -74,8 +74,9 @@ class EmulatedRadio(Radio):
         analog, layout = self._bench.analog, self._config.layout
         if analog is None or layout is None:
             return super().load_weights(weights)
-        analog.load(layout.quantize(weights), self._clock)
-        return layout.quantize(weights)
+        loaded = layout.quantize(weights)
+        analog.load(loaded, self._clock)
+        return loaded
 
     def settle(self, seconds: float) -> None:
         self._clock += round(seconds * self._config.radio.sample_rate_hz)

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from analysis.arrays import decibels
-from analysis.geometry import Geometry, PlacedArray
+from analysis.estimators import check_paths
+from analysis.geometry import PlacedArray
 from analysis.hybrid.stage import AnalogStage
 from calibration.chains import ChainTrack, stage_of
 from captures import Frame, Header
@@ -16,10 +17,12 @@ from testbed.feedback import Warnings
 from testbed.link.waveform import Waveform
 from testbed.procedures.common import layout_of_header
 from testbed.scoring.dwell_trials import DwellTrial, DwellTrials
+from testbed.scoring.plan import Plan, array_of
 
 NOISE_MISMATCH_DB = 3.0
 #: The settings that decide which weights an estimator asks for.
-STEERING_KEYS = ("snapshots", "dwells", "paths", "regularize", "user_angle_deg", "user_snr_db")
+STEERING_KEYS = ("snapshots", "dwells", "paths", "regularize")
+VIRTUAL_USER_KEYS = ("user_angle_deg", "user_snr_db")
 
 
 def _with_noise(stage: AnalogStage, factor: float) -> AnalogStage:
@@ -46,21 +49,21 @@ def _as_loaded(header: Header, track: ChainTrack | None, settings: AnalysisConfi
         same = stored is None and track is None
     else:
         same = np.array_equal(stored["gain"], track.elements.gain)
-    keys = STEERING_KEYS[: 4 if header.kind == "frames" else None]
+    keys = STEERING_KEYS if header.kind == "frames" else STEERING_KEYS + VIRTUAL_USER_KEYS
     return same and all(getattr(settings, key) == then.get(key) for key in keys)
 
 
-def dwell_trials(
+def dwell_plan(
     path: Path,
     header: Header,
-    array: Geometry,
+    count: int,
     opening: list[Frame],
     track: ChainTrack | None,
     settings: AnalysisConfig,
     warnings: Warnings,
-) -> tuple[DwellTrials, str, int]:
-    """The trials, where their noise power is from, and how many snapshots a dwell has."""
-    layout = layout_of_header(header)
+) -> Plan:
+    """opening: the first few of the `count` frames."""
+    layout, array = layout_of_header(header), array_of(header)
     framed = header.kind == "frames"
     trials = DwellTrials(
         waveform=Waveform.from_record(header.groups["waveform"]) if framed else None,
@@ -104,7 +107,23 @@ def dwell_trials(
             "the data's is used. Check for a changed gain, or an interferer during calibration."
         )
     trials = replace(trials, stage=_with_noise(trials.stage, level))
-    if not framed:
-        steering = array.steering([settings.user_angle_deg or 0.0])[:, 0]
+    noise = trials.stage.input_noise
+    if settings.paths is not None:
+        check_paths(settings.paths, int(np.isfinite(noise).sum()))
+    angle = None if framed else settings.user_angle_deg or 0.0
+    if angle is not None:
+        steering = array.steering([angle])[:, 0]
         trials = replace(trials, virtual_channel=10 ** (settings.user_snr_db / 20) * steering)
-    return trials, source, available
+    return Plan(
+        path=path,
+        absolute_path=path.absolute(),
+        header=header,
+        frames=count,
+        indices=range(count),
+        trials=trials,
+        noise_power=noise,
+        noise_source=source,
+        available=available,
+        user_angle_deg=angle,
+        dwells=settings.dwells or probes,
+    )

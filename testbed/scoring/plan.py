@@ -17,9 +17,7 @@ from testbed.procedures.common import setup_of_header
 from testbed.scoring.dwell_score import DwellScorer
 from testbed.scoring.dwell_trials import DwellTrials
 from testbed.scoring.framed import FramedTrials
-from testbed.scoring.recorded import (
-    RecordedTrials,
-)
+from testbed.scoring.recorded import RecordedTrials
 from testbed.scoring.score import Scorer, TrialScores
 
 

@@ -17,7 +17,7 @@ from testbed.config.schema import MAX_SNAPSHOTS, AnalysisConfig
 from testbed.errors import InputError
 from testbed.feedback import Warnings
 from testbed.link.waveform import Waveform
-from testbed.scoring.dwell_plan import NOISE_MISMATCH_DB, dwell_trials
+from testbed.scoring.dwell_plan import NOISE_MISMATCH_DB, dwell_plan
 from testbed.scoring.framed import FramedTrials
 from testbed.scoring.plan import Plan, array_of, read_usable
 from testbed.scoring.recorded import (
@@ -78,39 +78,6 @@ def make_plan(
     return plan_from(capture.path, capture.header, len(capture), opening, track, settings, warnings)
 
 
-def _hybrid_plan(
-    path: Path,
-    header: Header,
-    count: int,
-    opening: list[Frame],
-    track: Track | None,
-    settings: AnalysisConfig,
-    warnings: Warnings,
-) -> Plan:
-    chains = track if isinstance(track, ChainTrack) else None
-    trials, source, available = dwell_trials(
-        path, header, array_of(header), opening, chains, settings, warnings
-    )
-    noise = trials.stage.input_noise
-    if settings.paths is not None:
-        check_paths(settings.paths, int(np.isfinite(noise).sum()))
-    angle = None if header.kind == "frames" else settings.user_angle_deg or 0.0
-    dwells = settings.dwells or int((np.asarray(opening[0].dwells)["estimator"] == b"").sum())
-    return Plan(
-        path,
-        path.absolute(),
-        header,
-        count,
-        range(count),
-        trials,
-        noise,
-        source,
-        available,
-        angle,
-        dwells,
-    )
-
-
 def plan_from(
     path: Path,
     header: Header,
@@ -122,7 +89,8 @@ def plan_from(
 ) -> Plan:
     """opening: the first few of the `count` frames."""
     if header.chain_of:
-        return _hybrid_plan(path, header, count, opening, track, settings, warnings)
+        chains = track if isinstance(track, ChainTrack) else None
+        return dwell_plan(path, header, count, opening, chains, settings, warnings)
     if settings.dwells is not None:
         raise InputError(
             f"{path} is from a digital array, which has no dwells. Leave --dwells out."

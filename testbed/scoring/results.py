@@ -88,11 +88,16 @@ class Analysis:
 
     def to_json(self) -> dict[str, Any]:
         """The object that `testbed analyze --json` prints."""
-        values = {key: value for key, value in asdict(self).items() if not key.startswith("_")}
-        for figures in values["estimators"].values():
-            if figures["angles_deg"] is None:
-                del figures["angles_deg"]
-        return values
+        return public_fields(self)
+
+
+def public_fields(result: Any) -> dict[str, Any]:
+    """Of a dataclass with `estimators`. Those that find no angles get no key for them."""
+    values = {key: value for key, value in asdict(result).items() if not key.startswith("_")}
+    for figures in values["estimators"].values():
+        if figures["angles_deg"] is None:
+            del figures["angles_deg"]
+    return values
 
 
 def found_angles(tally: Tally, plan: Plan) -> dict[str, tuple[float, ...]]:
