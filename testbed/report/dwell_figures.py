@@ -27,12 +27,9 @@ def _user_angle_deg(example: Example) -> float:
     return float(ANGLES_DEG[power(example.trial.user_channel.conj() @ steering).argmax()])
 
 
-def _interferers_deg(example: Example) -> tuple[tuple[float, ...], str]:
-    truth = example.trial.truth
-    if truth is not None:
-        return example.plan.angles_deg(truth.phase_shifts), "true ray"
+def _found_deg(example: Example) -> tuple[float, ...]:
     found = [score.phase_shifts for name, score in example.scores.items() if name in CONTENDERS]
-    return example.plan.angles_deg(found[0]) if found else (), "path found"
+    return example.plan.angles_deg(found[0]) if found else ()
 
 
 def _gains_db(example: Example, name: str, angles_deg: RealArray) -> RealArray:
@@ -47,14 +44,17 @@ def beam_patterns(analysis: Analysis, example: Example) -> Figure:
     for name in analysis.estimators:
         width = 2.0 if name == _leader(analysis) else 1.0
         axes.plot(ANGLES_DEG, _gains_db(example, name, ANGLES_DEG), **line(name, name, width))
-    mark_arrivals(axes, *_interferers_deg(example))
+    if truth := example.trial.truth:
+        mark_arrivals(axes, example.plan.angles_deg(truth.phase_shifts), "true ray")
+    else:
+        mark_arrivals(axes, _found_deg(example), "path found")
     axes.axvline(_user_angle_deg(example), color="#009e73", linewidth=1, label="user")
     axes.set_ylim(-60, min(axes.get_ylim()[1], 20))
     return add_legend(figure)
 
 
 def _nulls(analysis: Analysis, example: Example) -> list[tuple[str, ...]]:
-    angles = np.array(_interferers_deg(example)[0][:LISTED_NULLS])
+    angles = np.array(_found_deg(example)[:LISTED_NULLS])
     rows = [
         (
             "estimator",
@@ -110,7 +110,8 @@ def sections(analysis: Analysis, details: Details) -> Iterator[str]:
         if loaded
         else "The beam patterns that would be loaded",
         "The first frame's quantized analog weights with their digital stage. The patterns are "
-        "computed from those weights and the calibration, so a real null is shallower.",
+        "computed from those weights and the calibration, so a real null is shallower. The table "
+        "gives them at the angles found.",
         beam_patterns(analysis, example),
     )
     yield html.table(_nulls(analysis, example), "numbers")

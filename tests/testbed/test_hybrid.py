@@ -143,6 +143,19 @@ def test_a_measured_figure_comes_from_its_own_dwell_and_never_from_the_truth(loo
     assert after == pytest.approx(before, abs=1e-6)
 
 
+def test_the_reports_null_depths_are_the_same_without_the_truth(looped, folder):
+    def nulls(page):
+        testbed.analyze("run.h5", estimators="auto", report=page)
+        tables = (folder / page).read_text().split("<table")
+        return next(table for table in tables if "computed gain at" in table).split("</table")[0]
+
+    shutil.copy(looped[0].capture, "run.h5")
+    informed = nulls("informed.html")
+    with h5py.File("run.h5", "r+") as file:
+        del file["truth"]
+    assert nulls("blind.html") == informed
+
+
 def test_what_was_not_loaded_is_marked_predicted_and_is_near_the_measurement(looped, folder):
     run, live = looped
     other = testbed.analyze(run.capture, paths=7, csv="t.csv")
