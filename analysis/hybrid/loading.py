@@ -66,6 +66,11 @@ def _moves(stage: AnalogStage, weight: complex) -> ComplexArray:
     return layout.quantize(np.concatenate([[weight], weight * turns, along]))
 
 
+def _best(sinrs: RealArray) -> int:
+    """The first of the best. Weights that differ by a common phase tie, but for rounding."""
+    return int(np.argmax(sinrs >= (1 - 1e-9) * sinrs.max()))
+
+
 def design(stage: AnalogStage, interference: ComplexArray, channel: ComplexArray) -> Loading:
     """The combiner R^-1 h as the stage can take it, for the highest SINR under these estimates.
 
@@ -78,7 +83,7 @@ def design(stage: AnalogStage, interference: ComplexArray, channel: ComplexArray
     turns = np.exp(1j * stage.layout.phase_step * np.arange(ROUNDINGS) / ROUNDINGS)
     tries = stage.nearest(np.outer(turns, wanted))
     sinrs = _digital_stages(stage, tries, interference, channel)[1]
-    analog, best, reached = tries[sinrs.argmax()], sinrs.max(), np.vdot(channel, wanted).real
+    analog, best, reached = tries[_best(sinrs)], sinrs.max(), np.vdot(channel, wanted).real
     for _ in range(MAX_SWEEPS if best < NEAR_ENOUGH * reached else 0):
         before = best
         for element in np.flatnonzero(live):
@@ -86,7 +91,7 @@ def design(stage: AnalogStage, interference: ComplexArray, channel: ComplexArray
             tries = np.tile(analog, (len(moves), 1))
             tries[:, element] = moves
             sinrs = _digital_stages(stage, tries, interference, channel)[1]
-            analog, best = tries[sinrs.argmax()], sinrs.max()
+            analog, best = tries[_best(sinrs)], sinrs.max()
         if before >= NEAR_ENOUGH * best:
             break
     return behind(stage, analog, interference, channel)
