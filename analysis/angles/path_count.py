@@ -18,8 +18,8 @@ def count_paths(observation: Observation) -> int:
 
     # A search off the grid has about three independent tries to a beamwidth.
     threshold = float(gammainccinv(observation.count, FALSE_ALARM / (3 * observation.elements)))
-    rows = observation.snapshots.T
+    columns = observation.snapshots
     if observation.count > observation.elements:
-        rows = np.linalg.qr(rows).R  # Fewer rows, with the same energy in every beam.
+        columns = np.linalg.qr(columns.T).R.T  # Fewer, with the same energy in every beam.
     gains, most = observation.element_gains, observation.live_elements - 1
-    return len(fit_plane_waves(rows.copy(order="C"), gains, threshold, most))
+    return len(fit_plane_waves(columns, gains, threshold, most))

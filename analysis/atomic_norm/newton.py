@@ -1,6 +1,5 @@
 """The dedicated solver: Newton steps on the saddle problem until the duality gap closes."""
 
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,15 +10,17 @@ from analysis.atomic_norm.cone import (
     Basis,
     beam_powers,
     between_points,
-    combination,
-    grid_atoms,
     synthesize,
     toeplitz_basis,
 )
 from analysis.atomic_norm.program import AtomicNormSolution, Program
-from analysis.atomic_norm.saddle import Problem, Saddle, beams_of, evaluate
+from analysis.atomic_norm.saddle import Problem, Saddle, evaluate
 from analysis.atomic_norm.step import Point, complementarity, step
-from analysis.compiled import compiled, identity, inner
+from analysis.compiled import compiled, inner
+from analysis.kernels.batched import columns_in_lanes
+from analysis.kernels.lanes import WIDTH, across, lane, squared
+from analysis.kernels.line import beams_of
+from analysis.kernels.storage import whole, zero_complex_lanes, zeros
 
 MAX_STEPS = 150
 # With gains this even, the Hessian of equal gains takes hardly more steps, and each costs far less.
@@ -42,7 +43,7 @@ def _bounds(basis: Basis, at: Point, saddle: Saddle) -> tuple[float, float, bool
     """
     residual = beam_powers(basis, at.dual)
     trace = tau = highest = largest = 0.0
-    for m in range(len(residual)):
+    for m in range(basis.size):
         residual[m] += saddle.polynomial[m] - 1
         trace += at.spectrum[m]
     for value in between_points(basis, residual):
@@ -57,98 +58,95 @@ def _bounds(basis: Basis, at: Point, saddle: Saddle) -> tuple[float, float, bool
 @inner
 def _start(problem: Problem, basis: Basis) -> Point:
     """Inside the cone, and shaped like the beam amplitudes above the threshold, as Q will be."""
-    beams = beams_of(problem, problem.snapshots)
-    count, elements = problem.snapshots.shape
-    spectrum, total = np.zeros(beams.shape[1]), 0.0
-    for m in range(len(spectrum)):
-        for t in range(count):
-            spectrum[m] += beams[t, m].real ** 2 + beams[t, m].imag ** 2
+    beams, count = beams_of(basis.columns, problem.snapshots, problem.gains), problem.snapshot_count
+    spectrum, total = zeros(len(beams)), 0.0
+    for m in range(basis.size):
+        for group in range(beams.shape[1]):
+            spectrum[m] += across(squared(beams[m, group]))
         amplitude, threshold = np.sqrt(spectrum[m] / count), 1 / (problem.gamma * count)
         spectrum[m] = 0.35 * max(amplitude - 0.8 * threshold, 0.0) + 0.01 * amplitude
         total += spectrum[m]
-    for m in range(len(spectrum)):
-        spectrum[m] += total / (3 * len(spectrum))
-    weights, slacks = np.empty(count), np.empty(count)
+    for m in range(basis.size):
+        spectrum[m] += total / (3 * basis.size)
+    primal = synthesize(basis, spectrum)
+    dual, weights, slacks = zeros(primal.shape), zeros(whole(count)), zeros(whole(count))
+    for n in range(basis.elements):
+        dual[n, n] = 1.0
     for t in range(count):
-        weights[t], slacks[t] = 1 / count, 1.3 * total * count / elements
-    return Point(spectrum, synthesize(basis, spectrum), identity(elements), weights, slacks)
+        weights[t], slacks[t] = 1 / count, 1.3 * total * count / basis.elements
+    return Point(spectrum, primal, dual, weights, slacks)
 
 
 @inner
-def _primal(
-    problem: Problem, lags: RealArray, solved: ComplexArray
-) -> tuple[ComplexArray, ComplexArray]:
-    column, (count, elements) = lags.view(np.complex128), solved.shape
-    toeplitz = np.empty((elements, elements), np.complex128)
-    denoised = np.zeros((elements, count), np.complex128)
-    for i in range(elements):
-        for j in range(elements):
-            toeplitz[i, j] = column[i - j] if i >= j else column[j - i].conjugate()
-            for t in range(count):
-                denoised[i, t] += toeplitz[i, j] * problem.gains[j] * solved[t, j]
-    return toeplitz, denoised
+def _problem(snapshots: ComplexArray, gains: RealArray, gamma: float) -> Problem:
+    elements, count = snapshots.shape
+    each, mean, even = columns_in_lanes(snapshots), 0.0, True
+    for gain in gains:
+        mean, even = mean + gain / elements, even and gain >= EVEN_LOWEST
+    even = even and 1 - mean * mean <= EVEN_SPREAD * EVEN_SPREAD  # Their mean square is 1.
+    factors = zero_complex_lanes((len(each), elements, elements))
+    return Problem(each, count, gains, gamma, even, factors)
 
 
 @compiled
 def _iterate(
-    problem_fields: tuple[Any, ...], basis_fields: tuple[Any, ...], tolerance: float
-) -> tuple[ComplexArray, ComplexArray, float, float, int]:
-    """Q, the y_t as columns and the objective at the best point; the lower bound; the steps.
+    snapshots: ComplexArray,
+    gains: RealArray,
+    gamma: float,
+    basis_fields: tuple[Any, ...],
+    tolerance: float,
+    toeplitz: ComplexArray,
+    solved: ComplexArray,
+) -> tuple[float, float, int]:
+    """The objective at the best point, the lower bound and the steps. Fills in Q and the x_t.
 
-    Plain tuples cross into compiled code far faster than named ones.
+    A plain tuple crosses into compiled code far faster than a named one.
     """
-    problem, basis = Problem(*problem_fields), Basis(*basis_fields)
+    problem, basis = _problem(snapshots, gains, gamma), Basis(*basis_fields)
     at = _start(problem, basis)
-    spectrum = at.spectrum
-    solved, best_upper, best_lower = problem.snapshots, np.inf, 0.0
-    for steps in range(MAX_STEPS + 1):  # noqa: B007 (returned)
-        saddle = evaluate(problem, combination(at.spectrum, basis.lags), at.spectrum, at.weights)
-        if not saddle.sound:
-            break
+    best = saddle = evaluate(problem, basis, at.spectrum, at.weights)
+    best_upper, best_lower, steps = np.inf, 0.0, 0
+    while saddle.sound:
         upper, lower, recentre = _bounds(basis, at, saddle)
         if upper < best_upper:
-            spectrum, solved, best_upper = at.spectrum, saddle.solved, upper
+            best, best_upper = saddle, upper
         best_lower = lower if lower > best_lower else best_lower
-        if best_upper - best_lower <= tolerance * best_upper:
+        if best_upper - best_lower <= tolerance * best_upper or steps == MAX_STEPS:
             break
         at, sound = step(problem, basis, at, saddle, recentre)
         if not sound:
             break
-    toeplitz, denoised = _primal(problem, combination(spectrum, basis.lags), solved)
-    return toeplitz, denoised, best_upper, best_lower, steps
-
-
-@lru_cache(maxsize=16)
-def _weighted_atoms(gains: bytes) -> tuple[ComplexArray, RealArray, bool]:
-    """`Problem.atoms`, `Problem.beamformer` and `Problem.even`."""
-    weights = np.frombuffer(gains)
-    atoms = grid_atoms(len(weights)) * weights
-    turns = np.stack([atoms.conj().T, 1j * atoms.conj().T], axis=1)
-    even = bool(weights.std() <= EVEN_SPREAD and weights.min() >= EVEN_LOWEST)
-    return atoms, np.ascontiguousarray(turns.reshape(2 * len(weights), -1)).view(float), even
+        saddle, steps = evaluate(problem, basis, at.spectrum, at.weights), steps + 1
+    for i in range(basis.elements):
+        for j in range(i + 1):
+            toeplitz[i, j] = complex(best.lags[2 * (i - j)], best.lags[2 * (i - j) + 1])
+            toeplitz[j, i] = toeplitz[i, j].conjugate()
+        for t in range(problem.snapshot_count):
+            solved[i, t] = lane(best.solved[t // WIDTH, i], t % WIDTH)
+    return best_upper, best_lower, steps
 
 
 def solve(program: Program, tolerance: float) -> AtomicNormSolution:
     """Iterate until the duality gap is below `tolerance` times the objective."""
     elements, count = program.snapshots.shape
-    scale = float(np.sqrt(power(program.snapshots).sum(axis=0).max()))
+    scale = float(power(program.snapshots).sum(axis=0).max()) ** 0.5
+    toeplitz, solved = np.zeros((elements, elements), complex), np.zeros((elements, count), complex)
     if scale == 0:
-        zero = np.zeros((elements, elements), dtype=complex)
-        return AtomicNormSolution(0.0, zero, np.zeros_like(program.snapshots), 0.0, True, 0)
-    basis, gains = toeplitz_basis(elements), np.array(program.element_gains, dtype=float)
-    rows = np.ascontiguousarray(program.snapshots.T / scale)
-    gamma = 2 * scale * (1 - program.eta) / (count * program.eta)
-    atoms, beamformer, even = _weighted_atoms(gains.tobytes())
-    problem = Problem(rows, gains, atoms, beamformer, float(gamma), even)
-    toeplitz, denoised, upper, lower, steps = _iterate(
-        tuple(problem), tuple(basis), float(tolerance)
+        return AtomicNormSolution(0.0, toeplitz, solved, 0.0, True, 0)
+    gains = np.array(program.element_gains, dtype=float)
+    snapshots = np.divide(program.snapshots, scale, order="C", dtype=complex)
+    gamma = float(2 * scale * (1 - program.eta) / (count * program.eta))
+    basis = tuple(toeplitz_basis(elements))
+    upper, lower, steps = _iterate(
+        snapshots, gains, gamma, basis, float(tolerance), toeplitz, solved
     )
 
+    toeplitz *= scale
     unit = scale * program.eta / 2
     return AtomicNormSolution(
         objective=unit * upper,
-        toeplitz=scale * toeplitz,
-        denoised=scale * denoised,
+        toeplitz=toeplitz,
+        denoised=toeplitz @ (gains[:, None] * solved),
         duality_gap=unit * max(upper - lower, 0.0),
         converged=upper - lower <= tolerance * upper < np.inf,
         iterations=steps,

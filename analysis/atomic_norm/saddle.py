@@ -10,42 +10,44 @@ mu_t x_t / gamma.
 
 from typing import NamedTuple
 
-import numpy as np
-
-from analysis.arrays import ComplexArray, RealArray
-from analysis.atomic_norm.cone import Basis, combination
-from analysis.atomic_norm.kernel import inverse_beams
-from analysis.compiled import add_gram, factor_complex, inner, product, solve_complex_vector, whiten
+from analysis.arrays import RealArray
+from analysis.atomic_norm.cone import Basis
+from analysis.compiled import inner
+from analysis.kernels.batched import factor_each, solve_each
+from analysis.kernels.dense import combination
+from analysis.kernels.lanes import WIDTH, across, conj, real, spread, squared
+from analysis.kernels.line import beams_of
+from analysis.kernels.storage import LanesArray, as_lanes, zero_complex_lanes, zeros
 
 
 class Problem(NamedTuple):
-    """snapshots: rows, (T, N). gains: of the elements. atoms: rows (M, N), with the gains in.
+    """snapshots: (groups, N) complex lanes, with a snapshot in each lane.
 
-    beamformer: (2N, 2M); gives every a_m^H x from x, both as alternating real and imaginary parts.
-    even: the Hessian may take the gains as equal.
+    gains: of the elements. even: the Hessian may take them as equal.
+    factors: room for the Cholesky factor of each Q + mu_t/gamma I, (groups, N, N).
     """
 
-    snapshots: ComplexArray
+    snapshots: LanesArray
+    snapshot_count: int
     gains: RealArray
-    atoms: ComplexArray
-    beamformer: RealArray
     gamma: float
     even: bool
+    factors: LanesArray
 
 
 class Saddle(NamedTuple):
     """The function at one (p, mu).
 
-    factors: Cholesky's, of each Q + mu_t/gamma I. solved: the x_t. beams: a_m^H x_t, (T, M).
+    lags: the first column of Q, as alternating real and imaginary parts.
+    solved: the x_t, (groups, N). beams: a_m^H x_t, (M, groups).
     polynomial: the dual polynomial at the a_m; the derivative in p is 1 minus this.
     norms: y_t^H Q^-1 y_t, the least tau that snapshot t allows, and the derivative in mu_t.
     misfit: the program's first term. alignment: the dual's linear term.
     """
 
     lags: RealArray
-    factors: ComplexArray
-    solved: ComplexArray
-    beams: ComplexArray
+    solved: LanesArray
+    beams: LanesArray
     polynomial: RealArray
     norms: RealArray
     misfit: float
@@ -54,100 +56,67 @@ class Saddle(NamedTuple):
 
 
 @inner
-def beams_of(problem: Problem, rows: ComplexArray) -> ComplexArray:
-    if len(rows) == 1:  # BLAS would first repack the whole beamformer.
-        beams = combination(rows[0].view(np.float64), problem.beamformer)
-        return beams.reshape(1, len(beams)).view(np.complex128)
-    return product(rows.view(np.float64), problem.beamformer).view(np.complex128)
+def _solved(problem: Problem, vectors: LanesArray) -> LanesArray:
+    solved = zero_complex_lanes(vectors.shape)
+    for group in range(len(solved)):
+        solve_each(problem.factors[group], vectors[group], solved[group])
+    return solved
 
 
 @inner
-def evaluate(problem: Problem, lags: RealArray, spectrum: RealArray, weights: RealArray) -> Saddle:
-    """lags: the first column of Q, as alternating real and imaginary parts."""
-    count, elements = problem.snapshots.shape
-    factors = np.empty((count, elements, elements), np.complex128)
-    solved, sound = problem.snapshots.copy(), True
-    for t in range(count):
-        for j in range(elements):
-            for i in range(j, elements):
-                scale = problem.gains[i] * problem.gains[j]
-                factors[t, j, i] = complex(scale * lags[2 * (i - j)], scale * lags[2 * (i - j) + 1])
-            factors[t, j, j] += weights[t] / problem.gamma
-        sound &= factor_complex(factors[t])
-        solve_complex_vector(solved[t], factors[t])
+def evaluate(problem: Problem, basis: Basis, spectrum: RealArray, weights: RealArray) -> Saddle:
+    """It leaves its factors in the problem."""
+    lags, factors, gains = combination(spectrum, basis.lags), problem.factors, problem.gains
+    shifts, sound = zeros(WIDTH * len(factors)), True
+    for t in range(len(shifts)):  # A spare lane needs only to be positive definite.
+        shifts[t] = weights[t] / problem.gamma if t < problem.snapshot_count else 1.0
+    for group in range(len(factors)):
+        for i in range(basis.elements):
+            for j in range(i + 1):
+                scale, k = gains[i] * gains[j], 2 * (i - j)
+                factors[group, i, j] = complex(scale * lags[k], scale * lags[k + 1])
+            factors[group, i, i] += as_lanes(shifts)[group]
+        sound &= factor_each(factors[group])
+    solved = _solved(problem, problem.snapshots)
+    beams = beams_of(basis.columns, solved, gains)
 
-    beams = beams_of(problem, solved)
-    polynomial, norms = np.zeros(len(spectrum)), np.zeros(count)
+    polynomial, norms = zeros(len(spectrum)), zeros(len(weights))
     misfit = alignment = 0.0
-    for t in range(count):
-        for m in range(len(spectrum)):
-            beam_power = beams[t, m].real ** 2 + beams[t, m].imag ** 2
-            polynomial[m] += weights[t] * beam_power
-            norms[t] += spectrum[m] * beam_power
-        for n in range(elements):
-            x, snapshot = solved[t, n], problem.snapshots[t, n]
-            misfit += weights[t] ** 2 * (x.real**2 + x.imag**2) / problem.gamma
-            alignment += weights[t] * (x.real * snapshot.real + x.imag * snapshot.imag)
-    return Saddle(lags, factors, solved, beams, polynomial, norms, misfit, alignment, sound)
+    for group in range(len(factors)):
+        weight, norm, energy, match = (
+            as_lanes(weights)[group],
+            spread(0.0),
+            spread(0.0),
+            spread(0.0),
+        )
+        for m in range(basis.size):
+            beam_power = squared(beams[m, group])
+            polynomial[m] += across(weight * beam_power)
+            norm += spectrum[m] * beam_power
+        for n in range(basis.elements):
+            energy += squared(solved[group, n])
+            match += real(conj(solved[group, n]) * problem.snapshots[group, n])
+        as_lanes(norms)[group] = norm
+        misfit += across(weight * weight * energy) / problem.gamma
+        alignment += across(weight * match)
+    return Saddle(lags, solved, beams, polynomial, norms, misfit, alignment, sound)
 
 
 @inner
-def _add_from_factor(
-    hessian: RealArray, problem: Problem, beams: ComplexArray, lower: ComplexArray, weight: float
-) -> None:
-    """Add one snapshot's part, weight Re(conj(b_m) b_n a_m^H (L L^H)^-1 a_n), in O(N^3)."""
-    roots = np.empty(problem.atoms.shape, np.complex128)
-    for m in range(len(roots)):
-        scale = np.sqrt(weight) * beams[m]
-        for n in range(len(problem.gains)):
-            roots[m, n] = scale * problem.atoms[m, n]
-    whiten(roots, lower)
-    add_gram(hessian, roots.view(np.float64))
-
-
-@inner
-def _add_from_kernel(
-    hessian: RealArray, basis: Basis, beams: ComplexArray, kernel: RealArray, weight: float
-) -> None:
-    """The same in O(N^2), where the matrix is Toeplitz."""
-    real, imaginary = np.empty(len(beams)), np.empty(len(beams))
-    for m in range(len(beams)):
-        beam = beams[m] * basis.centring[m].conjugate()
-        real[m], imaginary[m] = beam.real, beam.imag
-    for m in range(len(beams)):
-        left, right = weight * real[m], weight * imaginary[m]
-        for n in range(len(beams)):
-            hessian[m, n] += (left * real[n] + right * imaginary[n]) * kernel[m, n]
-
-
-@inner
-def add_curvature(
-    hessian: RealArray,
-    problem: Problem,
-    basis: Basis,
-    saddle: Saddle,
-    spectrum: RealArray,
-    weights: RealArray,
+def weight_derivatives(
+    problem: Problem, basis: Basis, saddle: Saddle, spectrum: RealArray, weights: RealArray
 ) -> tuple[RealArray, RealArray]:
-    """Add the second derivative in p. Return the mixed one, (T, M), and minus that in mu."""
-    count, size = saddle.beams.shape
+    """The second derivative in p and mu, (M, T), and minus that in mu."""
     second_beams = saddle.beams  # One snapshot's mu is fixed at 1, so its terms drop out later.
-    if count > 1:
-        twice_solved = saddle.solved.copy()
-        for t in range(count):
-            solve_complex_vector(twice_solved[t], saddle.factors[t])
-        second_beams = beams_of(problem, twice_solved)
-
-    mixed, concavity = np.empty((count, size)), np.zeros(count)
-    for t in range(count):
-        for m in range(size):
-            beam = saddle.beams[t, m]
-            coupling = 2 * (beam.conjugate() * second_beams[t, m]).real / problem.gamma
-            mixed[t, m] = weights[t] * coupling - beam.real**2 - beam.imag**2
-            concavity[t] += spectrum[m] * coupling
-        if problem.even:
-            kernel = inverse_beams(basis, saddle.lags, weights[t] / problem.gamma)
-            _add_from_kernel(hessian, basis, saddle.beams[t], kernel, 2 * weights[t])
-        else:
-            _add_from_factor(hessian, problem, saddle.beams[t], saddle.factors[t], 2 * weights[t])
+    if problem.snapshot_count > 1:
+        second_beams = beams_of(basis.columns, _solved(problem, saddle.solved), problem.gains)
+    mixed, concavity = zeros((len(spectrum), len(weights))), zeros(len(weights))
+    each_mixed, each_concavity = as_lanes(mixed), as_lanes(concavity)
+    for group in range(len(each_concavity)):
+        weight = as_lanes(weights)[group]
+        for m in range(basis.size):
+            beam = saddle.beams[m, group]
+            coupling = 2 / problem.gamma * real(conj(beam) * second_beams[m, group])
+            each_mixed[m, group] = weight * coupling - squared(beam)
+            each_concavity[group] += spectrum[m] * coupling
     return mixed, concavity

@@ -7,13 +7,22 @@ the same factorization goes there.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from analysis.arrays import RealArray
-from analysis.atomic_norm.cone import Basis, beam_powers, moved, reach, synthesize
-from analysis.atomic_norm.kernel import inverse_beams
-from analysis.atomic_norm.saddle import Problem, Saddle, add_curvature
-from analysis.compiled import add_gram, dot, factor, identity, inner, product, solve, solve_vector
+from analysis.atomic_norm.cone import Basis, beam_powers, reach, synthesize
+from analysis.atomic_norm.hessian import newton_matrix
+from analysis.atomic_norm.saddle import Problem, Saddle, weight_derivatives
+from analysis.compiled import inner
+from analysis.kernels.dense import (
+    add_upper_product,
+    column_dots,
+    dot,
+    factor,
+    invert,
+    moved,
+    product,
+    solve,
+)
+from analysis.kernels.storage import zeros
 
 BOUNDARY_FRACTION = 0.98
 RECENTRING_FRACTION = 0.8
@@ -35,12 +44,12 @@ class Point(NamedTuple):
 class System(NamedTuple):
     """The linearized optimality conditions, with mu and tau eliminated.
 
-    lower: the Cholesky factor of the matrix in p. inverse: of Q.
-    mixed: the derivative in p and mu, less its mean over t, which tau takes up.
+    upper: the Cholesky factor of the matrix in p. inverse: of Q.
+    mixed: the derivative in p and mu, less its mean over t, which tau takes up: (T, M).
     compliance: how far each mu_t gives under a unit pull.
     """
 
-    lower: RealArray
+    upper: RealArray
     inverse: RealArray
     mixed: RealArray
     compliance: RealArray
@@ -51,40 +60,35 @@ class System(NamedTuple):
 def complementarity(at: Point) -> float:
     """trace(Q Z) + mu . s: the duality gap, once the other conditions hold."""
     total = dot(at.weights, at.slacks)
-    for n in range(len(at.primal)):
-        total += dot(at.primal[n], at.dual[n])
+    for part in column_dots(at.primal, at.dual):
+        total += part
     return total
 
 
 @inner
 def _linearize(problem: Problem, basis: Basis, at: Point, saddle: Saddle) -> System:
-    size, elements = basis.rows.shape
-    root, inverse = at.primal.copy(), identity(elements)
-    sound = factor(root)
-    solve(inverse, root)
+    inverse, sound = invert(at.primal, basis.elements)
+    hessian = newton_matrix(problem, basis, saddle, at.dual, at.weights)
+    raw, concavity = weight_derivatives(problem, basis, saddle, at.spectrum, at.weights)
 
-    hessian = inverse_beams(basis, saddle.lags, 0.0)
-    dual_beams = product(product(basis.rows, at.dual), basis.columns)
-    for i in range(size):
-        for j in range(size):
-            hessian[i, j] *= dual_beams[i, j]
-    mixed, compliance = add_curvature(hessian, problem, basis, saddle, at.spectrum, at.weights)
-
-    count, total = len(compliance), 0.0
-    for t in range(count):
-        compliance[t] = 1 / (at.slacks[t] / at.weights[t] + max(compliance[t], 0.0))
+    compliance, total = zeros(problem.snapshot_count), 0.0
+    mean = zeros(len(hessian))
+    for t in range(problem.snapshot_count):
+        compliance[t] = 1 / (at.slacks[t] / at.weights[t] + max(concavity[t], 0.0))
         total += compliance[t]
-    stiffening = np.empty((size, count))
-    for m in range(size):
-        mean = 0.0
-        for t in range(count):
-            mean += mixed[t, m] * compliance[t] / total
-        for t in range(count):
-            mixed[t, m] -= mean
-            stiffening[m, t] = mixed[t, m] * np.sqrt(compliance[t])
-    if count > 1:
-        add_gram(hessian, stiffening)
-    return System(hessian, inverse, mixed, compliance, factor(hessian) and sound)
+        for m in range(basis.size):
+            mean[m] += raw[m, t] * compliance[t]
+    mixed, given = (
+        zeros((problem.snapshot_count, len(hessian))),
+        zeros((problem.snapshot_count, len(hessian))),
+    )
+    for t in range(problem.snapshot_count):
+        for m in range(basis.size):
+            mixed[t, m] = raw[m, t] - mean[m] / total
+            given[t, m] = mixed[t, m] * compliance[t]
+    if problem.snapshot_count > 1:
+        add_upper_product(hessian, given, mixed)
+    return System(hessian, inverse, mixed, compliance, factor(hessian, basis.size) and sound)
 
 
 @inner
@@ -95,58 +99,64 @@ def _direction(
     system: System,
     cone_goal: RealArray,
     slack_goal: RealArray,
-) -> Point:
-    """Toward Z = cone_goal and s = slack_goal, to first order."""
-    size, elements = basis.rows.shape
-    count = len(at.weights)
-    spectrum, pull = beam_powers(basis, cone_goal), np.empty(count)
-    for m in range(size):
-        spectrum[m] += saddle.polynomial[m] - 1
+) -> tuple[Point, RealArray]:
+    """Toward Z = cone_goal and s = slack_goal, to first order; and its change in Q, times Q^-1."""
+    count = len(system.compliance)
+    slope, pull = beam_powers(basis, cone_goal), zeros(count)
+    for m in range(basis.size):
+        slope[m] += saddle.polynomial[m] - 1
     for t in range(count):
         pull[t] = saddle.norms[t] + slack_goal[t]
-        for m in range(size):
-            spectrum[m] -= system.mixed[t, m] * system.compliance[t] * pull[t]
-    solve_vector(spectrum, system.lower)
+        give = system.compliance[t] * pull[t]
+        for m in range(basis.size):
+            slope[m] -= system.mixed[t, m] * give
+    spectrum = solve(system.upper, basis.size, slope)
 
     total = 0.0
     for t in range(count):
         pull[t] += dot(system.mixed[t], spectrum)
         total += system.compliance[t]
     tau = dot(pull, system.compliance) / total
-    weights, slacks = np.empty(count), np.empty(count)
+    weights, slacks = zeros(len(at.weights)), zeros(len(at.weights))
     for t in range(count):
         weights[t] = system.compliance[t] * (pull[t] - tau)
         slacks[t] = slack_goal[t] - at.slacks[t] * (1 + weights[t] / at.weights[t])
 
     primal = synthesize(basis, spectrum)
-    goal = moved(cone_goal, product(product(system.inverse, primal), at.dual), -1.0)
-    dual = np.empty((elements, elements))
-    for i in range(elements):
-        for j in range(elements):
-            dual[i, j] = (goal[i, j] + goal[j, i]) / 2 - at.dual[i, j]
-    return Point(spectrum, primal, dual, weights, slacks)
+    relative = product(primal, system.inverse)
+    goal = moved(cone_goal, product(relative, at.dual), -1.0)
+    dual = zeros(goal.shape)
+    for i in range(basis.elements):
+        for j in range(i + 1):
+            dual[i, j] = dual[j, i] = (goal[i, j] + goal[j, i]) / 2 - at.dual[i, j]
+    return Point(spectrum, primal, dual, weights, slacks), relative
 
 
 @inner
-def _advance(at: Point, direction: Point, fraction: float, cut: float) -> Point:
+def _along(start: RealArray, direction: RealArray, length: float) -> RealArray:
+    end = zeros(len(start))
+    for index in range(len(start)):
+        end[index] = start[index] + length * direction[index]
+    return end
+
+
+@inner
+def _advance(basis: Basis, at: Point, direction: Point, fraction: float, cut: float) -> Point:
     """The whole step, or that fraction of the way to the boundary if it is nearer."""
     length = 1 / fraction
     for t in range(len(at.weights)):
-        shrink = -min(direction.weights[t] / at.weights[t], direction.slacks[t] / at.slacks[t])
-        length = min(length, 1 / shrink) if shrink > 0 else length
-    length = reach(at.primal, direction.primal, length, cut)
-    length = fraction * reach(at.dual, direction.dual, length, cut)
-    spectrum, weights, slacks = at.spectrum.copy(), at.weights.copy(), at.slacks.copy()
-    for m in range(len(spectrum)):
-        spectrum[m] += length * direction.spectrum[m]
-    for t in range(len(weights)):
-        weights[t] += length * direction.weights[t]
-        slacks[t] += length * direction.slacks[t]
-    primal, dual = (
+        if at.weights[t] > 0:  # The rest is padding.
+            shrink = -min(direction.weights[t] / at.weights[t], direction.slacks[t] / at.slacks[t])
+            length = min(length, 1 / shrink) if shrink > 0 else length
+    length = reach(at.primal, direction.primal, basis.elements, length, cut)
+    length = fraction * reach(at.dual, direction.dual, basis.elements, length, cut)
+    return Point(
+        _along(at.spectrum, direction.spectrum, length),
         moved(at.primal, direction.primal, length),
         moved(at.dual, direction.dual, length),
+        _along(at.weights, direction.weights, length),
+        _along(at.slacks, direction.slacks, length),
     )
-    return Point(spectrum, primal, dual, weights, slacks)
 
 
 @inner
@@ -160,21 +170,19 @@ def step(
     system = _linearize(problem, basis, at, saddle)
     if not system.sound:
         return at, False
-    count, gap = len(at.weights), complementarity(at)
-    target = gap / (len(at.primal) + count)
-    cone_goal, slack_goal = np.zeros(at.primal.shape), np.zeros(count)
+    count, gap = problem.snapshot_count, complementarity(at)
+    target = gap / (basis.elements + count)
+    cone_goal, slack_goal = zeros(at.primal.shape), zeros(count)
     if not recentre:
-        guess = _direction(basis, at, saddle, system, cone_goal, slack_goal)
-        progress = complementarity(_advance(at, guess, 1.0, ROUGH_CUT)) / gap
-        target *= min(max(progress**2, MIN_CENTRING), 1.0)
-        second_order = product(product(system.inverse, guess.primal), guess.dual)
-        cone_goal = moved(cone_goal, second_order, -1.0)
+        guess, relative = _direction(basis, at, saddle, system, cone_goal, slack_goal)
+        progress = complementarity(_advance(basis, at, guess, 1.0, ROUGH_CUT)) / gap
+        target *= min(max(progress * progress, MIN_CENTRING), 1.0)
+        cone_goal = moved(cone_goal, product(relative, guess.dual), -1.0)
         for t in range(count):
             slack_goal[t] = -guess.weights[t] * guess.slacks[t] / at.weights[t]
     cone_goal = moved(cone_goal, system.inverse, target)
     for t in range(count):
         slack_goal[t] += target / at.weights[t]
-    direction = _direction(basis, at, saddle, system, cone_goal, slack_goal)
-    return _advance(
-        at, direction, RECENTRING_FRACTION if recentre else BOUNDARY_FRACTION, FINE_CUT
-    ), True
+    direction = _direction(basis, at, saddle, system, cone_goal, slack_goal)[0]
+    fraction = RECENTRING_FRACTION if recentre else BOUNDARY_FRACTION
+    return _advance(basis, at, direction, fraction, FINE_CUT), True

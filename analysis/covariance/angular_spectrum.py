@@ -1,58 +1,108 @@
-"""Sparse Bayesian learning of an angular power spectrum. Compiled."""
+"""Sparse Bayesian learning of an angular power spectrum. Compiled.
+
+A complex vector is held as its real parts over its imaginary parts, so that all the work is real.
+"""
 
 import numpy as np
 
 from analysis.arrays import ComplexArray, RealArray
-from analysis.compiled import add_outer_products, compiled, factor_complex, product, whiten
+from analysis.compiled import compiled, inner
+from analysis.kernels.dense import (
+    add_upper_product,
+    column_dots,
+    columns,
+    factor,
+    product,
+    put_columns,
+)
+from analysis.kernels.storage import as_lanes, whole, zeros
 
-PRUNED = 1e-3  # Of the noise power. A direction that has fallen this low does not come back.
+
+@inner
+def _fill_model(matrix: RealArray, rows: RealArray, powers: RealArray) -> None:
+    """I + sum_m p_m a_m a_m^H, as the upper triangle of [[real, -imaginary], [imaginary, real]]."""
+    size = rows.shape[1]
+    weighted, sums, half = zeros(rows.shape), zeros((size, size)), size // 2
+    source, target = as_lanes(rows), as_lanes(weighted)
+    for m in range(len(rows)):
+        for group in range(source.shape[1]):
+            target[m, group] = powers[m] * source[m, group]
+    add_upper_product(sums, weighted, rows)
+    for i in range(half):
+        for j in range(i, half):
+            real = sums[i, j] + sums[half + i, half + j] + (1.0 if i == j else 0.0)
+            imaginary = sums[j, half + i] - sums[i, half + j]
+            matrix[i, j] = matrix[half + i, half + j] = real
+            matrix[i, half + j], matrix[j, half + i] = -imaginary, imaginary
 
 
 @compiled
-def learn_spectrum(atoms: ComplexArray, root: ComplexArray, powers: RealArray, rounds: int) -> None:
-    """Raise the likelihood of  S ~ I + sum_m p_m a_m a_m^H  by moving `powers` in place.
+def _learn(
+    atoms: ComplexArray, roots: ComplexArray, powers: RealArray, rounds: int, pruned: float
+) -> None:
+    views, length, live = atoms.shape
+    half, count = whole(length), roots.shape[2]
+    size, width = 2 * half, whole(2 * count)
+    rows, across = zeros((views, live, size)), zeros((views, size, whole(live)))
+    data = zeros((views, size, width))
+    for view in range(views):
+        for n in range(length):
+            for m in range(live):
+                rows[view, m, n] = across[view, n, m] = atoms[view, n, m].real
+                rows[view, m, half + n] = across[view, half + n, m] = atoms[view, n, m].imag
+            for t in range(count):  # Each y and i y, for both parts of an inner product.
+                y = roots[view, n, t]
+                data[view, n, t] = data[view, half + n, count + t] = y.real
+                data[view, half + n, t], data[view, n, count + t] = y.imag, -y.imag
 
-    atoms: the a_m as rows, (M, N). root: rows whose outer products sum to S.
+    places, strengths = zeros(live), zeros(live)
+    for m in range(live):
+        places[m], strengths[m], powers[m] = m, powers[m], 0.0
+    for _ in range(rounds):
+        for m in range(live - 1, -1, -1):
+            if not strengths[m] > pruned:  # The last live atom takes its place.
+                live -= 1
+                places[m], strengths[m] = places[live], strengths[live]
+                for view in range(views):
+                    for n in range(size):
+                        rows[view, m, n] = across[view, n, m] = rows[view, live, n]
+        seen, expected = zeros(live), zeros(live)
+        for view in range(views):
+            both = zeros((size, size + width + whole(live)))
+            _fill_model(both, rows[view, :live], strengths)
+            put_columns(both, size, data[view], width)
+            put_columns(both, size + width, across[view], whole(live))
+            if not factor(both, size):
+                continue
+            whitened = columns(both, size + width, whole(live))
+            matches = product(columns(both, size, width), whitened)
+            found, lengths = column_dots(matches, matches), column_dots(whitened, whitened)
+            for m in range(live):
+                seen[m] += found[m]
+                expected[m] += lengths[m]
+        for m in range(live):
+            strengths[m] *= seen[m] / expected[m] if expected[m] > 0 else 1.0
+    for m in range(live):
+        powers[int(places[m])] = strengths[m]
+
+
+def learn_spectrum(
+    atoms: ComplexArray, roots: ComplexArray, start: RealArray, rounds: int, pruned: float = 0.0
+) -> RealArray:
+    """Powers that raise the likelihood of  S ~ C = I + sum_m p_m a_m a_m^H,  in every view.
+
+    atoms: the a_m as each independent view sees them, (views, length, directions). A digital array
+        has one view, and a hybrid one has its dwells.
+    roots: (views, length, any), columns whose outer products sum to each view's S.
+    pruned: a power that falls to this becomes zero, and costs no more time.
     Each round multiplies p_m by a^H C^-1 S C^-1 a / a^H C^-1 a, which is 1 at a maximum.
     """
-    elements, count = atoms.shape[1], len(root)
-    places, rows = np.empty(len(atoms), np.int64), np.empty((len(atoms), elements), np.complex128)
-    turned = np.empty((2 * elements, 2 * count))
-    for _ in range(rounds):
-        live = 0
-        for m in range(len(atoms)):
-            powers[m] = powers[m] if powers[m] > PRUNED else 0.0
-            if powers[m] > 0:
-                amplitude = np.sqrt(powers[m])
-                for n in range(elements):
-                    rows[live, n] = complex(
-                        amplitude * atoms[m, n].real, amplitude * atoms[m, n].imag
-                    )
-                places[live], live = m, live + 1
-        model = np.zeros((elements, elements), np.complex128)
-        for n in range(elements):
-            model[n, n] = 1
-        if live == 0:
-            return
-        add_outer_products(model, rows[:live])
-        if not factor_complex(model):
-            return
-        data = root.copy()
-        whiten(data, model)
-        whiten(rows[:live], model)
-        for t in range(count):  # So that one real product gives every complex inner product.
-            for n in range(elements):
-                turned[2 * n, 2 * t] = turned[2 * n + 1, 2 * t + 1] = data[t, n].real
-                turned[2 * n + 1, 2 * t], turned[2 * n, 2 * t + 1] = (
-                    data[t, n].imag,
-                    -data[t, n].imag,
-                )
-        parts = rows[:live].view(np.float64)
-        matches = product(parts, turned)
-        for index in range(live):
-            seen = expected = 0.0
-            for t in range(2 * count):
-                seen += matches[index, t] ** 2
-            for n in range(2 * elements):
-                expected += parts[index, n] ** 2
-            powers[places[index]] *= seen / expected
+    powers = np.array(start, float)
+    _learn(
+        np.array(atoms, complex, order="C"),
+        np.array(roots, complex, order="C"),
+        powers,
+        rounds,
+        pruned,
+    )
+    return powers

@@ -79,10 +79,9 @@ def _peaks(powers: RealArray, root: ComplexArray, gains: RealArray) -> RealArray
 
     centres, totals = lobes(powers)
     phase_shifts = centres[totals > PEAK_ABOVE_NOISE][: len(root) - 1]
-    rows = np.zeros((root.shape[1], len(gains)), dtype=complex)
-    rows[:, gains > 0] = root.T
-    refine_plane_waves(rows, gains, phase_shifts)
-    return wrap(phase_shifts)
+    columns = np.zeros((len(gains), root.shape[1]), dtype=complex)
+    columns[gains > 0] = root
+    return wrap(refine_plane_waves(columns, gains, phase_shifts))
 
 
 def estimate(

@@ -11,6 +11,7 @@ ELEMENT_ERROR = 0.05
 #: Earlier frames count not at all below the first of these skills, and in full from the second.
 SKILL_RANGE = (0.45, 0.7)
 QUICK_ROUNDS = 6
+PRUNED = 1e-3  # Of the noise power. A direction that has fallen this low does not come back.
 
 
 def square_root(covariance: ComplexArray) -> ComplexArray:
@@ -29,8 +30,7 @@ def learn(atoms: ComplexArray, root: ComplexArray, rounds: int) -> RealArray:
 
     beams = power(atoms.conj().T @ root).sum(axis=1)
     powers = np.maximum(beams - 1, 0.05) * len(atoms) / len(beams)
-    learn_spectrum(atoms.T.copy(), root.T.copy(), powers, rounds)
-    return np.asarray(powers)
+    return learn_spectrum(atoms[None], root[None], powers, rounds, PRUNED)
 
 
 def refit_elements(

@@ -25,16 +25,12 @@ def grid(array: Geometry) -> ComplexArray:
 
 def learn_spectrum(dwells: Dwells, atoms: ComplexArray) -> RealArray:
     """Sparse Bayesian learning: the powers of the atoms, which are columns."""
-    seen = dwells.beams @ atoms
-    level = np.einsum("kcc->", dwells.covariances).real / max(power(seen).sum(), 1e-300)
-    powers = np.full(atoms.shape[1], level)
-    for _ in range(SPECTRUM_ROUNDS):
-        model = (seen * powers) @ seen.conj().swapaxes(1, 2) + dwells.identity
-        solved = np.linalg.inv(model) @ seen
-        found = (solved.conj() * (dwells.covariances @ solved)).real.sum(axis=(0, 1))
-        expected = (solved.conj() * seen).real.sum(axis=(0, 1))
-        powers *= np.maximum(found, 0) / np.maximum(expected, 1e-300)
-    return powers
+    from analysis.covariance import angular_spectrum  # It loads the compiler.
+
+    seen, (values, vectors) = dwells.beams @ atoms, np.linalg.eigh(dwells.covariances)
+    start = np.full(atoms.shape[1], values.sum() / max(power(seen).sum(), 1e-300))
+    roots = vectors * np.sqrt(values.clip(0))[:, None]
+    return angular_spectrum.learn_spectrum(seen, roots, start, SPECTRUM_ROUNDS)
 
 
 def _factors(elements: int, waves: RealArray) -> ComplexArray:

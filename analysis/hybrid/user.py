@@ -6,7 +6,7 @@ from analysis.arrays import ComplexArray, RealArray, power
 
 STARTS = 24
 PHASE_ROUNDS = 25
-SPECTRUM_ROUNDS = 12
+ALIGNMENTS, SPECTRUM_ROUNDS = 4, 3  # The spectrum has that many rounds before each.
 ARRAY_ERROR = 0.01  # Of the user's power: what the prior leaves outside its plane waves.
 
 
@@ -42,16 +42,17 @@ def _learn(
     heard: ComplexArray, rows: ComplexArray, atoms: ComplexArray, level: float
 ) -> tuple[ComplexArray, float]:
     """The channel under a sparse angular prior, and minus that prior's log-evidence."""
-    seen, powers = rows @ atoms, np.full(atoms.shape[1], level / atoms.shape[1])
+    from analysis.covariance.angular_spectrum import learn_spectrum  # It loads the compiler.
+
     floor = ARRAY_ERROR * level * np.eye(len(atoms))
-    base = rows @ floor @ rows.conj().T + np.eye(len(rows))
-    for index in range(SPECTRUM_ROUNDS):
-        solved = np.linalg.solve((seen * powers) @ seen.conj().T + base, seen)
-        expected = np.maximum((solved.conj() * seen).real.sum(axis=0), 1e-300)
-        powers = powers * power(heard.ravel().conj() @ solved) / expected
-        if index % 3 == 2:
-            prior = (atoms * powers) @ atoms.conj().T + floor
-            heard = _align(heard, rows, prior, heard[None])[0][0]
+    whitener = np.linalg.inv(np.linalg.cholesky(rows @ floor @ rows.conj().T + np.eye(len(rows))))
+    seen, powers = whitener @ rows @ atoms, np.full(atoms.shape[1], level / atoms.shape[1])
+    for _ in range(ALIGNMENTS):
+        powers = learn_spectrum(
+            seen[None], whitener @ heard.reshape(1, -1, 1), powers, SPECTRUM_ROUNDS
+        )
+        prior = (atoms * powers) @ atoms.conj().T + floor
+        heard = _align(heard, rows, prior, heard[None])[0][0]
     model = rows @ prior @ rows.conj().T + np.eye(len(rows))
     solved = np.linalg.solve(model, heard.ravel())
     misfit = np.vdot(heard, solved).real + np.linalg.slogdet(model)[1]

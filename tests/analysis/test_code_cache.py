@@ -30,7 +30,7 @@ with event.install_recorder("numba:run_pass") as passes:
 def test_an_edit_in_another_file_is_compiled_once_and_is_announced(tmp_path):
     package = tmp_path / "analysis"
     package.mkdir()
-    for name in ("arrays", "code_cache", "compiled"):
+    for name in ("code_cache", "compiled"):
         shutil.copy(code_cache.ROOT / "analysis" / f"{name}.py", package)
     (package / "__init__.py").touch()
     (package / "caller.py").write_text(CALLER)

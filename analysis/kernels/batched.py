@@ -1,0 +1,55 @@
+"""Eight Hermitian positive definite matrices at a time, one in each lane. Compiled."""
+
+import numpy as np
+
+from analysis.arrays import ComplexArray
+from analysis.compiled import inner
+from analysis.kernels.lanes import WIDTH, across, conj, real, spread, sqrt
+from analysis.kernels.storage import LanesArray, as_floats, whole, zero_complex_lanes
+
+
+@inner
+def factor_each(matrix: LanesArray) -> bool:
+    """Replace the lower triangle by Cholesky's L, with the reciprocals on its diagonal.
+
+    False if one of the eight is not positive definite.
+    """
+    scale = spread(0.0)
+    for j in range(len(matrix)):
+        for i in range(j, len(matrix)):
+            total = matrix[i, j]
+            for k in range(j):
+                total -= matrix[i, k] * conj(matrix[j, k])
+            if i == j:
+                matrix[j, j] = scale = 1 / sqrt(real(total))
+            else:
+                matrix[i, j] = scale * total
+    return bool(across(scale) < np.inf)  # A NaN spreads to the last pivot.
+
+
+@inner
+def solve_each(lower: LanesArray, given: LanesArray, vector: LanesArray) -> None:
+    """Fill `vector` with (L L^H)^-1 given."""
+    for i in range(len(vector)):
+        total = given[i]
+        for k in range(i):
+            total -= lower[i, k] * vector[k]
+        vector[i] = total * real(lower[i, i])
+    for i in range(len(vector) - 1, -1, -1):
+        vector[i] = known = vector[i] * real(lower[i, i])
+        for k in range(i):
+            vector[k] -= conj(lower[i, k]) * known
+
+
+@inner
+def columns_in_lanes(matrix: ComplexArray) -> LanesArray:
+    """(groups, rows), with one of the columns in each lane."""
+    rows, count = matrix.shape
+    each = zero_complex_lanes((whole(count) // WIDTH, rows))
+    numbers = as_floats(each)
+    for n in range(rows):
+        for t in range(count):
+            place = 2 * WIDTH * n + t % WIDTH
+            numbers[t // WIDTH, place] = matrix[n, t].real
+            numbers[t // WIDTH, place + WIDTH] = matrix[n, t].imag
+    return each
