@@ -1,12 +1,9 @@
 """Gridless angle estimation (GAE): the atoms of the atomic-norm program's Q."""
 
-import numpy as np
-
 from analysis import atomic_norm
 from analysis.angles.search import Angles, Search
 from analysis.arrays import ComplexArray, power
 from analysis.atomic_norm.program import Program, default_eta
-from analysis.atomic_norm.vandermonde import decompose
 from analysis.observation import Observation
 
 # The duality gap that is enough, in units of the noise: well below what one atom of noise costs.
@@ -26,13 +23,15 @@ def strongest_atoms(
     slack: float = 1.0,
 ) -> Angles:
     """Solve the program on `columns`, with the threshold that suits `snapshot_count`."""
+    from analysis.atomic_norm.vandermonde import decompose  # It loads the compiler.
+
     eta = search.eta or default_eta(observation.live_elements, snapshot_count)
     program = Program(columns, eta, observation.element_gains)
-    objective = 2 * np.sqrt(power(columns).sum(axis=0).max()) + 1  # Roughly.
-    enough = float(slack * np.clip(GAP / objective, *TOLERANCES))
+    objective = 2 * float(power(columns).sum(axis=0).max()) ** 0.5 + 1  # Roughly.
+    enough = slack * min(max(GAP / objective, TOLERANCES[0]), TOLERANCES[1])
     tolerance = enough if search.solver == "newton" else TOLERANCES[0]
     solution = atomic_norm.solve(program, search.solver, tolerance)
-    negligible = max(NEGLIGIBLE_AMPLITUDE, 10 * TOLERANCES[0] * np.trace(solution.toeplitz).real)
+    negligible = max(NEGLIGIBLE_AMPLITUDE, 10 * TOLERANCES[0] * solution.toeplitz.trace().real)
     phase_shifts, weights = decompose(solution.toeplitz, negligible)
     return Angles(phase_shifts[: search.paths], solution.converged, weights[: search.paths])
 

@@ -1,21 +1,66 @@
-"""From a positive semidefinite Toeplitz matrix to its atoms: Q = sum_k p_k a_k a_k^H."""
+"""From a positive semidefinite Toeplitz matrix to its atoms: Q = sum_k p_k a_k a_k^H. Compiled."""
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, RealArray, power
-from analysis.geometry import wrap
+from analysis.arrays import ComplexArray, RealArray
+from analysis.compiled import compiled, inner
+from analysis.kernels.dense import invert, product
+from analysis.kernels.eigenvalues import reveal_eigenvalues
+from analysis.kernels.storage import whole, zeros
 
 
-def _phase_shifts(real_basis: RealArray) -> RealArray:
-    """Of the steering vectors that span it.
+@inner
+def _fill_shift(shift: ComplexArray, basis: RealArray) -> None:
+    """The matrix whose eigenvalues are exp(-2 pi i beta), for the steering vectors that span it.
 
-    Dropping a steering vector's first entry or its last differs by one factor exp(-2 pi i beta).
-    The basis is orthonormal, so the least-squares shift needs only a rank-one inverse.
+    Dropping a steering vector's first entry or its last differs by that factor. The basis is
+    orthonormal, so the least-squares shift needs only a rank-one inverse.
     """
-    basis = real_basis * (0.5 + 0.5j) + real_basis[::-1] * (0.5 - 0.5j)
-    last, cross = basis[-1], basis[:-1].conj().T @ basis[1:]
-    shift = cross + np.outer(last.conj(), last @ cross) / max(1 - power(last).sum(), 1e-12)
-    return wrap(-np.angle(np.linalg.eigvals(shift)) / (2 * np.pi))
+    elements, rank = len(basis), len(shift)
+    real, imaginary = zeros(basis.shape), zeros(basis.shape)
+    for n in range(elements):
+        for k in range(rank):
+            real[n, k] = (basis[n, k] + basis[elements - 1 - n, k]) / 2
+            imaginary[n, k] = (basis[n, k] - basis[elements - 1 - n, k]) / 2
+    rest = 1.0
+    reals, imaginaries = product(real[:-1], real[1:]), product(imaginary[:-1], imaginary[1:])
+    one_way, other_way = product(real[:-1], imaginary[1:]), product(imaginary[:-1], real[1:])
+    for i in range(rank):
+        rest -= real[-1, i] * real[-1, i] + imaginary[-1, i] * imaginary[-1, i]
+    for j in range(rank):
+        along = 0j
+        for i in range(rank):
+            shift[i, j] = complex(reals[i, j] + imaginaries[i, j], one_way[i, j] - other_way[i, j])
+            along += complex(real[-1, i], imaginary[-1, i]) * shift[i, j]
+        along *= 1 / max(rest, 1e-12)
+        for i in range(rank):
+            shift[i, j] += complex(real[-1, i], -imaginary[-1, i]) * along
+
+
+@compiled
+def _atoms(values: RealArray, vectors: RealArray, shift: ComplexArray, found: RealArray) -> None:
+    """Fill in the phase shifts, and under them the weights, from the last of the eigenvectors."""
+    elements, rank = len(values), len(shift)
+    basis, atoms = zeros((elements, whole(rank))), zeros((elements, whole(rank)))
+    for n in range(elements):
+        for k in range(rank):
+            basis[n, k] = vectors[n, elements - rank + k]
+    _fill_shift(shift, basis)
+    reveal_eigenvalues(shift)
+    for k in range(rank):
+        angle = np.arctan2(shift[k, k].imag, shift[k, k].real)
+        found[0, k] = -angle / (2 * np.pi) if angle > -np.pi else -0.5
+        turn, edge = complex(np.cos(angle), np.sin(angle)), -angle * (elements - 1) / 2
+        phasor = complex(np.cos(edge), np.sin(edge))
+        for n in range(elements):
+            atoms[n, k], phasor = phasor.real + phasor.imag, phasor * turn
+    gram = product(atoms, atoms)
+    for k in range(rank):
+        gram[k, k] += 1e-12 * elements
+    parts = product(invert(gram, rank)[0], product(atoms, basis))
+    for k in range(rank):
+        for j in range(rank):
+            found[1, k] += parts[k, j] * parts[k, j] * (values[elements - rank + j] - values[0])
 
 
 def decompose(toeplitz: ComplexArray, negligible: float) -> tuple[RealArray, RealArray]:
@@ -24,18 +69,10 @@ def decompose(toeplitz: ComplexArray, negligible: float) -> tuple[RealArray, Rea
     A matrix of full rank has many decompositions; this gives that of Q less its smallest
     eigenvalue, which has N - 1 atoms.
     """
-    elements = len(toeplitz)
-    # The unitary map of cone.py makes it real, which halves the work.
+    # The unitary map of `analysis.kernels.line` makes it real, which halves the work.
     values, vectors = np.linalg.eigh(toeplitz.real + toeplitz.imag[:, ::-1])
-    values = values - values[0]
-    kept = values > negligible
-    if not kept.any():
-        return np.empty(0), np.empty(0)
-    basis = vectors[:, kept]
-    phase_shifts = _phase_shifts(basis)
-    centred = np.outer(np.arange(elements) - (elements - 1) / 2, -2 * np.pi * phase_shifts)
-    atoms = np.cos(centred) + np.sin(centred)
-    gram = atoms.T @ atoms + 1e-12 * elements * np.eye(len(phase_shifts))
-    weights = np.linalg.solve(gram, atoms.T @ basis) ** 2 @ values[kept]
-    order = np.argsort(-weights)
-    return phase_shifts[order], weights[order]
+    rank = np.count_nonzero(values > values[0] + negligible)
+    found = np.zeros((2, rank))
+    _atoms(values, vectors, np.empty((rank, rank), complex), found)
+    order = (-found[1]).argsort()
+    return found[0, order], found[1, order]

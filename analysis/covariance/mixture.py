@@ -8,10 +8,14 @@ docs/pooling.md derives it.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
+from math import isqrt
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, RealArray, adjoint, from_spectrum, power
+from analysis.arrays import ComplexArray, RealArray, from_spectrum
+from analysis.covariance import left_out
+from analysis.kernels.storage import padded, whole
 
 ROUNDS = 3
 #: Where the weights start. The data moves each of them, by up to `LONGEST_STEP` times a round.
@@ -27,9 +31,16 @@ DISTANCE_EDGES = (0, 1, 2, 4)
 MOST_KEPT = 2**22
 
 
-def _flat(matrices: ComplexArray) -> RealArray:
-    """Hermitian (blocks, N, N) as real rows, whose inner products are the traces of products."""
-    return np.ascontiguousarray(matrices).reshape(len(matrices), -1).view(float)
+def pack(matrices: ComplexArray) -> RealArray:
+    """From Hermitian (blocks, N, N) to the form of `left_out`, with zeros for the spare lanes."""
+    return padded((matrices.real + matrices.imag).reshape(len(matrices), -1).T, 1)
+
+
+def unpack(packed: RealArray, blocks: int) -> ComplexArray:
+    halves = (packed[:, :blocks].T / 2).reshape(blocks, isqrt(len(packed)), -1)
+    matrices = np.empty(halves.shape, dtype=complex)
+    matrices.real, matrices.imag = halves + halves.swapaxes(1, 2), halves - halves.swapaxes(1, 2)
+    return matrices
 
 
 def _step(seen: RealArray, expected: RealArray) -> RealArray:
@@ -39,11 +50,7 @@ def _step(seen: RealArray, expected: RealArray) -> RealArray:
 
 
 class _Directions:
-    """Steering vectors as (N, directions) columns, and the two products that are taken with them.
-
-    The sum of a Hermitian matrix's real and imaginary parts holds all of it. With each a a^H in
-    that form, both products are real, and a quarter of the work.
-    """
+    """Steering vectors as (N, directions) columns, and the products with each packed a a^H."""
 
     def __init__(self, atoms: ComplexArray) -> None:
         self._atoms, self._elements = atoms, len(atoms)
@@ -57,18 +64,14 @@ class _Directions:
             outer = left @ np.stack([rows.real, rows.imag], axis=1)
             yield slice(start, start + step), outer.reshape(len(rows), -1)
 
-    def covariances(self, powers: RealArray) -> ComplexArray:
-        """(blocks, N, N): the sum of p a a^H, for (blocks, directions) powers."""
-        sums = sum(powers[:, part] @ outer for part, outer in self._kept or self._pieces())
-        halves = np.reshape(sums, (-1, self._elements, self._elements)) / 2
-        result = np.empty(halves.shape, dtype=complex)
-        result.real, result.imag = halves + halves.swapaxes(1, 2), halves - halves.swapaxes(1, 2)
-        return result
+    def sums(self, powers: RealArray) -> RealArray:
+        """The packed sum of p a a^H, for each row of (blocks, directions) powers."""
+        each = (outer.T @ powers[:, part].T for part, outer in self._kept or self._pieces())
+        return reduce(np.add, each)
 
-    def beams(self, matrices: ComplexArray) -> RealArray:
-        """(blocks, directions): a^H M a, for Hermitian (blocks, N, N) matrices."""
-        packed = (matrices.real + matrices.imag).reshape(len(matrices), -1)
-        return np.hstack([packed @ outer.T for _, outer in self._kept or self._pieces()])
+    def beams(self, packed: RealArray) -> RealArray:
+        """(matrices, directions): a^H M a."""
+        return np.vstack([outer @ packed for _, outer in self._kept or self._pieces()]).T
 
 
 @dataclass
@@ -112,41 +115,32 @@ class _Mixture:
         each = np.tile(waves, (blocks, 1))
         return cls(_Directions(atoms), kinds, smoothing, near, near, each, waves, white)
 
-    def covariances(self, moments: ComplexArray) -> ComplexArray:
-        """(blocks, N, N), noise included."""
-        elements = moments.shape[1]
-        total = (self.neighbours @ _flat(moments)).view(complex).reshape(-1, elements, elements)
-        total += self.directions.covariances(self.waves)
-        total[:, np.arange(elements), np.arange(elements)] += 1 + self.white
-        return np.asarray(total)
+    def interference(self, moments: RealArray) -> RealArray:
+        """Each block's covariance less the noise. It is packed, as the moments are."""
+        total = self.directions.sums(padded(self.waves.T, 1).T)
+        total += moments @ padded(self.neighbours.T)
+        total[:: isqrt(len(total)) + 1] += self.white
+        return total
 
-    def learn(self, snapshots: ComplexArray, cleaned: ComplexArray, moments: ComplexArray) -> None:
+    def learn(self, snapshots: RealArray, cleaned: RealArray, moments: RealArray) -> None:
         """Multiply each weight by  sum z^H M z / sum trace(Q M),  which is 1 at the maximum.
 
         M is the weight's matrix. Q is the inverse of the covariance without the snapshot y that is
-        being predicted, which the Sherman-Morrison formula gives; z = Q y.
+        being predicted, and z = Q y. The snapshots are `left_out.in_lanes`.
         """
-        count, own = snapshots.shape[2], np.diag_indices(len(snapshots))
-        inverse = np.linalg.inv(self.covariances(moments))
-        pulled = inverse @ cleaned
-        leverage = (cleaned.conj() * pulled).sum(axis=1).real
-        weight = self.neighbours[own][:, None] / count
-        undo = weight / np.maximum(1 - weight * leverage, 1e-9)
-        surprises = (
-            inverse @ snapshots + pulled * (undo * (pulled.conj() * snapshots).sum(1))[:, None]
-        )
-        seen, expected = (
-            surprises @ adjoint(surprises),
-            count * inverse + (pulled * undo[:, None]) @ adjoint(pulled),
+        blocks, terms = self.neighbours.shape
+        sums, own_parts = np.zeros((len(moments), 2 * whole(blocks))), np.zeros(2 * whole(blocks))
+        own_weights = padded(self.neighbours.diagonal(), 1)
+        left_out.predict(
+            self.interference(moments), snapshots, cleaned, own_weights, sums, own_parts
         )
 
-        near_seen, near_expected = (_flat(part) @ _flat(moments).T for part in (seen, expected))
-        near_seen[own] -= power((cleaned.conj() * surprises).sum(axis=1)).sum(axis=1) / count
-        near_expected[own] -= (leverage + undo * leverage**2).sum(axis=1) / count
-        near_seen, near_expected = (
-            self.neighbours * near_seen.clip(0),
-            self.neighbours * near_expected.clip(0),
-        )
+        def halves(rows: RealArray) -> RealArray:
+            return rows.reshape(2, whole(blocks), *rows.shape[1:])[:, :blocks]
+
+        near = halves(sums.T @ moments[:, :terms])
+        near[:, range(blocks), range(blocks)] -= halves(own_parts)
+        near_seen, near_expected = self.neighbours * np.maximum(near, 0)
         by_kind = (
             np.bincount(self.kinds.ravel(), part.ravel()) for part in (near_seen, near_expected)
         )
@@ -155,10 +149,9 @@ class _Mixture:
             self.neighbours * near_seen + NEIGHBOUR_INERTIA * self.usual_neighbours
         ) / (near_expected + NEIGHBOUR_INERTIA)
 
-        waves_seen = self.waves * self.directions.beams(seen).clip(0)
-        waves_expected = self.waves * self.directions.beams(expected)
-        sums = waves_seen.sum() + 1e-300, waves_expected.sum()
-        hurry = _step(*sums) * sums[1] / sums[0]
+        waves_seen, waves_expected = self.waves * np.maximum(halves(self.directions.beams(sums)), 0)
+        totals = waves_seen.sum() + 1e-300, waves_expected.sum()
+        hurry = _step(*totals) * totals[1] / totals[0]
         self.usual_waves = (
             hurry * self.usual_waves * waves_seen.sum(0) / (waves_expected.sum(0) + 1e-12)
         )
@@ -166,18 +159,22 @@ class _Mixture:
             hurry * self.smoothing @ (self.waves * waves_seen) + WAVE_INERTIA * self.usual_waves
         ) / (self.smoothing @ waves_expected + WAVE_INERTIA)
 
-        traces = (self.white * np.einsum("bnn->", part).real for part in (seen, expected))
-        self.white *= float(_step(*traces))
+        traces = halves(sums[:: isqrt(len(sums)) + 1].sum(axis=0)).sum(axis=1)
+        self.white *= float(_step(*self.white * traces))
 
 
 def _cleaned(
-    snapshots: ComplexArray, past: ComplexArray | None, covariance: ComplexArray
-) -> tuple[ComplexArray, ComplexArray]:
-    """Through the Wiener filter for that covariance: the snapshots, and each block's moment."""
-    wiener = np.eye(snapshots.shape[1]) - np.linalg.inv(covariance)
-    cleaned = wiener @ snapshots
-    moments = cleaned @ adjoint(cleaned) / snapshots.shape[2]
-    return cleaned, moments if past is None else np.concatenate([moments, wiener @ past @ wiener])
+    snapshots: RealArray, past: ComplexArray | None, interference: RealArray
+) -> tuple[RealArray, RealArray]:
+    """Through each block's Wiener filter: the snapshots, and the moments, with the past's last."""
+    cleaned, moments = np.empty(snapshots.shape), np.zeros(interference.shape)
+    left_out.clean(interference, snapshots, cleaned, moments)
+    if past is None:
+        return cleaned, moments
+    identity = np.eye(past.shape[1])
+    wiener = identity - np.linalg.inv(unpack(interference, len(past)) + identity)
+    both = np.hstack([moments[:, : len(past)], pack(wiener @ past @ wiener)[:, : len(past)]])
+    return cleaned, padded(both, 1)
 
 
 def pool(
@@ -198,11 +195,17 @@ def pool(
     identity = np.eye(elements)
     # One step from the array's model toward the data, for whatever that model leaves out.
     wiener = identity - np.linalg.inv(from_spectrum(atoms, spectrum) + identity)
-    cleaned, moments = _cleaned(snapshots, past, wiener @ sample @ wiener + wiener + identity)
+    shared = np.repeat(
+        pack((wiener @ sample @ wiener + wiener)[None])[:, :1], whole(blocks), axis=1
+    )
+    given = left_out.in_lanes(snapshots)
+    cleaned, moments = _cleaned(given, past, shared)
     lit = spectrum >= min(spectrum.max(), 1e-300)  # A weight of zero stays so.
     mixture = _Mixture.start(atoms[:, lit], spectrum[lit], blocks, count, trust)
     for _ in range(ROUNDS):
-        mixture.learn(snapshots, cleaned, moments)
+        mixture.learn(given, cleaned, moments)
     # Each block's own covariance is now the better guide to what is noise in it.
-    moments = _cleaned(snapshots, past, mixture.covariances(moments))[1]
-    return mixture.covariances(moments)
+    moments = _cleaned(given, past, mixture.interference(moments))[1]
+    covariances = mixture.interference(moments)
+    covariances[:: elements + 1] += 1
+    return unpack(covariances, blocks)

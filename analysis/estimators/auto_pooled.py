@@ -3,7 +3,7 @@
 import numpy as np
 
 from analysis.arrays import adjoint, from_spectrum
-from analysis.covariance import mixture, spectrum
+from analysis.covariance import spectrum
 from analysis.covariance.dictionary import dictionary
 from analysis.estimators.interface import Estimator, Slot
 
@@ -14,6 +14,8 @@ MOST_BLOCKS = 48
 
 
 def _on_blocks(slot: Slot) -> list[np.ndarray]:
+    from analysis.covariance import mixture  # It loads the compiler.
+
     live, ideal = slot.blocks[0].element_gains > 0, dictionary(slot.blocks[0], slot.manifold)
     snapshots = slot.snapshots[:, live]
     blocks, _, count = snapshots.shape

@@ -53,3 +53,21 @@ def columns_in_lanes(matrix: ComplexArray) -> LanesArray:
             numbers[t // WIDTH, place] = matrix[n, t].real
             numbers[t // WIDTH, place + WIDTH] = matrix[n, t].imag
     return each
+
+
+@inner
+def invert_each(lower: LanesArray) -> None:
+    """Replace the factor L by the lower triangle of (L L^H)^-1."""
+    size = len(lower)
+    for j in range(size):  # Column j of the inverse of L goes into row j, from the diagonal on.
+        for i in range(j + 1, size):
+            total = spread(0j)
+            for k in range(j, i):
+                total -= lower[i, k] * lower[j, k]
+            lower[j, i] = total * real(lower[i, i])
+    for j in range(size):
+        for i in range(j, size):
+            total = spread(0j)
+            for k in range(i, size):
+                total += conj(lower[i, k]) * lower[j, k]
+            lower[i, j] = total

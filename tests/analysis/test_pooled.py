@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 
 import analysis
 from analysis.arrays import complex_normal, from_spectrum
-from analysis.covariance.mixture import _Mixture
+from analysis.covariance.left_out import in_lanes
+from analysis.covariance.mixture import _Mixture, pack, unpack
 from analysis.covariance.spectrum import refit_elements
 from analysis.geometry import steering
 from tests.benchmarks.pooling import SEQUENCES, points, sequence, with_and_without_memory
@@ -51,7 +52,7 @@ def test_the_mixtures_rule_is_the_gradient_of_the_leave_one_out_likelihood(rng):
     moments = snapshots @ snapshots.conj().swapaxes(1, 2) / 2
     mixture = _Mixture.start(atoms, rng.random(7), 3, 2, 0)
     seen = expected = 0
-    for block, covariance in enumerate(mixture.covariances(moments)):
+    for block, covariance in enumerate(unpack(mixture.interference(pack(moments)), 3) + np.eye(5)):
         for one in snapshots[block].T:
             own = mixture.neighbours[block, block] / 2 * np.outer(one, one.conj())
             inverse = np.linalg.inv(covariance - own)
@@ -60,7 +61,7 @@ def test_the_mixtures_rule_is_the_gradient_of_the_leave_one_out_likelihood(rng):
                 expected + np.trace(inverse).real,
             )
     white = mixture.white
-    mixture.learn(snapshots, snapshots, moments)
+    mixture.learn(in_lanes(snapshots), in_lanes(snapshots), pack(moments))
     assert mixture.white == pytest.approx(
         white * ((white * seen + 1) / (white * expected + 1)) ** 1.5
     )
