@@ -40,6 +40,12 @@ def from_spectrum(vectors: ComplexArray, values: RealArray) -> ComplexArray:
     return matrix
 
 
+def plus_diagonal(matrix: ComplexArray, values: RealArray | float) -> ComplexArray:
+    """Add them to the diagonal of a square matrix that is the caller's to change, and return it."""
+    matrix.flat[:: len(matrix) + 1] += values
+    return matrix
+
+
 def positive_part(hermitian: ComplexArray, floor: float = 0.0) -> ComplexArray:
     """The same matrix, with its eigenvalues raised to `floor`."""
     values, vectors = np.linalg.eigh(hermitian)

@@ -132,27 +132,38 @@ def estimate_slot(
         (given.element_gains[order], given.noise_rms[order]),
         placed or UniformLine(given.elements),
     )
-    blocks = tuple(
-        Observation(one[order] * (1 / levels[1])[:, None], *levels, placed) for one in frame
-    )
+    whitened = frame[:, order] * (1 / levels[1])[:, None]
+    blocks = tuple(Observation(one, *levels, placed) for one in whitened)
     check_suit([chosen], array, hybrid=False)
     paths = None if paths is None else check_paths(paths, given.live_elements)
     table = None if manifold is None else _checked_manifold(manifold, given.elements)[order]
-    slot = Slot(array, blocks, None, paths, eta, solver, regularize, manifold=table)
-    slot = replace(slot, true_phase_shifts=phase_shifts)
+    slot = Slot(
+        array,
+        blocks,
+        None,
+        paths,
+        eta,
+        solver,
+        regularize,
+        true_phase_shifts=phase_shifts,
+        manifold=table,
+    )
     tuning, *others = chosen.tunings(slot)
     if others and given.count > 1:
         trial = replace(slot, _shared={})
         tuning = max(
             tuning, *others, key=lambda one: _held_out_sinr(chosen, replace(trial, tuning=one))
         )
-    back, fits = np.argsort(order), chosen.run(replace(slot, tuning=tuning))
-    coloured = [blocks[0].colour(fit.covariance)[back][:, back] for fit in fits]
+    fits = chosen.run(slot if tuning is None else replace(slot, tuning=tuning))
+    coloured = blocks[0].colour(np.array([fit.covariance for fit in fits]))
+    if positions is not None:
+        back = np.argsort(order)
+        coloured = coloured[:, back[:, None], back]
     each = (
-        replace(fit, covariance=one, _snapshots=None)
+        replace(fit, covariance=one.copy(), _snapshots=None)
         for fit, one in zip(fits, coloured, strict=True)
     )
-    return SlotEstimate(np.array(coloured), tuple(each))
+    return SlotEstimate(coloured, tuple(each))
 
 
 def _checked(snapshots: ArrayLike, weights: ArrayLike) -> tuple[ComplexArray, ComplexArray]:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analysis.arrays import ComplexArray, RealArray, power, sample_covariance
+from analysis.arrays import ComplexArray, RealArray, adjoint, power, sample_covariance
 from analysis.errors import AnalysisError
 from analysis.geometry import PlacedArray, steering
 
@@ -64,12 +64,14 @@ class Observation:
                 f"noise_power has shape {noise.shape}. "
                 f"Give one number, or one for each of the {len(checked)} elements."
             )
-        noise = np.broadcast_to(noise, len(checked))
-        if not (noise > 0).all() or np.isfinite(noise).sum() < 2:
+        noise = np.full(len(checked), noise)
+        if not noise.min() > 0 or np.count_nonzero(noise < np.inf) < 2:
             raise AnalysisError("noise_power must be above zero, and finite on 2 elements or more.")
         rms = np.sqrt(noise)
         gains = rms.min() / rms
-        return cls(checked * (1 / rms)[:, None], gains / np.sqrt(np.mean(gains**2)), rms, placed)
+        return cls(
+            checked * (1 / rms)[:, None], gains * (len(rms) / (gains @ gains)) ** 0.5, rms, placed
+        )
 
     @property
     def elements(self) -> int:
@@ -113,9 +115,18 @@ class Observation:
         root: ComplexArray = vectors[:, :rank][:, excess > 0] * np.sqrt(excess[excess > 0])
         return root
 
+    def with_dead_elements(self, covariances: ComplexArray) -> ComplexArray:
+        """From the live elements' covariances, (..., live, live); the rest get just the noise."""
+        if covariances.shape[-1] == self.elements:
+            return covariances
+        (live,) = self.element_gains.nonzero()
+        whole = np.tile(np.eye(self.elements, dtype=complex), (*covariances.shape[:-2], 1, 1))
+        whole[..., live[:, None], live] = covariances
+        return whole
+
     def colour(self, covariance: ComplexArray) -> ComplexArray:
-        """A whitened covariance in the caller's units; zero in the rows of elements left out."""
+        """Whitened covariances in the caller's units; zero in the rows of elements left out."""
         rms = np.where(self.element_gains > 0, self.noise_rms, 0.0)
-        coloured = covariance * np.outer(rms, rms)
-        hermitian: ComplexArray = (coloured + coloured.conj().T) / 2
-        return hermitian
+        halved = covariance * (0.5 * rms[:, None] * rms)
+        halved += adjoint(halved)
+        return np.asarray(halved)

@@ -38,8 +38,9 @@ def highest_peak(values: ComplexArray, oversampling: int = 4) -> float:
 
 def circular_maxima(spectrum: RealArray) -> IntArray:
     """Indices of the local maxima of a periodic spectrum, highest first."""
-    peaks = np.flatnonzero((spectrum > np.roll(spectrum, 1)) & (spectrum >= np.roll(spectrum, -1)))
-    return peaks[np.argsort(-spectrum[peaks])]
+    ring = np.concatenate([spectrum[-1:], spectrum, spectrum[:1]])
+    (peaks,) = ((spectrum > ring[:-2]) & (spectrum >= ring[2:])).nonzero()
+    return np.asarray(peaks[(-spectrum[peaks]).argsort()])
 
 
 def lobes(spectrum: RealArray) -> tuple[RealArray, RealArray]:
@@ -47,5 +48,5 @@ def lobes(spectrum: RealArray) -> tuple[RealArray, RealArray]:
     near = circular_maxima(spectrum)[:, None] + np.arange(-2, 3)
     weights = spectrum[near % len(spectrum)]
     totals = weights.sum(axis=1)
-    order = np.argsort(-totals)
+    order = (-totals).argsort()
     return (weights * near).sum(axis=1)[order] / totals[order] / len(spectrum), totals[order]

@@ -4,6 +4,8 @@ Eigenvalues cannot tell: the rays of one interferer are coherent, and T snapshot
 of them. So plane waves are fitted one by one, until the strongest beam that is left could be noise.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from analysis.observation import Observation
@@ -11,13 +13,18 @@ from analysis.observation import Observation
 FALSE_ALARM = 0.3  # Generous, because a missed path costs more throughput than a spurious one.
 
 
-def count_paths(observation: Observation) -> int:
+@lru_cache(maxsize=256)
+def _threshold(elements: int, count: int) -> float:
     from scipy.special import gammainccinv
 
+    # A search off the grid has about three independent tries to a beamwidth.
+    return float(gammainccinv(count, FALSE_ALARM / (3 * elements)))
+
+
+def count_paths(observation: Observation) -> int:
     from analysis.angles.plane_waves import fit_plane_waves  # It loads the compiler.
 
-    # A search off the grid has about three independent tries to a beamwidth.
-    threshold = float(gammainccinv(observation.count, FALSE_ALARM / (3 * observation.elements)))
+    threshold = _threshold(observation.elements, observation.count)
     columns = observation.snapshots
     if observation.count > observation.elements:
         columns = np.linalg.qr(columns.T).R.T  # Fewer, with the same energy in every beam.

@@ -6,6 +6,7 @@ from analysis.arrays import ComplexArray, RealArray
 from analysis.compiled import compiled, inner
 from analysis.kernels.dense import invert, product
 from analysis.kernels.eigenvalues import reveal_eigenvalues
+from analysis.kernels.hermitian import eigh
 from analysis.kernels.storage import whole, zeros
 
 
@@ -38,13 +39,13 @@ def _fill_shift(shift: ComplexArray, basis: RealArray) -> None:
 
 
 @compiled
-def _atoms(values: RealArray, vectors: RealArray, shift: ComplexArray, found: RealArray) -> None:
+def _atoms(values: RealArray, vectors: ComplexArray, shift: ComplexArray, found: RealArray) -> None:
     """Fill in the phase shifts, and under them the weights, from the last of the eigenvectors."""
     elements, rank = len(values), len(shift)
     basis, atoms = zeros((elements, whole(rank))), zeros((elements, whole(rank)))
     for n in range(elements):
         for k in range(rank):
-            basis[n, k] = vectors[n, elements - rank + k]
+            basis[n, k] = vectors[n, elements - rank + k].real
     _fill_shift(shift, basis)
     reveal_eigenvalues(shift)
     for k in range(rank):
@@ -69,8 +70,8 @@ def decompose(toeplitz: ComplexArray, negligible: float) -> tuple[RealArray, Rea
     A matrix of full rank has many decompositions; this gives that of Q less its smallest
     eigenvalue, which has N - 1 atoms.
     """
-    # The unitary map of `analysis.kernels.line` makes it real, which halves the work.
-    values, vectors = np.linalg.eigh(toeplitz.real + toeplitz.imag[:, ::-1])
+    # The unitary map of `analysis.kernels.line` makes it real, and so its eigenvectors.
+    values, vectors = eigh(toeplitz.real + toeplitz.imag[:, ::-1])
     rank = np.count_nonzero(values > values[0] + negligible)
     found = np.zeros((2, rank))
     _atoms(values, vectors, np.empty((rank, rank), complex), found)

@@ -3,9 +3,11 @@
 A complex vector is held as its real parts over its imaginary parts, so that all the work is real.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from analysis.arrays import ComplexArray, RealArray
+from analysis.arrays import ComplexArray, IntArray, RealArray
 from analysis.compiled import compiled, inner
 from analysis.kernels.dense import (
     add_upper_product,
@@ -16,6 +18,9 @@ from analysis.kernels.dense import (
     put_columns,
 )
 from analysis.kernels.storage import as_lanes, whole, zeros
+
+#: The ratios that a stride follows in full. Beyond them, the next round would differ too much.
+FOLLOWED = (0.25, 2.0)
 
 
 @inner
@@ -38,7 +43,7 @@ def _fill_model(matrix: RealArray, rows: RealArray, powers: RealArray) -> None:
 
 @compiled
 def _learn(
-    atoms: ComplexArray, roots: ComplexArray, powers: RealArray, rounds: int, pruned: float
+    atoms: ComplexArray, roots: ComplexArray, powers: RealArray, strides: IntArray, pruned: float
 ) -> None:
     views, length, live = atoms.shape
     half, count = whole(length), roots.shape[2]
@@ -58,7 +63,7 @@ def _learn(
     places, strengths = zeros(live), zeros(live)
     for m in range(live):
         places[m], strengths[m], powers[m] = m, powers[m], 0.0
-    for _ in range(rounds):
+    for stride in strides:
         for m in range(live - 1, -1, -1):
             if not strengths[m] > pruned:  # The last live atom takes its place.
                 live -= 1
@@ -81,28 +86,37 @@ def _learn(
                 seen[m] += found[m]
                 expected[m] += lengths[m]
         for m in range(live):
-            strengths[m] *= seen[m] / expected[m] if expected[m] > 0 else 1.0
+            ratio = seen[m] / expected[m] if expected[m] > 0 else 1.0
+            strengths[m] *= ratio
+            for _ in range(1, stride):
+                strengths[m] *= min(max(ratio, FOLLOWED[0]), FOLLOWED[1])
     for m in range(live):
         powers[int(places[m])] = strengths[m]
 
 
 def learn_spectrum(
-    atoms: ComplexArray, roots: ComplexArray, start: RealArray, rounds: int, pruned: float = 0.0
+    atoms: ComplexArray,
+    roots: ComplexArray,
+    start: RealArray,
+    strides: Sequence[int],
+    pruned: float = 0.0,
 ) -> RealArray:
     """Powers that raise the likelihood of  S ~ C = I + sum_m p_m a_m a_m^H,  in every view.
 
     atoms: the a_m as each independent view sees them, (views, length, directions). A digital array
         has one view, and a hybrid one has its dwells.
     roots: (views, length, any), columns whose outer products sum to each view's S.
+    strides: for each round, how often its factor is applied. Neighbouring directions trade power
+        slowly and steadily, so a stride of 3 between two of 1 saves two rounds.
     pruned: a power that falls to this becomes zero, and costs no more time.
-    Each round multiplies p_m by a^H C^-1 S C^-1 a / a^H C^-1 a, which is 1 at a maximum.
+    The factor for p_m is a^H C^-1 S C^-1 a / a^H C^-1 a, which is 1 at a maximum.
     """
     powers = np.array(start, float)
     _learn(
         np.array(atoms, complex, order="C"),
         np.array(roots, complex, order="C"),
         powers,
-        rounds,
+        np.array(strides),
         pruned,
     )
     return powers

@@ -37,7 +37,9 @@ def pack(matrices: ComplexArray) -> RealArray:
 
 
 def unpack(packed: RealArray, blocks: int) -> ComplexArray:
-    halves = (packed[:, :blocks].T / 2).reshape(blocks, isqrt(len(packed)), -1)
+    halves = np.multiply(packed[:, :blocks].T, 0.5, order="C").reshape(
+        blocks, isqrt(len(packed)), -1
+    )
     matrices = np.empty(halves.shape, dtype=complex)
     matrices.real, matrices.imag = halves + halves.swapaxes(1, 2), halves - halves.swapaxes(1, 2)
     return matrices

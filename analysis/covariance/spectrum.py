@@ -5,32 +5,33 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.arrays import ComplexArray, RealArray, from_spectrum, power
+from analysis.covariance.angular_spectrum import learn_spectrum
+from analysis.kernels.hermitian import eigh
 
 #: The gain and phase error that is expected of a calibrated element, rms, in nepers and radians.
 ELEMENT_ERROR = 0.05
 #: Earlier frames count not at all below the first of these skills, and in full from the second.
 SKILL_RANGE = (0.45, 0.7)
-QUICK_ROUNDS = 6
+QUICK_STRIDES = (1,) * 6
 PRUNED = 1e-3  # Of the noise power. A direction that has fallen this low does not come back.
 
 
 def square_root(covariance: ComplexArray) -> ComplexArray:
     """Columns whose outer products sum to the covariance."""
-    values, vectors = np.linalg.eigh(covariance)
+    values, vectors = eigh(covariance)
     kept = values >= 1e-12 * values[-1]
     return np.asarray(vectors[:, kept] * np.sqrt(values[kept].clip(0)))
 
 
-def learn(atoms: ComplexArray, root: ComplexArray, rounds: int) -> RealArray:
+def learn(atoms: ComplexArray, root: ComplexArray, strides: tuple[int, ...]) -> RealArray:
     """The power in each of the unit-length (N, directions) atoms, by sparse Bayesian learning.
 
     root: columns whose outer products sum to the sample covariance, in unit noise.
+    strides: as for `learn_spectrum`.
     """
-    from analysis.covariance.angular_spectrum import learn_spectrum  # It loads the compiler.
-
     beams = power(atoms.conj().T @ root).sum(axis=1)
     powers = np.maximum(beams - 1, 0.05) * len(atoms) / len(beams)
-    return learn_spectrum(atoms[None], root[None], powers, rounds, PRUNED)
+    return learn_spectrum(atoms[None], root[None], powers, strides, PRUNED)
 
 
 def refit_elements(
@@ -58,8 +59,8 @@ def _gain_over_white(atoms: ComplexArray, earlier: ComplexArray, sample: Complex
 
     It is blended with white interference as far as that helps, so a miss costs nothing.
     """
-    model = from_spectrum(atoms, learn(atoms, square_root(earlier), QUICK_ROUNDS))
-    values, vectors = np.linalg.eigh(model)
+    model = from_spectrum(atoms, learn(atoms, square_root(earlier), QUICK_STRIDES))
+    values, vectors = eigh(model)
     seen = (vectors.conj() * (sample @ vectors)).sum(axis=0).real
     shape, level = values.clip(0) / max(values.mean(), 1e-9), max(seen.mean() - 1, 0.01)
     white = np.append(0, np.geomspace(1e-4, 1, 13))[:, None]

@@ -3,9 +3,7 @@
 import numpy as np
 
 from analysis.arrays import from_spectrum
-from analysis.covariance.auto import estimate
 from analysis.covariance.dictionary import dictionary
-from analysis.covariance.spectrum import Past, Recalled
 from analysis.estimators import pbce_beam
 from analysis.estimators.interface import Estimate, Estimator, Slot
 from analysis.geometry import PlacedArray, steering
@@ -13,6 +11,9 @@ from analysis.hybrid import angles, auto
 
 
 def _on_blocks(slot: Slot) -> list[Estimate]:
+    from analysis.covariance.auto import estimate  # These load the compiler.
+    from analysis.covariance.spectrum import Past, Recalled
+
     first, past = slot.blocks[0], Recalled()
     atoms, live = dictionary(first, slot.manifold), first.element_gains > 0
     if slot.forgetting:

@@ -2,41 +2,42 @@
 
 import numpy as np
 
-from analysis.arrays import adjoint, from_spectrum
-from analysis.covariance import spectrum
+from analysis.arrays import adjoint, from_spectrum, sample_covariance
 from analysis.covariance.dictionary import dictionary
 from analysis.estimators.interface import Estimator, Slot
 
-SPECTRUM_ROUNDS = 12
+SPECTRUM_STRIDES = (1, 3, 1, 3, 1, 2, 1)
 ELEMENT_ROUNDS = 2
 #: A wider frame is pooled in sections, so that the time grows no faster than the blocks.
 MOST_BLOCKS = 48
 
 
 def _on_blocks(slot: Slot) -> list[np.ndarray]:
-    from analysis.covariance import mixture  # It loads the compiler.
+    from analysis.covariance import mixture, spectrum  # They load the compiler.
 
     live, ideal = slot.blocks[0].element_gains > 0, dictionary(slot.blocks[0], slot.manifold)
     snapshots = slot.snapshots[:, live]
     blocks, _, count = snapshots.shape
-    each = snapshots @ adjoint(snapshots) / count
-    past = slot.memory.setdefault("past", spectrum.Past(slot.forgetting)).recall(each, ideal)
-    sample, looks = past.joined(each.mean(axis=0)), blocks * count * (1 + past.frames)
+    sample, past = sample_covariance(np.hstack(list(snapshots))), spectrum.Recalled()
+    if slot.forgetting:
+        each = snapshots @ adjoint(snapshots) / count
+        past = slot.memory.setdefault("past", spectrum.Past(slot.forgetting)).recall(each, ideal)
+    sample, looks = past.joined(sample), blocks * count * (1 + past.frames)
 
     root, atoms, errors = spectrum.square_root(sample), ideal, np.zeros(len(ideal), dtype=complex)
-    powers = spectrum.learn(atoms, root, SPECTRUM_ROUNDS)
+    powers = spectrum.learn(atoms, root, SPECTRUM_STRIDES)
     for _ in range(ELEMENT_ROUNDS):
         errors = spectrum.refit_elements(errors, from_spectrum(atoms, powers), sample, looks)
         atoms = ideal * np.exp(errors)[:, None]
-        powers = spectrum.learn(atoms, root, SPECTRUM_ROUNDS)
+        powers = spectrum.learn(atoms, root, SPECTRUM_STRIDES)
 
     trust = min(past.frames, 1.0) ** 2
-    covariances = np.tile(np.eye(len(live), dtype=complex), (blocks, 1, 1))
+    covariances: list[np.ndarray] = []
     for section in np.array_split(np.arange(blocks), -(-blocks // MOST_BLOCKS)):
         earlier = None if past.blocks is None else past.blocks[section]
         pooled = mixture.pool(snapshots[section], earlier, trust, sample, atoms, powers)
-        covariances[np.ix_(section, live, live)] = pooled
-    return list(covariances)
+        covariances.extend(slot.blocks[0].with_dead_elements(pooled))
+    return covariances
 
 
 ESTIMATOR = Estimator(

@@ -161,7 +161,8 @@ class Estimator:
         method = self.on_blocks if slot.dwells is None else self.on_dwells
         if method is None:
             raise AnalysisError(self.obstacle(slot.array, slot.dwells is not None))
-        slot = slot if self.needs_truth else replace(slot, true_phase_shifts=None)
+        if slot.true_phase_shifts is not None and not self.needs_truth:
+            slot = replace(slot, true_phase_shifts=None)
         answers = run_guarded(self.name, method, slot) if self.family == "user" else method(slot)
         return [one if isinstance(one, Estimate) else Estimate(one) for one in answers]
 

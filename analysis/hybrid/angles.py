@@ -30,7 +30,7 @@ def learn_spectrum(dwells: Dwells, atoms: ComplexArray) -> RealArray:
     seen, (values, vectors) = dwells.beams @ atoms, np.linalg.eigh(dwells.covariances)
     start = np.full(atoms.shape[1], values.sum() / max(power(seen).sum(), 1e-300))
     roots = vectors * np.sqrt(values.clip(0))[:, None]
-    return angular_spectrum.learn_spectrum(seen, roots, start, SPECTRUM_ROUNDS)
+    return angular_spectrum.learn_spectrum(seen, roots, start, (1,) * SPECTRUM_ROUNDS)
 
 
 def _factors(elements: int, waves: RealArray) -> ComplexArray:

@@ -49,7 +49,7 @@ def _learn(
     seen, powers = whitener @ rows @ atoms, np.full(atoms.shape[1], level / atoms.shape[1])
     for _ in range(ALIGNMENTS):
         powers = learn_spectrum(
-            seen[None], whitener @ heard.reshape(1, -1, 1), powers, SPECTRUM_ROUNDS
+            seen[None], whitener @ heard.reshape(1, -1, 1), powers, (1,) * SPECTRUM_ROUNDS
         )
         prior = (atoms * powers) @ atoms.conj().T + floor
         heard = _align(heard, rows, prior, heard[None])[0][0]

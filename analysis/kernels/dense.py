@@ -58,21 +58,25 @@ def factor(matrix: RealArray, size: int) -> bool:
 
     False if A is not positive definite.
     """
-    wide, scale = as_lanes(matrix), 0.0
+    wide, scales = as_lanes(matrix), zeros(WIDTH)
     for band in range((size + WIDTH - 1) // WIDTH):
         top = band * WIDTH
         _add_band(wide, top, band, matrix, wide, top, -1.0)
-        for i in range(top, min(top + WIDTH, size)):
-            for group in range(band, wide.shape[1]):
-                row = wide[i, group]
-                for k in range(top, i):
-                    row -= matrix[k, i] * wide[k, group]
-                if group == band:
-                    pivot = lane(row, i - top)
-                    if not pivot > 0:
-                        return False
-                    scale = 1 / np.sqrt(pivot)
-                wide[i, group] = scale * row
+        for i in range(WIDTH):  # The block on the diagonal. Fixed counts let LLVM unroll it all.
+            row = wide[top + i, band]
+            for k in range(i):
+                row -= matrix[top + k, top + i] * wide[top + k, band]
+            pivot = lane(row, i) if top + i < size else 1.0
+            if not pivot > 0:
+                return False
+            scales[i] = 1 / np.sqrt(pivot)
+            wide[top + i, band] = scales[i] * row
+        for group in range(band + 1, wide.shape[1]):
+            for i in range(WIDTH):
+                row = wide[top + i, group]
+                for k in range(i):
+                    row -= matrix[top + k, top + i] * wide[top + k, group]
+                wide[top + i, group] = scales[i] * row
     return True
 
 
