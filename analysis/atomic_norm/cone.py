@@ -75,9 +75,9 @@ def synthesize(basis: Basis, spectrum: RealArray) -> RealArray:
         odd[elements - 1 - k], odd[elements - 1 + k] = -lags[2 * k + 1], lags[2 * k + 1]
     matrix = zeros((len(basis.columns), len(basis.columns)))
     for i in range(elements):
-        toeplitz, hankel = even[elements - 1 - i :], odd[i:]
+        start = max(elements - 1 - i, 0)
         for j in range(elements):
-            matrix[i, j] = toeplitz[j] + hankel[j]
+            matrix[i, j] = even[start + j] + odd[i + j]
     return matrix
 
 
@@ -87,10 +87,10 @@ def beam_powers(basis: Basis, matrix: RealArray) -> RealArray:
     elements = basis.elements
     even, odd = zeros(basis.size), zeros(basis.size)
     for i in range(elements):
-        toeplitz, hankel = even[elements - 1 - i :], odd[i:]
+        start = max(elements - 1 - i, 0)
         for j in range(elements):
-            toeplitz[j] += matrix[i, j]
-            hankel[j] += matrix[i, j]
+            even[start + j] += matrix[i, j]
+            odd[i + j] += matrix[i, j]
     sums = zeros(2 * elements)
     for k in range(elements):
         sums[2 * k] = even[elements - 1 + k] + (even[elements - 1 - k] if k else 0.0)
@@ -104,9 +104,9 @@ def between_points(basis: Basis, powers: RealArray) -> RealArray:
     finer = zeros(OVERSAMPLING * basis.size)
     total, interpolator = as_lanes(finer), as_lanes(basis.interpolator)
     for m in range(basis.size):
-        weight, shifted = powers[m], interpolator[basis.size - m :]
+        weight, start = powers[m], max(basis.size - m, 0)
         for n in range(basis.size):
-            total[n] += weight * shifted[n]
+            total[n] += weight * interpolator[start + n]
     return finer
 
 

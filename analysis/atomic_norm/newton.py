@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, RealArray, power
+from analysis.arrays import ComplexArray, RealArray
 from analysis.atomic_norm.cone import (
     OVERSAMPLING,
     Basis,
@@ -17,10 +17,10 @@ from analysis.atomic_norm.program import AtomicNormSolution, Program
 from analysis.atomic_norm.saddle import Problem, Saddle, evaluate
 from analysis.atomic_norm.step import Point, complementarity, step
 from analysis.compiled import compiled, inner
-from analysis.kernels.batched import columns_in_lanes
-from analysis.kernels.lanes import WIDTH, across, lane, squared
+from analysis.kernels.batched import columns_in_lanes, zero_matrices
+from analysis.kernels.lanes import WIDTH, across, lane, spread, squared
 from analysis.kernels.line import beams_of
-from analysis.kernels.storage import whole, zero_complex_lanes, zeros
+from analysis.kernels.storage import whole, zeros
 
 MAX_STEPS = 150
 # With gains this even, the Hessian of equal gains takes hardly more steps, and each costs far less.
@@ -78,31 +78,60 @@ def _start(problem: Problem, basis: Basis) -> Point:
 
 
 @inner
-def _problem(snapshots: ComplexArray, gains: RealArray, gamma: float) -> Problem:
+def _problem(snapshots: ComplexArray, gains: RealArray, eta: float) -> tuple[Problem, float]:
+    """With the longest snapshot scaled to length 1; and that length."""
     elements, count = snapshots.shape
-    each, mean, even = columns_in_lanes(snapshots), 0.0, True
-    for gain in gains:
-        mean, even = mean + gain / elements, even and gain >= EVEN_LOWEST
+    each, scale, mean, even = columns_in_lanes(snapshots), 0.0, 0.0, True
+    for group in range(len(each)):
+        energy = spread(0.0)
+        for n in range(elements):
+            energy += squared(each[group, n])
+        for t in range(WIDTH):
+            scale = max(scale, np.sqrt(lane(energy, t)))
+    for n in range(elements):
+        mean, even = mean + gains[n] / elements, even and gains[n] >= EVEN_LOWEST
+        for group in range(len(each)):
+            each[group, n] /= scale
     even = even and 1 - mean * mean <= EVEN_SPREAD * EVEN_SPREAD  # Their mean square is 1.
-    factors = zero_complex_lanes((len(each), elements, elements))
-    return Problem(each, count, gains, gamma, even, factors)
+    factors = zero_matrices(len(each), elements)
+    return Problem(each, count, gains, 2 * scale * (1 - eta) / (count * eta), even, factors), scale
+
+
+@inner
+def _fill_answer(
+    toeplitz: ComplexArray, denoised: ComplexArray, gains: RealArray, saddle: Saddle, scale: float
+) -> None:
+    elements, count = denoised.shape
+    for i in range(elements):
+        for j in range(i + 1):
+            entry = scale * complex(saddle.lags[2 * (i - j)], saddle.lags[2 * (i - j) + 1])
+            toeplitz[j, i], toeplitz[i, j] = entry.conjugate(), entry
+    for group in range(len(saddle.solved)):
+        for i in range(elements):
+            total = spread(0j)
+            for j in range(elements):
+                total += toeplitz[i, j] * (gains[j] * saddle.solved[group, j])
+            for t in range(group * WIDTH, min(group * WIDTH + WIDTH, count)):
+                denoised[i, t] = lane(total, t % WIDTH)
 
 
 @compiled
 def _iterate(
     snapshots: ComplexArray,
     gains: RealArray,
-    gamma: float,
+    eta: float,
     basis_fields: tuple[Any, ...],
     tolerance: float,
     toeplitz: ComplexArray,
-    solved: ComplexArray,
 ) -> tuple[float, float, int]:
-    """The objective at the best point, the lower bound and the steps. Fills in Q and the x_t.
+    """The objective at the best point, its lower bound, and the steps taken.
 
-    A plain tuple crosses into compiled code far faster than a named one.
+    It fills in Q, and puts the y_t in the snapshots' place. A plain tuple crosses into compiled
+    code far faster than a named one.
     """
-    problem, basis = _problem(snapshots, gains, gamma), Basis(*basis_fields)
+    (problem, scale), basis = _problem(snapshots, gains, eta), Basis(*basis_fields)
+    if scale == 0:
+        return 0.0, 0.0, 0
     at = _start(problem, basis)
     best = saddle = evaluate(problem, basis, at.spectrum, at.weights)
     best_upper, best_lower, steps = np.inf, 0.0, 0
@@ -117,37 +146,17 @@ def _iterate(
         if not sound:
             break
         saddle, steps = evaluate(problem, basis, at.spectrum, at.weights), steps + 1
-    for i in range(basis.elements):
-        for j in range(i + 1):
-            toeplitz[i, j] = complex(best.lags[2 * (i - j)], best.lags[2 * (i - j) + 1])
-            toeplitz[j, i] = toeplitz[i, j].conjugate()
-        for t in range(problem.snapshot_count):
-            solved[i, t] = lane(best.solved[t // WIDTH, i], t % WIDTH)
-    return best_upper, best_lower, steps
+    _fill_answer(toeplitz, snapshots, gains, best, scale)
+    return scale * eta / 2 * best_upper, scale * eta / 2 * best_lower, steps
 
 
 def solve(program: Program, tolerance: float) -> AtomicNormSolution:
     """Iterate until the duality gap is below `tolerance` times the objective."""
-    elements, count = program.snapshots.shape
-    scale = float(power(program.snapshots).sum(axis=0).max()) ** 0.5
-    toeplitz, solved = np.zeros((elements, elements), complex), np.zeros((elements, count), complex)
-    if scale == 0:
-        return AtomicNormSolution(0.0, toeplitz, solved, 0.0, True, 0)
-    gains = np.array(program.element_gains, dtype=float)
-    snapshots = np.divide(program.snapshots, scale, order="C", dtype=complex)
-    gamma = float(2 * scale * (1 - program.eta) / (count * program.eta))
-    basis = tuple(toeplitz_basis(elements))
+    denoised = np.array(program.snapshots, complex, order="C")
+    gains, elements = np.array(program.element_gains, float), len(denoised)
+    toeplitz, basis = np.zeros((elements, elements), complex), tuple(toeplitz_basis(elements))
     upper, lower, steps = _iterate(
-        snapshots, gains, gamma, basis, float(tolerance), toeplitz, solved
+        denoised, gains, float(program.eta), basis, float(tolerance), toeplitz
     )
-
-    toeplitz *= scale
-    unit = scale * program.eta / 2
-    return AtomicNormSolution(
-        objective=unit * upper,
-        toeplitz=toeplitz,
-        denoised=toeplitz @ (gains[:, None] * solved),
-        duality_gap=unit * max(upper - lower, 0.0),
-        converged=upper - lower <= tolerance * upper < np.inf,
-        iterations=steps,
-    )
+    converged = upper - lower <= tolerance * upper < np.inf
+    return AtomicNormSolution(upper, toeplitz, denoised, max(upper - lower, 0.0), converged, steps)

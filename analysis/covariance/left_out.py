@@ -8,7 +8,7 @@ import numpy as np
 
 from analysis.arrays import ComplexArray, RealArray
 from analysis.compiled import compiled, inner
-from analysis.kernels.batched import factor_each, invert_each, solve_each
+from analysis.kernels.batched import factor_each, invert_each, solve_each, zero_matrices
 from analysis.kernels.lanes import WIDTH, conj, imag, pair, positive, real, spread, squared
 from analysis.kernels.storage import (
     LanesArray,
@@ -81,7 +81,7 @@ def clean(
     """
     given, result = as_complex_lanes(snapshots), as_complex_lanes(cleaned)
     groups, count, size = given.shape
-    lower, shares = zero_complex_lanes((size, size)), zero_lanes(count)
+    lower, shares = zero_matrices(1, size)[0], zero_lanes(count)
     for group in range(groups):
         _factor(lower, as_lanes(interference), group)
         for t in range(count):
@@ -110,7 +110,7 @@ def predict(
     """
     given, own = as_complex_lanes(snapshots), as_complex_lanes(cleaned)
     groups, count, size = given.shape
-    lower, total, parts = zero_complex_lanes((size, size)), as_lanes(sums), as_lanes(own_parts)
+    lower, total, parts = zero_matrices(1, size)[0], as_lanes(sums), as_lanes(own_parts)
     pulled, surprises = zero_complex_lanes((count, size)), zero_complex_lanes((count, size))
     undo, ones = zero_lanes(count), zero_lanes(count)
     for group in range(groups):

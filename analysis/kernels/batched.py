@@ -9,21 +9,29 @@ from analysis.kernels.storage import LanesArray, as_floats, whole, zero_complex_
 
 
 @inner
+def zero_matrices(groups: int, size: int) -> LanesArray:
+    """Each has a spare column. Rows a power of two apart would compete for the cache."""
+    return zero_complex_lanes((groups, size, size + 1))
+
+
+@inner
 def factor_each(matrix: LanesArray) -> bool:
     """Replace the lower triangle by Cholesky's L, with the reciprocals on its diagonal.
 
     False if one of the eight is not positive definite.
     """
-    scale = spread(0.0)
+    scale, last = spread(0.0), len(matrix) - 1
     for j in range(len(matrix)):
-        for i in range(j, len(matrix)):
-            total = matrix[i, j]
+        for i in range(max(j, 0), len(matrix), 2):  # Two rows share what they load of row j.
+            next_ = max(min(i + 1, last), 0)
+            upper, lower = matrix[i, j], matrix[next_, j]
             for k in range(j):
-                total -= matrix[i, k] * conj(matrix[j, k])
+                shared = conj(matrix[j, k])
+                upper, lower = upper - matrix[i, k] * shared, lower - matrix[next_, k] * shared
             if i == j:
-                matrix[j, j] = scale = 1 / sqrt(real(total))
-            else:
-                matrix[i, j] = scale * total
+                scale = 1 / sqrt(real(upper))
+            matrix[i, j], matrix[next_, j] = scale * upper, scale * lower
+        matrix[j, j] = scale
     return bool(across(scale) < np.inf)  # A NaN spreads to the last pivot.
 
 

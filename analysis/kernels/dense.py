@@ -8,7 +8,7 @@ import numpy as np
 
 from analysis.arrays import RealArray
 from analysis.compiled import inner
-from analysis.kernels.lanes import WIDTH, across, lane, spread
+from analysis.kernels.lanes import WIDTH, lane, spread
 from analysis.kernels.storage import LanesArray, as_lanes, zeros
 
 
@@ -37,19 +37,25 @@ def _add_band(
 
 
 @inner
+def _add_product(total: RealArray, left: RealArray, right: RealArray, skew: int) -> None:
+    """skew: 1 leaves out the blocks below the diagonal, and 0 none."""
+    sums, wide = as_lanes(total), as_lanes(right)
+    for band in range(len(total) // WIDTH):
+        _add_band(sums, band * WIDTH, band * skew, left, wide, len(left), 1.0)
+
+
+@inner
 def product(left: RealArray, right: RealArray) -> RealArray:
     """left^T right. The number of their rows need not be whole."""
     total = zeros((left.shape[1], right.shape[1]))
-    for band in range(len(total) // WIDTH):
-        _add_band(as_lanes(total), band * WIDTH, 0, left, as_lanes(right), len(left), 1.0)
+    _add_product(total, left, right, 0)
     return total
 
 
 @inner
 def add_upper_product(total: RealArray, left: RealArray, right: RealArray) -> None:
     """Add left^T right, in the upper triangle and a little below it."""
-    for band in range(len(total) // WIDTH):
-        _add_band(as_lanes(total), band * WIDTH, band, left, as_lanes(right), len(left), 1.0)
+    _add_product(total, left, right, 1)
 
 
 @inner
@@ -84,16 +90,14 @@ def factor(matrix: RealArray, size: int) -> bool:
 def solve(upper: RealArray, size: int, vector: RealArray) -> RealArray:
     """(U^T U)^-1 vector, for the U that `factor` has left. The vector is used up."""
     wide, rest, answer = as_lanes(upper), as_lanes(vector), zeros(len(vector))
-    halfway, known = zeros(size), as_lanes(answer)
     for i in range(size):
-        halfway[i] = vector[i] * (1 / upper[i, i])
+        answer[i] = known = vector[i] * (1 / upper[i, i])
         for group in range(i // WIDTH, len(rest)):
-            rest[group] -= halfway[i] * wide[i, group]
+            rest[group] -= known * wide[i, group]
     for i in range(size - 1, -1, -1):
-        total = spread(0.0)
-        for group in range(i // WIDTH, len(rest)):
-            total += wide[i, group] * known[group]
-        answer[i] = (halfway[i] - across(total)) * (1 / upper[i, i])
+        answer[i] = known = answer[i] * (1 / upper[i, i])
+        for k in range(i):
+            answer[k] -= upper[k, i] * known
     return answer
 
 
