@@ -18,7 +18,7 @@ from importlib import metadata
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-NOTICE = "Compiling the numerical code. This takes up to half a minute, and happens only once."
+NOTICE = "Compiling the numerical code. This takes 10 to 20 seconds, and happens only once."
 _IMPORT = re.compile(rb"^from ((?:analysis|testbed)\.[\w.]+) import", re.MULTILINE)
 
 

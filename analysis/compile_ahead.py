@@ -1,23 +1,38 @@
-"""Compiling the solver in the background, while a command does its other work.
+"""Compiling the estimators in the background, while a command does its other work.
 
-It takes longer than all the other compiled code together. That is compiled when it is first called,
-on the other core.
+The solver takes as long as all the rest together, so each of the two gets a process. Whoever needs
+a function before it is ready waits for it.
 """
 
 import atexit
 import multiprocessing
 import subprocess
 import sys
+from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 
-from analysis import code_cache
+import numpy as np
 
-SOLVER = "analysis.atomic_norm.newton"
-_SCRIPT = (
-    f"import sys; sys.path.insert(0, {str(code_cache.ROOT)!r}); import analysis; "
-    "analysis.solve_atomic_norm([[1], [1j]], 0.5)"
-)
+from analysis import code_cache
+from analysis.estimators import built_in
+from analysis.estimators.interface import Estimator, Slot
+from analysis.geometry import UniformLine
+from analysis.observation import Observation
+
+SOLVER = "atomic_norm.newton"
+# Collecting the compiler's garbage would take a tenth of the time.
+_START = f"import gc, sys; gc.disable(); sys.path.insert(0, {str(code_cache.ROOT)!r}); "
+
+
+@cache
+def warm_up(name: str, solver: str = "newton") -> None:
+    """Load a built-in estimator's compiled code, so that no estimate is charged for that."""
+    block = Observation.whiten(9 * np.exp(1j * np.arange(8)).reshape(4, 2), 1.0)
+    slot = Slot(UniformLine(4), (block,), solver=solver, true_phase_shifts=[0.1])
+    estimator = built_in(name)
+    estimator.run(replace(slot, tuning=estimator.tunings(slot)[0]))
 
 
 def _end(process: "subprocess.Popen[bytes]") -> None:
@@ -25,13 +40,31 @@ def _end(process: "subprocess.Popen[bytes]") -> None:
     process.wait()
 
 
-@cache
-def compile_solver_ahead() -> None:
-    """Returns at once. Whoever needs the solver before it is ready waits for it."""
-    is_worker = multiprocessing.parent_process() is not None  # Its parent has seen to it.
-    if is_worker or code_cache.folder(SOLVER) is None or not code_cache.is_cold(SOLVER):
-        return
-    code_cache.announce()
+def _in_background(script: str) -> None:
     with suppress(OSError):  # Then it is compiled when it is first called.
-        command, quiet = [sys.executable, "-P", "-c", _SCRIPT], subprocess.DEVNULL
+        command, quiet = [sys.executable, "-P", "-c", _START + script], subprocess.DEVNULL
         atexit.register(_end, subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet))
+
+
+_asked: set[str] = set()
+
+
+def compile_ahead(estimators: Iterable[Estimator]) -> None:
+    """Start on what they need on a digital array, if no earlier run has. It returns at once."""
+    needs = {one.name: set(one._compiled) - _asked for one in estimators}
+    new = set[str]().union(*needs.values())
+    _asked.update(new)
+    is_worker = multiprocessing.parent_process() is not None  # Its parent has seen to it.
+    if not new or is_worker or code_cache.folder(__name__) is None:
+        return
+    cold = {module for module in new if code_cache.is_cold(f"analysis.{module}")}
+    if cold:
+        code_cache.announce()
+    if SOLVER in cold:
+        _in_background("import analysis; analysis.solve_atomic_norm([[1], [1j]], 0.5)")
+    # Those that would wait for the solver come last.
+    names = sorted(
+        (n for n in needs if needs[n] & cold - {SOLVER}), key=lambda n: SOLVER in needs[n]
+    )
+    if names:
+        _in_background(f"from {__name__} import warm_up; [warm_up(name) for name in {names}]")

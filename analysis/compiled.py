@@ -13,7 +13,12 @@ from analysis import code_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # Free to reorder sums, so that loops use vector instructions; NaN and infinity keep their meaning.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "fastmath": {"reassoc", "contract", "nsz"},
+}
 
 
 def _dispatcher(function: Function) -> Any:
@@ -67,5 +72,7 @@ class _InnerCompiler(Compiler):  # type: ignore[misc]
 
 def inner(function: Function) -> Function:
     """For a function that only compiled code calls: it is compiled and stored with its caller."""
-    hidden = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(pipeline_class=_InnerCompiler, **hidden, **_OPTIONS)(function))
+    return cast(
+        Function,
+        numba.njit(pipeline_class=_InnerCompiler, no_cpython_wrapper=True, **_OPTIONS)(function),
+    )

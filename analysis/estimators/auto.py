@@ -42,4 +42,10 @@ ESTIMATOR = Estimator(
     finds_angles=True,
     remembers=True,
     colour="#c4112f",
+    _compiled=(
+        "kernels.hermitian",
+        "covariance.angular_spectrum",
+        "covariance.strengths",
+        "angles.plane_waves",
+    ),
 )

@@ -50,4 +50,5 @@ ESTIMATOR = Estimator(
     needs_neighbours=True,
     remembers=True,
     colour="#e7298a",
+    _compiled=("kernels.hermitian", "covariance.angular_spectrum", "covariance.left_out"),
 )

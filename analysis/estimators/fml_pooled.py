@@ -4,19 +4,28 @@ from functools import cache
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, adjoint, from_spectrum, positive_part
+from analysis.arrays import ComplexArray, adjoint, from_spectrum, plus_diagonal
 from analysis.covariance.pooling import side_by_side, spans, widths
 from analysis.estimators.interface import Estimator, Slot
 
 
-def _raised(snapshots: ComplexArray) -> ComplexArray:
-    """Their sample covariance, with its eigenvalues raised to 1; from the shorter side."""
+def _raised(covariance: ComplexArray, snapshots: ComplexArray | None = None) -> ComplexArray:
+    """With its eigenvalues raised to 1. snapshots: the Y, if `covariance` is Y^H Y / T instead."""
+    from analysis.kernels.hermitian import eigh  # It loads the compiler.
+
+    values, vectors = eigh(covariance)
+    excess = np.maximum(values - 1, 0.0)
+    if snapshots is not None:
+        vectors, excess = snapshots @ vectors, excess / ((excess + 1) * len(values))
+    return plus_diagonal(from_spectrum(vectors, excess), 1.0)
+
+
+def _from_snapshots(snapshots: ComplexArray) -> ComplexArray:
+    """The eigenvalues come from the shorter side."""
     elements, count = snapshots.shape
     if count >= elements:
-        return positive_part(snapshots @ adjoint(snapshots) / count, floor=1.0)
-    values, vectors = np.linalg.eigh(adjoint(snapshots) @ snapshots / count)
-    shares = (1 - 1 / np.maximum(values, 1)) / count
-    return np.asarray(from_spectrum(snapshots @ vectors, shares) + np.eye(elements))
+        return _raised(snapshots @ adjoint(snapshots) / count)
+    return _raised(adjoint(snapshots) @ snapshots / count, snapshots)
 
 
 def _running_means(slot: Slot) -> ComplexArray:
@@ -34,9 +43,9 @@ def _on_blocks(slot: Slot) -> list[ComplexArray]:
     @cache
     def estimate(span: range) -> ComplexArray:
         if not remembers:
-            return _raised(side_by_side(snapshots, span))
+            return _from_snapshots(side_by_side(snapshots, span))
         means = slot.shared("running means", lambda: _running_means(slot))
-        return positive_part(means[span.start : span.stop].mean(axis=0), floor=1.0)
+        return _raised(means[span.start : span.stop].mean(axis=0))
 
     return [estimate(span) for span in spans(len(snapshots), width)]
 
@@ -55,4 +64,5 @@ ESTIMATOR = Estimator(
         for width in widths(*slot.snapshots.shape)
     ],
     colour="#7f2704",
+    _compiled=("kernels.hermitian",),
 )

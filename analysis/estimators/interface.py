@@ -127,8 +127,8 @@ class Estimator:
     by_default: bool = True
     colour: str | None = None
     operations: Callable[[int, int, int], float] | None = None
-    # It solves the atomic-norm program, whose code is worth compiling ahead.
-    _solves: bool = field(default=False, repr=False, compare=False)
+    # The modules of `analysis` whose compiled code it calls, so that they can be compiled ahead.
+    _compiled: tuple[str, ...] = field(default=(), repr=False, compare=False)
     # A function and its arguments that make this estimator again, in another process.
     _recipe: tuple[Any, ...] = field(default=(), repr=False, compare=False)
 

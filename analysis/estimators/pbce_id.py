@@ -7,6 +7,7 @@ from analysis.covariance.pbce import project
 from analysis.errors import AnalysisError
 from analysis.estimators import pbce_beam
 from analysis.estimators.interface import Estimate, Estimator, Slot
+from analysis.estimators.projection import PROJECTING
 from analysis.geometry import wrap
 
 
@@ -35,4 +36,5 @@ ESTIMATOR = Estimator(
     needs_line=True,
     needs_truth=True,
     colour="#6a3d9a",
+    _compiled=PROJECTING,
 )

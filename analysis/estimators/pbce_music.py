@@ -5,7 +5,7 @@ import numpy as np
 from analysis.angles.search import Angles, Search
 from analysis.arrays import power
 from analysis.estimators.interface import Slot
-from analysis.estimators.projection import projecting
+from analysis.estimators.projection import COUNTING, projecting
 from analysis.geometry import wrap
 from analysis.peaks import circular_maxima
 
@@ -30,5 +30,5 @@ ESTIMATOR = projecting(
     why_not="it needs the noise subspace of all the elements, and the chains give only sums",
     colour="#cc79a7",
     operations=lambda elements, count, paths: elements**2 * (paths + count + GRID_POINTS),
-    _solves=False,
+    _compiled=COUNTING,
 )

@@ -11,7 +11,7 @@ from analysis.angles.search import Angles, Search
 from analysis.covariance.pbce import project
 from analysis.covariance.pooling import side_by_side, spans, widths
 from analysis.estimators.interface import Estimate, Estimator, Slot
-from analysis.estimators.projection import NEEDS_SNAPSHOTS
+from analysis.estimators.projection import NEEDS_SNAPSHOTS, SOLVING
 
 
 def _angles(slot: Slot) -> Angles:
@@ -50,5 +50,5 @@ ESTIMATOR = Estimator(
     needs_neighbours=True,
     tunings=lambda slot: widths(*slot.snapshots.shape),
     colour="#08306b",
-    _solves=True,
+    _compiled=SOLVING,
 )

@@ -13,6 +13,10 @@ from analysis.estimators.interface import Estimate, Estimator, Slot
 
 #: The angles in the slot's block of that number.
 Finder = Callable[[Slot, int, Search], Angles]
+#: The compiled code of the projection; with that of the path count; and with that of the program.
+PROJECTING = ("kernels.hermitian", "kernels.orthonormal")
+COUNTING = (*PROJECTING, "angles.plane_waves")
+SOLVING = (*COUNTING, "atomic_norm.newton", "atomic_norm.vandermonde")
 NEEDS_SNAPSHOTS = "its atomic-norm program takes every element's samples at once"
 
 
@@ -30,7 +34,7 @@ def _estimates(find: Finder, slot: Slot) -> list[Estimate]:
 
 def projecting(name: str, description: str, find: Finder, **traits: Any) -> Estimator:
     """PBCE on the angles that `find` gives. traits: further fields of `Estimator`."""
-    usual: dict[str, Any] = {"family": "paper", "why_not": NEEDS_SNAPSHOTS, "_solves": True}
+    usual: dict[str, Any] = {"family": "paper", "why_not": NEEDS_SNAPSHOTS, "_compiled": SOLVING}
     return Estimator(
         name,
         description,

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from analysis import AnalysisError
+from analysis.compile_ahead import compile_ahead
 from analysis.estimators import BUILT_IN, check_suit
 from calibration import Calibration, CalibrationError
 from captures import Capture
@@ -36,7 +37,6 @@ from testbed.procedures.calibrate import calibrate
 from testbed.procedures.capture import capture
 from testbed.procedures.online import online
 from testbed.radios.rig import check_before_transmitting
-from testbed.receiver.receiver import compile_for
 from testbed.report.campaign_result import Campaign
 from testbed.runners.campaign_folder import CampaignFolder
 
@@ -248,7 +248,7 @@ def campaign(
     folder = CampaignFolder(Path(out), plan | analyzer.plan(), seed)
     if config.hybrid is None:
         _, named = settle_options(config.analysis.model_dump(), options, Warnings())
-        compile_for(named or BUILT_IN.values())
+        compile_ahead(named or BUILT_IN.values())
     if points and wait is None:
         wait = lambda text: input(f"{text}. Press Enter when it is ready. ")  # noqa: E731
     bench = _Bench(config, planned, folder, calibration, wait, analyzer)

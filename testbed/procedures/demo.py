@@ -3,6 +3,7 @@
 import itertools
 from pathlib import Path
 
+from analysis.compile_ahead import compile_ahead
 from analysis.estimators import BUILT_IN
 from captures.files import check_new
 from testbed.config.loading import load_config
@@ -14,7 +15,6 @@ from testbed.metrics.results import Analysis
 from testbed.procedures.analyze import analyze
 from testbed.procedures.calibrate import calibrate
 from testbed.procedures.capture import capture
-from testbed.receiver.receiver import compile_for
 
 SEED = 1
 FRAMES = 80
@@ -38,7 +38,7 @@ def demo(out: PathLike, *, workers: int = 1, progress: Progress = no_progress) -
     settings, calibration, run, report, table = (folder / name for name in names)
     for name in names:
         check_new(folder / name)
-    compile_for(BUILT_IN.values())
+    compile_ahead(BUILT_IN.values())
     write_preset(settings)
     config = load_config(settings)
     calibrate(config, calibration)

@@ -1,20 +1,15 @@
 """The receiver: every estimator on the same frame, then its combiners, then their scores."""
 
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
 from typing import Any
 
-import numpy as np
-
 from analysis.arrays import ComplexArray, RealArray
-from analysis.compile_ahead import compile_solver_ahead
+from analysis.compile_ahead import compile_ahead, warm_up
 from analysis.errors import AnalysisError
 from analysis.estimators import built_in
 from analysis.estimators.interface import Estimate, Estimator, Slot
-from analysis.geometry import UniformLine
-from analysis.observation import Observation
 from testbed.config.schema import AnalysisConfig
 from testbed.errors import InputError
 from testbed.receiver.reception import Combiners, Outcome, Reception
@@ -90,20 +85,6 @@ class FrameScore:
         return self
 
 
-@cache
-def _warm_up(name: str, solver: str) -> None:
-    """Load the libraries and the compiled code, so that no estimate is charged for that."""
-    block = Observation.whiten(9 * np.exp(1j * np.arange(8)).reshape(4, 2), 1.0)
-    estimator, slot = built_in(name), Slot(UniformLine(4), (block,), solver=solver)
-    estimator.run(replace(slot, tuning=estimator.tunings(slot)[0]))
-
-
-def compile_for(estimators: Iterable[Estimator]) -> None:
-    """Start compiling what they need on a digital array, if an earlier run has not done so."""
-    if any(one._solves for one in estimators):
-        compile_solver_ahead()
-
-
 def _choose(estimator: Estimator, slot: Slot, reception: Reception) -> Choice:
     began = slot.clock()
     estimates = estimator.run(slot)
@@ -143,10 +124,10 @@ class Receiver:
         )
 
     def warm_up(self) -> None:
-        compile_for(self.estimators)
+        compile_ahead(self.estimators)
         for one in self.estimators:
-            if one.finds_angles and one.on_blocks and one._recipe[:1] == (built_in,):
-                _warm_up(one.name, self.options.solver)
+            if one._compiled and one._recipe[:1] == (built_in,):
+                warm_up(one.name, self.options.solver)
 
     def decide(self, reception: Reception, frame: int) -> Decision:
         slot, choices, failures = reception.slot(self.options), {}, {}

@@ -9,6 +9,7 @@ from dataclasses import asdict, fields, replace
 import numpy as np
 
 from analysis.arrays import RealArray, decibels
+from analysis.compile_ahead import compile_ahead
 from analysis.estimators import BUILT_IN, REFERENCE
 from analysis.estimators.interface import Estimator
 from captures import Frame
@@ -20,7 +21,7 @@ from testbed.metrics.summary import ratio, summarize
 from testbed.metrics.tally import Tally
 from testbed.receiver.frames import receptions
 from testbed.receiver.live_estimate import LiveEstimate, LiveEstimates, shortfall
-from testbed.receiver.receiver import FrameScore, Receiver, compile_for
+from testbed.receiver.receiver import FrameScore, Receiver
 from testbed.receiver.setup import ReceiverSetup
 from testbed.runners.worker import LiveFrame, Worker
 from testbed.wording import counted
@@ -62,7 +63,7 @@ class LiveRun:
 
     def start_workers(self) -> None:
         """Score in other processes, which may skip frames. Otherwise `feed` scores each one."""
-        compile_for(self.receiver.estimators)
+        compile_ahead(self.receiver.estimators)
         for group in _groups(self.receiver.estimators):
             receiver = replace(self.receiver, estimators=group)
             self._workers.append(Worker(receiver, self.record, self.warnings))
