@@ -80,8 +80,9 @@ class ArrivalSurvey:
         # A very quiet element is no better calibrated than the rest, so it must not outweigh them.
         floor = np.median(self._noise) / 2 if len(self._live) else 0.0
         self._weights = np.maximum(self._noise, floor) ** -0.5
-        self._stretches: list[Stretch] = []
-        self._loudest: list[Stretch] = []
+        # The stretches, and the loudest frame of each. `add` replaces both at once, so that
+        # another thread may ask for the result.
+        self._kept: tuple[list[Stretch], list[Stretch]] = [], []
         self._frames_in_stretch = 1
 
     def add(self, covariance: ComplexArray, count: int) -> None:
@@ -91,29 +92,30 @@ class ArrivalSurvey:
             return
         live[np.diag_indices(len(live))] += 1 - self._noise * self._weights**2
         frame = Stretch(live, count)
-        stretches, loudest = [*self._stretches, frame], [*self._loudest, frame]
+        stretches, loudest = ([*kept, frame] for kept in self._kept)
         if len(stretches) > 1 and stretches[-2].frames < self._frames_in_stretch:
             _join(stretches, loudest, len(stretches) - 2)
         elif len(stretches) > MAX_STRETCHES:
             for index in range(MAX_STRETCHES // 2):
                 _join(stretches, loudest, index)
             self._frames_in_stretch *= 2
-        self._stretches, self._loudest = stretches, loudest
+        self._kept = stretches, loudest
 
     def result(self) -> Arrivals:
+        stretches, loudest = self._kept
         if not self._is_placed:
             return Arrivals((), True, UNPLACED)
-        if not self._stretches:
+        if not stretches:
             return Arrivals((), True, "No directions are given, because there are no frames.")
         if len(self._live) < 2 or not np.ptp(self._positions, axis=0).any():
             return Arrivals((), True, "A direction needs two live elements in different places.")
         aperture = Aperture(self._positions, self._weights)
         if aperture.rank == 1 and abs(aperture.axes[0, 2]) > 0.99:
             return Arrivals((), True, "No directions are given: an upright line sees no azimuth.")
-        steady, waves = steady_waves(aperture, self._stretches, self._loudest)
+        steady, waves = steady_waves(aperture, stretches, loudest)
         if not steady:
             return Arrivals((), False, CHANGING)
-        whole = Stretch.joined(self._stretches)
+        whole = Stretch.joined(stretches)
         if waves is None or not (waves.fitted or _is_correlated(whole)):
             return Arrivals((), True, NOTHING)
         return self._described(aperture, waves, whole.signal())

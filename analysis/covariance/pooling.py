@@ -24,4 +24,4 @@ def spans(blocks: int, width: int) -> list[range]:
 
 def side_by_side(snapshots: ComplexArray, span: range) -> ComplexArray:
     """(elements, all their snapshots), from (blocks, elements, T)."""
-    return np.hstack(list(snapshots[span.start : span.stop]))
+    return snapshots[span.start : span.stop].swapaxes(0, 1).reshape(snapshots.shape[1], -1)

@@ -4,6 +4,7 @@ import numpy as np
 
 from analysis.arrays import adjoint, from_spectrum, sample_covariance
 from analysis.covariance.dictionary import dictionary
+from analysis.covariance.pooling import side_by_side
 from analysis.estimators.interface import Estimator, Slot
 
 SPECTRUM_STRIDES = (1, 3, 1, 3, 1, 2, 1)
@@ -18,7 +19,7 @@ def _on_blocks(slot: Slot) -> list[np.ndarray]:
     live, ideal = slot.blocks[0].element_gains > 0, dictionary(slot.blocks[0], slot.manifold)
     snapshots = slot.snapshots[:, live]
     blocks, _, count = snapshots.shape
-    sample, past = sample_covariance(np.hstack(list(snapshots))), spectrum.Recalled()
+    sample, past = sample_covariance(side_by_side(snapshots, range(blocks))), spectrum.Recalled()
     if slot.forgetting:
         each = snapshots @ adjoint(snapshots) / count
         past = slot.memory.setdefault("past", spectrum.Past(slot.forgetting)).recall(each, ideal)

@@ -82,8 +82,8 @@ def ratio(throughput: float, rival: float | None) -> float | None:
     return throughput / rival if rival else None
 
 
-def summarize(tally: Tally, final: bool = True) -> dict[str, EstimatorResult]:
-    """The figures of each estimator that has an estimate. Unless `final`, the angles may lag."""
+def summarize(tally: Tally, arrivals: Arrivals | None = None) -> dict[str, EstimatorResult]:
+    """The figures of each estimator that has an estimate. arrivals: those of an earlier survey."""
     scored = tally.scored
     tuned = {name: one.tuned.result() for name, one in scored.items()}
     means, results = {name: one.mean for name, one in tuned.items()}, {}
@@ -101,7 +101,7 @@ def summarize(tally: Tally, final: bool = True) -> dict[str, EstimatorResult]:
             ratio_to_best_baseline=ratio(means[name], means.get(best or "")),
             time_ms=1e3 * one.seconds / one.estimates,
             mse=one.square_error.value if tally.has_truth else None,
-            angles_deg=angles_deg(one, tally.array, tally.arrivals(roughly=not final)),
+            angles_deg=angles_deg(one, tally.array, arrivals or tally.arrivals()),
             basis=one.basis,
             lead_over_best_baseline_ci=one.tuned.lead_over(rival.tuned)
             if rival and rival.estimates == one.estimates

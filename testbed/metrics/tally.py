@@ -147,14 +147,14 @@ class Tally:
     def add(self, score: FrameScore, again: bool = False) -> dict[str, RealArray]:
         """Returns each estimator's causal rates. again: the frame has been counted before."""
         if not again:
+            if score.interference is not None:  # Before it is counted, for `arrivals`.
+                self._survey.add(*score.interference)
             self.frames, self.blocks = self.frames + 1, self.blocks + score.blocks
             self.paths += score.paths
             if score.rot is not None:
                 self._rot.add(np.array([score.rot]))
             if score.best_sinrs is not None:
                 self.bound.add(score.best_sinrs)
-            if score.interference is not None:
-                self._survey.add(*score.interference)
         self.failures.update(score.failures.keys())
         return {
             name: self.estimators[name].add(one)
@@ -166,9 +166,12 @@ class Tally:
         return rot_db(self._rot.value, self._rot.half_width, noise_source)
 
     def arrivals(self, roughly: bool = False) -> Arrivals:
-        """The directions of arrival. roughly: save time by reusing a survey of half the frames."""
+        """The directions of arrival. roughly: save time by reusing a survey of half the frames.
+
+        It may be called while another thread adds frames.
+        """
         if self.frames > self._surveyed * (1 + roughly):
-            self._arrivals, self._surveyed = self._survey.result(), self.frames
+            self._surveyed, self._arrivals = self.frames, self._survey.result()
         return self._arrivals
 
     @property

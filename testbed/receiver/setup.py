@@ -1,8 +1,9 @@
 """What is settled about a capture before any frame is scored: its noise, and any virtual user."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from uuid import UUID, uuid4
 
 import numpy as np
 
@@ -41,6 +42,7 @@ class ReceiverSetup:
     stage: a hybrid array's analog stage, scaled so that an element's noise is 1 in the mean.
     dwells: how many probing dwells its estimators get.
     as_loaded: the options are those for which the capture's own weights were loaded.
+    identity: the same only in the copies of this setup that are sent to other processes.
     """
 
     path: Path
@@ -59,6 +61,7 @@ class ReceiverSetup:
     stage: AnalogStage | None = None
     dwells: int | None = None
     as_loaded: bool = False
+    identity: UUID = field(default_factory=uuid4, init=False, repr=False, compare=False)
 
     @property
     def manifold(self) -> ComplexArray | None:

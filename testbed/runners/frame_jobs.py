@@ -22,6 +22,7 @@ class _Reader(threading.local):
 
     capture: Capture | None = None
     _state: tuple[object, ...] = ()
+    _setup: ReceiverSetup | None = None
 
     def open(self, path: Path) -> Capture:
         # A cluster's worker outlives files, and a forked one must not share its parent's handle.
@@ -31,10 +32,16 @@ class _Reader(threading.local):
             self.capture, self._state = Capture(path), state
         return self.capture
 
+    def familiar(self, setup: ReceiverSetup) -> ReceiverSetup:
+        """The copy that came with an earlier job, whose filters have been worked out already."""
+        if self._setup is None or self._setup.identity != setup.identity:
+            self._setup = setup
+        return self._setup
+
     def close(self) -> None:
         if self.capture is not None:
             self.capture.close()
-        self.capture = None
+        self.capture = self._setup = None
 
 
 READER = _Reader()
@@ -63,6 +70,7 @@ class FrameJob:
 
     def run(self) -> ScoredFrames:
         done, capture = ScoredFrames(), READER.open(self.folder / self.setup.path)
+        setup = READER.familiar(self.setup)
         for index in self.indices:
             frame = read_usable(capture, index)
             if isinstance(frame, str):
@@ -71,7 +79,7 @@ class FrameJob:
             done.clipped += frame.clipped > 0
             done.read_at[index] = time.monotonic()
             frame = frame if self.with_truth else replace(frame, truth=None)
-            for reception in receptions(self.setup, frame):
+            for reception in receptions(setup, frame):
                 done.scores.append(self.receiver.receive(reception, index).insisting())
         return done
 
@@ -91,8 +99,8 @@ class CurveJob:
     folder: Path = field(default_factory=Path.cwd)
 
     def run(self) -> list[tuple[int, FrameScore]]:
-        setup, scores = self.setup, list[tuple[int, FrameScore]]()
-        frame = read_usable(READER.open(self.folder / setup.path), self.index)
+        frame = read_usable(READER.open(self.folder / self.setup.path), self.index)
+        setup, scores = READER.familiar(self.setup), list[tuple[int, FrameScore]]()
         if isinstance(frame, str):
             return scores
         if not any(one.needs_truth for one in self.estimators):

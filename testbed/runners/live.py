@@ -8,6 +8,7 @@ from dataclasses import asdict, fields, replace
 
 import numpy as np
 
+from analysis.angles.arrivals import Arrivals
 from analysis.arrays import RealArray, decibels
 from analysis.compile_ahead import compile_ahead
 from analysis.estimators import BUILT_IN, REFERENCE
@@ -139,8 +140,10 @@ class LiveRun:
         for failure in filter(None, (worker.failure for worker in self._workers)):
             raise failure
 
-    def _figures(self, tally: Tally, seconds: float) -> dict[str, LiveFigures]:
-        results, figures = summarize(tally, self._finished), {}
+    def _figures(
+        self, tally: Tally, arrivals: Arrivals | None, seconds: float
+    ) -> dict[str, LiveFigures]:
+        results, figures = summarize(tally, arrivals), {}
         links = {name: tally.estimators[name].causal.result() for name in results}
         skipped = {one.name: w.skipped for w in self._workers for one in w.receiver.estimators}
         for name in filter(results.__contains__, self._shown):
@@ -180,8 +183,10 @@ class LiveRun:
     def result(self) -> LiveResult:
         """The figures so far."""
         seconds, setup = max(self._last_at - self._first_at, 1e-3), self.setup
+        # The survey takes as long as many frames, which must not wait for it.
+        arrivals = self._tally.arrivals(roughly=not self._finished) if self._tally else None
         with self._lock:
-            shown = self._figures(self._tally, seconds) if self._tally else {}
+            shown = self._figures(self._tally, arrivals, seconds) if self._tally else {}
             rot_db = self._tally.rot_db(setup.noise_source)[0] if self._tally and setup else None
         return LiveResult(
             frames=self._frames + self.unread,

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -54,18 +54,23 @@ class OfdmFrame(OfdmGrid, SentWaveform):
         cancelled = cancel_pilots(self._calibrated_grid(frame, track), self)
         return cancelled.reshape(len(cancelled), -1)
 
-    def _sinr(
-        self, grid: ComplexArray, terms: int, block: int | None, weights: ComplexArray
-    ) -> float:
-        """weights: (elements,), or (elements, subcarriers of the block).
+    def _meter(self, grid: ComplexArray, terms: int) -> Callable[[int | None, ComplexArray], float]:
+        """The SINR in a block or the whole band, of (elements,) or (elements, subcarriers) weights.
 
         terms: how many the user's channel has across the band.
         """
-        data, gauge = grid[:, *_data_of(self, block)], _gauge(self, block, terms)
-        if weights.ndim == 1:
-            return gauge(weights.conj() @ data.reshape(len(grid), -1))
-        output = (weights.conj().reshape(len(grid), 1, -1) * data).sum(axis=0)
-        return gauge(output.ravel())
+
+        @cache
+        def data_in(block: int | None) -> ComplexArray:
+            return np.ascontiguousarray(grid[:, *_data_of(self, block)])
+
+        def sinr(block: int | None, weights: ComplexArray) -> float:
+            data, gauge = data_in(block), _gauge(self, block, terms)
+            if weights.ndim == 1:
+                return gauge(weights.conj() @ data.reshape(len(grid), -1))
+            return gauge((weights.conj().reshape(len(grid), 1, -1) * data).sum(axis=0).ravel())
+
+        return sinr
 
     def take_apart(
         self, frame: Frame, track: Track | None, options: AnalysisConfig
@@ -76,7 +81,7 @@ class OfdmFrame(OfdmGrid, SentWaveform):
             Blocks(
                 snapshots=np.array([spread(cancelled[:, :, block]) for block in self.blocks]),
                 user_channels=np.array([channel[:, block].mean(axis=1) for block in self.blocks]),
-                sinr=lambda block, weights: self._sinr(grid, terms, block, weights),
+                sinr=self._meter(grid, terms),
                 interference=cancelled.reshape(len(grid), -1),
                 looks=cancelled[0].size,
             )
@@ -99,5 +104,5 @@ class OfdmFrame(OfdmGrid, SentWaveform):
     ) -> Callable[[int, int | None, ComplexArray], float]:
         grid, frequency, timing = synchronize(lined_up, self, frequency)
         terms = fit_user_channel(grid, self)[1]
-        grids = [demodulate_at(form, self, frequency, timing) for form in forms]
-        return lambda form, block, weights: self._sinr(grids[form], terms, block, weights)
+        meters = [self._meter(demodulate_at(one, self, frequency, timing), terms) for one in forms]
+        return lambda form, block, weights: meters[form](block, weights)

@@ -100,7 +100,7 @@ class OfdmGrid:
     def muted(self) -> bool:
         return not self.symbols[self.pilots].any()
 
-    @property
+    @cached_property
     def blocks(self) -> list[slice]:
         size = self.block_subcarriers
         return [slice(start, start + size) for start in range(0, len(self.subcarriers), size)]
