@@ -19,7 +19,8 @@ from analysis.kernels.storage import (
     zero_lanes,
 )
 
-ROUNDING = 1e-15  # Of the trace. It keeps a matrix positive definite when the noise is lost in it.
+ROUNDING = 1e-15  # Of the trace.
+MAX_TRIES = 20
 
 
 def in_lanes(snapshots: ComplexArray) -> RealArray:
@@ -33,16 +34,19 @@ def in_lanes(snapshots: ComplexArray) -> RealArray:
 
 @inner
 def _factor(lower: LanesArray, packed: LanesArray, group: int) -> None:
-    """Of the noise plus those matrices."""
-    size, noise = len(lower), spread(1.0)
+    """Of the noise plus those matrices. Where rounding has outgrown the noise, more is added."""
+    size, rounding = len(lower), spread(0.0)
     for i in range(size):
-        noise += ROUNDING * packed[i * size + i, group]
-        for j in range(i + 1):
-            below, above = packed[i * size + j, group], packed[j * size + i, group]
-            lower[i, j] = 0.5 * pair(below + above, below - above)
-    for i in range(size):
-        lower[i, i] += noise
-    factor_each(lower)
+        rounding += ROUNDING * packed[i * size + i, group]
+    for _ in range(MAX_TRIES):
+        for i in range(size):
+            for j in range(i + 1):
+                below, above = packed[i * size + j, group], packed[j * size + i, group]
+                lower[i, j] = 0.5 * pair(below + above, below - above)
+            lower[i, i] += 1 + rounding
+        if factor_each(lower):
+            return
+        rounding = 100 * positive(rounding) + 1
 
 
 @inner

@@ -13,7 +13,7 @@ from math import isqrt
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, RealArray, from_spectrum
+from analysis.arrays import ComplexArray, RealArray, adjoint, from_spectrum
 from analysis.covariance import left_out
 from analysis.kernels.storage import padded, whole
 
@@ -175,7 +175,9 @@ def _cleaned(
         return cleaned, moments
     identity = np.eye(past.shape[1])
     wiener = identity - np.linalg.inv(unpack(interference, len(past)) + identity)
-    both = np.hstack([moments[:, : len(past)], pack(wiener @ past @ wiener)[:, : len(past)]])
+    both = np.hstack(
+        [moments[:, : len(past)], pack(wiener @ past @ adjoint(wiener))[:, : len(past)]]
+    )
     return cleaned, padded(both, 1)
 
 
@@ -198,7 +200,7 @@ def pool(
     # One step from the array's model toward the data, for whatever that model leaves out.
     wiener = identity - np.linalg.inv(from_spectrum(atoms, spectrum) + identity)
     shared = np.repeat(
-        pack((wiener @ sample @ wiener + wiener)[None])[:, :1], whole(blocks), axis=1
+        pack((wiener @ sample @ adjoint(wiener) + wiener)[None])[:, :1], whole(blocks), axis=1
     )
     given = left_out.in_lanes(snapshots)
     cleaned, moments = _cleaned(given, past, shared)

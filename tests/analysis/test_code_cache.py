@@ -5,7 +5,12 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
+import analysis
 from analysis import code_cache
+from analysis.compile_ahead import warm_up
+from analysis.estimators import built_in
 
 CALLER = """\
 from analysis.compiled import compiled
@@ -52,3 +57,20 @@ def test_an_edit_in_another_file_is_compiled_once_and_is_announced(tmp_path):
     (package / "callee.py").write_text(CALLEE.format(2))
     assert run(1)[0][0] == "2 True\n"
     assert not list(package.rglob("*.nb?"))
+
+
+@pytest.mark.parametrize("name", analysis.ESTIMATORS)
+def test_an_estimator_names_the_compiled_code_that_its_warm_up_loads(name):
+    called = set()
+
+    def note(frame, event, argument):
+        if event == "call" and frame.f_globals.get("__name__") == "analysis.compiled":
+            called.add(frame.f_locals.get("module"))
+
+    warm_up(name)
+    sys.setprofile(note)
+    try:
+        warm_up.__wrapped__(name)
+    finally:
+        sys.setprofile(None)
+    assert called == {f"analysis.{module}" for module in built_in(name)._compiled}

@@ -8,7 +8,8 @@ from analysis.arrays import complex_normal, from_spectrum
 from analysis.covariance.left_out import in_lanes
 from analysis.covariance.mixture import _Mixture, pack, unpack
 from analysis.covariance.spectrum import refit_elements
-from analysis.geometry import steering
+from analysis.geometry import UniformLine, steering
+from analysis.scene import SceneModel
 from tests.benchmarks.pooling import SEQUENCES, points, sequence, with_and_without_memory
 from tests.measured_array import MeasuredArray
 
@@ -125,3 +126,15 @@ def test_a_large_arrays_steering_vectors_are_taken_in_pieces_with_the_same_resul
     monkeypatch.setattr("analysis.covariance.mixture.MOST_KEPT", 5 * 8**2)
     pieces = analysis.estimate_slot(snapshots, "auto-pooled", noise_power=1.0).covariance
     np.testing.assert_allclose(pieces, whole, atol=1e-8)
+
+
+@pytest.mark.parametrize("rot_db", [100, 130])
+def test_snapshots_with_almost_no_noise_are_still_nulled(rot_db):
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        scene = SceneModel(UniformLine(16), rot_db).draw(rng)
+        snapshots = np.array([scene.snapshots(16, rng) for _ in range(3)])
+        covariance = analysis.estimate_slot(snapshots, "auto-pooled", noise_power=1.0).covariance[0]
+        weights = np.linalg.solve(covariance, complex_normal(rng, 16))
+        leak = np.vdot(weights, scene.covariance @ weights).real / np.vdot(weights, weights).real
+        assert leak < 10 ** ((rot_db - 60) / 10)
