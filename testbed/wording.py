@@ -10,6 +10,15 @@ def counted(number: int, noun: str) -> str:
     return f"{number} {noun}{'s' * (number != 1)}"
 
 
+def value_in_words(value: object) -> str:
+    """The value of a setting."""
+    if value is None:
+        return "not set"
+    if isinstance(value, list):
+        return f"[{', '.join(map(value_in_words, value))}]"
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
 def as_cell(value: object) -> object:
     """For a CSV file. It keeps a spreadsheet from running a name or a note as a formula."""
     is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))

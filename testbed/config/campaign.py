@@ -10,6 +10,7 @@ from typing import Any
 from testbed.config.overrides import value_of, with_keys
 from testbed.config.schema import Config
 from testbed.errors import InputError
+from testbed.wording import value_in_words
 
 #: Stands among a point's settings for its label.
 LABEL = "point"
@@ -26,15 +27,9 @@ class Point:
 
 def in_words(settings: Mapping[str, Any]) -> str:
     return ", ".join(
-        shown(value) if key == LABEL else f"{key} = {shown(value)}"
+        value_in_words(value) if key == LABEL else f"{key} = {value_in_words(value)}"
         for key, value in settings.items()
     )
-
-
-def shown(value: object) -> str:
-    if isinstance(value, list):
-        return f"[{', '.join(map(shown, value))}]"
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
 def calibration_name(config: Config) -> str:

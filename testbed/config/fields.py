@@ -20,6 +20,8 @@ Seed = Annotated[Count, Field(ge=0, le=2**53)]
 
 #: For keys that take one of a few words, in any letter case.
 ANY_CASE = BeforeValidator(word)
+#: Samples kept on each side of a frame, for the channels' delays and for interpolation.
+FRAME_MARGIN = 48
 
 
 class Table(BaseModel):

@@ -1,6 +1,6 @@
 """The configuration of a rig. With no key given it is the paper's, emulated."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import PurePath
 from typing import Annotated, Any, Literal, Self
@@ -9,15 +9,16 @@ from pydantic import Field, field_validator, model_validator
 
 from analysis.geometry import SPEED_OF_LIGHT_M_S, Geometry
 from analysis.hybrid.stage import Layout
-from analysis.observation import check_paths
 from analysis.response_table import ResponseTable
 from calibration import Placement, Setup
 from calibration.tables import load_table
-from captures.layout import MAX_ELEMENTS, MAX_FRAME_VALUES
+from captures.layout import MAX_ELEMENTS
+from testbed.config.cross_checks import CHECKS
 from testbed.config.emulator import EmulatorConfig
 from testbed.config.estimators import check_known
 from testbed.config.fields import (
     ANY_CASE,
+    FRAME_MARGIN,
     Bearing,
     Count,
     Decibels,
@@ -27,13 +28,11 @@ from testbed.config.fields import (
     Seconds,
     Table,
 )
-from testbed.config.hybrid import MAX_LOADED, PHASER_CHAIN_OF, HybridConfig
+from testbed.config.hybrid import MAX_LOADED, HybridConfig
 from testbed.config.nr import NrConfig
 from testbed.config.options import AnalysisOptions
 
 VERSION = 1
-#: Samples kept on each side of a frame, for the channels' delays and for interpolation.
-FRAME_MARGIN = 48
 
 
 class DeviceConfig(Table):
@@ -312,132 +311,7 @@ class Config(Table):
         return None
 
     @model_validator(mode="after")
-    def _interferer_can_be_sent(self) -> Self:
-        interferer, reference = self.interferer, self.reference
-        if interferer is None:
-            return self
-        edge_hz = self.radio.sample_rate_hz / 2
-        if abs(interferer.tone_offset_hz or 0) >= edge_hz:
-            raise ValueError(
-                f"interferer.tone_offset_hz must lie within {edge_hz:g} Hz of the carrier, which "
-                "is half of radio.sample_rate_hz"
-            )
-        if self.radio.backend == "emulator":
-            return self
-        if self.radio.model == "phaser" and interferer.source == self.link.source == "radio":
-            raise ValueError(
-                "the Phaser has one transmitter behind a switch, so it cannot send the user and "
-                'the interferer at once; add a [second_radio], and set interferer.source = "second"'
-            )
-        if self.share_a_port(interferer, self.link):
-            raise ValueError(
-                f"interferer.port and link.port are both {interferer.port}, so the interferer "
-                "would come from the user's own antenna; give it another port, such as the "
-                "reference's"
-            )
-        stated = interferer.angle_deg not in (None, reference.angle_deg)
-        if stated and self.share_a_port(interferer, reference):
-            raise ValueError(
-                "the interferer uses the reference's antenna, which stands at reference.angle_deg "
-                f"= {reference.angle_deg:g}; leave interferer.angle_deg out, or use another port"
-            )
-        return self
-
-    @model_validator(mode="after")
-    def _rig_is_whole(self) -> Self:
-        layout = self.layout
-        if not len(self.channels) == len(set(self.channels)) == self.chains:
-            raise ValueError(
-                f"radio.channels must name {self.chains} different channels, one for each of "
-                + ("array.elements" if layout is None else "the subarrays")
-            )
-        wired = layout and tuple(self.channels[chain] for chain in layout.chain_of)
-        if self.radio.model == "phaser" and wired != PHASER_CHAIN_OF:
-            raise ValueError(
-                "the Phaser has array.elements = 8 and hybrid.subarrays = [[4, 5, 6, 7], "
-                "[0, 1, 2, 3]]; start from `testbed init phaser`"
-            )
-        if self.radio.model == "phaser" and not (self.radio.inverted and self.radio.tuning_hz):
-            raise ValueError(
-                "the Phaser's mixer has its LO above the carrier; in [radio] set inverted = true, "
-                'and tuning_hz to the Pluto\'s frequency, such as "2.2 GHz"'
-            )
-        for table, signal in self.signals.items():
-            if signal.source == "second" and self.second_radio is None:
-                raise ValueError(f'{table}.source is "second"; add a [second_radio] table')
-            if self.radio.backend == "emulator" and signal.source in ("second", "external"):
-                raise ValueError(f'{table}.source must be "radio" or "none" for the emulator')
-        self.emulator.check_channels(self.array.elements, self.chains)
-        return self
-
-    @model_validator(mode="after")
-    def _bearings_are_seen(self) -> Self:
-        emulator = self.emulator
-        bearings: dict[str, Sequence[float | None]] = {
-            "reference.angle_deg": [self.reference.angle_deg],
-            "interferer.angle_deg": [self.interferer.angle_deg if self.interferer else None],
-            "analysis.user_angle_deg": [self.analysis.user_angle_deg],
-            "emulator.scene.bearings_deg": emulator.scene.bearings_deg or (),
-            "emulator.user.bearing_deg": [emulator.user.bearing_deg],
-            "emulator.reference.echo_angle_deg": [emulator.reference.echo_angle_deg],
-        }
-        behind = [
-            f"{key} is {angle:g}"
-            for key, angles in bearings.items()
-            for angle in angles
-            if angle is not None and abs(angle) > 90
-            if self.array.responses is None or key == "reference.angle_deg"
-        ]
-        if behind and not self.setup.positions_m:
-            raise ValueError(
-                f"{' and '.join(behind)}, but a uniform line cannot tell front from back; give "
-                "degrees from broadside between -90 and 90, or another shape in array.positions_m"
-            )
-        return self
-
-    @model_validator(mode="after")
-    def _waveform_suits_the_rig(self) -> Self:
-        signal = self.emulator.scene.signal
-        if self.link.waveform == "ofdm":
-            if "waveform" not in self.link.model_fields_set and self.nr != NrConfig():
-                raise ValueError('[nr] is used only with link.waveform = "nr"; add that key')
-            if signal == "pusch":
-                raise ValueError('emulator.scene.signal = "pusch" needs link.waveform = "nr"')
-            return self
-        if self.hybrid is not None:
-            raise ValueError(
-                'link.waveform = "nr" is not supported on a hybrid array; use "ofdm", or remove '
-                "the [hybrid] table"
-            )
-        if signal == "qam":
-            raise ValueError('beside an NR user, emulator.scene.signal = "qam" is called "pusch"')
-        slot = 16 * self.nr.fft_size(self.radio.sample_rate_hz)  # With prefixes and margins.
-        if self.chains * max(slot, self.reference.samples) > MAX_FRAME_VALUES:
-            raise ValueError(
-                f"a slot or the reference would pass {MAX_FRAME_VALUES} samples over all "
-                "elements; lower radio.sample_rate_hz or reference.samples"
-            )
-        return self
-
-    @model_validator(mode="after")
-    def _tables_agree(self) -> Self:
-        link, elements = self.link, self.array.elements
-        if self.analysis.paths is not None:
-            check_paths(self.analysis.paths, elements)
-        if link.waveform == "nr":  # The receiver counts a slot's snapshots, and refuses more.
-            return self
-        available = link.snapshots * (link.blocks if self.hybrid else 1)
-        if self.analysis.snapshots > available:
-            raise ValueError(
-                f"analysis.snapshots is {self.analysis.snapshots}, but a "
-                f"{'dwell' if self.hybrid else 'block'}'s pilots give {available}; lower it, or "
-                "raise link.pilot_symbols"
-            )
-        frame = link.symbols * (link.fft_size + link.cyclic_prefix) + 2 * FRAME_MARGIN
-        frame *= self.hybrid.dwells + MAX_LOADED if self.hybrid else 1
-        if self.chains * max(frame, self.reference.samples) > MAX_FRAME_VALUES:
-            raise ValueError(
-                f"a frame or the reference would pass {MAX_FRAME_VALUES} samples over all "
-                "elements; shorten the [link] slots or reference.samples"
-            )
+    def _tables_suit_each_other(self) -> Self:
+        for check in CHECKS:
+            check(self)
         return self

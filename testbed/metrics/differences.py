@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from testbed.wording import value_in_words
+
 
 def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in table.items():
@@ -25,12 +27,6 @@ def differing_keys(configurations: Sequence[Mapping[str, Any]]) -> dict[str, tup
     keys = dict.fromkeys(key for one in flat for key in one if _is_a_condition(key))
     values = {key: tuple(one.get(key) for one in flat) for key in keys}
     return {key: each for key, each in values.items() if any(v != each[0] for v in each)}
-
-
-def value_in_words(value: Any) -> str:
-    if value is None:
-        return "not set"
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
 def pooling_warning(differing: Mapping[str, Sequence[Any]]) -> str:

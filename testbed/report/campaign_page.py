@@ -9,10 +9,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from testbed.config.campaign import LABEL, in_words, shown
+from testbed.config.campaign import LABEL, in_words
 from testbed.report import html
 from testbed.report.campaign_result import Campaign
 from testbed.report.style import add_legend, dress, image, lines
+from testbed.wording import value_in_words
 
 PANELS_IN_A_ROW, MOST_PANELS = 3, 12
 METRICS = {"throughput": "Throughput (bit/s/Hz)", "bler": "Block error rate"}
@@ -32,11 +33,11 @@ def _places(axes: Axes, points: Sequence[Point], key: str | None) -> list[float]
         if key is not None and len(values) <= 10:
             axes.set_xticks(values)
         return values
-    words = list(dict.fromkeys(map(shown, values)))
+    words = list(dict.fromkeys(map(value_in_words, values)))
     axes.set_xticks(
         range(len(words)), [_plain(word[:30]) for word in words], rotation=20, ha="right"
     )
-    return [words.index(shown(value)) for value in values]
+    return [words.index(value_in_words(value)) for value in values]
 
 
 def _draw(

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from analysis.estimators.interface import Estimator
-from testbed.config.campaign import in_words, shown
+from testbed.config.campaign import in_words
 from testbed.report.families import featured
-from testbed.wording import as_csv
+from testbed.wording import as_csv, value_in_words
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Campaign:
         keys = (key.rpartition(".")[2] for key in self.points[0]["settings"])
         return [(*keys, "ROT found", *names)] + [
             (
-                *map(shown, point["settings"].values()),
+                *map(value_in_words, point["settings"].values()),
                 rot(point),
                 *(throughput(point["estimators"].get(name)) for name in names),
             )
@@ -77,7 +77,7 @@ class Campaign:
         """Empty unless the waveform carries bits."""
         rows = [
             (
-                *map(shown, point["settings"].values()),
+                *map(value_in_words, point["settings"].values()),
                 name,
                 f"{one['bler']:.1%}",
                 f"{one['goodput_bps'] / 1e6:.2f}",
@@ -114,7 +114,8 @@ class Campaign:
             shared = {key: point.get(key) for key in ("rot_db", "rot_db_ci", "emulated")}
             for name, figures in (point["estimators"] or {"": {}}).items():
                 row = {
-                    k: shown(v) if isinstance(v, list) else v for k, v in point["settings"].items()
+                    k: value_in_words(v) if isinstance(v, list) else v
+                    for k, v in point["settings"].items()
                 }
                 for key, value in ({"estimator": name} | shared | figures).items():
                     if key.endswith("_ci"):

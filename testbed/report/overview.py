@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 from testbed.headers import EMULATED
-from testbed.metrics.differences import value_in_words
 from testbed.metrics.results import Analysis, CaptureResult
+from testbed.wording import value_in_words
 
 MOST_LISTED = 3
 NOISE_SOURCES = {

@@ -10,7 +10,8 @@ import numpy as np
 from analysis.arrays import BoolArray, ComplexArray, IntArray, RealArray, complex_normal
 from captures.layout import Record
 from testbed.config.emulator import SceneConfig
-from testbed.config.schema import FRAME_MARGIN, LinkConfig
+from testbed.config.fields import FRAME_MARGIN
+from testbed.config.schema import LinkConfig
 from testbed.waveforms.reference import TRANSMIT_LEVEL
 
 QAM16_LEVELS = np.array([-3, -1, 1, 3]) / np.sqrt(10)

@@ -1,6 +1,7 @@
 """The dedicated solver beside cvxpy with SCS: python -m tests.benchmarks.solver
 
-One thread each, a cold start for each problem, and only the time inside SCS is counted.
+One thread each, a cold start for each problem, and only the time inside SCS is counted. Ours is
+timed straight after SCS, which has emptied the processor's caches, and then once more.
 """
 
 import time
@@ -34,15 +35,16 @@ def beside_scs(count, number=20):
     for snapshots, eta in problems(32, count, number):
         problem, _, _ = build_problem(Program(snapshots, eta, np.ones(32)))
         problem.solve(solver="SCS")
-        ours, solution = timed(snapshots, eta)
+        (ours, solution), (again, _) = timed(snapshots, eta), timed(snapshots, eta)
         theirs = 1e3 * problem.solver_stats.solve_time
         rows.append(
-            (theirs, ours, solution.iterations, abs(solution.objective / problem.value - 1))
+            (theirs, ours, again, solution.iterations, abs(solution.objective / problem.value - 1))
         )
-    theirs, ours, steps, _ = np.median(rows, axis=0)
+    theirs, ours, again, steps, _ = np.median(rows, axis=0)
     print(
         f"T = {count}: SCS {theirs:.0f} ms, ours {ours:.2f} ms in {steps:.0f} steps, "
-        f"{theirs / ours:.0f} times; objectives within {np.max(rows, axis=0)[3]:.1e}"
+        f"{theirs / ours:.0f} times; again {again:.2f} ms, {theirs / again:.0f} times; "
+        f"objectives within {np.max(rows, axis=0)[4]:.1e}"
     )
 
 

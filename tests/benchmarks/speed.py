@@ -1,11 +1,12 @@
-"""The estimators, a cell's replay and the first run: python -m tests.benchmarks.speed [PART ...]
+"""Time and memory: python -m tests.benchmarks.speed [PART ...]
 
-The parts are `estimators`, `replay` and `first-run`. A unit is one eigh of a 32 by 32 Hermitian
-matrix, timed in the same run.
+The parts are `estimators`, `replay`, `blocks`, `length`, `emulator` and `first-run`. A unit is one
+eigh of a 32 by 32 Hermitian matrix, timed in the same run.
 """
 
 import json
 import os
+import subprocess
 import sys
 import tempfile
 import timeit
@@ -18,27 +19,41 @@ from analysis.arrays import complex_normal, sample_covariance
 from testbed.config.sweep import SweepSettings
 from testbed.runners.batches import one_blas_thread
 from tests.benchmarks.online import run
+from tests.support import start
+
+POOLED = ("fml-pooled", "pbce-pooled", "auto-pooled")
+
+
+def _unit_s():
+    matrix = sample_covariance(complex_normal(np.random.default_rng(0), 32, 64))
+    return min(timeit.repeat(lambda: np.linalg.eigh(matrix), number=1, repeat=200))
 
 
 def _units(name, frames):
-    """For each block."""
-    matrix = sample_covariance(complex_normal(np.random.default_rng(0), 32, 64))
+    """For each block. The two are timed in turn, and the best of each is kept."""
 
     def estimate():
         for frame in frames:
-            analysis.estimate_slot(frame, name, noise_power=1.0)
+            if len(frame) == 1:
+                analysis.estimate(frame[0], name, noise_power=1.0)
+            else:
+                analysis.estimate_slot(frame, name, noise_power=1.0)
 
-    seconds = min(timeit.repeat(estimate, number=1, repeat=4)) / sum(map(len, frames))
-    return seconds / min(timeit.repeat(lambda: np.linalg.eigh(matrix), number=1, repeat=200))
+    seconds, unit = np.min([(timeit.timeit(estimate, number=1), _unit_s()) for _ in range(10)], 0)
+    return seconds / sum(map(len, frames)) / unit
 
 
 def estimators(place):
-    flat, cell = (SweepSettings(channel=one).experiment(10, 4) for one in (None, "rays"))
-    cases = (("pbce-gae", flat, 100), ("auto", flat, 100), ("auto-pooled", cell, 10))
-    with one_blas_thread():
-        for name, scene, count in cases:
-            frames = [scene.trial(0, number).snapshots for number in range(count)]
-            print(f"{name}: {_units(name, frames):.1f} units a block")
+    cases = (("pbce-gae", None, 100), ("auto", None, 100), ("auto-pooled", "rays", 10))
+    for name, channel, count in cases:
+        scenes = (SweepSettings(channel=channel).experiment(rot, 4) for rot in (0, 10, 20))
+        each = (_units(name, [one.trial(0, n).snapshots for n in range(count)]) for one in scenes)
+        print(f"{name}, units a block at ROT 0, 10 and 20 dB:", *(f"{one:.1f}" for one in each))
+
+
+def _replayed(place, capture, workers):
+    words = "--estimators=ls,fml-pooled,auto-pooled", f"--workers={workers}", "--json"
+    return json.loads(run(place, "replay", capture, *words)[0])["estimates_per_s"]
 
 
 def replay(place):
@@ -46,9 +61,56 @@ def replay(place):
     run(place, "calibrate")
     run(place, "capture", "--calibration=cal.h5", "--frames=200", "--seed=1")
     for workers in (1, 2):
-        words = "--estimators=ls,fml-pooled,auto-pooled", f"--workers={workers}", "--json"
-        rate = json.loads(run(place, "replay", "run.h5", *words)[0])["estimates_per_s"]
-        print(f"Replay with {workers} workers: {rate:.0f} blocks a second")
+        rates = [round(_replayed(place, "run.h5", workers)) for _ in range(3)]
+        print(f"Replay with {workers} workers: {rates} blocks a second")
+
+
+def blocks(place):
+    run(place, "init", "cell")
+    for count, size in ((24, 384), (106, 1536), (273, 4096)):
+        band = f"link.blocks={count}", f"link.fft_size={size}", f"link.cyclic_prefix={size // 4}"
+        keys = [f"--set={key}" for key in (*band, f"radio.sample_rate_hz={120e3 * size}")]
+        run(place, "calibrate", *keys, f"--out=cal-{count}.h5")
+        words = f"--calibration=cal-{count}.h5", f"--frames={4000 // count}", "--seed=1"
+        run(place, "capture", *keys, *words, f"--out={count}.h5")
+        rate = max(_replayed(place, f"{count}.h5", 1) for _ in range(3))
+        frame = [
+            SweepSettings(channel="rays", blocks=count).experiment(10, 4).trial(0, 0).snapshots
+        ]
+        each = {name: round(_units(name, frame), 1) for name in POOLED}
+        print(f"{count} blocks: replay {1e3 / rate:.2f} ms a block; units a block {each}")
+
+
+def _usage(place, *words):
+    process = start(*words, cwd=place, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0
+    return usage
+
+
+def length(place):
+    """The greatest memory of any one process."""
+    run(place, "calibrate")
+    run(place, "demo")  # So that no compiler is counted.
+    for frames in (300, 3000):
+        capture = "capture", "--calibration=cal.h5", f"--frames={frames}", "--seed=1"
+        commands = {
+            "capture": (*capture, f"--out={frames}.h5"),
+            "online": (*capture, "--online", f"--out=online-{frames}.h5"),
+            "analyze": ("analyze", f"{frames}.h5"),
+            "replay": ("replay", f"{frames}.h5"),
+        }
+        each = {name: _usage(place, *words).ru_maxrss // 1000 for name, words in commands.items()}
+        print(f"{frames} frames, MB: {each}", flush=True)
+
+
+def emulator(place):
+    """The difference between two lengths leaves the start-up out."""
+    run(place, "calibrate")
+    words = "capture", "--calibration=cal.h5", "--seed=1"
+    short, long = (_usage(place, *words, f"--frames={n}", f"--out={n}.h5") for n in (52, 52 * 31))
+    share = (long.ru_utime + long.ru_stime - short.ru_utime - short.ru_stime) / 30
+    print(f"Emulating, finding and writing 2 million samples a second: {share:.0%} of a core")
 
 
 def first_run(place):
@@ -58,7 +120,10 @@ def first_run(place):
 
 
 if __name__ == "__main__":
-    parts = {"estimators": estimators, "replay": replay, "first-run": first_run}
+    one_blas_thread()
+    every = (estimators, replay, blocks, length, emulator, first_run)
+    parts = {part.__name__.replace("_", "-"): part for part in every}
     for part in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as name:
             parts[part](Path(name))
+        print(f"A unit took {1e3 * _unit_s():.3f} ms.", flush=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from analysis.arrays import ComplexArray, IntArray
 from analysis.delay import shift_frequency
-from testbed.config.schema import FRAME_MARGIN
+from testbed.config.fields import FRAME_MARGIN
 from testbed.waveforms.nr.layout import SUBCARRIERS_PER_BLOCK, SYMBOLS_PER_SLOT
 
 #: The FFT window starts this share of the prefix early, for paths before the mean delay.
