@@ -35,6 +35,19 @@ def warm_up(name: str, solver: str = "newton") -> None:
     estimator.run(replace(slot, tuning=estimator.tunings(slot)[0]))
 
 
+def compile_the_rest(names: list[str]) -> None:
+    """All that those estimators call, but for the solver, which another process has."""
+    solving = [name for name in names if SOLVER in built_in(name)._compiled]
+    for name in names:
+        if name not in solving:
+            warm_up(name)
+    if solving:
+        from analysis.atomic_norm.vandermonde import decompose
+
+        warm_up("pbce-music")  # It calls all else that they do.
+        decompose(np.ones((2, 2), dtype=complex), 0.0)
+
+
 def _end(process: "subprocess.Popen[bytes]") -> None:
     process.kill()
     process.wait()
@@ -62,9 +75,5 @@ def compile_ahead(estimators: Iterable[Estimator]) -> None:
         code_cache.announce()
     if SOLVER in cold:
         _in_background("import analysis; analysis.solve_atomic_norm([[1], [1j]], 0.5)")
-    # Those that would wait for the solver come last.
-    names = sorted(
-        (n for n in needs if needs[n] & cold - {SOLVER}), key=lambda n: SOLVER in needs[n]
-    )
-    if names:
-        _in_background(f"from {__name__} import warm_up; [warm_up(name) for name in {names}]")
+    if names := [name for name in needs if needs[name] & cold - {SOLVER}]:
+        _in_background(f"from {__name__} import compile_the_rest; compile_the_rest({names})")

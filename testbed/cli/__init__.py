@@ -1,6 +1,7 @@
 """The `testbed` command. Each function parses, calls one procedure and prints."""
 
 import inspect
+import os
 import signal
 from collections.abc import Callable
 from typing import Annotated
@@ -67,6 +68,8 @@ def _hang_up(number: int, frame: object) -> None:
 
 
 def main() -> None:
+    # Our matrices are small. NumPy's and SciPy's threads would spin against each other for nothing.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # A termination takes the same way out as Ctrl-C: transmitters off, and the file finished.
     for name, handler in (("SIGTERM", signal.default_int_handler), ("SIGHUP", _hang_up)):
         number = getattr(signal, name, None)

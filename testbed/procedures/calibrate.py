@@ -32,6 +32,7 @@ from testbed.headers import setup_of_header
 from testbed.procedures.reference_level import not_heard, too_weak
 from testbed.radios.base import Burst
 from testbed.radios.rig import Rig
+from testbed.runners.batches import one_blas_thread
 from testbed.waveforms.reference import reference_sequence
 
 MAX_REFERENCE_VALUES = 2**21  # Elements times samples. More adds time, and little accuracy.
@@ -131,7 +132,7 @@ def calibrate(config: Config, out: PathLike, *, report: PathLike | None = None) 
             'reference.source is "none", so there is no signal to calibrate against. Name a source '
             "there, or give a capture of the reference with --from."
         )
-    with Rig(config, (settings,), CONNECTION_SEED) as rig:
+    with one_blas_thread(), Rig(config, (settings,), CONNECTION_SEED) as rig:
         stream, notes = Stream(rig), rig.coercions()
         try:
             made, reference = (_measure_hybrid if config.hybrid else _measure)(stream, notes)

@@ -7,6 +7,7 @@ from testbed.acquisition.capturing import CaptureOrder, CaptureSummary, Listener
 from testbed.config.schema import Config
 from testbed.feedback import Progress, no_progress
 from testbed.files import PathLike, as_calibration
+from testbed.runners.batches import one_blas_thread
 
 
 def capture(
@@ -27,4 +28,5 @@ def capture(
     `force` accepts a calibration that was made with other settings or another radio.
     """
     order = CaptureOrder(Path(out), as_calibration(calibration), force, frames, duration_s, seed)
-    return run_capture(config, order, Listener(progress), real_time=duration_s is not None)
+    with one_blas_thread():
+        return run_capture(config, order, Listener(progress), real_time=duration_s is not None)

@@ -19,18 +19,23 @@ from analysis.arrays import complex_normal, sample_covariance
 from testbed.config.sweep import SweepSettings
 from testbed.runners.batches import one_blas_thread
 from tests.benchmarks.online import run
-from tests.support import start
 
 POOLED = ("fml-pooled", "pbce-pooled", "auto-pooled")
+MEASURE = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e3)
+"""
 
 
 def _unit_s():
     matrix = sample_covariance(complex_normal(np.random.default_rng(0), 32, 64))
-    return min(timeit.repeat(lambda: np.linalg.eigh(matrix), number=1, repeat=200))
+    return timeit.timeit(lambda: np.linalg.eigh(matrix), number=500) / 500
 
 
 def _units(name, frames):
-    """For each block. The two are timed in turn, and the best of each is kept."""
+    """For each block: the median of many ratios, since the machine's speed varies."""
 
     def estimate():
         for frame in frames:
@@ -39,8 +44,8 @@ def _units(name, frames):
             else:
                 analysis.estimate_slot(frame, name, noise_power=1.0)
 
-    seconds, unit = np.min([(timeit.timeit(estimate, number=1), _unit_s()) for _ in range(10)], 0)
-    return seconds / sum(map(len, frames)) / unit
+    ratios = [timeit.timeit(estimate, number=1) / _unit_s() for _ in range(15)]
+    return float(np.median(ratios)) / sum(map(len, frames))
 
 
 def estimators(place):
@@ -82,17 +87,17 @@ def blocks(place):
 
 
 def _usage(place, *words):
-    process = start(*words, cwd=place, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0
-    return usage
+    """The CPU seconds, and the most megabytes. A child of this large one would start at ours."""
+    command = [sys.executable, "-c", MEASURE, sys.executable, "-m", "testbed", *words]
+    printed = subprocess.run(command, cwd=place, capture_output=True, text=True, check=True).stdout
+    return [float(word) for word in printed.split()[-2:]]
 
 
 def length(place):
     """The greatest memory of any one process."""
     run(place, "calibrate")
     run(place, "demo")  # So that no compiler is counted.
-    for frames in (300, 3000):
+    for frames in (200, 2000):
         capture = "capture", "--calibration=cal.h5", f"--frames={frames}", "--seed=1"
         commands = {
             "capture": (*capture, f"--out={frames}.h5"),
@@ -100,7 +105,7 @@ def length(place):
             "analyze": ("analyze", f"{frames}.h5"),
             "replay": ("replay", f"{frames}.h5"),
         }
-        each = {name: _usage(place, *words).ru_maxrss // 1000 for name, words in commands.items()}
+        each = {name: round(_usage(place, *words)[1]) for name, words in commands.items()}
         print(f"{frames} frames, MB: {each}", flush=True)
 
 
@@ -109,13 +114,14 @@ def emulator(place):
     run(place, "calibrate")
     words = "capture", "--calibration=cal.h5", "--seed=1"
     short, long = (_usage(place, *words, f"--frames={n}", f"--out={n}.h5") for n in (52, 52 * 31))
-    share = (long.ru_utime + long.ru_stime - short.ru_utime - short.ru_stime) / 30
+    share = (long[0] - short[0]) / 30
     print(f"Emulating, finding and writing 2 million samples a second: {share:.0%} of a core")
 
 
 def first_run(place):
     os.environ["NUMBA_CACHE_DIR"] = str(place / "cache")
     cold, warm = (run(place, "demo")[1] for _ in range(2))
+    del os.environ["NUMBA_CACHE_DIR"]
     print(f"The demo: {cold:.0f} s cold, {warm:.0f} s warm")
 
 
