@@ -12,6 +12,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
+from importlib import import_module
 
 import numpy as np
 
@@ -24,11 +25,16 @@ from analysis.observation import Observation
 SOLVER = "atomic_norm.newton"
 # Collecting the compiler's garbage would take a tenth of the time.
 _START = f"import gc, sys; gc.disable(); sys.path.insert(0, {str(code_cache.ROOT)!r}); "
+_asked: set[str] = set()
+_running: list["subprocess.Popen[bytes]"] = []
 
 
 @cache
 def warm_up(name: str, solver: str = "newton") -> None:
     """Load a built-in estimator's compiled code, so that no estimate is charged for that."""
+    import_module("analysis.compiled")
+    for process in _running:  # A third compiler would only repeat what they have in common.
+        process.wait()
     block = Observation.whiten(9 * np.exp(1j * np.arange(8)).reshape(4, 2), 1.0)
     slot = Slot(UniformLine(4), (block,), solver=solver, true_phase_shifts=[0.1])
     estimator = built_in(name)
@@ -56,10 +62,8 @@ def _end(process: "subprocess.Popen[bytes]") -> None:
 def _in_background(script: str) -> None:
     with suppress(OSError):  # Then it is compiled when it is first called.
         command, quiet = [sys.executable, "-P", "-c", _START + script], subprocess.DEVNULL
-        atexit.register(_end, subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet))
-
-
-_asked: set[str] = set()
+        _running.append(subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet))
+        atexit.register(_end, _running[-1])
 
 
 def compile_ahead(estimators: Iterable[Estimator]) -> None:
