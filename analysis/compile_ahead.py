@@ -66,9 +66,10 @@ def _in_background(script: str) -> None:
         atexit.register(_end, _running[-1])
 
 
-def compile_ahead(estimators: Iterable[Estimator]) -> None:
+def compile_ahead(estimators: Iterable[Estimator], solver: str = "newton") -> None:
     """Start on what they need on a digital array, if no earlier run has. It returns at once."""
-    needs = {one.name: set(one._compiled) - _asked for one in estimators}
+    spared = _asked if solver == "newton" else _asked | {SOLVER}
+    needs = {one.name: set(one._compiled) - spared for one in estimators}
     new = set[str]().union(*needs.values())
     _asked.update(new)
     is_worker = multiprocessing.parent_process() is not None  # Its parent has seen to it.

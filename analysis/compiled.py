@@ -72,7 +72,5 @@ class _InnerCompiler(Compiler):  # type: ignore[misc]
 
 def inner(function: Function) -> Function:
     """For a function that only compiled code calls: it is compiled and stored with its caller."""
-    return cast(
-        Function,
-        numba.njit(pipeline_class=_InnerCompiler, no_cpython_wrapper=True, **_OPTIONS)(function),
-    )
+    decorate = numba.njit(pipeline_class=_InnerCompiler, no_cpython_wrapper=True, **_OPTIONS)
+    return cast(Function, decorate(function))

@@ -37,9 +37,8 @@ def pack(matrices: ComplexArray) -> RealArray:
 
 
 def unpack(packed: RealArray, blocks: int) -> ComplexArray:
-    halves = np.multiply(packed[:, :blocks].T, 0.5, order="C").reshape(
-        blocks, isqrt(len(packed)), -1
-    )
+    size = isqrt(len(packed))
+    halves = np.multiply(packed[:, :blocks].T, 0.5, order="C").reshape(blocks, size, size)
     matrices = np.empty(halves.shape, dtype=complex)
     matrices.real, matrices.imag = halves + halves.swapaxes(1, 2), halves - halves.swapaxes(1, 2)
     return matrices
@@ -175,10 +174,8 @@ def _cleaned(
         return cleaned, moments
     identity = np.eye(past.shape[1])
     wiener = identity - np.linalg.inv(unpack(interference, len(past)) + identity)
-    both = np.hstack(
-        [moments[:, : len(past)], pack(wiener @ past @ adjoint(wiener))[:, : len(past)]]
-    )
-    return cleaned, padded(both, 1)
+    parts = moments, pack(wiener @ past @ adjoint(wiener))
+    return cleaned, padded(np.hstack([part[:, : len(past)] for part in parts]), 1)
 
 
 def pool(
@@ -199,11 +196,9 @@ def pool(
     identity = np.eye(elements)
     # One step from the array's model toward the data, for whatever that model leaves out.
     wiener = identity - np.linalg.inv(from_spectrum(atoms, spectrum) + identity)
-    shared = np.repeat(
-        pack((wiener @ sample @ adjoint(wiener) + wiener)[None])[:, :1], whole(blocks), axis=1
-    )
+    shared = pack((wiener @ sample @ adjoint(wiener) + wiener)[None])[:, :1]
     given = left_out.in_lanes(snapshots)
-    cleaned, moments = _cleaned(given, past, shared)
+    cleaned, moments = _cleaned(given, past, shared.repeat(whole(blocks), axis=1))
     lit = spectrum >= min(spectrum.max(), 1e-300)  # A weight of zero stays so.
     mixture = _Mixture.start(atoms[:, lit], spectrum[lit], blocks, count, trust)
     for _ in range(ROUNDS):

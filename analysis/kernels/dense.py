@@ -23,7 +23,7 @@ def _add_band(
     sign: float,
 ) -> None:
     """Add sign left^T right to eight rows from `top`, whose sums then stay in registers."""
-    top, first = max(top, 0), max(first, 0)  # Or every index is checked for counting from the end.
+    top, first = max(top, 0), max(first, 0)
     for group in range(first, total.shape[1]):
         a = b = c = d = e = f = g = h = spread(0.0)
         for k in range(depth):

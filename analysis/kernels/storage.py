@@ -75,10 +75,8 @@ def _allocator(item: Any) -> Any:
 
 def _viewer(item: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind, source = (
-            signature.return_type,
-            context.make_array(signature.args[0])(context, builder, values[0]),
-        )
+        kind = signature.return_type
+        source = context.make_array(signature.args[0])(context, builder, values[0])
         *shape, last = cgutils.unpack_tuple(builder, source.shape)
         row_bytes = builder.mul(last, _item_bytes(context, signature.args[0]))
         shape.append(builder.udiv(row_bytes, _item_bytes(context, kind)))

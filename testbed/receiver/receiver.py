@@ -124,7 +124,7 @@ class Receiver:
         )
 
     def warm_up(self) -> None:
-        compile_ahead(self.estimators)
+        compile_ahead(self.estimators, self.options.solver)
         for one in self.estimators:
             if one._compiled and one._recipe[:1] == (built_in,):
                 warm_up(one.name, self.options.solver)

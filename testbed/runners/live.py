@@ -64,7 +64,7 @@ class LiveRun:
 
     def start_workers(self) -> None:
         """Score in other processes, which may skip frames. Otherwise `feed` scores each one."""
-        compile_ahead(self.receiver.estimators)
+        compile_ahead(self.receiver.estimators, self.receiver.options.solver)
         for group in _groups(self.receiver.estimators):
             receiver = replace(self.receiver, estimators=group)
             self._workers.append(Worker(receiver, self.record, self.warnings))
