@@ -4,6 +4,7 @@ Also offline analysis on one core and on two, and the time that --help takes.
 """
 
 import json
+import os
 import re
 import sys
 import tempfile
@@ -30,6 +31,11 @@ def describe(result):
     )
 
 
+def stolen_s():
+    """The time for which a virtual machine's host has kept its cores from it, summed over them."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 def rates(place):
     for frames_per_s in (52, 100, 150):
         (place / "testbed.toml").write_text(f"[capture]\nframes_per_s = {frames_per_s}\n")
@@ -41,8 +47,11 @@ def rates(place):
             "--seed=1",
             "--json",
         )
-        result = json.loads(run(place, *words, f"--out={frames_per_s}.h5")[0])
-        print(f"Asked for {2 * frames_per_s} blocks a second: {describe(result)}", flush=True)
+        before = stolen_s()
+        output, seconds = run(place, *words, f"--out={frames_per_s}.h5")
+        stolen = (stolen_s() - before) / seconds / os.cpu_count()
+        print(f"Asked for {2 * frames_per_s} blocks a second: {describe(json.loads(output))}")
+        print(f"The host took {stolen:.0%} of the cores' time.", flush=True)
     (place / "testbed.toml").unlink()
 
 
