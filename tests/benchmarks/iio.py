@@ -8,7 +8,7 @@ from testbed.radios.iio import library
 from testbed.radios.rig import Rig
 from tests.support import preset, start
 
-SAMPLES = 65536
+SAMPLES = 2**15  # The most that the Quad-MxFE holds.
 BUFFERS = 10
 CLASSES = {
     "ad9361": "ad9361",
