@@ -12,7 +12,7 @@ from testbed.radios.base import Burst, Radio, RadioState, Transmission, next_on_
 
 PORTS = {"link": 0, "reference": 1, "interferer": 2}
 STALL_S = 0.1
-CATCH_UP = 0.85  # The least share of their spacing that bursts keep when they are late.
+CATCH_UP = 0.6  # The least share of their spacing that bursts keep when they are late.
 
 
 class EmulatedRadio(Radio):
