@@ -17,8 +17,9 @@ from importlib import import_module
 import numpy as np
 
 from analysis import code_cache
-from analysis.estimators import built_in
+from analysis.estimators import BUILT_IN, built_in
 from analysis.estimators.interface import Estimator, Slot
+from analysis.estimators.projection import COUNTING
 from analysis.geometry import UniformLine
 from analysis.observation import Observation
 
@@ -50,7 +51,7 @@ def compile_the_rest(names: list[str]) -> None:
     if solving:
         from analysis.atomic_norm.vandermonde import decompose
 
-        warm_up("pbce-music")  # It calls all else that they do.
+        warm_up(next(name for name, one in BUILT_IN.items() if one._compiled == COUNTING))
         decompose(np.ones((2, 2), dtype=complex), 0.0)
 
 

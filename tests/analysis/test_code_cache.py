@@ -9,8 +9,8 @@ import pytest
 
 import analysis
 from analysis import code_cache
-from analysis.compile_ahead import warm_up
-from analysis.estimators import built_in
+from analysis.compile_ahead import SOLVER, compile_the_rest, warm_up
+from analysis.estimators import BUILT_IN, built_in
 
 CALLER = """\
 from analysis.compiled import compiled
@@ -59,18 +59,30 @@ def test_an_edit_in_another_file_is_compiled_once_and_is_announced(tmp_path):
     assert not list(package.rglob("*.nb?"))
 
 
-@pytest.mark.parametrize("name", analysis.ESTIMATORS)
-def test_an_estimator_names_the_compiled_code_that_its_warm_up_loads(name):
+def compiled_modules_called_by(work):
     called = set()
 
     def note(frame, event, argument):
-        if event == "call" and frame.f_globals.get("__name__") == "analysis.compiled":
-            called.add(frame.f_locals.get("module"))
+        if event == "call" and frame.f_code.co_qualname == "compiled.<locals>.call":
+            called.add(frame.f_locals["module"])
 
-    warm_up(name)
     sys.setprofile(note)
     try:
-        warm_up.__wrapped__(name)
+        work()
     finally:
         sys.setprofile(None)
+    return called
+
+
+@pytest.mark.parametrize("name", analysis.ESTIMATORS)
+def test_an_estimator_names_the_compiled_code_that_its_warm_up_loads(name):
+    warm_up(name)
+    called = compiled_modules_called_by(lambda: warm_up.__wrapped__(name))
     assert called == {f"analysis.{module}" for module in built_in(name)._compiled}
+
+
+def test_the_second_compiler_calls_all_but_the_solver():
+    warm_up.cache_clear()
+    needed = {f"analysis.{module}" for one in BUILT_IN.values() for module in one._compiled}
+    called = compiled_modules_called_by(lambda: compile_the_rest(list(analysis.ESTIMATORS)))
+    assert called == needed - {f"analysis.{SOLVER}"}
