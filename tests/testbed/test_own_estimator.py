@@ -47,6 +47,15 @@ def raised(snapshots, noise_power):
     return (vectors * np.maximum(values, noise_power)) @ vectors.conj().T
 
 
+def test_the_manuals_examples_reach_the_json_and_the_report(run, folder):
+    (folder / "mine.py").write_text(EXAMPLES[0] + EXAMPLES[1])
+    names = "fml,mine.py:tapered,mine.py:RUNNING"
+    result = cli_json("analyze", run.capture, "--estimators", names, "--report", "a.html")
+    assert re.search(r"tapered gives [\d.]+, against [\d.]+ for \w+ \(a lead of", result["verdict"])
+    assert result["estimators"]["running"]["throughput"] > 0
+    assert "<td>tapered</td>" in (folder / "a.html").read_text()
+
+
 @pytest.mark.parametrize("command", ["analyze", "replay", "sweep"])
 @pytest.mark.usefixtures("mine")
 def test_a_copy_of_fml_gets_fmls_figures_and_its_prints_harm_nothing(run, command, monkeypatch):
