@@ -71,6 +71,17 @@ def _best(sinrs: RealArray) -> int:
     return int(np.argmax(sinrs >= (1 - 1e-9) * sinrs.max()))
 
 
+def _without_common_phases(stage: AnalogStage, wanted: ComplexArray) -> ComplexArray:
+    """The combiner, with each chain turned so that its strongest element needs no phase shift.
+
+    The digital stage takes up a chain's common phase, and that of the user's channel is arbitrary.
+    If it were left in, it would decide how the weights are rounded.
+    """
+    shifts = wanted * stage.gains
+    strongest = (np.abs(wanted)[:, None] * stage.layout.members).argmax(axis=0)
+    return np.asarray(wanted * np.exp(-1j * np.angle(shifts[strongest]))[list(stage.layout.chain_of)])
+
+
 def design(stage: AnalogStage, interference: ComplexArray, channel: ComplexArray) -> Loading:
     """The combiner R^-1 h as the stage can take it, for the highest SINR under these estimates.
 
@@ -80,8 +91,9 @@ def design(stage: AnalogStage, interference: ComplexArray, channel: ComplexArray
     covariance = interference[np.ix_(live, live)] + np.diag(stage.input_noise[live])
     wanted = np.zeros(len(channel), dtype=complex)
     wanted[live] = np.linalg.solve(covariance, channel[live])
-    turns = np.exp(1j * stage.layout.phase_step * np.arange(ROUNDINGS) / ROUNDINGS)
-    tries = stage.nearest(np.outer(turns, wanted))
+    # None of these lies halfway between two phase steps, where the last bit would decide.
+    turns = np.exp(1j * stage.layout.phase_step * (np.arange(ROUNDINGS) + 0.5) / ROUNDINGS)
+    tries = stage.nearest(np.outer(turns, _without_common_phases(stage, wanted)))
     sinrs = _digital_stages(stage, tries, interference, channel)[1]
     analog, best, reached = tries[_best(sinrs)], sinrs.max(), np.vdot(channel, wanted).real
     for _ in range(MAX_SWEEPS if best < NEAR_ENOUGH * reached else 0):
