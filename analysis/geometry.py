@@ -15,6 +15,7 @@ from analysis.arrays import ComplexArray, IntArray, RealArray
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 MAX_DIRECTIONS_PER_ELEMENT = 12
 FLAT_WAVELENGTHS = 0.02  # An array that is thinner than this, rms, is a plane or a line.
+SAME_LAG_WAVELENGTHS = 1 / 24  # Displacements are rounded to this, which forgives a typed position.
 
 
 def steering(elements: int, phase_shifts: ArrayLike) -> ComplexArray:
@@ -94,6 +95,18 @@ class PlacedArray:
         positions = np.array(self.positions)
         order = np.argsort(positions @ self.axes()[0])
         return order if PlacedArray.of(positions[order]).even_spacing() else None
+
+    def lags(self) -> IntArray:
+        """(elements, elements) labels, equal for pairs of elements with the same displacement."""
+        positions = np.array(self.positions)
+        cells = np.rint(np.round(positions[:, None] - positions, 6) / SAME_LAG_WAVELENGTHS)
+        labels = np.unique(cells.reshape(-1, 3), axis=0, return_inverse=True)[1]
+        return np.asarray(labels.reshape(self.elements, self.elements))
+
+    def is_regular(self) -> bool:
+        """Whether some displacement repeats for half of the elements, as on a line or a grid."""
+        lags = self.lags()
+        return bool(2 * np.bincount(lags[lags != lags[0, 0]], minlength=1).max() >= self.elements)
 
     def diameter(self) -> float:
         """The greatest distance between two elements, rounded so that the origin has no say."""

@@ -6,11 +6,14 @@ higher, so that an estimator is not punished for a pessimistic prediction that a
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from analysis.arrays import IntArray, RealArray
+from analysis.performance.batches import Batches
+from analysis.performance.intervals import Interval, standard_error
 
 #: The back-offs that are tried: steps of 0.005 up to 1, of 1% up to 10, and of 2% up to a million.
 BACKOFFS = np.concatenate(
@@ -18,9 +21,10 @@ BACKOFFS = np.concatenate(
 )
 UNTUNED_BACKOFF = 0.5
 UNTUNED_INDEX = np.abs(BACKOFFS - UNTUNED_BACKOFF).argmin()
-MAX_BATCHES = 64
-# Frames in a row can share a scene, so the interval is taken over a few long runs of them.
-INTERVAL_BATCHES = 16
+RESAMPLES = 200
+#: A back-off flatters the frames that it was tuned on, and does too badly on others. This mix of
+#: the two is nearly unbiased; the benchmark `intervals` checks it.
+IN_SAMPLE_SHARE = 2 / 3
 
 
 def rate(sinr: Any) -> Any:
@@ -42,15 +46,14 @@ def _survived(predicted_rates: RealArray, achieved_rates: RealArray) -> IntArray
 
 def _delivered(predicted_by_survival: RealArray) -> RealArray:
     """At each of the `BACKOFFS`, from the predicted rates summed by how many they survive."""
-    return np.asarray(predicted_by_survival[:0:-1].cumsum()[::-1] * BACKOFFS)
+    return np.asarray(predicted_by_survival[..., :0:-1].cumsum(axis=-1)[..., ::-1] * BACKOFFS)
 
 
 @dataclass(frozen=True)
 class Throughput:
-    """Means over the estimates, in bit/s/Hz. The 95% interval is None for a single frame."""
+    """Means over the estimates. The throughput is in bit/s/Hz."""
 
     mean: float
-    interval: tuple[float, float] | None
     outage: float
     backoff: float
 
@@ -68,79 +71,93 @@ class BestThroughput:
         return float(_delivered(self._predicted).max())
 
 
+@lru_cache(maxsize=8)
+def _resamples(batches: int, runs: int) -> RealArray:
+    """(resamples, batches): how often each batch is drawn, when whole runs of them are drawn."""
+    rng = np.random.default_rng(runs)
+    drawn = np.eye(runs)[rng.integers(runs, size=(RESAMPLES, runs))].sum(axis=1)
+    return np.asarray(drawn[:, np.arange(batches) * runs // batches])
+
+
 class ThroughputTally:
-    """What every back-off would have delivered, summed over batches of consecutive frames."""
+    """What every back-off would have delivered, summed over batches of consecutive frames.
+
+    Wherever a method takes `scenes`, that is as for `standard_error`.
+    """
 
     def __init__(self) -> None:
-        # For each batch: the predicted rates and the estimates, by how many back-offs they survive.
-        self._sums = np.zeros((MAX_BATCHES, 2, len(BACKOFFS) + 1))
-        self._frames = 0
-        self._frames_per_batch = 1
-        self._last_scored: tuple[RealArray, RealArray] | None = None
+        # The predicted rates and the estimates, each by how many back-offs they survive.
+        self._batches = Batches()
+        self._result: Throughput | None = None
+        self._bracketed: dict[int, RealArray] = {}
 
     def add_frame(self, predicted_rates: RealArray, achieved_rates: RealArray) -> None:
         """Add the estimates of one frame, one entry each."""
-        if self._frames == MAX_BATCHES * self._frames_per_batch:
-            for index in range(MAX_BATCHES):  # In place: each becomes the sum of a pair, or empty.
-                self._sums[index] = self._sums[2 * index : 2 * index + 2].sum(axis=0)
-            self._frames_per_batch *= 2
-        survived = _survived(predicted_rates, achieved_rates)
-        rates, counts = self._sums[self._frames // self._frames_per_batch]
-        np.add.at(rates, survived, predicted_rates)
-        np.add.at(counts, survived, 1)
-        self._frames, self._last_scored = self._frames + 1, None
-
-    def _scored(self) -> tuple[RealArray, RealArray]:
-        """Each batch at the back-off that is best on all the others.
-
-        Returns the rate delivered, the outages and the estimates, (3, batches); and the back-offs.
-        """
-        if self._last_scored is not None:
-            return self._last_scored
-        sums = self._sums[: -(-self._frames // self._frames_per_batch)]
-        total, scored = sums.sum(axis=0), []
-        for batch in sums:  # One at a time, which needs little memory.
-            best = _delivered(total[0] - batch[0]).argmax() if len(sums) > 1 else UNTUNED_INDEX
-            rates, counts = batch
-            delivered = rates[best + 1 :].sum() * BACKOFFS[best]
-            scored.append((delivered, counts[: best + 1].sum(), counts.sum(), BACKOFFS[best]))
-        columns = np.array(scored).T
-        self._last_scored = columns[:3], columns[3]
-        return self._last_scored
+        survived, size = _survived(predicted_rates, achieved_rates), len(BACKOFFS) + 1
+        by_survival = [np.bincount(survived, weights, size) for weights in (predicted_rates, None)]
+        self._batches.add(np.array(by_survival))
+        self._result, self._bracketed = None, {}
 
     def result(self) -> Throughput:
-        (delivered, outages, counts), backoffs = self._scored()
-        interval = _interval(delivered, counts)
-        return Throughput(
-            mean=float(delivered.sum() / counts.sum()),
-            interval=interval and (max(interval[0], 0.0), interval[1]),
-            outage=float(outages.sum() / counts.sum()),
-            backoff=float(backoffs @ counts / counts.sum()),
-        )
+        """Each batch counts at the back-off that is best on all the others."""
+        if self._result is None:
+            rates, counts = self._batches.sums.swapaxes(0, 1)
+            others = _delivered(rates.sum(axis=0) - rates)
+            best = others.argmax(axis=1) if len(rates) > 1 else np.array([UNTUNED_INDEX])
+            lost, total = np.arange(rates.shape[1]) <= best[:, None], counts.sum()
+            self._result = Throughput(
+                mean=float((rates * ~lost).sum(axis=1) @ BACKOFFS[best] / total),
+                outage=float(counts[lost].sum() / total),
+                backoff=float(BACKOFFS[best] @ counts.sum(axis=1) / total),
+            )
+        return self._result
 
-    def lead_over(self, rival: "ThroughputTally", best_of: int = 1) -> tuple[float, float] | None:
+    def _bracket(self, scenes: float) -> RealArray:
+        """(3, batches): what each batch delivers in sample and out of sample; and its estimates.
+
+        In sample, the back-off is the best one on all the batches. Out of sample, it is the best on
+        a bootstrap resample of the scenes, in the mean over the resamples that lack this batch.
+        """
+        rates, counts = self._batches.sums.swapaxes(0, 1)
+        runs = int(np.clip(scenes, min(len(rates), 2), len(rates)))
+        if runs not in self._bracketed:
+            delivered, drawn = _delivered(rates), _resamples(len(rates), runs)
+            each, left_out = delivered[:, (drawn @ delivered).argmax(axis=1)].T, drawn == 0
+            out_of_sample = (each * left_out).sum(axis=0) / left_out.sum(axis=0).clip(1)
+            in_sample = delivered[:, delivered.sum(axis=0).argmax()]
+            self._bracketed[runs] = np.array([in_sample, out_of_sample, counts.sum(axis=1)])
+        return self._bracketed[runs]
+
+    def interval(self, scenes: float = np.inf) -> Interval | None:
+        """The 95% interval of what the best back-off delivers in the long run.
+
+        It is None for a single frame.
+        """
+        bracket = self._bracket(scenes)
+        found = _interval(bracket[:2], bracket[2], self.result().mean, scenes, (1, 1))
+        return found and (max(found[0], 0.0), found[1])
+
+    def lead_over(
+        self, rival: "ThroughputTally", best_of: tuple[int, int] = (1, 1), scenes: float = np.inf
+    ) -> Interval | None:
         """The 95% interval of this throughput less a rival's on the same frames.
 
-        best_of: how many it was picked from afterwards. That widens it, by Bonferroni's rule.
+        best_of: from how many this one and the rival were picked afterwards.
         """
-        delivered, _, counts = self._scored()[0]
-        return _interval(delivered - rival._scored()[0][0], counts, 0.025 / best_of)
+        own, lead = self._bracket(scenes), self.result().mean - rival.result().mean
+        return _interval((own - rival._bracket(scenes))[:2], own[2], lead, scenes, best_of)
 
 
 def _interval(
-    totals: RealArray, counts: RealArray, tail: float = 0.025
-) -> tuple[float, float] | None:
-    """Student's interval for sum(totals) / sum(counts), by batch means."""
-    from scipy.special import stdtrit
-
-    runs = min(len(totals), INTERVAL_BATCHES)
-    if runs < 2:
+    bracket: RealArray, counts: RealArray, stated: float, scenes: float, best_of: tuple[int, int]
+) -> Interval | None:
+    """From (2, batches) totals, in sample and out of sample. It reaches to the stated figure."""
+    error = standard_error(bracket, counts, scenes)
+    if error is None:
         return None
-    mean = totals.sum() / counts.sum()
-    deviations = np.array([run.sum() for run in np.array_split(totals - mean * counts, runs)])
-    error = np.sqrt(runs / (runs - 1) * (deviations**2).sum()) / counts.sum()
-    half_width = stdtrit(runs - 1, 1 - tail) * error
-    return float(mean - half_width), float(mean + half_width)
+    centre = float(bracket.sum(axis=1) @ [IN_SAMPLE_SHARE, 1 - IN_SAMPLE_SHARE] / counts.sum())
+    low, high = error.around(centre, best_of)
+    return min(low, stated), max(high, stated)
 
 
 class LinkAdaptation:
@@ -178,4 +195,4 @@ class LinkAdaptation:
 
     def result(self) -> Throughput:
         count = self._estimates
-        return Throughput(self._delivered / count, None, self._outages / count, self.backoff)
+        return Throughput(self._delivered / count, self._outages / count, self.backoff)

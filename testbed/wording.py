@@ -3,11 +3,19 @@
 import csv
 import io
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 
 def counted(number: int, noun: str) -> str:
     """As in "1 frame" and "2 frames"."""
     return f"{number} {noun}{'s' * (number != 1)}"
+
+
+def plus_minus(mean: float, interval: Sequence[float] | None, decimals: int = 2) -> str:
+    """A figure, with the wider side of its interval if it has one."""
+    if not interval:
+        return f"{mean:.{decimals}f}"
+    return f"{mean:.{decimals}f} ±{max(interval[1] - mean, mean - interval[0]):.{decimals}f}"
 
 
 def value_in_words(value: object) -> str:
@@ -23,6 +31,17 @@ def as_cell(value: object) -> object:
     """For a CSV file. It keeps a spreadsheet from running a name or a note as a formula."""
     is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{value}" if is_formula else value
+
+
+def with_interval_ends(figures: Mapping[str, Any]) -> dict[str, Any]:
+    """For a CSV row: each interval NAME_ci becomes NAME_ci_low and NAME_ci_high."""
+    row: dict[str, Any] = {}
+    for key, value in figures.items():
+        if key.endswith("_ci"):
+            row[f"{key}_low"], row[f"{key}_high"] = value or (None, None)
+        else:
+            row[key] = value
+    return row
 
 
 def as_csv(rows: Sequence[Mapping[str, object]]) -> str:

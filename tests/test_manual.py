@@ -98,7 +98,9 @@ def test_the_example_estimators_are_compared_with_the_baselines(folder):
     printed = " ".join(follow(ROOT / "docs/estimators.md").split())
     assert len((folder / "mine.py").read_text().splitlines()) == 10
     for name in ("tapered", "running"):
-        assert re.search(rf"{name} gives [\d.]+.*? for [\w-]+ \(a lead of", printed)
+        assert re.search(
+            rf"{name} gives [\d.]+.*? for [\w-]+ \((ahead|behind|a difference)", printed
+        )
 
 
 @pytest.mark.parametrize(

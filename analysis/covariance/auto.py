@@ -12,6 +12,7 @@ import numpy as np
 
 from analysis.angles.plane_waves import refine_plane_waves
 from analysis.arrays import ComplexArray, RealArray, from_spectrum, plus_diagonal, power
+from analysis.covariance.heard import share_of_seen
 from analysis.covariance.spectrum import Recalled, learn, square_root
 from analysis.covariance.strengths import fit_strengths
 from analysis.geometry import wrap
@@ -138,6 +139,6 @@ def _expected(
     # The floor of K is the array's error, in which nothing can be nulled unseen.
     rays = np.maximum(spectrum - 2 * floor, 0.0)
     share = (1 - unseen / 2) / count
-    return plus_diagonal(
-        share * cleaned @ cleaned.conj().T, share * gains @ columns + unseen * rays + 1
-    )
+    hedge, heard = share * gains @ columns + unseen * rays, energies.sum() / count - elements
+    share *= share_of_seen(share * power(cleaned).sum(), hedge.sum(), heard)
+    return plus_diagonal(share * cleaned @ cleaned.conj().T, hedge + 1)

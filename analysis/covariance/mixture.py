@@ -13,8 +13,9 @@ from math import isqrt
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, RealArray, adjoint, from_spectrum
+from analysis.arrays import ComplexArray, RealArray, adjoint, from_spectrum, power
 from analysis.covariance import left_out
+from analysis.covariance.heard import share_of_seen
 from analysis.kernels.storage import padded, whole
 
 ROUNDS = 3
@@ -55,6 +56,7 @@ class _Directions:
 
     def __init__(self, atoms: ComplexArray) -> None:
         self._atoms, self._elements = atoms, len(atoms)
+        self.powers = power(atoms).mean(axis=0)  # Of each, on one element.
         self._kept = list(self._pieces()) if atoms.size * len(atoms) <= MOST_KEPT else None
 
     def _pieces(self) -> Iterator[tuple[slice, RealArray]]:
@@ -122,6 +124,13 @@ class _Mixture:
         total += moments @ padded(self.neighbours.T)
         total[:: isqrt(len(total)) + 1] += self.white
         return total
+
+    def hold_to(self, heard: float, moments: RealArray) -> None:
+        """Lower the moments' weights until an element has that interference power, in the mean."""
+        elements = isqrt(len(moments))
+        powers = moments[:: elements + 1, : self.neighbours.shape[1]].mean(axis=0)
+        hedge = self.directions.powers @ self.waves.mean(axis=0) + self.white
+        self.neighbours *= share_of_seen((self.neighbours @ powers).mean(), hedge, heard)
 
     def learn(self, snapshots: RealArray, cleaned: RealArray, moments: RealArray) -> None:
         """Multiply each weight by  sum z^H M z / sum trace(Q M),  which is 1 at the maximum.
@@ -205,6 +214,7 @@ def pool(
         mixture.learn(given, cleaned, moments)
     # Each block's own covariance is now the better guide to what is noise in it.
     moments = _cleaned(given, past, mixture.interference(moments))[1]
+    mixture.hold_to(float(power(snapshots).mean()) - 1, moments)
     covariances = mixture.interference(moments)
     covariances[:: elements + 1] += 1
     return unpack(covariances, blocks)

@@ -26,9 +26,11 @@ MODULES = (
     "fml",
     "rblw",
     "oas",
+    "toeplitz",
     "auto_pooled",
     "pbce_pooled",
     "fml_pooled",
+    "toeplitz_pooled",
 )
 #: After the name of a form of PBCE, in a sweep: the paper's formula, without our regularization.
 PRINTED = "-printed"
@@ -78,6 +80,16 @@ def suited_to(array: Geometry, hybrid: bool, blocks: int = 1) -> list[Estimator]
     """Those that can work on such an array, and have a point in a frame of so many blocks."""
     able = (one for one in BUILT_IN.values() if one.obstacle(array, hybrid) is None)
     return [one for one in able if blocks > 1 or not one.needs_neighbours]
+
+
+def with_baselines(
+    estimators: Iterable[Estimator], array: Geometry, hybrid: bool, blocks: int
+) -> tuple[Estimator, ...]:
+    """Those, and every baseline that can run, since each ratio and verdict rests on the best."""
+    given = list(estimators)
+    pooled = any(one.needs_neighbours for one in given)
+    able = suited_to(array, hybrid, max(blocks, 1 + pooled))
+    return tuple(dict.fromkeys([*given, *(one for one in able if one.is_yardstick)]))
 
 
 def check_suit(estimators: Iterable[Estimator], array: Geometry, hybrid: bool) -> None:

@@ -28,13 +28,18 @@ def _from_snapshots(snapshots: ComplexArray) -> ComplexArray:
     return _raised(adjoint(snapshots) @ snapshots / count, snapshots)
 
 
-def _running_means(slot: Slot) -> ComplexArray:
-    """Of each block's sample covariance over the frames, this one included."""
-    kept = slot.forgetting * slot.memory.get("frames", 0.0)
-    now = np.array([block.covariance for block in slot.blocks])
-    means: ComplexArray = (kept * slot.memory.get("means", 0.0) + now) / (kept + 1)
-    slot.memory.update(frames=kept + 1, means=means)
-    return means
+def running_means(slot: Slot) -> tuple[ComplexArray, float]:
+    """Each block's sample covariance over the frames so far; and how many frames that is worth."""
+
+    def update() -> tuple[ComplexArray, float]:
+        kept = slot.forgetting * slot.memory.get("frames", 0.0)
+        now = np.array([block.covariance for block in slot.blocks])
+        means: ComplexArray = (kept * slot.memory.get("means", 0.0) + now) / (kept + 1)
+        slot.memory.update(frames=kept + 1, means=means)
+        return means, kept + 1
+
+    # Once for all of an estimator's tunings. Each estimator has a memory of its own.
+    return slot.shared(("running means", id(slot.memory)), update)
 
 
 def _on_blocks(slot: Slot) -> list[ComplexArray]:
@@ -44,7 +49,7 @@ def _on_blocks(slot: Slot) -> list[ComplexArray]:
     def estimate(span: range) -> ComplexArray:
         if not remembers:
             return _from_snapshots(side_by_side(snapshots, span))
-        means = slot.shared("running means", lambda: _running_means(slot))
+        means = running_means(slot)[0]
         return _raised(means[span.start : span.stop].mean(axis=0))
 
     return [estimate(span) for span in spans(len(snapshots), width)]

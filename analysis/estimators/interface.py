@@ -103,6 +103,7 @@ class Estimator:
     family: whose it is. The baselines are always scored, as the rivals of the rest.
     projects: it is a form of PBCE. finds_angles: it finds the angles itself.
     needs_line: it works only on a uniform line. needs_truth: it is told the true angles.
+    needs_grid: it works only where displacements between elements repeat, as on a line or a grid.
     needs_neighbours: it pools a frame's blocks, so it is compared with baselines that do too.
     tunings: settings to choose from. All are scored, and each frame counts with the one that did
         best in the frames before it.
@@ -127,6 +128,7 @@ class Estimator:
     by_default: bool = True
     colour: str | None = None
     operations: Callable[[int, int, int], float] | None = None
+    needs_grid: bool = field(default=False, kw_only=True)
     # The modules of `analysis` whose compiled code it calls, so that they can be compiled ahead.
     _compiled: tuple[str, ...] = field(default=(), repr=False, compare=False)
     # A function and its arguments that make this estimator again, in another process.
@@ -152,6 +154,8 @@ class Estimator:
             return f"{self.name} is for the dwells of a hybrid array, and this one is digital."
         if self.needs_line and isinstance(array, PlacedArray):
             return f"{self.name} needs a uniform line of elements, and this array is not one."
+        if self.needs_grid and isinstance(array, PlacedArray) and not array.is_regular():
+            return f"{self.name} needs elements on an even line or grid, and these are not."
         return None
 
     def run(self, slot: Slot) -> Sequence[Estimate]:

@@ -9,6 +9,7 @@ from analysis.hybrid.stage import AnalogStage
 
 ROUNDINGS = 16
 MAX_SWEEPS = 4
+COARSE_BITS = 3
 NEAR_ENOUGH = 0.99  # Of the SINR: a search that could gain no more than the rest is not run.
 
 
@@ -79,13 +80,34 @@ def _without_common_phases(stage: AnalogStage, wanted: ComplexArray) -> ComplexA
     """
     shifts = wanted * stage.gains
     strongest = (np.abs(wanted)[:, None] * stage.layout.members).argmax(axis=0)
-    return np.asarray(wanted * np.exp(-1j * np.angle(shifts[strongest]))[list(stage.layout.chain_of)])
+    return np.asarray(
+        wanted * np.exp(-1j * np.angle(shifts[strongest]))[list(stage.layout.chain_of)]
+    )
+
+
+def _improved(
+    stage: AnalogStage, analog: ComplexArray, interference: ComplexArray, channel: ComplexArray
+) -> Loading:
+    """After moving one element's weight at a time, for as long as that helps."""
+    best = behind(stage, analog, interference, channel).predicted_sinr
+    for _ in range(MAX_SWEEPS):
+        before = best
+        for element in np.flatnonzero(stage.gains):
+            moves = _moves(stage, analog[element])
+            tries = np.tile(analog, (len(moves), 1))
+            tries[:, element] = moves
+            sinrs = _digital_stages(stage, tries, interference, channel)[1]
+            analog, best = tries[_best(sinrs)], sinrs.max()
+        if before >= NEAR_ENOUGH * best:
+            break
+    return behind(stage, analog, interference, channel)
 
 
 def design(stage: AnalogStage, interference: ComplexArray, channel: ComplexArray) -> Loading:
     """The combiner R^-1 h as the stage can take it, for the highest SINR under these estimates.
 
     It is rounded at several common phases, and the best is then improved one element at a time.
+    Coarse phases leave many local optima, so there several roundings are improved.
     """
     live = stage.gains != 0
     covariance = interference[np.ix_(live, live)] + np.diag(stage.input_noise[live])
@@ -95,15 +117,8 @@ def design(stage: AnalogStage, interference: ComplexArray, channel: ComplexArray
     turns = np.exp(1j * stage.layout.phase_step * (np.arange(ROUNDINGS) + 0.5) / ROUNDINGS)
     tries = stage.nearest(np.outer(turns, _without_common_phases(stage, wanted)))
     sinrs = _digital_stages(stage, tries, interference, channel)[1]
-    analog, best, reached = tries[_best(sinrs)], sinrs.max(), np.vdot(channel, wanted).real
-    for _ in range(MAX_SWEEPS if best < NEAR_ENOUGH * reached else 0):
-        before = best
-        for element in np.flatnonzero(live):
-            moves = _moves(stage, analog[element])
-            tries = np.tile(analog, (len(moves), 1))
-            tries[:, element] = moves
-            sinrs = _digital_stages(stage, tries, interference, channel)[1]
-            analog, best = tries[_best(sinrs)], sinrs.max()
-        if before >= NEAR_ENOUGH * best:
-            break
-    return behind(stage, analog, interference, channel)
+    if sinrs.max() >= NEAR_ENOUGH * np.vdot(channel, wanted).real:
+        return behind(stage, tries[_best(sinrs)], interference, channel)
+    others = tries[:: ROUNDINGS // 4] if stage.layout.phase_bits <= COARSE_BITS else ()
+    found = [_improved(stage, one, interference, channel) for one in (tries[_best(sinrs)], *others)]
+    return found[_best(np.array([one.predicted_sinr for one in found]))]

@@ -8,6 +8,7 @@ import typer
 import testbed
 from testbed.cli import live
 from testbed.cli.options import (
+    Against,
     CalibrationFile,
     Force,
     Json,
@@ -85,6 +86,7 @@ def show(analysis: "Analysis", as_json: bool, *written: Path | None) -> None:
 def analyze(
     captures: Annotated[list[Path], typer.Argument(help="Several are pooled into one table.")],
     calibration: CalibrationFile = None,
+    against: Against = None,
     force: Force = False,
     report: Report = None,
     csv: Annotated[Path | None, typer.Option(help="Write the table as CSV.")] = None,
@@ -103,7 +105,7 @@ def analyze(
     """
     from testbed.files import check_outputs
 
-    options |= {"calibration": calibration, "force": force}
+    options |= {"calibration": calibration, "force": force, "against": against}
     if follow:
         if len(captures) > 1:
             raise testbed.InputError("--follow takes one capture. Give only the growing one.")

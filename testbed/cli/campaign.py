@@ -8,6 +8,7 @@ import typer
 
 import testbed
 from testbed.cli.options import (
+    Against,
     CalibrationFile,
     ConfigFile,
     Json,
@@ -49,6 +50,7 @@ def campaign(
     uri: Uri = None,
     settings: Settings = None,
     calibration: CalibrationFile = None,
+    against: Against = None,
     frames: Annotated[int | None, typer.Option(help="At each point.")] = None,
     seed: Annotated[int | None, typer.Option(help="For the emulator's scenes and noise.")] = None,
     workers: Workers = None,
@@ -65,7 +67,7 @@ def campaign(
             "measure new points, leave the captures out."
         )
     with progress_display() as progress:
-        options |= {"workers": worker_count(workers), "progress": progress}
+        options |= {"workers": worker_count(workers), "progress": progress, "against": against}
         if captures:
             result = testbed.campaign_from(captures, out, calibration=calibration, **options)
         else:
@@ -93,7 +95,8 @@ def campaign(
         for start in range(0, max(len(names), 1), ESTIMATORS_IN_A_TABLE):
             print_table(result._cells(names[start : start + ESTIMATORS_IN_A_TABLE]))
             say()
-        say(result._legend)
+        for line in [result._legend, *result._notes]:
+            say(line)
         if decoded := result._decoded_cells(names):
             say()
             print_table(decoded)

@@ -11,6 +11,7 @@ import typer
 
 import testbed
 from testbed.cli.options import (
+    Against,
     CalibrationFile,
     Force,
     Json,
@@ -80,7 +81,7 @@ def show(result: "LiveResult", as_json: bool) -> None:
         print_table(decoded)
         say()
         say(table.DECODED_LEGEND)
-    for line in view.state(result):
+    for line in [*view.state(result), *view.conclusions(result)]:
         say(line)
 
 
@@ -92,6 +93,7 @@ def replay(
         typer.Option(metavar="X", help="1 is real time, and 2 twice as fast. Default: no pauses."),
     ] = None,
     calibration: CalibrationFile = None,
+    against: Against = None,
     force: Force = False,
     per_block: PerBlock = None,
     workers: Workers = None,
@@ -105,6 +107,7 @@ def replay(
             speed=speed,
             calibration=calibration,
             force=force,
+            against=against,
             per_block=per_block,
             watch=watch,
             workers=worker_count(workers),

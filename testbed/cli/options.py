@@ -47,6 +47,10 @@ Settings = Annotated[
 Force = Annotated[
     bool, typer.Option("--force", help="Accept a calibration from other settings or another radio.")
 ]
+Against = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="Give each estimator's paired lead over this one."),
+]
 Report = Annotated[Path | None, typer.Option(help="Write an HTML page.")]
 Scheduler = Annotated[
     str | None,

@@ -144,12 +144,17 @@ def capture(
             help="Estimate as frames arrive. A hybrid array then loads each estimator's weights.",
         ),
     ] = False,
+    repeat: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="CAPTURE", help="Make an emulated capture again, from what it stores."
+        ),
+    ] = None,
     out: Out = Path("run.h5"),
     as_json: Json = False,
     **options: Any,
 ) -> None:
     """Find the user's frames, and store them. The estimators' options need --online."""
-    rig = find_config(config, uri, settings)
     order: dict[str, Any] = {
         "calibration": calibration,
         "force": force,
@@ -157,8 +162,11 @@ def capture(
         "duration_s": duration,
         "seed": seed,
     }
+    given = config, uri, settings, calibration, frames, duration, seed, online or None
+    if repeat is not None and any(value not in (None, []) for value in given):
+        raise testbed.InputError("--repeat takes its settings from that capture. Give only --out.")
     if online:
-        session = testbed.online(rig, out, **order, **options)
+        session = testbed.online(find_config(config, uri, settings), out, **order, **options)
         with live.live_view() as watch:
             result = session.run(watch)
         live.show(result, as_json)
@@ -170,7 +178,13 @@ def capture(
             "Estimator options need --online. Or give them to `testbed analyze`."
         )
     with progress_display() as progress:
-        summary = testbed.capture(rig, out, progress=progress, **order)
+        if repeat is None:
+            rig = find_config(config, uri, settings)
+            summary = testbed.capture(rig, out, progress=progress, **order)
+        else:
+            from testbed.procedures.repeat import repeat as repeated
+
+            summary = repeated(repeat, out, progress)
     if as_json:
         print_json(asdict(summary))
     else:

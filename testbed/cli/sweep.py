@@ -32,7 +32,7 @@ def sweep(
     for table in result.tables():
         print_table(table)
         say()
-    for line in (result.legend, *result.leads()):
+    for line in (result.legend, *result.leads(), *result._worth()):
         say(line)
     for table in result._bler_tables():
         say()

@@ -163,6 +163,27 @@ def resolve(given: Any, variants: Mapping[str, Estimator] | None = None) -> dict
     return found
 
 
+def with_rival(
+    named: Mapping[Estimator, str], against: Any, variants: Mapping[str, Estimator] | None = None
+) -> tuple[dict[Estimator, str], Estimator | None]:
+    """Those estimators with the rival among them, and the rival.
+
+    against: the name of one of them, or anything that `resolve` takes for one estimator.
+    """
+    if against is None:
+        return dict(named), None
+    for one in named:
+        if isinstance(against, str) and against.strip() in (one.name, named[one]):
+            return dict(named), one
+    if len(listed(against)) != 1:
+        raise InputError(f"--against is {against!r}. Give one estimator.")
+    ((rival, word),) = resolve(against, variants).items()
+    twin = next((one for one in named if one.name == rival.name), rival)
+    if twin != rival and twin._recipe[1:] != rival._recipe[1:]:
+        raise InputError(f"Two estimators are called {rival.name}. Rename one.")
+    return {**named, twin: named.get(twin, word)}, twin
+
+
 def fingerprint(estimator: Estimator) -> str:
     """It changes with the code of a user's estimator."""
     make, (first, *rest) = estimator._recipe

@@ -104,6 +104,9 @@ class SweepOptions:
         Option("T,T", "Snapshots for each estimate.", _SOME, listed),
     ] = (2, 4)
     estimators: Names = None
+    against: Annotated[
+        str | None, Option("NAME", "Give each estimator's paired lead over this one.", parse=str)
+    ] = None
     trials: Annotated[int, Option("N", "Trials for each cell.", between(2, 10**6))] = 200
     seed: Annotated[int, Option("S", "It fixes every trial.", between(0, 2**53))] = 0
     elements: Annotated[int, Option("N", "The array's size.", between(2, 256))] = 32
@@ -111,8 +114,11 @@ class SweepOptions:
     rays: Annotated[int, Option("N", "Rays from each interferer.", between(1, 64))] = 3
     antennas: Annotated[int, Option("N", "Antennas of each interferer.", between(1, 256))] = 1
     paths: Annotated[
-        int | None, Option("S", "Paths. Default: all rays; in a cell, estimated.", _POSITIVE)
+        int | None, Option("S", "Paths. Default: the true number; in a cell, estimated.", _POSITIVE)
     ] = None
+    estimate_paths: Annotated[
+        bool, Option(help="PBCE counts the paths itself, as on a capture.", parse=word)
+    ] = False
     user_snr_db: Annotated[float, Option("DB", "The user's SNR on one element.", _LEVEL, _DB)] = 0.0
     element_error_deg: Annotated[
         float, Option("DEG", "rms phase error, with 0.1 dB a degree.", between(0, 180), _DEG)

@@ -55,6 +55,8 @@ class SweepSettings(SweepOptions, Table):
         for name, reason in meaningless.items():
             if getattr(self, name) != getattr(SweepOptions, name):
                 raise ValueError(f"{flag(name)} has no meaning for {reason}")
+        if self.estimate_paths and self.paths:
+            raise ValueError("--estimate-paths and --paths contradict each other; leave one out")
         if self.paper and self.array:
             raise ValueError("--paper is for the paper's uniform line; leave --array out")
         return self
@@ -71,7 +73,15 @@ class SweepSettings(SweepOptions, Table):
     @property
     def path_count(self) -> int | None:
         """None if it is left to be estimated."""
-        return self.paths or (None if self.is_cell else self.interferers * self.rays)
+        return self.paths or (self.interferers * self.rays if self.tells_true_paths else None)
+
+    @property
+    def tells_true_paths(self) -> bool:
+        """Whether PBCE is told the true number of paths, which nobody knows on a capture."""
+        return not (self.is_cell or self.estimate_paths) and self.paths in (
+            None,
+            self.interferers * self.rays,
+        )
 
     @cached_property
     def _channel_model(self) -> ChannelModel:

@@ -1,10 +1,9 @@
 """Throughput in decoded bits: as the slots were sent, and as link adaptation would send them."""
 
-import math
-
 import numpy as np
 
 from analysis.arrays import RealArray
+from analysis.performance.intervals import Interval, Mean
 from testbed.waveforms.decoding import Decoding
 
 BLER_TARGET = 0.1
@@ -15,18 +14,21 @@ MEMORY = 0.75
 
 
 class GoodputTally:
-    """The slots of one estimator, in the order in which they were received."""
+    """The slots of one estimator, in the order in which they were received.
+
+    failures: the share of slots whose CRC fails. delivered: the payload, over the air time.
+    """
 
     def __init__(self) -> None:
-        self.slots = self._failures = self._bits = self._adapted_bits = 0
-        self._air_time_s = self._adapted_time_s = 0.0
+        self.failures, self.delivered, self._delivered_share = Mean(), Mean(), Mean()
+        self._adapted_bits, self._adapted_time_s = 0, 0.0
         self._margins_db: RealArray | None = None
         self._offset_db = FIRST_OFFSET_DB
 
     def add(self, slot: Decoding) -> None:
-        self.slots, self._failures = self.slots + 1, self._failures + (not slot.passed)
-        self._bits += slot.passed * slot.bits
-        self._air_time_s += slot.air_time_s
+        self.failures.add_total(not slot.passed, 1)
+        self.delivered.add_total(slot.passed * slot.bits, slot.air_time_s)
+        self._delivered_share.add_total(slot.passed * slot.bits, slot.bits)
         if self._margins_db is None or len(self._margins_db) != len(slot.margins_db):
             self._margins_db = slot.margins_db
             return
@@ -48,22 +50,27 @@ class GoodputTally:
             )
 
     @property
-    def bler(self) -> float | None:
-        return self._failures / self.slots if self.slots else None
+    def slots(self) -> int:
+        return int(self.failures.count)
 
     @property
-    def bler_interval(self) -> tuple[float, float] | None:
-        """Wilson's 95% interval, which is also right when no slot has failed."""
-        if self.bler is None:
-            return None
-        pull = 1.96**2 / self.slots
-        half_width = math.sqrt(pull * self.bler * (1 - self.bler) + pull**2 / 4)
-        low, high = ((self.bler + pull / 2 + sign * half_width) / (1 + pull) for sign in (-1, 1))
-        return max(min(low, self.bler), 0.0), min(max(high, self.bler), 1.0)
+    def bler(self) -> float | None:
+        return self.failures.value if self.slots else None
+
+    def bler_interval(self, scenes: float = np.inf) -> Interval | None:
+        return self.failures.share_interval(scenes) if self.slots else None
 
     @property
     def goodput_bps(self) -> float | None:
-        return self._bits / self._air_time_s if self.slots else None
+        return self.delivered.value if self.slots else None
+
+    def goodput_interval(self, scenes: float = np.inf) -> Interval | None:
+        """That of the share of the bits that get through, times the rate at which they are sent."""
+        if not self.slots:
+            return None
+        sent_bps = self._delivered_share.count / self.delivered.count
+        low, high = self._delivered_share.share_interval(scenes)
+        return min(low * sent_bps, self.delivered.value), max(high * sent_bps, self.delivered.value)
 
     @property
     def predicted_goodput_bps(self) -> float | None:

@@ -7,7 +7,9 @@ from typing import Any
 from analysis.angles.arrivals import Arrival
 from analysis.arrays import IntArray, RealArray
 from analysis.estimators.interface import Estimator
+from analysis.performance.scenes import Scenes
 from testbed.acquisition.capturing import CaptureSummary
+from testbed.metrics.all_snapshots import AllSnapshots
 from testbed.metrics.summary import DECODED, EstimatorResult
 from testbed.waveforms.recording import VirtualUser
 
@@ -27,7 +29,7 @@ class CaptureResult:
     arrivals: from all of its interference, strongest first; none if the scene changes.
     arrivals_note: why there are none, or what to keep in mind about them.
     snapshot_spacing: in a recording, the samples from one snapshot to the next.
-    rot_db, rot_db_ci, emulated, estimators: as in an `Analysis`, for this capture alone.
+    rot_db, rot_db_ci, emulated, estimators, scenes: as in an `Analysis`, for this capture alone.
     """
 
     path: str
@@ -47,6 +49,7 @@ class CaptureResult:
     rot_db_ci: tuple[float, float] | None = None
     emulated: bool = False
     estimators: Mapping[str, EstimatorResult] = field(default_factory=dict)
+    scenes: Scenes | None = None
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,8 @@ class Analysis:
         It rests on each capture's `noise_source`. rot_db_ci: its 95% interval.
     emulated: the samples of at least one capture came from the emulator.
     differing_keys: each configuration key in which the captures differ, with its value in each.
+    scenes: how many independent scenes the intervals rest on. rival: as named by `against`.
+    snapshots_available: how many a block holds. all_snapshots: the best baseline with all of them.
     """
 
     verdict: str
@@ -91,6 +96,12 @@ class Analysis:
     _verdict_paragraphs: tuple[str, ...] = field(default=(), repr=False, compare=False)
     # For each capture: its radio, array, carrier, date and calibration in words, by label.
     _facts: tuple[Mapping[str, str], ...] = field(default=(), repr=False, compare=False)
+    scenes: Scenes = field(kw_only=True)
+    snapshots_available: int = field(kw_only=True)
+    all_snapshots: AllSnapshots = field(kw_only=True)
+    rival: str | None = None
+    # Also of the baselines that were scored and not asked for.
+    _all_results: Mapping[str, EstimatorResult] = field(kw_only=True, repr=False, compare=False)
 
     def to_json(self) -> dict[str, Any]:
         """The object that `testbed analyze --json` prints."""
@@ -126,6 +137,9 @@ class LiveFigures:
     bler_ci: tuple[float, float] | None = None
     goodput_bps: float | None = None
     predicted_goodput_bps: float | None = None
+    goodput_bps_ci: tuple[float, float] | None = None
+    best_baseline: str | None = None
+    lead_over_rival_ci: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -133,7 +147,7 @@ class LiveResult:
     """`estimates_per_s`, `latency_p99_ms` and `skipped` are those of the slowest estimator.
 
     calibration: its state, in words. capture: set once a capture has ended.
-    dwells, per_block, rot_db, emulated: as in an `Analysis`.
+    dwells, per_block, rot_db, emulated, scenes, rival: as in an `Analysis`.
     noise_source: as in a `CaptureResult`; None until the first frame.
     """
 
@@ -158,6 +172,8 @@ class LiveResult:
     noise_source: str | None = None
     emulated: bool = False
     _facts: Mapping[str, str] = field(default_factory=dict, repr=False, compare=False)
+    scenes: Scenes | None = None
+    rival: str | None = None
 
     def to_json(self) -> dict[str, Any]:
         values = _to_json(self)
@@ -165,13 +181,15 @@ class LiveResult:
 
 
 def _to_json(result: Any) -> dict[str, Any]:
-    """The fields that are shown in a repr. Angles and decoded bits have keys only if they exist."""
+    """The fields of its repr. Angles, bits and a rival have keys only if they exist."""
     hidden = {one.name: None for one in fields(result) if not one.repr}
     values = {k: v for k, v in asdict(replace(result, **hidden)).items() if k not in hidden}
     tables = [one["estimators"] for one in (values, *values.get("captures", ()))]
     for figures in (figures for table in tables for figures in table.values()):
         if figures["angles_deg"] is None:
             del figures["angles_deg"]
+        if values["rival"] is None:
+            del figures["lead_over_rival_ci"]
         for key in DECODED if figures["bler"] is None else ():
             del figures[key]
     return values

@@ -9,8 +9,10 @@ import numpy as np
 from analysis.estimators.interface import Estimator
 from analysis.geometry import wrap
 from analysis.montecarlo import Experiment
+from analysis.performance.intervals import Mean
+from testbed.config.sweep import SweepSettings
 from testbed.metrics.summary import best_baseline, summarize
-from testbed.metrics.tally import Mean, Tally
+from testbed.metrics.tally import Tally
 from testbed.receiver.receiver import FrameScore
 
 #: The median of |x| for a Gaussian x of unit deviation. Medians are not swayed by a missed ray.
@@ -20,7 +22,7 @@ Cell = dict[str, Any]
 
 
 def _mean(name: str, mean: Mean, scale: float = 1.0) -> Cell:
-    return {name: scale * mean.value, f"{name}_ci": [scale * end for end in mean.interval]}
+    return {name: scale * mean.value, f"{name}_ci": [scale * end for end in mean.interval()]}
 
 
 def _median(name: str, values: Any) -> Cell:
@@ -51,10 +53,11 @@ class CellTally:
             misses = np.abs(wrap(score.estimators[name].phase_shifts[0] - theory["phase_shift"]))
             self._errors_deg[name].append(theory["degrees_per_cycle"] * misses.min(initial=0.5))
 
-    def cell(self) -> Cell:
-        """`time_ms` stands apart, since it alone does not follow from the seed."""
-        tally, experiment = self._tally, self._experiment
-        results, bounds = summarize(tally), np.array(self._bounds_deg)
+    def cell(self, settings: SweepSettings) -> Cell:
+        """It lists the named estimators. Only `time_ms` does not follow from the seed."""
+        tally, experiment, bounds = self._tally, self._experiment, np.array(self._bounds_deg)
+        scored = summarize(tally, rival=settings.against)
+        results = {name: scored[name] for name in settings.estimators or ()}
         cell: Cell = {"rot_db": experiment.model.rot_db, "snapshots": experiment.snapshots}
         cell["best_baseline"] = best_baseline(tally)
         if experiment.cell and experiment.cell.blocks > 1:
@@ -76,8 +79,21 @@ class CellTally:
                 **_median("angle_error_deg", deviations),
                 **_median("angle_error_over_bound", deviations / bounds[: len(deviations)]),
             }
-            if result.bler_ci:
-                decoded = {"bler": result.bler, "bler_ci": list(result.bler_ci)}
-                cell["estimators"][name] |= decoded | {"goodput_bps": result.goodput_bps}
+            if result.bler_ci and result.goodput_bps_ci:
+                cell["estimators"][name] |= {
+                    "bler": result.bler,
+                    "bler_ci": list(result.bler_ci),
+                    "goodput_bps": result.goodput_bps,
+                    "goodput_bps_ci": list(result.goodput_bps_ci),
+                }
+            cell["estimators"][name]["lead_is_over"] = result.best_baseline
+            if result.lead_over_rival_ci:
+                cell["estimators"][name]["lead_over_rival_ci"] = list(result.lead_over_rival_ci)
+        for key in ("best_baseline", "best_pooled_baseline"):
+            if key in cell:
+                best = scored[cell[key]]
+                cell[f"{key}_throughput"] = best.throughput
+                cell[f"{key}_throughput_ci"] = list(best.throughput_ci or ())
+        cell |= {"paths_given": settings.path_count}
         times = {name: result.time_ms for name, result in results.items()}
         return cell | _median("angle_bound_deg", bounds) | {"time_ms": times}

@@ -11,8 +11,9 @@ from analysis.angles.histogram import AngleHistogram
 from analysis.arrays import RealArray, decibels
 from analysis.estimators.interface import Estimator
 from analysis.geometry import Geometry
+from analysis.performance.intervals import Interval, Mean
+from analysis.performance.scenes import Scenes, SceneSurvey
 from analysis.throughput import BestThroughput, LinkAdaptation, ThroughputTally, rate
-from testbed.config.options import AnalysisOptions
 from testbed.metrics.goodput import GoodputTally
 from testbed.metrics.rot import rot_db
 from testbed.receiver.receiver import EstimatorScore, FrameScore
@@ -20,35 +21,6 @@ from testbed.receiver.receiver import EstimatorScore, FrameScore
 #: The data cannot show less than about this, so lower figures count as this in the mean.
 SINR_FLOOR_DB = -25.0
 SINR_EDGES_DB = np.arange(SINR_FLOOR_DB, 100.0, 0.25)
-
-
-class Mean:
-    """A figure's mean over all blocks, with a 95% interval that takes frames as independent."""
-
-    def __init__(self) -> None:
-        self.count, self._frames, self.value, self._squares = 0, 0, 0.0, 0.0
-
-    def add(self, values: RealArray) -> None:
-        """The figures of one frame's blocks, by Welford's update."""
-        self.count, self._frames = self.count + len(values), self._frames + 1
-        step = float(values.mean()) - self.value
-        self.value += step * len(values) / self.count
-        self._squares += step * (float(values.mean()) - self.value)
-
-    @property
-    def half_width(self) -> float | None:
-        """Of the 95% interval; None until there are two frames."""
-        from scipy.special import stdtrit
-
-        if self._frames < 2:
-            return None
-        error = np.sqrt(self._squares / (self._frames - 1) / self._frames)
-        return float(stdtrit(self._frames - 1, 0.975) * error)
-
-    @property
-    def interval(self) -> list[float]:
-        half_width = self.half_width or 0.0
-        return [max(self.value - half_width, 0.0), self.value + half_width]
 
 
 class SinrTally:
@@ -64,19 +36,19 @@ class SinrTally:
 
 
 class EstimatorTally:
-    """tuned: with the back-off tuned on other frames. causal: with it adapted as frames come."""
+    """tuned: with the back-off tuned on other frames. causal: with it adapted live."""
 
-    def __init__(self, estimator: Estimator, elements: int, outage_target: float) -> None:
+    def __init__(self, estimator: Estimator, elements: int, outage_target: float | None) -> None:
         self.estimator, self.sinr, self.square_error = estimator, SinrTally(), Mean()
         self.tuned, self.angles = ThroughputTally(), AngleHistogram(elements)
-        self.causal = LinkAdaptation(outage_target)
+        self.causal = None if outage_target is None else LinkAdaptation(outage_target)
         self.goodput = GoodputTally()
         self.seconds, self.unconverged, self._measured = 0.0, 0, set[bool]()
         self._tunings: dict[int, BestThroughput] = defaultdict(BestThroughput)
 
     @property
     def estimates(self) -> int:
-        return self.sinr.rate.count
+        return int(self.sinr.rate.count)
 
     @property
     def basis(self) -> str:
@@ -110,7 +82,7 @@ class EstimatorTally:
         self.seconds += score.seconds
         self.unconverged += score.unconverged
         self._measured.add(outcome.measured)
-        return self.causal.send_frame(*rates)
+        return self.causal.send_frame(*rates) if self.causal else np.empty(0)
 
 
 class Tally:
@@ -119,7 +91,7 @@ class Tally:
     Live, the estimators report apart, and some skip frames. So a frame may be added once for each
     group of them, and what belongs to the frame itself is taken from the first group to report.
 
-    outage_target: of the causal link adaptation.
+    outage_target: of the causal link adaptation, which only a live run has.
     frames: also counts each window of a recording. failures: by estimator.
     """
 
@@ -128,7 +100,7 @@ class Tally:
         estimators: Sequence[Estimator],
         array: Geometry,
         noise_power: RealArray,
-        outage_target: float = AnalysisOptions.outage_target,
+        outage_target: float | None = None,
     ) -> None:
         self.array, self.bound, self._survey = array, SinrTally(), ArrivalSurvey(array, noise_power)
         self.estimators = {
@@ -136,6 +108,7 @@ class Tally:
         }
         self.frames = self.blocks = self.paths = 0
         self._rot = Mean()
+        self._scene_survey, self._scenes, self._scenes_at = SceneSurvey(), Scenes.apart(0), 0
         self._arrivals, self._surveyed = Arrivals((), True, ""), 0
         self.failures: Counter[str] = Counter()
 
@@ -153,6 +126,8 @@ class Tally:
             self.paths += score.paths
             if score.rot is not None:
                 self._rot.add(np.array([score.rot]))
+            if score.scene is not None:
+                self._scene_survey.add(score.scene)
             if score.best_sinrs is not None:
                 self.bound.add(score.best_sinrs)
         self.failures.update(score.failures.keys())
@@ -161,9 +136,18 @@ class Tally:
             for name, one in self.tuned(score).estimators.items()
         }
 
-    def rot_db(self, noise_source: str) -> tuple[float | None, tuple[float, float] | None]:
+    def scenes(self, roughly: bool = False) -> Scenes:
+        """How the scene changes. roughly: save time by reusing the answer for half the frames."""
+        if self.frames > self._scenes_at * (1 + roughly):
+            self._scenes_at = self.frames
+            self._scenes = self._scene_survey.result() or Scenes.apart(self.frames)
+        return self._scenes
+
+    def rot_db(
+        self, noise_source: str, roughly: bool = False
+    ) -> tuple[float | None, Interval | None]:
         """The ROT over all the frames, and its 95% interval."""
-        return rot_db(self._rot.value, self._rot.half_width, noise_source)
+        return rot_db(self._rot, self.scenes(roughly).independent, noise_source)
 
     def arrivals(self, roughly: bool = False) -> Arrivals:
         """The directions of arrival. roughly: save time by reusing a survey of half the frames.

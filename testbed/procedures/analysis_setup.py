@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from analysis.estimators import check_suit, suited_to
+from analysis.estimators import check_suit, suited_to, with_baselines
 from analysis.estimators.interface import Estimator
 from analysis.geometry import Geometry
 from calibration import Calibration
 from captures import Capture
 from testbed.capture_calibration import track_of
 from testbed.config import problems
-from testbed.config.estimators import is_known, resolve
+from testbed.config.estimators import is_known, resolve, with_rival
 from testbed.config.options import AnalysisOptions, as_flags
 from testbed.config.schema import AnalysisConfig
 from testbed.errors import InputError
@@ -32,24 +32,43 @@ VIRTUAL_USER_OPTIONS = ("user_angle_deg", "user_snr_db")
 class AnalysisSetup:
     """shown: the estimators that were asked for, each with its word on the command line.
 
-    named: the user chose them.
+    named: the user chose them. rival: the one of them that `against` named.
     """
 
     options: AnalysisConfig
     shown: Mapping[Estimator, str]
     captures: tuple[ReceiverSetup, ...]
     named: bool
+    rival: Estimator | None = None
 
     @property
     def names(self) -> list[str]:
         return [one.name for one in self.shown]
 
+    @property
+    def rival_name(self) -> str | None:
+        return self.rival.name if self.rival else None
+
+    @property
+    def snapshots_available(self) -> int:
+        frames = sum(len(one.frame_indices) for one in self.captures)
+        return min(one.snapshots_available(frames) for one in self.captures)
+
     def receiver(self) -> Receiver:
-        """The baselines are always scored, since every ratio and the verdict rest on them."""
-        first, pooled = self.captures[0], any(one.needs_neighbours for one in self.shown)
-        able = suited_to(first.array, bool(first.dwells), max(first.blocks, 1 + pooled))
-        baselines = (one for one in able if one.is_yardstick)
-        return Receiver(tuple(dict.fromkeys([*self.shown, *baselines])), self.options)
+        first = self.captures[0]
+        scored = with_baselines(self.shown, first.array, bool(first.dwells), first.blocks)
+        return Receiver(scored, self.options)
+
+    def receiver_of_all_snapshots(self) -> Receiver | None:
+        """The baselines, given all that there is; or None if T is that already."""
+        if self.snapshots_available <= self.options.snapshots:
+            return None
+        pooled = any(one.needs_neighbours for one in self.shown)
+        baselines = (one for one in self.receiver().estimators if one.is_yardstick)
+        return Receiver(
+            tuple(one for one in baselines if pooled or not one.needs_neighbours),
+            self.options.model_copy(update={"snapshots": self.snapshots_available}),
+        )
 
     def command(self, calibration: str | None, force: bool) -> str:
         """A command line that does not depend on any default."""
@@ -61,6 +80,7 @@ class AnalysisSetup:
         if self.options.snapshots_from == AnalysisOptions.snapshots_from:
             del values["snapshots_from"]  # It means nothing to most waveforms.
         values |= {"estimators": tuple(self.shown.values()), "force": force or None}
+        values |= {"against": self.shown[self.rival]} if self.rival else {}
         return shlex.join(words + as_flags(values))
 
 
@@ -100,6 +120,7 @@ def set_up(
     given: Mapping[str, Any],
     warnings: Warnings,
     growing: bool = False,
+    against: Any = None,
 ) -> AnalysisSetup:
     """Options that are not `given` come from the first capture's own configuration."""
     if not paths:
@@ -125,10 +146,9 @@ def set_up(
     warnings.extend(spacing_warnings(setups))
     if not setups[0].virtual_user and any(given.get(k) is not None for k in VIRTUAL_USER_OPTIONS):
         warnings.add("The capture has a real user, so --user-angle and --user-snr are not used.")
-    shown = choose_estimators(
-        named, setups[0].array, bool(setups[0].dwells), setups[0].blocks, no_truth
-    )
-    return AnalysisSetup(options, shown, tuple(setups), bool(named))
+    fit = setups[0].array, bool(setups[0].dwells), setups[0].blocks, no_truth
+    shown, rival = with_rival(choose_estimators(named, *fit), against)
+    return AnalysisSetup(options, choose_estimators(shown, *fit), tuple(setups), bool(named), rival)
 
 
 def _check_alike(first: ReceiverSetup, other: ReceiverSetup) -> None:

@@ -13,13 +13,15 @@ from testbed.errors import InputError
 from testbed.feedback import Progress, Warnings, no_progress
 from testbed.files import PathLike, as_calibration, as_paths, check_outputs, write_text
 from testbed.headers import is_emulated
+from testbed.metrics.all_snapshots import all_snapshots
 from testbed.metrics.differences import differing_keys, pooling_warning
+from testbed.metrics.leads import leads_over, scenes_in_words
 from testbed.metrics.per_block import BlockLog, block_log
 from testbed.metrics.results import Analysis, Bound, CaptureResult
 from testbed.metrics.rot import NOISE_TOLERANCES
 from testbed.metrics.summary import angles_deg, best_baseline, summarize
 from testbed.metrics.tally import Tally
-from testbed.metrics.verdict import verdict
+from testbed.metrics.verdict import Conditions, verdict
 from testbed.procedures.analysis_setup import AnalysisSetup, set_up
 from testbed.receiver.setup import ReceiverSetup
 from testbed.report.table import to_csv
@@ -30,12 +32,13 @@ FRAMES_PER_JOB = 8
 FEW_FRAMES = 10
 
 
-def _capture_result(setup: ReceiverSetup, tally: Tally, names: Sequence[str]) -> CaptureResult:
+def _capture_result(setup: ReceiverSetup, tally: Tally, analysis: AnalysisSetup) -> CaptureResult:
     track, arrivals = setup.track, tally.arrivals()
     angles = {
         name: angles_deg(one, tally.array, arrivals) for name, one in tally.estimators.items()
     }
-    (rot_db, rot_db_ci), results = tally.rot_db(setup.noise_source), summarize(tally)
+    rot_db, rot_db_ci = tally.rot_db(setup.noise_source)
+    results = summarize(tally, rival=analysis.rival_name)
     return CaptureResult(
         path=str(setup.path),
         frames=setup.frames,
@@ -53,25 +56,30 @@ def _capture_result(setup: ReceiverSetup, tally: Tally, names: Sequence[str]) ->
         rot_db=rot_db,
         rot_db_ci=rot_db_ci,
         emulated=is_emulated(setup.header.radio),
-        estimators={name: results[name] for name in names if name in results},
+        estimators={name: results[name] for name in analysis.names if name in results},
+        scenes=tally.scenes(),
     )
 
 
 def _score(
     analysis: AnalysisSetup, runner: Runner, log: BlockLog, warnings: Warnings, progress: Progress
-) -> tuple[Tally, tuple[CaptureResult, ...]]:
-    """The tally of all the captures, and what was found of each."""
+) -> tuple[Tally, Tally, tuple[CaptureResult, ...]]:
+    """The tally of all the captures; that of the baselines on all snapshots; and each capture."""
     first, scored = analysis.captures[0], analysis.receiver().estimators
-    work = [(one, analysis.receiver(), one.frame_indices) for one in analysis.captures]
+    work = [
+        (one, analysis.receiver(), analysis.receiver_of_all_snapshots(), one.frame_indices)
+        for one in analysis.captures
+    ]
     jobs = (
-        FrameJob(setup, receiver, indices[start : start + FRAMES_PER_JOB])
-        for setup, receiver, indices in work
+        FrameJob(setup, receiver, indices[start : start + FRAMES_PER_JOB], with_all=second)
+        for setup, receiver, second, indices in work
         for start in range(0, len(indices), FRAMES_PER_JOB)
     )
     total, done, each = sum(len(indices) for *_, indices in work), 0, []
     # What is remembered passes from each frame to the next, so they must all be scored here.
     results = (Runner(1) if work[0][1].remembers else runner).run(jobs, -(-total // FRAMES_PER_JOB))
     tally = Tally(scored, first.array, first.noise_power)
+    with_all = Tally(work[0][2].estimators if work[0][2] else (), first.array, first.noise_power)
     progress("Analyzing", 0, total)
     for setup, (_, parts) in zip(
         analysis.captures, groupby(results, lambda pair: id(pair[0].setup)), strict=True
@@ -84,13 +92,15 @@ def _score(
                 if own is not tally:  # It tunes for itself, as it would if it were analyzed alone.
                     own.add(untuned)
                 log.add(setup.path, score, analysis.names)
+            for score in part.with_all:
+                with_all.add(score)
             left_out, clipped = left_out + part.left_out, clipped + part.clipped
             progress("Analyzing", done := done + len(job.indices), total)
         for reason, count in left_out.items():
             warnings.add(f"Frames of {setup.path} left out because they are {reason}: {count}.")
         if clipped:
             warnings.add(f"Frames of {setup.path} that clip the ADC: {clipped}.")
-        each.append(_capture_result(setup, own, analysis.names))
+        each.append(_capture_result(setup, own, analysis))
     if not tally.blocks:
         raise InputError("None of the frames chosen could be used. Raise --windows.")
     if tally.frames < FEW_FRAMES:
@@ -99,10 +109,12 @@ def _score(
             "predicted rate at which the user sends) cannot be tuned well, so the throughputs "
             "are rough. Capture more frames."
         )
+    if not (tally.scenes().enough or tally.scenes().still):
+        warnings.extend(filter(None, [scenes_in_words(tally.scenes(), first.scored_unit)]))
     for name, totals in tally.estimators.items():
         if totals.unconverged:
             warnings.add(f"{name}: the solver did not converge in {totals.unconverged} estimates.")
-    return tally, tuple(each)
+    return tally, with_all if with_all.blocks else tally, tuple(each)
 
 
 @takes(AnalysisOptions)
@@ -111,6 +123,7 @@ def analyze(
     *,
     calibration: Calibration | PathLike | None = None,
     force: bool = False,
+    against: Any = None,
     report: PathLike | None = None,
     csv: PathLike | None = None,
     per_block: PathLike | bool | None = None,
@@ -123,6 +136,7 @@ def analyze(
 
     calibration: replaces the one stored in each capture.
     force: use it even if it was made with other settings or another radio.
+    against: an estimator over which every other gets a paired lead.
     report, csv: new files to write.
     per_block: a new CSV file for each block's results; or True, to get them in the result.
     workers: processes to use. Above 1, a script needs the `if __name__ == "__main__"` guard.
@@ -132,13 +146,14 @@ def analyze(
     """
     check_outputs(report, csv, per_block)
     warnings, page = Warnings(), None
-    setup = set_up(as_paths(captures), as_calibration(calibration), force, options, warnings)
+    known = as_calibration(calibration)
+    setup = set_up(as_paths(captures), known, force, options, warnings, against=against)
     differing = differing_keys([one.header.configuration for one in setup.captures])
     if differing:
         warnings.add(pooling_warning(differing))
     with Runner(workers, scheduler) as runner, closing(READER), block_log(per_block) as log:
-        tally, each = _score(setup, runner, log, warnings, progress)
-        first, results = setup.captures[0], summarize(tally)
+        tally, with_all, each = _score(setup, runner, log, warnings, progress)
+        first, results = setup.captures[0], summarize(tally, rival=setup.rival_name)
         sinrs = {name: tally.estimators[name].sinr for name in setup.names}
         sinrs |= {"bound": tally.bound} if tally.has_truth else {}
         calibrated = all(one.track is not None for one in setup.captures)
@@ -147,7 +162,14 @@ def analyze(
         bound = Bound(tally.bound.level_db.value, tally.bound.rate.value)
         least_sure = max((one.noise_source for one in each), key=NOISE_TOLERANCES.__getitem__)
         rot_db, rot_db_ci = tally.rot_db(least_sure)
-        paragraphs = verdict(tally, setup.options.snapshots, calibrated, first.dwells)
+        scenes, available = tally.scenes(), setup.snapshots_available
+        ample = all_snapshots(with_all, scenes.independent)
+        conditions = Conditions(
+            setup.options.snapshots, available, ample, calibrated, first.dwells, first.scored_unit
+        )
+        leads = {name: results[name].lead_over_rival_ci for name in setup.names}
+        paragraphs = verdict(tally, conditions)
+        paragraphs += tuple(filter(None, [leads_over(setup.rival_name, leads, scenes.enough)]))
         result = Analysis(
             verdict=" ".join(paragraphs),
             frames=sum(capture.frames for capture in each),
@@ -174,6 +196,11 @@ def analyze(
             differing_keys=differing,
             _verdict_paragraphs=paragraphs,
             _facts=tuple(one.facts for one in setup.captures),
+            scenes=scenes,
+            snapshots_available=available,
+            all_snapshots=ample,
+            rival=setup.rival_name,
+            _all_results=results,
         )
         if report is not None:
             from testbed.report.analysis_page import render_analysis_page

@@ -22,8 +22,8 @@ from testbed.config.campaign import (
     in_words,
     points_of,
 )
-from testbed.config.estimators import fingerprint
-from testbed.config.options import AnalysisOptions, flag, takes
+from testbed.config.estimators import fingerprint, with_rival
+from testbed.config.options import AnalysisOptions, flag, listed, takes
 from testbed.config.overrides import with_keys
 from testbed.config.schema import Config
 from testbed.errors import InputError, TestbedError
@@ -57,12 +57,23 @@ class _Analyzer:
     workers: int
     progress: Progress
     calibration: Calibration | None = None
+    against: Any = None
+
+    @property
+    def loaded(self) -> Mapping[str, Any]:
+        """The options for a hybrid array's closed loop, which must load the rival's weights too."""
+        _, named = settle_options({}, self.options, Warnings())
+        if not named or len(with_rival(named, self.against)[0]) == len(named):
+            return self.options
+        return {**self.options, "estimators": [*listed(self.options["estimators"]), self.against]}
 
     def plan(self) -> dict[str, Any]:
         """What must not change when a campaign resumes."""
         settled, named = settle_options({}, self.options, Warnings())
+        named, rival = with_rival(named, self.against)
         code = {one.name: fingerprint(one) if one.family == "user" else "" for one in named}
         given = settled.model_dump(mode="json", include=set(self.options) - {"estimators"})
+        given |= {"against": rival.name} if rival else {}
         made = self.calibration and self.calibration.created
         return {"analysis": given | {"estimators": code, "calibration": made}}
 
@@ -71,7 +82,9 @@ class _Analyzer:
             self.progress(f"{step}: {task.lower()}", done, total)
 
         options: dict[str, Any] = {"calibration": self.calibration, **self.options}
-        found = analyze(path, workers=self.workers, progress=progress, **options)
+        found = analyze(
+            path, against=self.against, workers=self.workers, progress=progress, **options
+        )
         with Capture(path) as stored:
             rig = what_was_measured(stored.header)
         about = {
@@ -149,7 +162,7 @@ class _Bench:
         order: dict[str, Any] = {"seed": self.folder.seed}
         order["calibration"] = self._calibration(config, step)
         if config.hybrid is not None:  # Only a closed loop loads the weights, and so measures them.
-            summary = online(config, path, **order, **self.analyzer.options).run().capture
+            summary = online(config, path, **order, **self.analyzer.loaded).run().capture
             assert summary is not None
             return summary
 
@@ -186,16 +199,18 @@ def _is_whole(path: Path, frames: int) -> bool:
         return False
 
 
-def _check(point: Point, options: Mapping[str, Any], calibrated: bool) -> None:
+def _check(point: Point, analyzer: _Analyzer, calibrated: bool) -> None:
     """All that can be refused with no radio open."""
-    config = point.config
+    config, options = point.config, analyzer.options
     for key in (key for key in options if f"analysis.{key}" in point.settings):
         raise InputError(f"{flag(key)} would override analysis.{key} at every point. Leave it out.")
     settled, named = settle_options(config.analysis.model_dump(), options, Warnings())
     origin = f"the point {in_words(point.settings)}"
     with_keys(config, {"analysis": settled.model_dump()}, origin)
     try:
-        check_suit(named, config.geometry, config.hybrid is not None)
+        check_suit(
+            with_rival(named, analyzer.against)[0], config.geometry, config.hybrid is not None
+        )
         check_before_transmitting(config)
     except (InputError, AnalysisError) as error:
         raise InputError(f"In {origin}: {error}") from error
@@ -215,6 +230,7 @@ def campaign(
     points: Sequence[str] = (),
     wait: Callable[[str], object] | None = None,
     calibration: PathLike | None = None,
+    against: Any = None,
     frames: int | None = None,
     seed: int | None = None,
     workers: int = 1,
@@ -228,16 +244,17 @@ def campaign(
     wait: is called with a point's description before it is captured, and returns when you are
         ready. With `points` the default is to wait for Enter.
     calibration: is used wherever it fits. Otherwise the campaign calibrates when it must.
-    options: as for `analyze`.
+    against, options: as for `analyze`.
     """
     options = {key: value for key, value in options.items() if value is not None}
     if seed is not None and seed < 0:
         raise InputError(f"--seed is {seed}. Give 0 or more.")
     if frames is not None:
         config = with_keys(config, {"capture.frames": frames}, "--frames")
-    planned, analyzer = points_of(config, vary or {}, points), _Analyzer(options, workers, progress)
+    planned = points_of(config, vary or {}, points)
+    analyzer = _Analyzer(options, workers, progress, against=against)
     for point in planned:
-        _check(point, options, as_calibration(calibration) is not None)
+        _check(point, analyzer, as_calibration(calibration) is not None)
     senders = (config.interferer, config.reference)
     if points and len({one and (config.source_of(one), one.port) for one in senders}) == 1:
         Warnings().add(MOVED_REFERENCE)
@@ -262,6 +279,7 @@ def campaign_from(
     out: PathLike,
     *,
     calibration: PathLike | None = None,
+    against: Any = None,
     workers: int = 1,
     progress: Progress = no_progress,
     **options: Any,
@@ -286,6 +304,6 @@ def campaign_from(
         keys = {LABEL: notes if named else list(map(str, paths))} | keys
     points = [({key: keys[key][n] for key in keys}, path) for n, path in enumerate(paths)]
     given = {key: value for key, value in options.items() if value is not None}
-    analyzer = _Analyzer(given, workers, progress, as_calibration(calibration))
+    analyzer = _Analyzer(given, workers, progress, as_calibration(calibration), against)
     plan = {"points": [[str(p), h.created] for p, h in zip(paths, headers, strict=True)], "rig": {}}
     return _run(CampaignFolder(Path(out), plan | analyzer.plan()), points, lambda *_: (), analyzer)

@@ -134,6 +134,7 @@ def replay(
     follow: bool = False,
     calibration: Calibration | PathLike | None = None,
     force: bool = False,
+    against: Any = None,
     per_block: PathLike | bool | None = None,
     watch: Callable[[LiveResult], None] | None = None,
     workers: int = 1,
@@ -152,11 +153,12 @@ def replay(
     if follow:
         _wait_for_a_frame(Path(capture))
     known, warnings = as_calibration(calibration), Warnings()
-    analysis = set_up([Path(capture)], known, force, options, warnings, follow)
+    analysis = set_up([Path(capture)], known, force, options, warnings, follow, against)
     receiver, (setup,) = analysis.receiver(), analysis.captures
     if not any(one.family == "user" for one in analysis.shown):  # Only they get a verdict here.
         receiver = replace(receiver, estimators=tuple(dict.fromkeys([*analysis.shown, REFERENCE])))
     live = LiveRun(receiver, analysis.names, warnings, causal=False)
+    live.rival = analysis.rival_name
     if not setup.dwells:
         receiver.warm_up()
     live.start(setup)

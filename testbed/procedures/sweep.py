@@ -6,12 +6,12 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
-from analysis.estimators import PRINTED, as_printed, check_suit, suited_to
+from analysis.estimators import PRINTED, as_printed, check_suit, suited_to, with_baselines
 from analysis.estimators.interface import Estimator
 from analysis.geometry import UniformLine
 from analysis.observation import check_paths
 from testbed.config import problems
-from testbed.config.estimators import fingerprint, resolve
+from testbed.config.estimators import fingerprint, resolve, with_rival
 from testbed.config.options import SweepOptions, takes
 from testbed.config.schema import AnalysisConfig
 from testbed.config.sweep import SweepSettings
@@ -32,7 +32,9 @@ PAPER_TRIALS = 500
 REPORT = "report.html"
 
 
-def _estimators(settings: SweepSettings, named: Any) -> dict[Estimator, str]:
+def _estimators(
+    settings: SweepSettings, named: Any, against: Any
+) -> tuple[dict[Estimator, str], Estimator | None]:
     known, paper = suited_to(UniformLine(2), False, settings.block_count), settings.paper
     printed = {one.name + PRINTED: one for one in known if one.projects}
     if named is None:
@@ -42,7 +44,7 @@ def _estimators(settings: SweepSettings, named: Any) -> dict[Estimator, str]:
         named += [one.name for one in known if paper and one.projects and not one.by_default]
         named += [name for name, one in printed.items() if paper and one.family == "paper"]
     variants = {name: as_printed(one.name) for name, one in printed.items()}
-    return resolve(named, variants)
+    return with_rival(resolve(named, variants), against, variants)
 
 
 def _check_estimators(settings: SweepSettings, estimators: Collection[Estimator]) -> None:
@@ -83,9 +85,10 @@ def _settle(given: dict[str, Any]) -> tuple[SweepSettings, dict[Estimator, str]]
             raise InputError("--paper has its own grid. Leave --rot and --snapshots out.")
         given = {"trials": PAPER_TRIALS} | given
     # The user's own estimators may be functions, which the settings hold only by name.
-    scene = problems.from_flags(SweepSettings, given | {"estimators": None})
-    estimators = _estimators(scene, given.get("estimators"))
+    scene = problems.from_flags(SweepSettings, given | {"estimators": None, "against": None})
+    estimators, rival = _estimators(scene, given.get("estimators"), given.get("against"))
     settled = {"estimators": [one.name for one in estimators], "elements": scene.geometry.elements}
+    given = given | {"against": rival and rival.name}
     settings = problems.from_flags(SweepSettings, given | settled)
     settings.check_size()
     _layout(settings)
@@ -95,13 +98,14 @@ def _settle(given: dict[str, Any]) -> tuple[SweepSettings, dict[Estimator, str]]
 
 def _run_cells(
     settings: SweepSettings,
-    estimators: tuple[Estimator, ...],
+    named: Collection[Estimator],
     cells: Sequence[tuple[float, int]],
     folder: SweepFolder,
     runner: Runner,
     progress: Progress,
 ) -> None:
     trials, layout = range(settings.trials), _layout(settings)
+    estimators = with_baselines(named, settings.geometry, False, settings.block_count)
     jobs = (
         TrialsJob(
             settings.experiment(rot_db, count),
@@ -120,7 +124,7 @@ def _run_cells(
         for result in results:
             tally.add(*result)
         if job.trials.stop == len(trials):
-            folder.store(tally.cell())
+            folder.store(tally.cell(settings))
         done += len(results)
         progress("Trials", done, total)
 
@@ -163,7 +167,7 @@ def sweep(
         folder = SweepFolder(Path(out or f"sweep-{name.hexdigest()[:8]}"), settings, code)
         missing = [cell for cell in settings.cells if folder.load(*cell) is None]
         try:
-            _run_cells(settings, tuple(named), missing, folder, runner, progress)
+            _run_cells(settings, named, missing, folder, runner, progress)
         except KeyboardInterrupt:
             raise KeyboardInterrupt(
                 f"The finished cells are kept in {folder.path}. Run the same command again to "

@@ -11,6 +11,7 @@ from analysis.combiner import combine, combine_with_samples, precision
 from analysis.estimators.interface import Estimate, Slot
 from analysis.geometry import Geometry, PlacedArray
 from analysis.observation import Observation
+from analysis.performance.scenes import describe_scene
 from analysis.theory import mean_square_error
 from testbed.config.schema import AnalysisConfig
 from testbed.receiver.reception import SLOT_OPTIONS, Combiners, Outcome, Reception, Truth
@@ -53,10 +54,10 @@ class DigitalReception(Reception):
         return Combiners(weights, np.array([one.predicted_sinr for one in made]))
 
     def outcome(
-        self, estimator: str, estimates: Sequence[Estimate], combiners: Combiners
+        self, estimator: str | None, estimates: Sequence[Estimate], combiners: Combiners
     ) -> Outcome:
         sinrs = [self.blocks.sinr(*pair) for pair in enumerate(combiners.weights)]
-        if self.blocks.decode is None:
+        if self.blocks.decode is None or estimator is None:
             return Outcome(combiners, np.array(sinrs))
         precisions = np.array([precision(one.covariance, one._snapshots) for one in estimates])
         decoding = self.blocks.decode(precisions * np.outer(self._whitening, self._whitening))
@@ -68,6 +69,13 @@ class DigitalReception(Reception):
     def interference(self, best: Estimate | None) -> tuple[ComplexArray, int] | None:
         samples, looks = self.blocks.interference, self.blocks.looks
         return (sample_covariance(samples.astype(complex)), looks) if looks else None
+
+    def scene(self, interference: tuple[ComplexArray, int] | None) -> tuple[RealArray, ...] | None:
+        if interference is None:
+            return None
+        (covariance, looks), whitening = interference, self._whitening
+        whitened = covariance * np.outer(whitening, whitening)
+        return describe_scene(whitened, looks, self.blocks.user_channels * whitening)
 
     def rot(self) -> float | None:
         samples, live = self.blocks.interference, np.isfinite(self.noise_power)

@@ -17,6 +17,7 @@ from analysis.hybrid.dwells import Dwells
 from analysis.hybrid.loading import Loading, behind, design
 from analysis.hybrid.stage import AnalogStage
 from analysis.hybrid.user import estimate_channel
+from analysis.performance.scenes import describe_scene
 from analysis.theory import mean_square_error
 from captures import Frame
 from testbed.config.schema import AnalysisConfig
@@ -132,13 +133,11 @@ class HybridReception(Reception):
         return loading, measured_sinr(row["digital"], data.received, data.symbols)
 
     def outcome(
-        self, estimator: str, estimates: Sequence[Estimate], combiners: Combiners
+        self, estimator: str | None, estimates: Sequence[Estimate], combiners: Combiners
     ) -> Outcome:
         """Its digital stage is for equalized samples, with the chains' drift taken into it."""
-        place, loading = (
-            self.place_of(estimator) if self.setup.as_loaded else None,
-            combiners.loading,
-        )
+        place = self.place_of(estimator) if estimator and self.setup.as_loaded else None
+        loading = combiners.loading
         assert loading is not None
         if place is None:
             sinr = loading.sinr(self.stage, *self._referee)
@@ -156,6 +155,11 @@ class HybridReception(Reception):
         """No dwell shows the elements' covariance, so the best estimate of it has to serve."""
         noise = np.diag(np.nan_to_num(self.stage.input_noise, posinf=0))
         return (best.covariance + noise, self.setup.options.snapshots) if best else None
+
+    def scene(self, interference: tuple[ComplexArray, int] | None) -> tuple[RealArray, ...] | None:
+        looks = sum(dwell.data.symbols.size for dwell in self.probes)
+        covariance = self._fitted + np.eye(len(self._fitted))
+        return describe_scene(covariance, looks, self.user_channel[None])
 
     def rot(self) -> float | None:
         """No dwell hears one element alone, so this is from the covariance fitted to them all."""

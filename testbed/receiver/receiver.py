@@ -65,6 +65,7 @@ class FrameScore:
     best_sinrs: each block's, with perfect knowledge. paths: summed over the blocks.
     interference: the elements' covariance, and the number of snapshots that it is worth.
     rot: the interference power over the noise power on one element, as a ratio.
+    scene: what tells this frame's scene from another's.
     """
 
     frame: int
@@ -77,6 +78,7 @@ class FrameScore:
     interference: tuple[ComplexArray, int] | None
     done_at: float
     rot: float | None = None
+    scene: tuple[RealArray, ...] | None = None
 
     def insisting(self) -> "FrameScore":
         """Raises InputError if an estimator has failed."""
@@ -90,6 +92,15 @@ def _choose(estimator: Estimator, slot: Slot, reception: Reception) -> Choice:
     estimates = estimator.run(slot)
     seconds = slot.clock() - began
     return Choice(estimates, reception.combiners(estimates), seconds)
+
+
+def _would_reach(choice: Choice, reception: Reception) -> EstimatorScore:
+    outcome = reception.outcome(None, choice.estimates, choice.combiners)
+    return EstimatorScore(outcome, choice.seconds, 0, [], [], None)
+
+
+def _of_tunings(each: list[EstimatorScore]) -> EstimatorScore:
+    return replace(each[0], tunings=each) if each[1:] else each[0]
 
 
 def _score(
@@ -154,7 +165,7 @@ class Receiver:
                 for choice in decision.choices.get(one.name, ())
             ]
             if each:
-                scores[one.name] = replace(each[0], tunings=each) if each[1:] else each[0]
+                scores[one.name] = _of_tunings(each)
         choices = {name: tried[0] for name, tried in decision.choices.items()}
         blocks = len(decision.slot.blocks) or 1
         counted = [one.estimates for one in choices.values() if one.estimates[0].paths is not None]
@@ -163,6 +174,7 @@ class Receiver:
         paths = blocks * (self.options.paths or 0)
         if counted:
             paths = sum(one.paths or 0 for one in counted[0])
+        interference = reception.interference(found)
         return FrameScore(
             frame=decision.frame,
             time_s=reception.time_s,
@@ -171,10 +183,23 @@ class Receiver:
             failures=decision.failures,
             best_sinrs=None if truth is None else reception.best_sinrs(truth),
             paths=paths,
-            interference=reception.interference(found),
+            interference=interference,
             done_at=decision.done_at,
             rot=reception.rot(),
+            scene=reception.scene(interference),
         )
 
     def receive(self, reception: Reception, frame: int) -> FrameScore:
         return self.score(reception, self.decide(reception, frame))
+
+    def what_if(self, reception: Reception, frame: int) -> FrameScore:
+        """Only the SINRs that the estimators would reach, for options other than the analysis's."""
+        decision = self.decide(reception, frame)
+        scores = {
+            name: _of_tunings([_would_reach(choice, reception) for choice in choices])
+            for name, choices in decision.choices.items()
+        }
+        blocks, failures = len(decision.slot.blocks) or 1, decision.failures
+        return FrameScore(
+            frame, reception.time_s, blocks, scores, failures, None, 0, None, decision.done_at
+        ).insisting()

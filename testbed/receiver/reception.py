@@ -65,8 +65,13 @@ class Reception(ABC):
 
     @abstractmethod
     def outcome(
-        self, estimator: str, estimates: Sequence[Estimate], combiners: Combiners
-    ) -> Outcome: ...
+        self, estimator: str | None, estimates: Sequence[Estimate], combiners: Combiners
+    ) -> Outcome:
+        """What the combiners reach.
+
+        estimator: whose they are. None asks only for the SINRs that they would reach, so no bits
+            are decoded, and no weights count as loaded.
+        """
 
     @abstractmethod
     def beam_powers(self, slot: Slot, block: int, estimate: Estimate) -> RealArray:
@@ -77,6 +82,13 @@ class Reception(ABC):
         """The elements' covariance as well as it is known, and the snapshots that it is worth.
 
         best: that of an estimator that uses the array, if one has run.
+        """
+
+    @abstractmethod
+    def scene(self, interference: tuple[ComplexArray, int] | None) -> tuple[RealArray, ...] | None:
+        """The frame's `describe_scene`, or None if frames are known to have nothing in common.
+
+        interference: as the method of that name gave it.
         """
 
     @abstractmethod

@@ -26,6 +26,7 @@ from testbed.waveforms.base import SentWaveform, Waveform
 from testbed.waveforms.recording import MIN_SCORING_SAMPLES, Recording, VirtualUser, clear_angle_deg
 
 NOISE_MISMATCH_DB = 3.0
+WINDOWS_TO_TUNE_ON, MOST_FROM_A_RECORDING = 32, 256
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,11 @@ class ReceiverSetup:
         return len(self.waveform.block_frequencies)
 
     @property
+    def scored_unit(self) -> str:
+        """The word for what gives one score: a "frame", or a "window" of a recording."""
+        return "window" if self.virtual_user and not self.dwells else "frame"
+
+    @property
     def virtual_user(self) -> VirtualUser | None:
         return self.waveform.user if isinstance(self.waveform, Recording) else None
 
@@ -95,6 +101,19 @@ class ReceiverSetup:
         """What was captured, with the calibration that is in use: it may not be the stored one."""
         used = f"made {date_in_words(self.track.base.created)}" if self.track else "none"
         return capture_facts(self.header) | {"Calibration": used}
+
+    def snapshots_available(self, frames: int) -> int:
+        """How many snapshots an estimator could have had. frames: of all the captures analyzed.
+
+        No pilot slot limits them in a recording. There it is as many independent samples as still
+        leave enough windows to tune a back-off on.
+        """
+        if not isinstance(self.waveform, Recording) or self.dwells:
+            return min(self.most_snapshots, MAX_SNAPSHOTS)
+        windows = max(-(-WINDOWS_TO_TUNE_ON // frames), 2)
+        independent = self.header.frame_samples // self.waveform.independence.spacing
+        held = min(independent // windows, self.most_snapshots // 2, MOST_FROM_A_RECORDING)
+        return max(held, self.options.snapshots)
 
     def with_options(self, **changes: object) -> "ReceiverSetup":
         return replace(self, options=self.options.model_copy(update=changes))
@@ -193,6 +212,8 @@ def settle_digital(setup: ReceiverSetup, opening: list[Frame], warnings: Warning
         spacing = waveform.spacing(options.snapshots, length)
         noise_spacing = independence.noise_spacing
         setup = replace(setup, waveform=waveform, spacing=spacing, frame_step=step)
+    else:  # An option may leave some of them out.
+        most = waveform.take_apart(opening[0], setup.track, options)[0].snapshots.shape[2]
     warnings.extend(waveform.notes(opening, setup.track))
     setup, floor = _with_noise(replace(setup, most_snapshots=most), parts, noise_spacing, warnings)
     return setup.with_virtual_user(clear_angle_deg(parts[0], setup.array), floor)

@@ -27,7 +27,8 @@ LISTED_NULLS = 4
 
 def _curve_caption(analysis: Analysis, curve: Curve, unit: str) -> str:
     own = counted(curve.own, "dwell") if analysis.dwells else f"T = {curve.own}"
-    text = f"At {own}, each curve is the table's figure. "
+    text = " ".join([*curve.worth, ""])
+    text += f"At {own}, each curve is the table's figure. "
     if curve.sample is None:
         text += "The other points come from all the frames too."
     else:

@@ -6,9 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from analysis.estimators.interface import Estimator
+from analysis.performance.scenes import Scenes
 from testbed.config.campaign import in_words
+from testbed.metrics.leads import leads_over, scenes_in_words
 from testbed.report.families import featured
-from testbed.wording import as_csv, value_in_words
+from testbed.report.table import evidence_columns
+from testbed.wording import as_csv, plus_minus, value_in_words, with_interval_ends
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ class Campaign:
             if figures is None:
                 return "-"
             mean, interval = figures["throughput"], figures["throughput_ci"]
-            return f"{mean:.2f}" + (f" ±{interval[1] - mean:.2f}" if interval else "")
+            return plus_minus(mean, interval)
 
         def rot(point: Mapping[str, Any]) -> str:
             if point["error"]:
@@ -107,6 +110,32 @@ class Campaign:
             * any(one["basis"] != "measured" for one in figures)
         )
 
+    @property
+    def _notes(self) -> list[str]:
+        """What qualifies each point's figures. Points of an earlier release have none of it."""
+        notes: dict[str, list[str]] = {}
+        for point in (one for one in self._finished if "scenes" in one):
+            scenes, ample = Scenes(**point["scenes"]), point["all_snapshots"]
+            leads = {
+                name: one.get("lead_over_rival_ci") for name, one in point["estimators"].items()
+            }
+            unused = (
+                f"With all {point['snapshots_available']} snapshots in place of "
+                f"{point['snapshots']}, {ample['estimator']} gives {ample['throughput']:.2f}."
+            )
+            for note in (
+                unused if point["snapshots_available"] > point["snapshots"] else "",
+                leads_over(point["rival"], leads, scenes.enough),
+                scenes_in_words(scenes),
+            ):
+                notes.setdefault(note, []).append(in_words(point["settings"]))
+        everywhere = len(self._finished)
+        return [
+            note if len(places) == everywhere else f"At {'; '.join(places)}: {note}"
+            for note, places in notes.items()
+            if note
+        ]
+
     def to_csv(self) -> str:
         """A row for each point and estimator."""
         rows = []
@@ -117,10 +146,8 @@ class Campaign:
                     k: value_in_words(v) if isinstance(v, list) else v
                     for k, v in point["settings"].items()
                 }
-                for key, value in ({"estimator": name} | shared | figures).items():
-                    if key.endswith("_ci"):
-                        row[f"{key}_low"], row[f"{key}_high"] = value or (None, None)
-                    elif not isinstance(value, list):
-                        row[key] = value
-                rows.append(row | {"capture": point["capture"], "error": point["error"]})
+                numbers = with_interval_ends({"estimator": name} | shared | figures)
+                row |= {k: v for k, v in numbers.items() if not isinstance(v, list)}
+                row |= {"capture": point["capture"], "error": point["error"]}
+                rows.append(row | (evidence_columns(point) if "scenes" in point else {}))
         return as_csv(rows)

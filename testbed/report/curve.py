@@ -5,14 +5,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from testbed.feedback import Progress
+from testbed.metrics.leads import worth_having
 from testbed.metrics.results import Analysis
+from testbed.metrics.summary import baselines, best_of
 from testbed.metrics.tally import EstimatorTally, Tally
 from testbed.receiver.receiver import Receiver
 from testbed.receiver.setup import ReceiverSetup
 from testbed.runners.batches import Runner
 from testbed.runners.frame_jobs import CurveJob
 
-SNAPSHOTS, DWELLS = (1, 2, 4, 8, 16), (2, 4, 8, 16, 32)
+SNAPSHOTS, DWELLS = (1, 2, 4, 8, 16, 32, 128), (2, 4, 8, 16, 32)
 #: What a point may cost: about so many blocks, but no fewer and no more frames than these.
 MOST_BLOCKS, LEAST_FRAMES, MOST_FRAMES, MOST_HYBRID_FRAMES = 96, 3, 48, 10
 
@@ -33,24 +35,38 @@ class Curve:
     own: the T, or the dwells, of the table. The point there is the table's figure.
     sample: None if every point is from all the frames. Otherwise the others are the table's figure
         plus the change that was seen on so many blocks, the same ones at each point.
+    worth: for each estimator that is no baseline, a sentence on up to which T it is worth having.
     """
 
     points: Mapping[str, Mapping[int, Point]]
     own: int
     sample: int | None
+    worth: Sequence[str] = ()
 
 
 def _point(value: float, interval: tuple[float, float] | None) -> Point:
     return Point(value, *(interval or (value, value)))
 
 
-def _moved(table: Point, there: EstimatorTally, here: EstimatorTally) -> Point:
+def _moved(table: Point, there: EstimatorTally, here: EstimatorTally, scenes: float) -> Point:
     """The table's throughput plus the paired change from `here` to `there`, with both errors."""
     change = there.tuned.result().mean - here.tuned.result().mean
-    high = (there.tuned.lead_over(here.tuned) or (change, change))[1]
+    low, high = there.tuned.lead_over(here.tuned, scenes=scenes) or (change, change)
     value = max(table.value + change, 0.0)
-    half_width = math.hypot(table.high - table.value, high - change)
-    return Point(value, max(value - half_width, 0.0), value + half_width)
+    below = math.hypot(table.value - table.low, change - low)
+    above = math.hypot(table.high - table.value, high - change)
+    return Point(value, max(value - below, 0.0), value + above)
+
+
+def _worth(analysis: Analysis, name: str, tallies: Mapping[int, Tally]) -> str:
+    """Each T is one more chance of a false lead, so the intervals are widened for their number."""
+    leads = {}
+    for count, tally in tallies.items():
+        own = tally.estimators[name]
+        rivals = baselines(tally, own.estimator.needs_neighbours)
+        rival, picks = rivals[best_of(rivals) or ""], (len(tallies), len(tallies))
+        leads[count] = own.tuned.lead_over(rival.tuned, picks, analysis.scenes.independent)
+    return worth_having(name, leads)
 
 
 def _sample(setups: Sequence[ReceiverSetup], most: int) -> list[tuple[ReceiverSetup, int, int]]:
@@ -68,18 +84,29 @@ def curve_of(
     progress: Progress,
 ) -> Curve:
     first, own = setups[0], analysis.dwells or analysis.snapshots
-    receiver = Receiver(tuple(analysis._scored[name] for name in names), first.options)
+    scenes, ample = analysis.scenes.independent, analysis.all_snapshots
+    contenders = [name for name in names if not analysis._scored[name].is_yardstick]
+    if analysis.dwells or not analysis.scenes.enough:
+        contenders = []
+    names = names if analysis.dwells else list(dict.fromkeys([*names, ample.estimator]))
+    pooled = any(analysis._scored[name].needs_neighbours for name in contenders)
+    run = (
+        one
+        for name, one in analysis._scored.items()
+        if name in names or (contenders and one.is_yardstick and one.needs_neighbours <= pooled)
+    )
+    receiver = Receiver(tuple(run), first.options)
     if analysis.dwells:
         counts, most = [n for n in DWELLS if n < own], MOST_HYBRID_FRAMES
     else:
-        held = min(setup.most_snapshots for setup in setups)
-        counts = [t for t in SNAPSHOTS if t <= held and t != own]
+        held = analysis.snapshots_available
+        counts = sorted({*(t for t in SNAPSHOTS if 2 * t <= held), held} - {own})
         most = min(max(MOST_BLOCKS // first.blocks, LEAST_FRAMES), MOST_FRAMES)
     # A recording's windows depend on T, a hybrid's table may be of loaded weights, and what is
     # remembered needs every frame in order. Those can only be compared through a paired change.
     alike = not (analysis.dwells or first.virtual_user or receiver.remembers)
     whole = alike and sum(len(setup.frame_indices) for setup in setups) <= most
-    scored = sorted(counts if whole else [*counts, own])
+    scored = sorted([*counts, own])
     jobs = [
         CurveJob(setup, receiver.estimators, index, scored, windows)
         for setup, index, windows in (_sample(setups, most) if counts else ())
@@ -92,18 +119,21 @@ def curve_of(
         progress(f"Varying {varied} for the report", done, len(jobs))
 
     def point(name: str, count: int) -> Point:
-        result = analysis.estimators[name]
+        result = analysis._all_results[name]
         table = _point(result.throughput, result.throughput_ci)
         if count == own:
             return _point(result.sinr_db, None) if analysis.dwells else table
-        there = tallies[count].estimators[name]
+        there, here = (tallies[n].estimators[name] for n in (count, own))
+        if analysis.dwells:
+            change_db = there.sinr.level_db.value - here.sinr.level_db.value
+            return _point(result.sinr_db + change_db, None)
+        if (name, count) == (ample.estimator, analysis.snapshots_available):
+            return _point(ample.throughput, ample.throughput_ci)
         if whole:
-            return _point(there.tuned.result().mean, there.tuned.result().interval)
-        here = tallies[own].estimators[name]
-        if not analysis.dwells:
-            return _moved(table, there, here)
-        return _point(result.sinr_db + there.sinr.level_db.value - here.sinr.level_db.value, None)
+            return _point(there.tuned.result().mean, there.tuned.interval(scenes))
+        return _moved(table, there, here, scenes)
 
-    drawn = sorted({own, *(count for count in counts if tallies[count].blocks)})
-    points = {name: {count: point(name, count) for count in drawn} for name in names}
-    return Curve(points, own, None if whole else tallies[own].blocks)
+    tallies = {count: tally for count, tally in tallies.items() if tally.blocks}
+    points = {name: {n: point(name, n) for n in sorted({own, *tallies})} for name in names}
+    worth = [_worth(analysis, name, tallies) for name in contenders if tallies]
+    return Curve(points, own, None if whole or not tallies else tallies[own].blocks, worth)

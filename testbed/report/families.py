@@ -27,15 +27,10 @@ class Group:
     members: tuple[Estimator, ...]
 
 
-def _family(one: Estimator) -> str:
-    """The paper treats one block at a time, so PBCE across several blocks is our extension."""
-    return "ours" if one.family == "paper" and one.needs_neighbours else one.family
-
-
 def grouped(estimators: Iterable[Estimator]) -> list[Group]:
     listed = list(estimators)
     groups = (
-        Group(*words, tuple(one for one in listed if _family(one) == family))
+        Group(*words, tuple(one for one in listed if one.family == family))
         for family, words in _FAMILIES.items()
     )
     return [group for group in groups if group.members]
@@ -52,7 +47,7 @@ def featured(estimators: Iterable[Estimator], throughputs: Mapping[str, float]) 
         return [one.name for one in listed]
     best: dict[object, str] = {}
     for one in sorted(listed, key=lambda one: -throughputs[one.name]):
-        kind = one.name if one.family == "user" else (_family(one), one.needs_neighbours)
+        kind = one.name if one.family == "user" else (one.family, one.needs_neighbours)
         if not one.needs_truth:
             best.setdefault(kind, one.name)
     return [one.name for one in listed if one.name in (REFERENCE.name, *best.values())]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from testbed.headers import EMULATED
+from testbed.metrics.leads import leads_over, scenes_in_words
 from testbed.metrics.results import LiveResult
 from testbed.report import overview, table
 from testbed.report.table import basis_legend, basis_word, short
@@ -61,6 +62,19 @@ def state(result: LiveResult) -> list[str]:
         f"Calibration: {result.calibration}.",
         *[f"ROT (interference over noise): {level}{guessed}."] * bool(result.estimators),
     ]
+
+
+def conclusions(result: LiveResult) -> list[str]:
+    """What is said once the run has ended: the leads over a rival, and how the scene changed."""
+    if result.scenes is None:
+        return []
+    leads = {name: one.lead_over_rival_ci for name, one in result.estimators.items()}
+    unit = "window" if result.virtual_user and not result.dwells else "frame"
+    lines = (
+        leads_over(result.rival, leads, result.scenes.enough),
+        scenes_in_words(result.scenes, unit),
+    )
+    return list(filter(None, lines))
 
 
 def plain_line(result: LiveResult) -> str:

@@ -121,15 +121,7 @@ def _versions(sweep: Sweep) -> dict[str, dict[str, Any]]:
 
 def _leading(sweep: Sweep) -> list[str]:
     """The estimators that a plot leads with. The paper's figures keep all of theirs."""
-    names = [one.name for one in sweep._named]
-    if sweep.settings.paper:
-        return names
-    shares = {
-        name: sum(c["estimators"][name]["throughput"] / c["optimal_rate"] for c in sweep.cells)
-        for name in names
-    }
-    few = families.featured((e for e in sweep._named if not e.name.endswith(PRINTED)), shares)
-    return [name for name in names if name.removesuffix(PRINTED) in few]
+    return [one.name for one in sweep._named] if sweep.settings.paper else sweep._leading()
 
 
 def _plot(sweep: Sweep, metric: str, across: str, values: Sequence[float]) -> Plot:
@@ -148,6 +140,8 @@ def _plot(sweep: Sweep, metric: str, across: str, values: Sequence[float]) -> Pl
             styles = {name: line for name, line in versions[version].items() if name in names}
             _draw(axes, cells, styles, metric, across)
             axes.set_title(", ".join(filter(None, (wording.format(value), version))), fontsize=10)
+        if sweep._condition:
+            figure.supxlabel(f"{sweep._condition}.", fontsize=9, color="#555555")
         return _with_legend(figure)
 
     every = [name for name, one in sweep.cells[0]["estimators"].items() if metric in one]

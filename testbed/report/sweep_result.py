@@ -8,11 +8,13 @@ from typing import Any
 
 from analysis.estimators import PRINTED
 from analysis.estimators.interface import Estimator
+from analysis.performance.scenes import Scenes
 from testbed.config.options import as_flags
 from testbed.config.sweep import SweepSettings
+from testbed.metrics.leads import lead_in_words, leads_over, worth_having
 from testbed.metrics.sweep_cell import Cell
 from testbed.report import families
-from testbed.wording import as_csv
+from testbed.wording import as_csv, plus_minus, with_interval_ends
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,9 @@ class Sweep:
     @property
     def command(self) -> str:
         values = self.settings.model_dump() | {"estimators": tuple(self._named.values())}
+        words = {one.name: word for one, word in self._named.items()}
+        values |= {"against": words.get(self.settings.against or "")}
+        values |= {"estimate_paths": self.settings.estimate_paths or None}
         unused: tuple[str, ...] = ("rot_db", "snapshots") if self.settings.paper else ("paper",)
         unused += ("waveform", "mcs", "mcs_table") * (self.settings.waveform != "nr")
         return shlex.join(["testbed", "sweep", *as_flags(values | dict.fromkeys(unused))])
@@ -42,33 +47,69 @@ class Sweep:
         return families.grouped(one for one in self._named if not one.name.endswith(PRINTED))
 
     def leads(self) -> list[str]:
-        """How each of the user's own estimators compares with the best baseline in each cell."""
+        """How the estimators compare with a named rival, and the user's own with the baselines."""
+        trusted, rival, lines = Scenes.apart(self.settings.trials).enough, self.settings.against, []
+        for cell in self.cells:
+            place = f"At ROT {cell['rot_db']:g} dB and T = {cell['snapshots']}"
+            for name in (one.name for one in self._named if one.family == "user"):
+                figures = cell["estimators"][name]
+                lead = lead_in_words(figures["lead_over_best_baseline_ci"], trusted)
+                lines.append(f"{place}, {name} against {figures['lead_is_over']}: {lead} bit/s/Hz.")
+            leads = {n: one.get("lead_over_rival_ci") for n, one in cell["estimators"].items()}
+            if text := leads_over(rival, leads, trusted):
+                lines.append(f"{place}: {text}")
+        return lines
 
-        def rival(one: Estimator, cell: Cell) -> str:
-            pooled = cell.get("best_pooled_baseline") if one.needs_neighbours else None
-            return str(pooled or cell["best_baseline"])
-
+    def _worth(self) -> list[str]:
+        """Where T was varied: up to which T each leading method is worth having."""
+        counts = {cell["snapshots"] for cell in self.cells}
+        if len(counts) < 3 or not Scenes.apart(self.settings.trials).enough:
+            return []
+        rivals = {one.name for one in self._named if one.is_yardstick or one.needs_truth}
         return [
-            f"At ROT {cell['rot_db']:g} dB and T = {cell['snapshots']}, {one.name} leads "
-            f"{rival(one, cell)} by {lead[0]:+.2f} to {lead[1]:+.2f} bit/s/Hz."
-            for one in self._named
-            for cell in self.cells
-            if one.family == "user"
-            and (lead := cell["estimators"][one.name]["lead_over_best_baseline_ci"])
+            f"At ROT {rot_db:g} dB, "
+            + worth_having(
+                name,
+                {
+                    cell["snapshots"]: cell["estimators"][name]["lead_over_best_baseline_ci"]
+                    for cell in self.cells
+                    if cell["rot_db"] == rot_db
+                },
+            )
+            for rot_db in dict.fromkeys(cell["rot_db"] for cell in self.cells)
+            for name in self._leading()
+            if name not in rivals and not name.endswith(PRINTED)
         ]
 
+    def _leading(self) -> list[str]:
+        """The few estimators that plots and sentences lead with, with their printed forms."""
+        shares = {
+            one.name: sum(
+                cell["estimators"][one.name]["throughput"] / cell["optimal_rate"]
+                for cell in self.cells
+            )
+            for one in self._named
+        }
+        few = families.featured((e for e in self._named if not e.name.endswith(PRINTED)), shares)
+        return [name for name in shares if name.removesuffix(PRINTED) in few]
+
+    @property
+    def _condition(self) -> str:
+        """What PBCE is told that it would not know on a capture; empty if there is nothing."""
+        counts = any(one.projects and one.finds_angles for one in self._named)
+        if not (counts and self.settings.tells_true_paths):
+            return ""
+        return f"PBCE is told the true number of paths, {self.settings.path_count}"
+
     def to_csv(self) -> str:
-        rows = []
-        for cell in self.cells:
-            for name, figures in cell["estimators"].items():
-                row: dict[str, Any] = {"estimator": name}
-                for key, value in (cell | figures).items():
-                    if key.endswith("_ci"):
-                        row[f"{key}_low"], row[f"{key}_high"] = value or (None, None)
-                    elif key != "estimators":
-                        row[key] = value
-                rows.append(row)
-        return as_csv(rows)
+        return as_csv(
+            [
+                {"estimator": name}
+                | with_interval_ends({k: v for k, v in cell.items() if k != "estimators"} | figures)
+                for cell in self.cells
+                for name, figures in cell["estimators"].items()
+            ]
+        )
 
     def _tables(
         self, entry: Callable[[Cell, str], str], columns: int
@@ -86,14 +127,28 @@ class Sweep:
     def tables(self, columns: int = 6) -> list[list[tuple[str, ...]]]:
         """Throughput in % of the perfect-knowledge rate, a few cells to a table."""
 
-        def share(cell: Cell, name: str) -> str:
-            mean, high = (cell["estimators"][name][key] for key in ("throughput", "throughput_ci"))
+        def share(cell: Cell, figures: Cell, key: str = "throughput") -> str:
             percent = 100 / cell["optimal_rate"]
-            return f"{percent * mean:.0f} ±{percent * (high[1] - mean):.0f}"
+            return plus_minus(
+                percent * figures[key], [percent * x for x in figures[f"{key}_ci"]], 0
+            )
+
+        def best(cells: Sequence[Cell]) -> Iterator[tuple[str, ...]]:
+            for key in ("best_baseline", "best_pooled_baseline"):
+                if key in cells[0]:
+                    figures = (share(cell, cell, f"{key}_throughput") for cell in cells)
+                    yield key.replace("_", " ").replace("pooled baseline", "pooled"), *figures
+                    yield "  which is", *(cell[key].removesuffix("-pooled") for cell in cells)
 
         return [
-            [*rows, ("100% in bit/s/Hz", *(f"{cell['optimal_rate']:.2f}" for cell in cells))]
-            for cells, rows in self._tables(share, columns)
+            [
+                *rows,
+                *best(cells),
+                ("100% in bit/s/Hz", *(f"{c['optimal_rate']:.2f}" for c in cells)),
+            ]
+            for cells, rows in self._tables(
+                lambda c, name: share(c, c["estimators"][name]), columns
+            )
         ]
 
     def _bler_tables(self, columns: int = 6) -> list[list[tuple[str, ...]]]:
@@ -111,7 +166,11 @@ class Sweep:
 
     @property
     def legend(self) -> str:
-        return (
+        text = (
             "Each figure is a throughput, in % of the rate that perfect knowledge would give (the "
-            f"last row), ± its 95% interval. Each column is from {self.settings.trials} trials."
+            f"last row), ± the wider side of its 95% interval. Each column is from "
+            f"{self.settings.trials} trials. Every baseline was scored, to find the best."
         )
+        if self._condition:
+            text += f" {self._condition}, which nobody knows on a capture; see --estimate-paths."
+        return text

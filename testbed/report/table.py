@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import asdict
 from typing import Any
 
 from analysis.estimators import REFERENCE
 from testbed.metrics.results import Analysis, CaptureResult, LiveFigures
-from testbed.metrics.summary import DECODED, EstimatorResult
+from testbed.metrics.summary import EstimatorResult
 from testbed.report import families
-from testbed.wording import as_csv, counted
+from testbed.wording import as_csv, counted, plus_minus, with_interval_ends
 
 TERMINAL_COLUMNS = 80
 RATE, TO_LS, TIME, MSE = "rate\nbit/s/Hz", "ratio\nto ls", "time\nms", "MSE\n/noise²"
@@ -24,6 +23,12 @@ DECODED_LEGEND = (
     "The block error rate (BLER) is the share of slots whose CRC fails. The decoded goodput is the "
     "payload that got through, at the MCS that was sent. The predicted goodput is not decoded: it "
     "is what link adaptation would reach, if it chose each slot's MCS from the slots before it."
+)
+FIRST_COLUMNS = (
+    *("estimator", "sinr_db", "rate", "outage", "throughput", "backoff", "ratio_to_ls"),
+    *("ratio_to_best_baseline", "time_ms", "mse", "throughput_ci_low", "throughput_ci_high"),
+    *("bound_rate", "snapshots", "estimates", "user", "captures", "dwells", "basis", "bler"),
+    *("goodput_bps", "predicted_goodput_bps", "bler_ci_low", "bler_ci_high"),
 )
 Rows = list[tuple[str, ...]]
 
@@ -68,12 +73,6 @@ def short(value: float | None) -> str:
     return f"{value:.{min(max(2 - int(math.log10(max(value, 1))), 0), 2)}f}"
 
 
-def _throughput(result: EstimatorResult) -> str:
-    if result.throughput_ci is None:
-        return f"{result.throughput:.2f}"
-    return f"{result.throughput:.2f} ±{result.throughput_ci[1] - result.throughput:.2f}"
-
-
 def lesser(analysis: Analysis) -> list[str]:
     """Those that a short table leaves out: all but the best of each kind, and the paper's own pair.
 
@@ -98,7 +97,12 @@ def cells(analysis: Analysis, without: Collection[str] = ()) -> Rows:
     """The headings; each group's title, as a row of one cell, and its estimators; the bound."""
     # A hybrid array has its basis in place of the MSE, which says little of nulls and needs truth.
     last = ("basis",) if analysis.dwells else (MSE,) if analysis.bound else ()
-    rows: Rows = [(*SHARED_HEADINGS, "ratio to\nthe best\nbaseline", TIME, *last)]
+    # Each column of ratios has one denominator, and holds the estimators that see as much as it.
+    named = (one.best_baseline for one in analysis.estimators.values())
+    rivals = sorted({name for name in named if name not in (None, REFERENCE.name)}, key=str)
+    rivals.sort(key=lambda name: name != analysis.best_baseline)
+    headings = ("ratio to\n" + str(name).replace("-", "-\n") for name in rivals)
+    rows: Rows = [(*SHARED_HEADINGS, *headings, TIME, *last)]
     for group in groups(analysis, without):
         rows.append((f"{group.title}:",))
         for one in group.members:
@@ -109,9 +113,12 @@ def cells(analysis: Analysis, without: Collection[str] = ()) -> Rows:
                 f"{result.sinr_db:.1f}",
                 f"{result.rate:.2f}",
                 f"{result.outage:.0%}",
-                _throughput(result),
+                plus_minus(result.throughput, result.throughput_ci),
                 short(result.ratio_to_ls),
-                short(result.ratio_to_best_baseline),
+                *(
+                    short(result.ratio_to_best_baseline) if name == result.best_baseline else ""
+                    for name in rivals
+                ),
                 short(result.time_ms),
                 basis if analysis.dwells else short(result.mse),
             )
@@ -119,8 +126,8 @@ def cells(analysis: Analysis, without: Collection[str] = ()) -> Rows:
     if analysis.bound is None:
         return rows
     rate = f"{analysis.bound.rate:.2f}"
-    bound = ("bound", f"{analysis.bound.sinr_db:.1f}", rate, "", rate + " " * 6, *[""] * 4)
-    return [*rows, ("Ideal:",), bound]
+    bound = ("bound", f"{analysis.bound.sinr_db:.1f}", rate, "", rate + " " * 6)
+    return [*rows, ("Ideal:",), bound + ("",) * (len(rows[0]) - len(bound))]
 
 
 def decoded_cells(
@@ -132,15 +139,14 @@ def decoded_cells(
             name,
             f"{one.bler:.1%}",
             "{:.1%} to {:.1%}".format(*one.bler_ci),
-            *(
-                short(None if bps is None else bps / 1e6)
-                for bps in (one.goodput_bps, one.predicted_goodput_bps)
-            ),
+            short((one.goodput_bps or 0.0) / 1e6),
+            " to ".join(short(end / 1e6) for end in one.goodput_bps_ci or ()),
+            short(one.predicted_goodput_bps and one.predicted_goodput_bps / 1e6),
         )
         for name, one in estimators.items()
         if one.bler_ci and name not in without
     ]
-    goodputs = "decoded\ngoodput\nMbit/s", "predicted\ngoodput\nMbit/s"
+    goodputs = "decoded\ngoodput\nMbit/s", "its 95%\ninterval", "predicted\ngoodput\nMbit/s"
     return [("estimator", "BLER", "95% interval\nof the BLER", *goodputs), *rows] if rows else []
 
 
@@ -191,8 +197,8 @@ def basis_legend(bases: Iterable[str], emulated: bool = False) -> str:
 
 def legend(analysis: Analysis) -> str:
     text = (
-        f"{THROUGHPUT_LEGEND} ± gives its 95% interval. The time is for one estimate. "
-        f"The ratios are of throughputs. The best baseline is {analysis.best_baseline}"
+        f"{THROUGHPUT_LEGEND} ± gives the wider side of its 95% interval. The time is for one "
+        f"estimate. The ratios are of throughputs. The best baseline is {analysis.best_baseline}"
     )
     pooled = analysis.best_pooled_baseline
     text += f", or {pooled} for the estimators that pool the blocks." if pooled else "."
@@ -209,6 +215,17 @@ def legend(analysis: Analysis) -> str:
     return text + "".join(f" {name} is given the true angles." for name in told)
 
 
+def evidence_columns(result: Mapping[str, Any]) -> dict[str, Any]:
+    """The CSV columns that say what an analysis's figures rest on, from its JSON."""
+    return {
+        "scenes": result["scenes"]["count"],
+        "enough_scenes": result["scenes"]["enough"],
+        "snapshots_available": result["snapshots_available"],
+        "all_snapshots_estimator": result["all_snapshots"]["estimator"],
+        "all_snapshots_throughput": result["all_snapshots"]["throughput"],
+    } | ({"rival": result["rival"]} if result["rival"] else {})
+
+
 def to_csv(analysis: Analysis) -> str:
     """A row for each estimator: its figures that are single numbers, then what was analyzed."""
     common = {
@@ -219,14 +236,10 @@ def to_csv(analysis: Analysis) -> str:
         "captures": " | ".join(capture.path for capture in analysis.captures),
         "dwells": analysis.dwells,
     }
-    rows = []
-    for name, result in analysis.estimators.items():
-        row: dict[str, Any] = {"estimator": name} | asdict(result)
-        del row["angles_deg"], row["basis"], row["lead_over_best_baseline_ci"]
-        low, high = row.pop("throughput_ci") or (None, None)
-        interval = {"throughput_ci_low": low, "throughput_ci_high": high}
-        decoded = {key: row.pop(key) for key in DECODED}
-        decoded["bler_ci_low"], decoded["bler_ci_high"] = decoded.pop("bler_ci") or (None, None)
-        row |= interval | common | {"basis": result.basis}
-        rows.append(row if result.bler is None else row | decoded)
+    rows, printed = [], analysis.to_json()
+    for name, figures in printed["estimators"].items():
+        row = {"estimator": name} | with_interval_ends(figures) | common | evidence_columns(printed)
+        row.pop("angles_deg", None)
+        # Columns keep their places from release to release, and new ones come last.
+        rows.append({key: row[key] for key in FIRST_COLUMNS if key in row} | row)
     return as_csv(rows)

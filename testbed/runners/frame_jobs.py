@@ -10,10 +10,8 @@ from pathlib import Path
 
 from analysis.estimators.interface import Estimator
 from captures import Capture
-from testbed.receiver.digital import DigitalReception
 from testbed.receiver.frames import read_usable, receptions
 from testbed.receiver.receiver import FrameScore, Receiver
-from testbed.receiver.reception import Reception
 from testbed.receiver.setup import ReceiverSetup
 
 
@@ -51,10 +49,12 @@ READER = _Reader()
 class ScoredFrames:
     """left_out: how many frames could not be used, by reason. clipped: how many clip the ADC.
 
+    with_all: the scores of the baselines that were given all the snapshots.
     read_at: when each frame that was scored had been read, by `time.monotonic`.
     """
 
     scores: list[FrameScore] = field(default_factory=list)
+    with_all: list[FrameScore] = field(default_factory=list)
     left_out: Counter[str] = field(default_factory=Counter)
     clipped: int = 0
     read_at: dict[int, float] = field(default_factory=dict)
@@ -62,10 +62,13 @@ class ScoredFrames:
 
 @dataclass(frozen=True)
 class FrameJob:
+    """with_all: a second receiver, whose options give its baselines all the snapshots."""
+
     setup: ReceiverSetup
     receiver: Receiver
     indices: Sequence[int]
     with_truth: bool = True
+    with_all: Receiver | None = None
     folder: Path = field(default_factory=Path.cwd)
 
     def run(self) -> ScoredFrames:
@@ -79,8 +82,12 @@ class FrameJob:
             done.clipped += frame.clipped > 0
             done.read_at[index] = time.monotonic()
             frame = frame if self.with_truth else replace(frame, truth=None)
-            for reception in receptions(setup, frame):
-                done.scores.append(self.receiver.receive(reception, index).insisting())
+            heard = receptions(setup, frame)
+            done.scores += [self.receiver.receive(one, index).insisting() for one in heard]
+            if self.with_all is not None:
+                if setup.virtual_user and not setup.dwells:  # Its windows depend on T.
+                    heard = receptions(replace(setup, options=self.with_all.options), frame)
+                done.with_all += [self.with_all.what_if(one, index) for one in heard]
         return done
 
 
@@ -106,20 +113,12 @@ class CurveJob:
         if not any(one.needs_truth for one in self.estimators):
             frame = replace(frame, truth=None)
         # The frame is cut once, for the largest T, so that every T has the same windows.
-        cut = (
-            ()
-            if setup.dwells
-            else receptions(setup.with_options(snapshots=max(self.counts)), frame)
-        )
-        heard: Sequence[Reception] = [
-            replace(one, blocks=replace(one.blocks, decode=None))
-            for one in cut[:: max(-(-len(cut) // self.most_windows), 1)]
-            if isinstance(one, DigitalReception)
-        ]
+        option = "dwells" if setup.dwells else "snapshots"
+        cut = receptions(setup.with_options(**{option: max(self.counts)}), frame)
+        heard = cut[:: max(-(-len(cut) // self.most_windows), 1)]
         for count in self.counts:
-            varied = setup.with_options(**{"dwells" if setup.dwells else "snapshots": count})
-            if setup.dwells:
-                heard = receptions(replace(varied, as_loaded=False), frame)
+            varied = setup.with_options(**{option: count})
+            heard = receptions(varied, frame) if setup.dwells else heard
             receiver = Receiver(self.estimators, varied.options)
-            scores += [(count, receiver.receive(one, self.index).insisting()) for one in heard]
+            scores += [(count, receiver.what_if(one, self.index)) for one in heard]
         return scores

@@ -46,12 +46,14 @@ class LiveRun:
     """publish: is called with every estimate, perhaps from another thread.
 
     causal: the frames come from a radio, so the rates are those that a link would have chosen.
+    rival: the estimator over which the others get paired leads.
     unread: frames of a file that could not be used.
     """
 
     def __init__(self, receiver: Receiver, shown: Sequence[str], warnings: Warnings, causal: bool):
         self.receiver, self._shown, self.warnings, self._causal = receiver, shown, warnings, causal
         self.publish: Publish | None = None
+        self.rival: str | None = None
         self.log, self.events, self.unread = BlockLog(None, keep=False), Counter[str](), 0
         self.setup: ReceiverSetup | None = None
         self._tally: Tally | None = None
@@ -143,8 +145,8 @@ class LiveRun:
     def _figures(
         self, tally: Tally, arrivals: Arrivals | None, seconds: float
     ) -> dict[str, LiveFigures]:
-        results, figures = summarize(tally, arrivals), {}
-        links = {name: tally.estimators[name].causal.result() for name in results}
+        results, figures = summarize(tally, arrivals, self.rival, running=not self._finished), {}
+        links = {name: one.causal.result() for name, one in tally.scored.items() if one.causal}
         skipped = {one.name: w.skipped for w in self._workers for one in w.receiver.estimators}
         for name in filter(results.__contains__, self._shown):
             result, link, latencies = asdict(results[name]), links[name], self._latencies[name]
@@ -187,7 +189,9 @@ class LiveRun:
         arrivals = self._tally.arrivals(roughly=not self._finished) if self._tally else None
         with self._lock:
             shown = self._figures(self._tally, arrivals, seconds) if self._tally else {}
-            rot_db = self._tally.rot_db(setup.noise_source)[0] if self._tally and setup else None
+            tally, roughly = self._tally, not self._finished
+            rot_db = tally.rot_db(setup.noise_source, roughly)[0] if tally and setup else None
+            scenes = tally.scenes(roughly) if tally else None
         return LiveResult(
             frames=self._frames + self.unread,
             seconds=seconds,
@@ -208,4 +212,6 @@ class LiveRun:
             noise_source=setup.noise_source if setup else None,
             emulated=setup is not None and is_emulated(setup.header.radio),
             _facts=setup.facts if setup else {},
+            scenes=scenes,
+            rival=self.rival,
         )

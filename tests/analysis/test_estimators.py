@@ -70,6 +70,8 @@ def test_order_origin_and_scale_do_not_change_an_estimate(rng, shape):
     noise = np.where(np.arange(elements) == 2, np.inf, rng.uniform(0.5, 2, elements))
     snapshots = SceneModel(PlacedArray.of(positions), 15, 2, 1).draw(rng).snapshots(4, rng)
     names = [*BASELINES, "ls", "auto", *(ANGLE_FINDERS if shape == "even line" else ())]
+    if not PlacedArray.of(positions).is_regular():
+        names.remove("toeplitz")
     for name in names:
         plain = analysis.estimate(snapshots, name, noise_power=noise, positions=positions)
         for order in (rng.permutation(elements), np.arange(elements)[::-1]):

@@ -48,10 +48,11 @@ def test_the_measured_sinr_is_unbiased(rng, true_sinr):
 
 def test_throughput_and_its_interval_against_a_closed_form(rng):
     # Achieved rates uniform on [0, 4] and 4 predicted: back-off 1/2 delivers 2 half the time.
-    results = [tally_of(np.full(300, 4.0), rng.uniform(0, 4, 300)).result() for _ in range(60)]
+    tallies = [tally_of(np.full(300, 4.0), rng.uniform(0, 4, 300)) for _ in range(60)]
+    results = [tally.result() for tally in tallies]
     assert np.mean([r.mean for r in results]) == pytest.approx(1, abs=0.04)
     assert np.mean([r.outage for r in results]) == pytest.approx(0.5, abs=0.03)
-    assert np.mean([r.interval[0] < 1 < r.interval[1] for r in results]) >= 0.8
+    assert np.mean([one.interval()[0] < 1 < one.interval()[1] for one in tallies]) >= 0.9
 
 
 def test_the_back_off_is_tuned_on_other_frames():

@@ -6,6 +6,9 @@ effective-SINR mapping against real decoding).
 
 import os
 import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -64,28 +67,34 @@ def conformance(slots=60):
         )
 
 
-def _decodings(name, channel, mcs, rot_db, slot):
+def _decodings(name, channel, mcs, rot_db, slot, snapshots=OPTIONS.snapshots):
     """Of each of the estimator's tunings, in that slot of the cell scene."""
-    experiment = SweepSettings(channel=channel).experiment(rot_db, OPTIONS.snapshots)
-    receiver, layout = Receiver((built_in(name),), OPTIONS), SlotLayout(24, mcs=mcs)
-    ((score, _),) = TrialsJob(experiment, receiver, SEED, range(slot, slot + 1), layout).run()
+    experiment = SweepSettings(channel=channel).experiment(rot_db, snapshots)
+    receiver = Receiver((built_in(name),), AnalysisConfig.of(snapshots=snapshots))
+    job = TrialsJob(experiment, receiver, SEED, range(slot, slot + 1), SlotLayout(24, mcs=mcs))
+    ((score, _),) = job.run()
     found = score.estimators[name]
     return [one.outcome.decoding for one in found.tunings or [found]]
 
 
-def bought(slots=100):
-    names = ("ls", "fml", "pbce-gae", "fml-pooled", "pbce-pooled", "auto-pooled")
-    print("| channel | MCS |", " | ".join(names), "|")
-    for channel, mcs in (("rays", 4), ("cdl-c", 4), ("cdl-c", 10)):
-        row = []
-        for name in names:
+def _borne(name, snapshots, channel, mcs, slots):
+    def passes(slot, rot_db):
+        return [one.passed for one in _decodings(name, channel, mcs, rot_db, slot, snapshots)]
 
-            def passes(slot, rot_db, case=(name, channel, mcs)):
-                return [one.passed for one in _decodings(*case, rot_db, slot)]
+    level = last_level(passes, slots, 0.9, -20, 44, 0.5)
+    return "under -20" if level is None else f"{level:.1f}"
 
-            level = last_level(passes, slots, 0.9, -20, 44, 0.5)
-            row.append("never" if level is None else f"{level:.1f}")
-        print(f"| {channel} | {mcs} |", " | ".join(row), "|", flush=True)
+
+def bought(slots=60):
+    """With 4 snapshots, and with all 23 that a block holds."""
+    names = ("ls", "pbce-gae", "fml-pooled", "toeplitz-pooled", "pbce-pooled", "auto-pooled")
+    print("| channel | MCS | T |", " | ".join(names), "|")
+    with ProcessPoolExecutor(initializer=one_blas_thread) as pool:
+        for (channel, mcs), count in product((("rays", 4), ("cdl-c", 10)), (4, 23)):
+            row = pool.map(
+                partial(_borne, snapshots=count, channel=channel, mcs=mcs, slots=slots), names
+            )
+            print(f"| {channel} | {mcs} | {count} |", " | ".join(row), "|", flush=True)
 
 
 def mapping(slots=40):

@@ -1,7 +1,7 @@
 """The pooled estimators: TESTBED_DATA=... python -m tests.benchmarks.pooling PART [SLOTS]
 
 PART is cell, others, memory or table. Figures are in % of the perfect-knowledge rate, on the same
-slots, each with its best back-off. The rival is fml with the best fixed width, chosen afterwards.
+slots, each with its best back-off. Each pooled rival has its best fixed width, chosen afterwards.
 """
 
 import itertools
@@ -61,12 +61,12 @@ def cell(slots=50):
         "UMi, line of sight": {"channel": str(data / "umi-los.npz")},
         "UMi, no line of sight": {"channel": str(data / "umi-nlos.npz")},
     }
-    names = ("fml", "pbce-gae", "auto", "fml-pooled", "pbce-pooled", "auto-pooled")
+    names = ("pbce-gae", "auto", "fml-pooled", "toeplitz-pooled", "pbce-pooled", "auto-pooled")
     rows = list(itertools.product(links, POINTS))
     results = _run_all([(links[name], *point) for name, point in rows], names, slots)
     for (name, (count, rot_db)), row in zip(rows, results, strict=True):
         print(f"| {name} | {count} | {rot_db} |", " | ".join(f"{one:.0f}" for one in row), "|")
-    leads = results - results[:, 3:4]
+    leads = results - results[:, 2:4].max(axis=1, keepdims=True)
     for label, row in (("Mean lead", leads.mean(axis=0)), ("Worst", leads.min(axis=0))):
         print(f"| {label} | | |", " | ".join(f"{one:+.1f}" for one in row), "|")
 

@@ -1,43 +1,43 @@
-"""The README's figure: TESTBED_DATA=... python -m tests.benchmarks.readme_figure"""
+"""The README's figure, from the benchmark `headline`: python -m tests.benchmarks.readme_figure"""
 
-import os
-import tempfile
-from pathlib import Path
-
+import numpy as np
 from matplotlib.figure import Figure
 
-import testbed
 from analysis.estimators import built_in
 from testbed.report.style import add_legend, dress, lines
+from tests.benchmarks import headline
 
-ONE_BLOCK = ("ls", "fml", "pbce-gae", "auto")
-POOLED = ("fml-pooled", "pbce-pooled", "auto-pooled")
+
+def draw(axes, cells, across):
+    places = [cell[across] for cell in cells]
+    for name, style in lines(map(built_in, cells[0]["estimators"])).items():
+        figures = [(cell["estimators"][name], 100 / cell["optimal_rate"]) for cell in cells]
+        mean, low, high = np.array(
+            [np.multiply([one["throughput"], *one["throughput_ci"]], to) for one, to in figures]
+        ).T
+        axes.plot(places, mean, marker="o", ms=3, **style)
+        axes.fill_between(places, low, high, color=style["color"], alpha=0.12, linewidth=0)
+    if across == "snapshots":
+        axes.set_xscale("log")
+        axes.minorticks_off()
+    axes.set_xticks(places, [f"{place:g}" for place in places])
+    dress(axes)
 
 
 def main():
-    paths = Path(os.environ["TESTBED_DATA"]) / "channels" / "umi-nlos.npz"
-    worlds = {
-        "The paper's scene: one flat block, three rays": {"trials": 500, "estimators": ONE_BLOCK},
-        "A cell: 24 blocks, urban micro, no line of sight": {
-            "trials": 40,
-            "channel": str(paths),
-            "estimators": ONE_BLOCK + POOLED,
-        },
-    }
     figure = Figure(figsize=(10, 3.8), layout="constrained")
-    styles = lines(map(built_in, ONE_BLOCK + POOLED))
-    for axes, (title, keys) in zip(figure.subplots(1, 2, sharey=True), worlds.items(), strict=True):
-        with tempfile.TemporaryDirectory() as place:
-            cells = testbed.sweep(place, workers=2, rot_db="-10,0,10,20", snapshots=4, **keys).cells
-        for name in keys["estimators"]:
-            shares = [100 * c["estimators"][name]["throughput"] / c["optimal_rate"] for c in cells]
-            print(title, name, [round(share) for share in shares])
-            axes.plot([c["rot_db"] for c in cells], shares, marker="o", ms=3, **styles[name])
-        axes.set(xlabel="Interference over noise (dB)", ylim=(0, 100), xticks=[-10, 0, 10, 20])
-        axes.set_title(title, fontsize=10)
-        dress(axes)
-    figure.axes[0].set_ylabel("Throughput (% of perfect knowledge)")
-    add_legend(figure, axes.get_legend_handles_labels()[0]).savefig("docs/throughput.png", dpi=130)
+    left, right = figure.subplots(1, 2, sharey=True)
+    draw(left, headline.scene(), "rot_db")
+    draw(right, headline.snapshots(), "snapshots")
+    left.set(xlabel="Interference over noise (dB)", ylim=(0, 100))
+    left.set_ylabel("Throughput (% of perfect knowledge)")
+    right.set_xlabel("Snapshots T")
+    left.set_title("With 4 snapshots", fontsize=10)
+    right.set_title("With interference 10 dB over the noise", fontsize=10)
+    figure.supxlabel(
+        "32 ideal elements; PBCE counts the paths; bands are 95% intervals", fontsize=9
+    )
+    add_legend(figure, left.get_legend_handles_labels()[0]).savefig("docs/throughput.png", dpi=130)
 
 
 if __name__ == "__main__":

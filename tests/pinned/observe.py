@@ -70,6 +70,8 @@ def _keys(value, prefix=""):
 def outputs():
     """The JSON of each command, on seeded inputs in the current folder."""
     still = {"emulator__scene__redraw_frames": 0, "emulator__scene__rot_db": 15}
+    # With 12 bits, the processor's last bit would now and then move a sample by a whole step.
+    still |= {"emulator__front_end__adc_bits": 24}
     hybrid = preset("hybrid", array__elements=8, hybrid__chains=2, **still)
     for stem, config in (("digital", small_rig(**still)), ("hybrid", hybrid)):
         known = testbed.calibrate(config, f"{stem}-cal.h5")

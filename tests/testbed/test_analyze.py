@@ -60,7 +60,7 @@ def test_workers_give_the_same_numbers(run, monkeypatch):
 
 def test_memory_does_not_grow_with_the_file(tmp_path):
     peaks = []
-    for frames in (12, 12, 100):
+    for frames in (2, 64, 150):  # The statistics take a fixed room from 64 frames on.
         path = tmp_path / f"{len(peaks)}.h5"
         testbed.capture(small_rig(), path, frames=frames, seed=1)
         tracemalloc.start()
@@ -166,8 +166,8 @@ def test_a_frame_of_several_blocks_gets_both_answers_and_a_short_table(run):
     one_block, whole = result.verdict.split(" A real receiver can pool the blocks. ")
     assert "pooled" not in one_block
     assert "auto-pooled gives" in whole
-    assert (result.best_baseline, result.best_pooled_baseline) == ("fml", "fml-pooled")
-    rival = result.estimators["fml-pooled"].throughput
+    assert (result.best_baseline, result.best_pooled_baseline) == ("toeplitz", "toeplitz-pooled")
+    rival = result.estimators["toeplitz-pooled"].throughput
     ours = result.estimators["auto-pooled"]
     assert ours.ratio_to_best_baseline == pytest.approx(ours.throughput / rival)
     printed = cli("analyze", run.capture, "--workers=1").stdout

@@ -1,3 +1,4 @@
+import re
 import shutil
 import signal
 
@@ -16,8 +17,14 @@ SMALL = "[array]\nelements = 4\n[emulator.scene]\ninterferers = 1\n"
 def test_the_demo_compares_and_writes_its_report(folder):
     result = cli("demo")
     assert result.exit_code == 0
-    assert "PBCE wins" in result.stdout
-    assert "PBCE wins" in (folder / "testbed-demo" / "report.html").read_text()
+    page = (folder / "testbed-demo" / "report.html").read_text()
+    for text in (result.stdout, page):
+        assert "Too close to call: pbce-gae gives" in text  # It only draws with toeplitz.
+        assert re.search(r"paper is ls: .{30,50}\(ahead by 2", text)
+        assert re.search(
+            "Each block holds 48 snapshots.* more than any estimator gets from 4", text
+        )
+    assert re.search(r"auto-pooled is (not clearly )?ahead of the best baseline", page)
     assert "already exists" in refusal("demo", "--out", "testbed-demo")
 
 

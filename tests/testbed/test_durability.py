@@ -7,7 +7,7 @@ import pytest
 
 import testbed
 from captures import Capture, CaptureError
-from tests.support import cli, cli_json, refusal, start, wait_for
+from tests.support import cli, cli_json, refusal, small_rig, start, wait_for
 from tests.testbed.kills import CONFIG, kill_and_check
 
 
@@ -21,6 +21,18 @@ def assert_recovered_frames_are_the_originals(original, path):
     for time_s, samples in recovered.items():
         np.testing.assert_array_equal(samples, original[time_s])
     return len(recovered)
+
+
+def test_a_capture_is_on_the_disk_before_the_command_returns(tmp_path, monkeypatch):
+    path, synced = tmp_path / "run.h5", []
+
+    def note(descriptor):
+        with Capture(path) as capture:
+            synced.append((os.fstat(descriptor).st_ino, capture.complete, len(capture)))
+
+    monkeypatch.setattr(os, "fsync", note)
+    testbed.capture(small_rig(), path, frames=2, seed=1)
+    assert (path.stat().st_ino, True, 2) in synced
 
 
 @pytest.mark.parametrize("seed", range(3))

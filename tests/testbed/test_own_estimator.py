@@ -51,7 +51,7 @@ def test_the_manuals_examples_reach_the_json_and_the_report(run, folder):
     (folder / "mine.py").write_text(EXAMPLES[0] + EXAMPLES[1])
     names = "fml,mine.py:tapered,mine.py:RUNNING"
     result = cli_json("analyze", run.capture, "--estimators", names, "--report", "a.html")
-    assert re.search(r"tapered gives [\d.]+, against [\d.]+ for \w+ \(a lead of", result["verdict"])
+    assert re.search(r"tapered gives [\d.]+, against [\d.]+ for \w+ \(behind by", result["verdict"])
     assert result["estimators"]["running"]["throughput"] > 0
     assert "<td>tapered</td>" in (folder / "a.html").read_text()
 
@@ -151,7 +151,7 @@ def test_a_sweep_is_not_resumed_with_changed_code(folder, monkeypatch):
     monkeypatch.setattr("testbed.report.sweep_figures.plots", lambda sweep: ())
     words = ["sweep", "--rot=0", "--snapshots=2", "--trials=4", "--estimators=ls,mine.py:tapered"]
     (folder / "mine.py").write_text(EXAMPLES[0])
-    assert "tapered leads ls by" in cli(*words, "--out=a").stdout
+    assert "tapered against toeplitz: " in cli(*words, "--out=a").stdout
     (folder / "mine.py").write_text(EXAMPLES[0].replace("0.01", "0.02"))
     assert "other settings or estimators" in refusal(*words, "--out=a")
 

@@ -8,8 +8,12 @@ import pytest
 import testbed
 from analysis.arrays import complex_normal, decibels, power, sample_covariance
 from analysis.combiner import sinr
+from analysis.estimators import built_in
+from analysis.geometry import UniformLine
 from testbed.config.schema import AnalysisConfig
 from testbed.metrics.goodput import GoodputTally
+from testbed.receiver.digital import DigitalReception
+from testbed.receiver.receiver import Receiver
 from testbed.waveforms.decoding import Decoding
 from testbed.waveforms.nr.channel import estimate_channel
 from testbed.waveforms.nr.dmrs_samples import DmrsSamples
@@ -116,6 +120,17 @@ def test_soft_bits_are_weighted_by_the_estimators_own_prediction():
     assert untold.margins_db[10] < 0
 
 
+def test_the_decoder_weights_each_element_by_its_own_noise():
+    """Half of the elements are 30 dB noisier. The others alone decode with 5 dB to spare."""
+    rng, layout = np.random.default_rng(1), SlotLayout(12, mcs=10)
+    noise_power = np.repeat([1.0, 1e3], 4)
+    grid = 2 * sent_slot(rng, layout) * np.ones((8, 1, 1))
+    grid += np.sqrt(noise_power)[:, None, None] * complex_normal(rng, *grid.shape)
+    reception = DigitalReception(apart(grid, layout), UniformLine(8), noise_power, lambda: None)
+    score = Receiver((built_in("mrc"),), AnalysisConfig()).receive(reception, 0)
+    assert score.estimators["mrc"].outcome.decoding.passed
+
+
 def test_the_mapping_tells_where_real_decoding_fails():
     layout, margins_db = SlotLayout(24, mcs=12), []
     for seed in range(4):
@@ -219,7 +234,12 @@ def test_the_interval_of_the_bler_is_wilsons():
     from scipy.stats import binomtest
 
     expected = binomtest(3, 40).proportion_ci(method="wilson")
-    assert adapted([0] * 3 + [20] * 37).bler_interval == pytest.approx(tuple(expected), abs=1e-4)
+    scattered = adapted([0 if slot in (3, 17, 30) else 20 for slot in range(40)])
+    low, high = scattered.bler_interval()
+    assert (low, high) == pytest.approx(tuple(expected), abs=1e-4)
+    assert scattered.goodput_interval() == pytest.approx((1000 * (1 - high), 1000 * (1 - low)))
+    # Failures in a row are one event, and so less evidence.
+    assert high + 0.05 < adapted([20] * 9 + [0] * 3 + [20] * 28).bler_interval()[1] < 0.5
 
 
 def test_a_sweep_gives_the_bler_against_the_interference(tmp_path):

@@ -1,0 +1,36 @@
+"""toeplitz on a block and its neighbours."""
+
+import numpy as np
+
+from analysis.arrays import ComplexArray
+from analysis.covariance.pooling import spans
+from analysis.covariance.toeplitz import blend
+from analysis.estimators import fml_pooled
+from analysis.estimators.interface import Estimator, Slot
+
+
+def _on_blocks(slot: Slot) -> list[ComplexArray]:
+    (width, remembers), first = slot.tuning, slot.blocks[0]
+    each, frames = np.array([block.covariance for block in slot.blocks]), 1.0
+    if remembers:
+        each, frames = fml_pooled.running_means(slot)
+    wanted = spans(len(each), width)
+    distinct = list(dict.fromkeys(wanted))
+    samples = np.array([each[span.start : span.stop].mean(axis=0) for span in distinct])
+    counts = frames * first.count * np.array([len(span) for span in distinct])
+    estimates = dict(zip(distinct, blend(samples, counts, first), strict=True))
+    return [estimates[span] for span in wanted]
+
+
+ESTIMATOR = Estimator(
+    "toeplitz-pooled",
+    "toeplitz on a block and its neighbours, as many of them as did best in earlier frames.",
+    _on_blocks,
+    why_not="it starts from the sample covariance of all the elements",
+    family="baseline",
+    needs_grid=True,
+    needs_neighbours=True,
+    remembers=True,
+    tunings=fml_pooled.ESTIMATOR.tunings,
+    colour="#00563f",
+)

@@ -1,0 +1,1 @@
+"""How well an estimator did, and how sure that figure is."""

@@ -1,0 +1,44 @@
+"""Making an emulated capture again, from what that capture stores."""
+
+from captures import Capture
+from testbed.acquisition.capturing import CaptureSummary
+from testbed.capture_calibration import stored_calibration
+from testbed.config.estimators import is_known
+from testbed.config.loading import validate
+from testbed.errors import InputError
+from testbed.feedback import Progress, no_progress
+from testbed.files import PathLike
+from testbed.procedures.capture import capture
+from testbed.procedures.online import online
+
+
+def repeat(original: PathLike, out: PathLike, progress: Progress = no_progress) -> CaptureSummary:
+    """Capture with the original's configuration, calibration, seed and number of frames.
+
+    A file's word never reaches a radio, so this is for the emulator alone.
+    """
+    with Capture(original) as stored:
+        header, frames = stored.header, len(stored)
+        dwells, known = stored[0].dwells if frames else None, stored_calibration(stored)
+    seed = header.radio.get("details", {}).get("scene_seed")
+    config = validate(header.configuration, f"the configuration in {original}")
+    radios = {one.backend for one in (config.radio, config.second_radio) if one is not None}
+    if not isinstance(seed, int) or radios != {"emulator"}:
+        raise InputError(
+            f"{original} is not a capture of the built-in emulator, so it cannot be repeated. "
+            "Leave --repeat out."
+        )
+    loaded = [] if dwells is None else [name.decode() for name in dwells["estimator"] if name]
+    if not loaded:
+        return capture(
+            config, out, calibration=known, force=True, frames=frames, seed=seed, progress=progress
+        )
+    if own := [name for name in loaded if not is_known(name)]:
+        raise InputError(
+            f"{original} holds the weights of your estimator {own[0]}, whose code it does not "
+            f"store. Run its `testbed capture --online` again, with --seed {seed}."
+        )
+    session = online(config, out, calibration=known, force=True, frames=frames, seed=seed)
+    summary = session.run().capture
+    assert summary is not None
+    return summary
