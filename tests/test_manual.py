@@ -86,7 +86,15 @@ def _no_real_radio(monkeypatch):
 
 
 def test_the_tutorial_ends_in_a_plot_with_the_readers_estimator(folder):
-    follow(ROOT / "docs/tutorial.md")
+    page = ROOT / "docs/tutorial.md"
+    printed = follow(page)
+    (shown,) = (block.code for block in blocks(page) if block.code.startswith("rot_db"))
+    stated, found = (
+        np.array(re.findall(r"\d+\.\d+", text[text.index("rot_db  ROT") :])[:21], dtype=float)
+        for text in (shown, printed)
+    )
+    assert found == pytest.approx(stated, abs=0.011)  # The last digit may round either way.
+    assert "Too close to call: pbce-gae" in printed
     with (folder / "rot/campaign.csv").open(encoding="utf-8-sig") as table:
         strongest = {row["estimator"]: float(row["throughput"]) for row in csv.DictReader(table)}
     assert strongest["pbce-gae"] > max(strongest["fml"], strongest["ls"])

@@ -63,7 +63,9 @@ def standard_error(totals: RealArray, counts: RealArray, scenes: float) -> Stand
     deviations = series - np.outer(series.sum(axis=1) / counts.sum(), counts)
     own_length = correlation_length(deviations.mean(axis=0)[:, None]).frames
     scenes = min(scenes, batches / own_length if own_length > 1 else np.inf)
-    freedom = int(np.clip(np.rint(scenes / SCENES_PER_COSINE), 1, batches - 1))
+    freedom = batches - 1
+    if scenes < np.inf:  # Even a short scene straddles two batches, and so joins them.
+        freedom = max(round(min(scenes / SCENES_PER_COSINE, batches / 3)), 1)
     spectrum = batches * power(deviations @ _cosines(batches).T).mean(axis=0)
     slow = spectrum[:freedom].mean()
     # What stands above the fast cosines is held with the scene. At these frequencies it has already
@@ -124,10 +126,12 @@ class Mean:
         share, frames, error = self.value, float(self._batches.frames), self.standard_error(scenes)
         score = 1.96
         if error is not None and error.freedom < len(self._batches.sums) - 1:
-            fewest = min(scenes, error.freedom * SCENES_PER_COSINE, frames)
+            fewest = scenes if scenes < np.inf else error.freedom * SCENES_PER_COSINE
             alike = share * (1 - share) / error.value**2 if error.value > 1e-9 else fewest
             frames = float(np.clip(alike, fewest, frames))
-            score = StandardError(1.0, max(error.freedom, round(fewest) - 1)).half_width()
+            score = StandardError(
+                1.0, max(round(error.freedom * SCENES_PER_COSINE) - 1, 1)
+            ).half_width()
         pull = score**2 / frames
         half_width = np.sqrt(pull * share * (1 - share) + pull**2 / 4)
         low, high = ((share + pull / 2 + sign * half_width) / (1 + pull) for sign in (-1, 1))

@@ -85,7 +85,8 @@ def _answer(tally: Tally, pooled: bool, setting: str, caveat: str = "") -> str:
         lead = _lead(tally, best, REFERENCE.name, (picks, 1))
         sentences.append(
             f"The baseline in the paper is {REFERENCE.name}: {best} gives "
-            f"{_throughput(fair[best])}, against its {_throughput(fair[REFERENCE.name])}{_bracket(tally, lead)}."
+            f"{_throughput(fair[best])}, against its {_throughput(fair[REFERENCE.name])}"
+            f"{_bracket(tally, lead)}."
         )
     sentences += map(compared, [*others, *users] if pooled else users)
     if others and not pooled:

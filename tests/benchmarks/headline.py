@@ -18,7 +18,7 @@ POOLED = ("fml-pooled", "toeplitz-pooled", "pbce-pooled", "auto-pooled")
 def cells(**options):
     with (
         tempfile.TemporaryDirectory() as place,
-        mock.patch("testbed.report.sweep_figures.plots", lambda sweep: ()),
+        mock.patch("testbed.report.sweep_figures.plots", return_value=()),
     ):
         return testbed.sweep(place, workers=2, **options).cells
 

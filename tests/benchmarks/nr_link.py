@@ -1,6 +1,6 @@
 """The NR receiver: TESTBED_DATA=... python -m tests.benchmarks.nr_link PART [SLOTS]
 
-PART is conformance (TS 38.104), bought (the interference borne at 10% BLER), or mapping (the
+PART is conformance (TS 38.104), bought (the interference borne at 10% BLER), scatter, or mapping (the
 effective-SINR mapping against real decoding).
 """
 
@@ -77,24 +77,30 @@ def _decodings(name, channel, mcs, rot_db, slot, snapshots=OPTIONS.snapshots):
     return [one.outcome.decoding for one in found.tunings or [found]]
 
 
-def _borne(name, snapshots, channel, mcs, slots):
+def _borne(name, snapshots, channel, mcs, slots, share=0.9):
     def passes(slot, rot_db):
         return [one.passed for one in _decodings(name, channel, mcs, rot_db, slot, snapshots)]
 
-    level = last_level(passes, slots, 0.9, -20, 44, 0.5)
+    level = last_level(passes, slots, share, -20, 44, 0.5)
     return "under -20" if level is None else f"{level:.1f}"
 
 
-def bought(slots=60):
+def bought(slots=50):
     """With 4 snapshots, and with all 23 that a block holds."""
     names = ("ls", "pbce-gae", "fml-pooled", "toeplitz-pooled", "pbce-pooled", "auto-pooled")
     print("| channel | MCS | T |", " | ".join(names), "|")
     with ProcessPoolExecutor(initializer=one_blas_thread) as pool:
-        for (channel, mcs), count in product((("rays", 4), ("cdl-c", 10)), (4, 23)):
+        for (channel, mcs), count in product([("cdl-c", 10)], (4, 23)):
             row = pool.map(
                 partial(_borne, snapshots=count, channel=channel, mcs=mcs, slots=slots), names
             )
             print(f"| {channel} | {mcs} | {count} |", " | ".join(row), "|", flush=True)
+
+
+def scatter(slots=50):
+    """The 95% interval of one such level: where the BLER is 10% less and more its sampling error."""
+    error = 1.96 * np.sqrt(0.1 * 0.9 / slots)
+    print(*(_borne("auto-pooled", 4, "cdl-c", 10, slots, 0.9 + one) for one in (error, -error)))
 
 
 def mapping(slots=40):
@@ -113,5 +119,5 @@ def mapping(slots=40):
 
 if __name__ == "__main__":
     one_blas_thread()
-    parts = {"conformance": conformance, "bought": bought, "mapping": mapping}
+    parts = {"conformance": conformance, "bought": bought, "scatter": scatter, "mapping": mapping}
     parts[sys.argv[1]](*map(int, sys.argv[2:]))
