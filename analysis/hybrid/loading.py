@@ -107,7 +107,8 @@ def design(stage: AnalogStage, interference: ComplexArray, channel: ComplexArray
     """The combiner R^-1 h as the stage can take it, for the highest SINR under these estimates.
 
     It is rounded at several common phases, and the best is then improved one element at a time.
-    Coarse phases leave many local optima, so there several roundings are improved.
+    Coarse phases leave many local optima, so there several roundings are improved, and several of
+    the plain beam toward the user.
     """
     live = stage.gains != 0
     covariance = interference[np.ix_(live, live)] + np.diag(stage.input_noise[live])
@@ -119,6 +120,12 @@ def design(stage: AnalogStage, interference: ComplexArray, channel: ComplexArray
     sinrs = _digital_stages(stage, tries, interference, channel)[1]
     if sinrs.max() >= NEAR_ENOUGH * np.vdot(channel, wanted).real:
         return behind(stage, tries[_best(sinrs)], interference, channel)
-    others = tries[:: ROUNDINGS // 4] if stage.layout.phase_bits <= COARSE_BITS else ()
-    found = [_improved(stage, one, interference, channel) for one in (tries[_best(sinrs)], *others)]
+    starts = [tries[_best(sinrs)]]
+    if stage.layout.phase_bits <= COARSE_BITS:
+        matched = _without_common_phases(stage, channel * live)
+        starts += [
+            *tries[:: ROUNDINGS // 4],
+            *stage.nearest(np.outer(turns[:: ROUNDINGS // 4], matched)),
+        ]
+    found = [_improved(stage, one, interference, channel) for one in starts]
     return found[_best(np.array([one.predicted_sinr for one in found]))]

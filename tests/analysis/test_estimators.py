@@ -71,7 +71,7 @@ def test_order_origin_and_scale_do_not_change_an_estimate(rng, shape):
     snapshots = SceneModel(PlacedArray.of(positions), 15, 2, 1).draw(rng).snapshots(4, rng)
     names = [*BASELINES, "ls", "auto", *(ANGLE_FINDERS if shape == "even line" else ())]
     if not PlacedArray.of(positions).is_regular():
-        names.remove("toeplitz")
+        names = [name for name in names if not name.startswith("toeplitz")]
     for name in names:
         plain = analysis.estimate(snapshots, name, noise_power=noise, positions=positions)
         for order in (rng.permutation(elements), np.arange(elements)[::-1]):

@@ -1,7 +1,7 @@
 """The NR receiver: TESTBED_DATA=... python -m tests.benchmarks.nr_link PART [SLOTS]
 
-PART is conformance (TS 38.104), bought (the interference borne at 10% BLER), scatter, or mapping (the
-effective-SINR mapping against real decoding).
+PART is conformance (TS 38.104), bought (the interference borne at 10% BLER), scatter (how sure
+that is), or mapping (the effective-SINR mapping against real decoding).
 """
 
 import os
@@ -98,7 +98,7 @@ def bought(slots=50):
 
 
 def scatter(slots=50):
-    """The 95% interval of one such level: where the BLER is 10% less and more its sampling error."""
+    """The 95% interval of one such level: where the BLER is off 10% by its sampling error."""
     error = 1.96 * np.sqrt(0.1 * 0.9 / slots)
     print(*(_borne("auto-pooled", 4, "cdl-c", 10, slots, 0.9 + one) for one in (error, -error)))
 

@@ -116,10 +116,11 @@ def test_the_stated_command_repeats_the_run(run):
 
 def test_the_measured_recordings(data, tmp_path):
     captures, angles = recordings.import_all(data, tmp_path)
-    result = testbed.analyze(captures, estimators="pbce-gae,fml", paths=1, windows=8)
+    result = testbed.analyze(captures, estimators="pbce-gae,auto,fml", paths=1, windows=12)
     assert len(captures) == 90
     assert recordings.median_angle_error(result, angles) <= 3.5
     assert result.verdict.startswith("PBCE loses")
+    assert result.estimators["auto"].throughput > 0.95 * result.estimators["fml"].throughput
 
 
 def test_a_circular_array_runs_end_to_end(folder):
@@ -136,12 +137,6 @@ def test_a_circular_array_runs_end_to_end(folder):
     assert "needs a uniform line" in refusal("analyze", "a.h5", "--estimators=pbce-gae")
     testbed.export("a.h5", "a.sigmf")
     testbed.import_recording("a.sigmf", "b.h5", calibration=calibration)
-
-
-def test_auto_holds_its_own_on_the_measured_recordings(data, tmp_path):
-    captures, _ = recordings.import_all(data, tmp_path)
-    result = testbed.analyze(captures, estimators="auto,fml", windows=12).estimators
-    assert result["auto"].throughput > 0.95 * result["fml"].throughput
 
 
 def test_arrivals_come_with_levels_and_only_from_a_scene_that_holds_still(run, tmp_path):
