@@ -17,16 +17,18 @@ lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/lint-imports
 
 # On Linux UHD comes from the system's package. Its binding fits only the system's Python, and
-# needs NumPy 1 if that is what the system has.
+# needs NumPy 1 if that is what the system has. An earlier install may have left a package behind
+# that wants NumPy 2 and is no longer used, and pip would call that an error.
 SYSTEM_PYTHON ?= /usr/bin/python3
 ABI := -c 'import sys; print(sys.implementation.cache_tag)'
-uhd: $(VENV)/.product
+uhd: | $(BIN)/pip
 	@$(SYSTEM_PYTHON) -c 'import uhd' 2>/dev/null || \
 		{ echo "UHD is missing. Run: sudo apt install uhd-host python3-uhd"; exit 1; }
 	@[ "$$($(SYSTEM_PYTHON) $(ABI))" = "$$($(BIN)/python $(ABI))" ] || \
 		{ echo "UHD fits only $(SYSTEM_PYTHON). Remove $(VENV), and run: make uhd PYTHON=$(SYSTEM_PYTHON)"; exit 1; }
-	if $(SYSTEM_PYTHON) -c 'import numpy; exit(not numpy.__version__.startswith("1."))'; then \
-		$(BIN)/pip install --quiet 'numpy<2' --editable .; fi
+	$(BIN)/pip install --quiet --no-warn-conflicts --editable . \
+		"$$($(SYSTEM_PYTHON) -c 'import numpy; print("numpy<2" if numpy.__version__ < "2" else "numpy")')"
+	@touch $(VENV)/.product
 	ln -sfn "$$($(SYSTEM_PYTHON) -c 'import uhd; print(uhd.__path__[0])')" \
 		"$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("platlib"))')/uhd"
 	@$(BIN)/python -c 'from testbed.radios.usrp import library; print(library.describe())'

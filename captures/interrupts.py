@@ -12,7 +12,7 @@ def deferred_interrupts() -> Iterator[None]:
         yield  # Python runs handlers on the main thread only.
         return
     arrived: list[int] = []
-    numbers = [getattr(signal, name, None) for name in ("SIGINT", "SIGTERM", "SIGHUP")]
+    numbers = [getattr(signal, name, None) for name in ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")]
     handlers = {
         number: signal.signal(number, lambda received, _: arrived.append(received))
         for number in numbers

@@ -9,11 +9,13 @@ from captures.layout import Event
 LINK_LOST = "link-lost"
 RECONNECT_AFTER = 3
 NO_FRAME, CHECK_FAILED, SAMPLES_LOST = "no-frame", "check-failed", "samples-lost"
+SETTING_CHANGED = "setting-changed"
 #: Events that are noted of a burst that did arrive.
 NOT_FAULTS = (
     NO_FRAME,
     CHECK_FAILED,
     SAMPLES_LOST,
+    SETTING_CHANGED,
     "overflow-flag",
     "underflow",
     "late-transmit",

@@ -23,7 +23,8 @@ from testbed.config.schema import Config
 from testbed.errors import InputError, RunError
 from testbed.events import CHECK_FAILED, SAMPLES_LOST
 from testbed.feedback import Progress, Warnings, no_progress
-from testbed.radios.rig import Rig, capture_signals
+from testbed.radios.plan import capture_signals
+from testbed.radios.rig import Rig
 from testbed.wording import counted
 
 UNCALIBRATED = (

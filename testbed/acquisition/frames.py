@@ -167,6 +167,7 @@ class Acquisition:
 
     def finish(self) -> Iterator[Item]:
         """The check that closes a capture."""
+        self._stream.watch()
         if self.checks.enabled:
             yield from self.checks.look(resume=False)
 

@@ -18,8 +18,9 @@ from testbed.waveforms.whitening import whitener
 #: Short pieces fit between frequent gaps, and long ones show a weak signal.
 PIECE_SAMPLES, MOST_PIECES = (128, 512), 256
 FALSE_ALARM = 1e-13
-#: In cycles per sample: how far apart two radios' oscillators are looked for.
-WIDEST_OFFSET = 0.01
+#: In cycles per sample: how far apart two radios' oscillators are looked for. It is as far as
+#: the frame finder follows: 25 ppm at 5.8 GHz are 0.04 at the presets' rate.
+WIDEST_OFFSET = 0.125
 #: Two pieces agree if, at some place in the loop, both have this share of their best match.
 AGREEMENT = 0.25
 #: Channels times pieces times the loop's length. It bounds the time and the memory.
@@ -67,11 +68,10 @@ def follows(
         pieces = white[:, : count * length].reshape(len(white), count, length)
         reach = int(2 * length * WIDEST_OFFSET)
         tried = frequencies or list(np.arange(-reach, reach + 1) / (2 * length))
-        best = (
-            max(tried, key=lambda f: _matches(pieces[:, :3], loop, f).max())
-            if tried[1:]
-            else tried[0]
-        )
+        # The search gets as many pieces, and then channels, as the bound on the work allows.
+        room = max(MOST_VALUES // (len(tried) * (len(loop) + length)), 1)
+        sample = pieces[: max(room // 3, 1), : min(room, 3)]
+        best = max(tried, key=lambda f: _matches(sample, loop, f).max()) if tried[1:] else tried[0]
         matches = _matches(pieces, loop, best)
         matches = matches[_found(matches)]
         shares = ndimage.maximum_filter1d(matches, 2, mode="wrap") / matches.max(axis=1)[:, None]

@@ -8,8 +8,9 @@ from typing import TypeVar
 from analysis.arrays import ComplexArray
 from testbed.config.schema import SourceConfig
 from testbed.errors import RunError
-from testbed.events import needs_reconnection
+from testbed.events import SETTING_CHANGED, needs_reconnection
 from testbed.radios.base import Burst, RadioFaultError
+from testbed.radios.read_back import SettingChangedError
 from testbed.radios.rig import Rig
 
 MAX_FAULTS = 6
@@ -67,6 +68,10 @@ class Stream:
         while not self._attempt(move):
             pass
 
+    def watch(self) -> None:
+        """Raises SettingChangedError if another program has changed a radio since the last look."""
+        self._attempt(self.rig.watch)
+
     def receive(self, count: int, start: int | None = None, period: int = 1) -> Burst | None:
         """None if this burst was lost. Raises RunError when too many in a row are."""
         asked_at = time.monotonic() - self._began
@@ -112,6 +117,9 @@ class Stream:
     def _attempt(self, action: Callable[[], Result]) -> Result | None:
         try:
             return action()
+        except SettingChangedError:
+            self.note(SETTING_CHANGED)
+            raise
         except RadioFaultError as fault:
             self.note(fault.kind)
             self._count(fault)

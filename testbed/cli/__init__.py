@@ -71,7 +71,8 @@ def main() -> None:
     # Our matrices are small. NumPy's and SciPy's threads would spin against each other for nothing.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # A termination takes the same way out as Ctrl-C: transmitters off, and the file finished.
-    for name, handler in (("SIGTERM", signal.default_int_handler), ("SIGHUP", _hang_up)):
+    ending = signal.default_int_handler
+    for name, handler in (("SIGTERM", ending), ("SIGBREAK", ending), ("SIGHUP", _hang_up)):
         number = getattr(signal, name, None)
         if number is not None and signal.getsignal(number) is signal.SIG_DFL:
             signal.signal(number, handler)

@@ -28,7 +28,8 @@ def _interferer_can_be_sent(config: "Config") -> None:
     if config.radio.model == "phaser" and interferer.source == config.link.source == "radio":
         raise ValueError(
             "the Phaser has one transmitter behind a switch, so it cannot send the user and "
-            'the interferer at once; add a [second_radio], and set interferer.source = "second"'
+            'the interferer at once; set interferer.source = "external" for a 10 GHz source of '
+            'your own, or "second" for a [second_radio] behind an upconverter, with its tuning_hz'
         )
     if config.share_a_port(interferer, config.link):
         raise ValueError(

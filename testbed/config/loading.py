@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from calibration import CalibrationError, load_table
 from testbed.config import problems
+from testbed.config.doubts import doubts
 from testbed.config.schema import VERSION, Config
 from testbed.errors import InputError
 from testbed.feedback import Warnings
@@ -111,8 +112,6 @@ def with_table_found(values: dict[str, Any], folder: Path, origin: str) -> dict[
 
 def load_config(path: str | os.PathLike[str]) -> Config:
     """Read and check a TOML file. Raises InputError, listing every problem found."""
-    from testbed.config.presets import doubts  # The presets are themselves loaded from here.
-
     values = with_table_found(_read_toml(Path(path)), Path(path).parent, str(path))
     config = validate(values, str(path))
     Warnings().extend(doubts(config))

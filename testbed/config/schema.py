@@ -292,6 +292,16 @@ class Config(Table):
         tables = {"link": self.link, "reference": self.reference, "interferer": self.interferer}
         return {name: table for name, table in tables.items() if table is not None}
 
+    def sent_by(self, source: str) -> dict[str, SourceConfig]:
+        """The signals that "radio" or "second" sends, by the names of their tables."""
+        return {name: one for name, one in self.signals.items() if self.source_of(one) == source}
+
+    @property
+    def devices(self) -> dict[str, DeviceConfig]:
+        """The radios that are used, as "radio" and "second"."""
+        second = self.second_radio if self.sent_by("second") else None
+        return {"radio": self.radio} | ({} if second is None else {"second": second})
+
     def share_a_port(self, one: SourceConfig, other: SourceConfig) -> bool:
         """Whether both leave by the same connector of a radio that we control."""
         source = self.source_of(one)

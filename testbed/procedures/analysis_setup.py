@@ -19,6 +19,7 @@ from testbed.config.estimators import is_known, resolve, with_rival
 from testbed.config.options import AnalysisOptions, as_flags
 from testbed.config.schema import AnalysisConfig
 from testbed.errors import InputError
+from testbed.events import SETTING_CHANGED
 from testbed.feedback import Warnings
 from testbed.headers import setup_of_header
 from testbed.receiver.frames import opening_frames, set_up_receiver
@@ -139,6 +140,11 @@ def set_up(
             track = track_of(capture, calibration, force, warnings, growing=growing)
             if not capture.complete and not growing:
                 warnings.add(f"{path} was not finished. Its {len(capture)} frames are analyzed.")
+            if any(event.kind == SETTING_CHANGED for event in capture.events()):
+                warnings.add(
+                    f"Another program changed the radio's settings at the end of {path}. Its last "
+                    "second or so of frames may have the new settings."
+                )
             found = capture.header, len(capture), opening_frames(capture)
             setups.append(set_up_receiver(path, *found, track, options, warnings))
             no_truth = no_truth or (None if capture.has_true_angles else str(path))

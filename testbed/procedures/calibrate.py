@@ -49,10 +49,11 @@ def _store(
     out: PathLike,
     report: PathLike | None,
     parts: Sequence[Calibration] = (),
+    shown: Warnings | None = None,
 ) -> Calibration:
     with new_file(Path(out)) as draft:
         storage.save(made, draft)
-    Warnings().extend(made.warnings)
+    (shown or Warnings()).extend(made.warnings)
     if report is not None:
         from testbed.report.calibration_page import render_calibration_page
 
@@ -126,7 +127,7 @@ def _measure_hybrid(stream: Stream, notes: list[str]) -> tuple[Calibration, Comp
 def calibrate(config: Config, out: PathLike, *, report: PathLike | None = None) -> Calibration:
     """Measure the rig against its reference, and write the calibration to a new file."""
     check_outputs(out, report)
-    settings = config.reference
+    settings, shown = config.reference, Warnings()
     if config.source_of(settings) == "none":
         raise InputError(
             'reference.source is "none", so there is no signal to calibrate against. Name a source '
@@ -134,12 +135,14 @@ def calibrate(config: Config, out: PathLike, *, report: PathLike | None = None) 
         )
     with one_blas_thread(), Rig(config, (settings,), CONNECTION_SEED) as rig:
         stream, notes = Stream(rig), rig.coercions()
+        shown.extend(notes)  # Before anything is sent.
         try:
             made, reference = (_measure_hybrid if config.hybrid else _measure)(stream, notes)
         except CalibrationError as error:
             raise RunError(str(error)) from error
+        stream.watch()
     warnings = (*notes, *made.warnings, *too_weak(config, made))
-    return _store(replace(made, warnings=warnings), reference, out, report)
+    return _store(replace(made, warnings=warnings), reference, out, report, shown=shown)
 
 
 def _attached(source: Capture, time_s: float) -> Calibration | None:

@@ -36,7 +36,7 @@ from testbed.procedures.analyze import analyze
 from testbed.procedures.calibrate import calibrate
 from testbed.procedures.capture import capture
 from testbed.procedures.online import online
-from testbed.radios.rig import check_before_transmitting
+from testbed.radios.plan import check_before_transmitting
 from testbed.report.campaign_result import Campaign
 from testbed.runners.campaign_folder import CampaignFolder
 

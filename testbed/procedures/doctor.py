@@ -12,7 +12,7 @@ import numpy as np
 
 from analysis.arrays import ComplexArray, decibels, power
 from testbed.acquisition.stream import Stream
-from testbed.config.presets import doubts
+from testbed.config.doubts import doubts
 from testbed.config.schema import Config
 from testbed.config.units import format_hz
 from testbed.errors import InputError, RunError
@@ -20,8 +20,10 @@ from testbed.feedback import Progress, no_progress
 from testbed.files import PathLike, check_outputs, write_text
 from testbed.procedures.tone_search import Tone, check_range, find_tones
 from testbed.radios.base import LOWEST_DBFS, count_clipped
-from testbed.radios.registry import driver_versions, open_hardware
-from testbed.radios.rig import Rig, requests
+from testbed.radios.limits import gain_room_db
+from testbed.radios.plan import capture_signals, check_before_transmitting
+from testbed.radios.registry import driver_versions
+from testbed.radios.rig import Rig
 from testbed.report.doctor_report import render_doctor_report
 from testbed.version import software
 
@@ -31,10 +33,10 @@ WEAK_BELOW_MEDIAN_DB = 8.0
 HIGHEST_DBFS = -10.0
 _ADVICE = {
     "dead": ("problem", "is dead. Check its cable and antenna."),
-    "clipping": ("problem", "clips. Lower radio.gain_db."),
+    "clipping": ("problem", "clips. {lower}"),
     "weak": ("warning", "is well below the others. Check its cable and antenna."),
-    "low": ("warning", "is near the ADC's smallest step. Raise radio.gain_db."),
-    "high": ("warning", "is close to clipping. Lower radio.gain_db."),
+    "low": ("warning", "is near the ADC's smallest step. {higher}"),
+    "high": ("warning", "is close to clipping. {lower}"),
 }
 
 
@@ -126,7 +128,11 @@ def _listen(stream: Stream, diagnosis: Diagnosis) -> None:
             stream.load(np.ones(setup.elements, dtype=complex))
         diagnosis.add("weights", f"All {setup.elements} elements are set to full gain.")
     if config.radio.backend == "uhd":
-        diagnosis.add("clocks", f"The {config.radio.clock} reference, the PPS and the LOs hold.")
+        diagnosis.add("clocks", f"The {config.radio.clock} reference, the time and the LOs hold.")
+    if (second := rig.states.get("second")) is not None:
+        diagnosis.radios["second"] = asdict(second)
+        sending = f"{format_hz(second.tuned_hz)}, {format_hz(second.sample_rate_hz)}"
+        diagnosis.add("second radio", f"{second.identity} answers, and would send at {sending}.")
     for text in rig.coercions():
         diagnosis.add("settings", text, "warning")
     for which in ("first", "second"):  # The first also sets the buffers up.
@@ -137,10 +143,16 @@ def _listen(stream: Stream, diagnosis: Diagnosis) -> None:
     diagnosis.channels = _levels(samples)
     for channel in _deaf(samples):
         diagnosis.channels[channel] = replace(diagnosis.channels[channel], status="dead")
+    down_db, up_db = gain_room_db(config.radio)
+    mends = {
+        "lower": "Lower radio.gain_db." if down_db > 0 else "Put an attenuator before it.",
+        "higher": "Raise radio.gain_db." if up_db > 0 else "Put a low-noise amplifier before it.",
+    }
     for state, (status, advice) in _ADVICE.items():
         affected = [str(n) for n, level in enumerate(diagnosis.channels) if level.status == state]
         if affected:
-            diagnosis.add("levels", f"Channel {', '.join(affected)} {advice}", status)
+            text = f"Channel {', '.join(affected)} {advice.format(**mends)}"
+            diagnosis.add("levels", text, status)
     if all(channel.status == "ok" for channel in diagnosis.channels):
         diagnosis.add("levels", "Every channel is alive, and inside the ADC's range.")
 
@@ -163,15 +175,6 @@ def _search(
         diagnosis.add("tone", text)
 
 
-def _reach_second_radio(config: Config, diagnosis: Diagnosis) -> None:
-    request = requests(config, tuple(config.signals.values())).get("second")
-    if request is not None:
-        diagnosis.add("second driver", driver_versions(request.settings.backend))
-        with _timed(diagnosis, "opening the second radio"), open_hardware(request) as radio:
-            diagnosis.radios["second"] = asdict(radio.state())
-            diagnosis.add("second radio", f"{radio.state().identity} answers.")
-
-
 def doctor(
     config: Config,
     *,
@@ -192,18 +195,27 @@ def doctor(
     diagnosis.add("software", f"{software()}, Python {platform.python_version()}, {versions}.")
     for text in doubts(config):
         diagnosis.add("settings", text, "warning")
+    if config.source_of(config.reference) == "none":
+        text = 'reference.source is "none", so `testbed calibrate` needs --from and a capture.'
+        diagnosis.add("settings", text, "warning")
     subject = "driver"
     try:
         diagnosis.add(subject, driver_versions(config.radio.backend))
+        if "second" in config.devices:
+            subject = "second driver"
+            diagnosis.add(subject, driver_versions(config.devices["second"].backend))
         subject = "radio"
+        check_before_transmitting(config)
+        # The radios are opened as `calibrate` and `capture` open them, but send nothing.
+        if config.reference not in capture_signals(config):
+            Rig(config, (config.reference,)).close()
         with _timed(diagnosis, "opening the radio"):
-            rig = Rig(config, ())
+            rig = Rig(config, capture_signals(config))
         with rig:
-            _listen(stream := Stream(rig), diagnosis)
-            if find_tone_hz is not None:
-                _search(stream, diagnosis, find_tone_hz, progress)
-        subject = "second radio"
-        _reach_second_radio(config, diagnosis)
+            _listen(Stream(rig), diagnosis)
+        if find_tone_hz is not None:
+            with Rig(config, ()) as rig:  # So that no transmitter's LO follows the search.
+                _search(Stream(rig), diagnosis, find_tone_hz, progress)
     except (InputError, RunError) as error:
         diagnosis.add(subject, str(error), "problem")
     if report is not None:

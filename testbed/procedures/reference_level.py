@@ -4,9 +4,10 @@ import numpy as np
 
 from analysis.arrays import ComplexArray, decibels, power
 from calibration import Calibration
-from testbed.config.adi_limits import highest_transmit_gain_db
+from testbed.config.boards import known_board
 from testbed.config.schema import Config
 from testbed.radios.base import LOWEST_DBFS
+from testbed.radios.limits import gain_room_db
 from testbed.waveforms.reference import reference_sequence
 
 WANTED_SNR_DB, TOLERATED_DB = 20.0, 3.0
@@ -20,13 +21,17 @@ def advice(config: Config, short_db: float) -> str:
         return f"Raise emulator.reference.snr_db by {short_db:.0f} dB."
     if config.source_of(config.reference) == "external":
         return f"Raise the source's power by {short_db:.0f} dB, or bring it nearer."
-    if gain_db is None:
+    sender = config.devices[config.source_of(config.reference)]
+    board = known_board(sender.backend, sender.model)
+    if gain_db is None and board is None:
         return "Set reference.transmit_gain_db. Left out, it is the radio's lowest."
-    sender = config.second_radio if config.source_of(config.reference) == "second" else config.radio
-    wanted_db = gain_db + round(short_db)
-    top_db = (
-        highest_transmit_gain_db(sender.model) if sender and sender.backend == "iio" else np.inf
-    )
+    gain_db = board.transmit_gain_db[0] if gain_db is None and board else gain_db or 0.0
+    wanted_db, top_db = gain_db + round(short_db), board.best_transmit_gain_db if board else np.inf
+    if gain_db >= top_db:
+        return (
+            f"reference.transmit_gain_db is at its highest, so take {short_db:.0f} dB of loss out "
+            "of the reference's path, or add an amplifier."
+        )
     if wanted_db > top_db:
         return (
             f"Raise reference.transmit_gain_db to {top_db:g}, its highest, and take "
@@ -44,6 +49,7 @@ def too_weak(config: Config, made: Calibration) -> list[str]:
     if not short_db > TOLERATED_DB:
         return []
     faint = decibels(np.median(made.noise_power[made.live])) < LOWEST_DBFS
+    faint = faint and gain_room_db(config.radio)[1] > 0
     return [
         f"The reference is {short_db:.0f} dB too weak: its SNR is {snr_db:z.0f} dB on a channel, "
         f"and {WANTED_SNR_DB:.0f} dB is advised. {advice(config, short_db)}"

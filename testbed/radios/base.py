@@ -135,6 +135,22 @@ class Radio(ABC):
     def silence(self) -> None:
         """Turn every transmitter off."""
 
+    def take_events(self) -> tuple[str, ...]:
+        """The kinds of trouble in sending since the last call, such as "underflow".
+
+        It is asked of a radio that only transmits, after each of the array's bursts. Raises
+        RadioFaultError if the link to it is lost.
+        """
+        return ()
+
+    def shared_settings(self) -> Mapping[str, str]:
+        """The settings that another program could change under us, each in words, by name.
+
+        They are read about once a second. A name that starts with "transmit" may also change
+        through `transmit` and `silence`.
+        """
+        return {}
+
     def retune(self, settings: RadioConfig) -> bool:
         """Move the receiver to the frequencies of those settings, and drop what is queued.
 

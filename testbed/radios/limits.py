@@ -1,85 +1,136 @@
-"""What the known models can never do, checked without opening a radio.
+"""What the known boards can never do, checked without opening a radio."""
 
-A board's own driver may allow less, and the back end checks that when it connects.
-"""
-
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 
-from testbed.config.adi_limits import PHASER_LO_HZ, PHASER_LO_PAST_TOP_HZ, phaser_lo_advice
-from testbed.config.schema import SourceConfig
+from testbed.config import board_rules
+from testbed.config.boards import BOARDS, Board, Span, known_board
+from testbed.config.schema import DeviceConfig, RadioConfig, SourceConfig
+from testbed.config.units import format_hz
 from testbed.errors import InputError
 from testbed.radios.base import RadioRequest
-from testbed.radios.iio.board import Span, check_range
-from testbed.radios.iio.mxfe import ATTENUATOR_DB, QuadMxfe, held_samples
-from testbed.radios.iio.pluto import TOP_RATE_HZ
-from testbed.radios.iio.radio import board_of
-from testbed.radios.iio.transceivers import AD9361_RATE_HZ, Ad9361, Zu11eg
-from testbed.radios.usrp.models import device_arguments
+
+#: The highest transmit gain of an ADI board that cannot be a USRP's lowest.
+ALMOST_FULL_DB = -0.25
 
 
-@dataclass(frozen=True)
-class Limits:
-    """None stands for what depends on the firmware, or on how many boards there are."""
-
-    tuning_hz: Span | None
-    gain_db: Span
-    transmit_gain_db: Span
-    ports: int | None = None
-    rate_hz: Span | None = None
-
-
-_AD9361 = Ad9361.lo_span_hz, Ad9361.gain_span_db, (Ad9361.lowest_transmit_gain_db, 0)
-_ADRV9009 = Zu11eg.lo_span_hz, Zu11eg.gain_span_db, (Zu11eg.lowest_transmit_gain_db, 0)
-LIMITS = {
-    "ad9361": Limits(*_AD9361, 2, AD9361_RATE_HZ),
-    "fmcomms5": Limits(*_AD9361, 4, AD9361_RATE_HZ),
-    "phaser": Limits(*_AD9361, 2, (AD9361_RATE_HZ[0], TOP_RATE_HZ)),
-    "adrv9009-zu11eg": Limits(*_ADRV9009, 8),
-    "quadmxfe": Limits(None, ATTENUATOR_DB, (QuadMxfe.lowest_transmit_gain_db, 0), 16),
-    "b210": Limits((50e6, 6e9), (0, 76), (0, 89.75), 2),
-    # An X310 may add up to 6 dB in its ADC to the daughterboard's receive gain.
-    "x310-ubx": Limits((10e6, 6e9), (0, 37.5), (0, 31.5)),
-    "x310-twinrx": Limits((10e6, 6e9), (0, 99), (0, 0), 0),
-    "n310": Limits((1e6, 6e9), (0, 75), (0, 65)),
-    "x410": Limits((1e6, 8e9), (0, 60), (0, 60)),
-}
+def board_of(device: DeviceConfig) -> Board:
+    """For one of the built-in back ends. Raises InputError if it has no such model."""
+    board = known_board(device.backend, device.model)
+    if board is None:
+        models = ", ".join(name for name, one in BOARDS.items() if one.backend == device.backend)
+        raise InputError(
+            f"The {device.backend} back end has no model {device.model!r}. Use one of {models}."
+        )
+    return board
 
 
-def longest_loop(request: RadioRequest) -> int | None:
-    """How many samples each port can loop, or None if there is no limit that we could meet."""
-    if (request.settings.backend, request.settings.model) != ("iio", "quadmxfe"):
-        return None
-    return held_samples(request.settings) // len(request.ports)
-
-
-def check_request(table: str, request: RadioRequest, signals: Mapping[str, SourceConfig]) -> None:
-    """table: the radio's own in the configuration. signals: those that it sends, by table."""
-    settings = request.settings
-    if settings.backend not in ("iio", "uhd"):
+def check_range(
+    key: str, value: float, span: Span, what: str = "this board", otherwise: str = ""
+) -> None:
+    """key: the setting's name, which ends in its unit. otherwise: another mend, as a sentence."""
+    low, high = span
+    if low <= value <= high:
         return
-    (board_of if settings.backend == "iio" else device_arguments)(request)
-    limits, model = LIMITS[settings.model], f"the {settings.model}"
-    if limits.tuning_hz is not None:
-        key = f"{table}.tuning_hz" if settings.tuning_hz else "radio.carrier_hz"
-        check_range(key, settings.tuned_hz, limits.tuning_hz, model)
-    if limits.rate_hz is not None:
-        check_range("radio.sample_rate_hz", settings.sample_rate_hz, limits.rate_hz, model)
-    if request.channels:
-        check_range("radio.gain_db", settings.gain_db, limits.gain_db, model)
-    if settings.model == "phaser":
-        lo_hz = settings.carrier_hz + settings.tuned_hz
-        if not PHASER_LO_HZ[0] <= lo_hz <= PHASER_LO_HZ[1] + PHASER_LO_PAST_TOP_HZ:
-            raise InputError(phaser_lo_advice(settings.carrier_hz, settings.tuned_hz))
+    if key.endswith("_db"):
+        asked, allowed = f"{value:g} dB", f"{low:g} to {high:g} dB"
+    else:
+        asked, allowed = format_hz(value), f"{format_hz(low)} to {format_hz(high)}"
+    message = f"{key} is {asked}, but {what} takes {allowed}. Set it inside that range."
+    raise InputError(f"{message} {otherwise}".strip())
+
+
+def check_tuning(
+    settings: RadioConfig, span: Span, table: str = "radio", what: str = "this board"
+) -> None:
+    if settings.tuning_hz:
+        check_range(f"{table}.tuning_hz", settings.tuned_hz, span, what)
+        return
+    converter = f"Behind a frequency converter, set {table}.tuning_hz to the radio's own frequency."
+    check_range("radio.carrier_hz", settings.tuned_hz, span, what, converter)
+
+
+def gain_room_db(settings: RadioConfig) -> Span:
+    """By how much the receive gain can still be lowered, and by how much raised."""
+    board = known_board(settings.backend, settings.model)
+    low_db, high_db = board.gain_db(settings.tuned_hz) if board else (-math.inf, math.inf)
+    return settings.gain_db - low_db, high_db - settings.gain_db
+
+
+def held_samples(device: DeviceConfig) -> int | None:
+    """The most samples in one buffer, over all its channels; None if there is no such limit."""
+    board = known_board(device.backend, device.model)
+    if board is None or board.held_samples is None:
+        return None
+    held = device.options.get("held_samples", board.held_samples)
+    if not isinstance(held, int) or held < 1:
+        raise InputError(
+            f"options.held_samples must be a whole number, such as {board.held_samples}."
+        )
+    return held
+
+
+def check_buffer(device: DeviceConfig, samples: int, channels: int, output: bool) -> None:
+    held = held_samples(device)
+    if held is not None and samples * channels > held:
+        raise InputError(
+            f"The {device.model} holds {held // channels} samples of {channels} channels, and "
+            f"{samples} are to be {'sent' if output else 'received'} in one piece. Lower "
+            "reference.samples, shorten the frame in [link], or use fewer channels. For a board "
+            "that was set up to hold more, see options.held_samples in `testbed docs radios-adi`."
+        )
+
+
+def check_signals(
+    device: DeviceConfig, signals: Mapping[str, SourceConfig], first: DeviceConfig
+) -> None:
+    """Refuse a port that the board lacks, and a gain that would mean full power unasked.
+
+    signals: those that it sends, by table. first: the [radio], whose preset the gains came from.
+    """
+    board = board_of(device)
     for name, signal in signals.items():
-        if limits.ports == 0:
+        if not board.ports:
             raise InputError(
-                f'{name}.source must be "external" or another radio: {model} only receives.'
+                f'{name}.source must be "external" or another radio: the {device.model} only '
+                "receives."
             )
-        if limits.ports is not None and signal.port >= limits.ports:
+        # Networked USRPs can be joined into one radio, with the ports of them all.
+        if signal.port >= board.ports and (board.usrp is None or board.usrp.is_usb):
             raise InputError(
-                f"{name}.port is {signal.port}, but {model} has only the transmit ports 0 to "
-                f"{limits.ports - 1}. Choose one of those."
+                f"{name}.port is {signal.port}, but the {device.model} has only the transmit ports "
+                f"0 to {board.ports - 1}. Choose one of those."
             )
+        key, gain_db = f"{name}.transmit_gain_db", signal.transmit_gain_db
+        # A USRP takes a gain below its range as the lowest, which is safe, and warns.
+        if gain_db is not None and (board.usrp is None or gain_db > 0):
+            check_range(key, gain_db, board.transmit_gain_db, f"the {device.model}")
+        if gain_db == 0 and board.usrp is None and first.backend == "uhd":
+            raise InputError(
+                f"{key} is 0. That is the lowest on a USRP, but full power on the {device.model}, "
+                f"which sends this signal. Give it from {board.transmit_gain_db[0]:g}, its lowest, "
+                f"up to {ALMOST_FULL_DB:g}."
+            )
+
+
+def check_settings(table: str, request: RadioRequest, signals: Mapping[str, SourceConfig]) -> None:
+    """Refuse all that lies outside the board's ranges, though the radio might only clip it.
+
+    table: the radio's own in the configuration. signals: those that it sends, by table.
+    """
+    settings = request.settings
+    board, model = board_of(settings), f"the {settings.model}"
+    if board.tuning_hz is not None:
+        check_tuning(settings, board.tuning_hz, table, model)
+    if board.rate_hz is not None and board.usrp is None:
+        check_range("radio.sample_rate_hz", settings.sample_rate_hz, board.rate_hz, model)
+    if request.channels:
+        where = f" at {format_hz(settings.tuned_hz)}" if len(board.gain_bands) > 1 else ""
+        span = board.gain_db(settings.tuned_hz)
+        check_range("radio.gain_db", settings.gain_db, span, model + where)
+    frequencies = settings.carrier_hz, settings.tuned_hz
+    if settings.model == "phaser" and not board_rules.phaser_lo_is_reached(*frequencies):
+        raise InputError(board_rules.phaser_lo_advice(*frequencies))
+    for name, signal in signals.items():
         if (gain_db := signal.transmit_gain_db) is not None:
-            check_range(f"{name}.transmit_gain_db", gain_db, limits.transmit_gain_db, model)
+            check_range(f"{name}.transmit_gain_db", gain_db, board.transmit_gain_db, model)

@@ -11,19 +11,18 @@ import numpy as np
 from analysis.arrays import ComplexArray
 from calibration import Setup
 from captures.interrupts import deferred_interrupts
-from testbed.config.presets import doubts
-from testbed.config.schema import Config, RadioConfig, SourceConfig
-from testbed.config.units import format_hz
+from testbed.config.doubts import doubts
+from testbed.config.schema import Config, SourceConfig
 from testbed.events import LINK_LOST
+from testbed.radios import read_back
 from testbed.radios.base import (
     Beamformer,
     Burst,
     Radio,
     RadioFaultError,
-    RadioRequest,
     Transmission,
 )
-from testbed.radios.limits import check_request, longest_loop
+from testbed.radios.plan import check_transmissions, longest_loop, requests
 from testbed.radios.registry import open_beamformer, open_hardware
 from testbed.waveforms import sent_waveform
 from testbed.waveforms.interferer import interferer_loop
@@ -31,45 +30,7 @@ from testbed.waveforms.reference import reference_sequence
 
 DOUBTFUL_SPACING_WAVELENGTHS = 10
 SILENCE_TRIES = 3
-
-
-def requests(config: Config, signals: tuple[SourceConfig, ...]) -> dict[str, RadioRequest]:
-    """By source name. A radio gets ports only for those `signals` that it is to send."""
-
-    def ports(name: str) -> tuple[int, ...]:
-        return tuple(sorted({s.port for s in signals if config.source_of(s) == name}))
-
-    wanted = {"radio": RadioRequest(config.radio, tuple(sorted(config.channels)), ports("radio"))}
-    if config.second_radio is not None and ports("second"):
-        shared = config.radio.model_dump(include={"carrier_hz", "sample_rate_hz"})
-        settings = RadioConfig(**config.second_radio.model_dump(), **shared)
-        wanted["second"] = RadioRequest(settings, (), ports("second"))
-    return wanted
-
-
-def capture_signals(config: Config) -> tuple[SourceConfig, ...]:
-    """Those that a capture may send. It needs the reference only for its checks."""
-    checks = config.reference.check_interval_s > 0
-    return tuple(one for name, one in config.signals.items() if checks or name != "reference")
-
-
-def _check_signals(config: Config, signals: tuple[SourceConfig, ...]) -> None:
-    for source, request in requests(config, signals).items():
-        sent = {
-            name: signal
-            for name, signal in config.signals.items()
-            if signal in signals and config.source_of(signal) == source
-        }
-        check_request("radio" if source == "radio" else "second_radio", request, sent)
-
-
-def check_before_transmitting(config: Config) -> None:
-    """Raise InputError for what a known model cannot do in calibrating or in capturing.
-
-    No radio is opened. A plug-in's limits are not known here.
-    """
-    _check_signals(config, (config.reference,))
-    _check_signals(config, capture_signals(config))
+WATCH_INTERVAL_S = 1.0
 
 
 def _try_to_silence(radio: Radio) -> None:
@@ -89,6 +50,7 @@ class Rig:
     signals: those of config.signals that may be sent.
     seed, real_time: matter only to the emulator.
     receiver: an open radio to use instead of the configured one.
+    states: each radio's settings as it read them back on opening, by source name.
     busy_s: the wall-clock time that real radios have spent in switching and in receiving.
     """
 
@@ -103,6 +65,8 @@ class Rig:
     ) -> None:
         self.config, self._seed, self._real_time = config, seed, real_time
         self._requests = requests(config, signals)
+        if receiver is None:
+            check_transmissions(config, signals)
         self._emulated = config.radio.backend == "emulator"
         self._rows = np.argsort(np.argsort(config.channels))
         self._user = sent_waveform(config)
@@ -110,7 +74,6 @@ class Rig:
         interferer = config.interferer
         if interferer and interferer in signals and config.source_of(interferer) in self._requests:
             source = config.source_of(interferer)
-            _check_signals(config, signals)
             self._interference = interferer_loop(config, longest_loop(self._requests[source]))
         self._radios: dict[str, Radio] = {}
         self._cleanup = ExitStack()
@@ -120,7 +83,9 @@ class Rig:
         self._receiver, self.busy_s = receiver, 0.0
         self._open()
         try:
-            self._state = self._radios["radio"].state()
+            self.states = {name: radio.state() for name, radio in self._radios.items()}
+            self._state = self.states["radio"]
+            read_back.check_rates(config, self._requests, self.states)
         except BaseException:
             self.close()
             raise
@@ -145,7 +110,18 @@ class Rig:
             if hybrid is not None and hybrid.beamformer and not self._emulated:
                 plugin = open_beamformer(hybrid.beamformer, self.config)
                 self._beamformer = opened.enter_context(closing(plugin))
+            self._remember_settings()
             self._cleanup = opened.pop_all()
+
+    def _remember_settings(self) -> None:
+        self._settings = {name: dict(one.shared_settings()) for name, one in self._radios.items()}
+        self._watched_at = time.monotonic()
+
+    def watch(self) -> None:
+        """Raises SettingChangedError if another program has changed a radio."""
+        for name, radio in self._radios.items():
+            read_back.check_unchanged(name, self._settings[name], radio.shared_settings())
+        self._watched_at = time.monotonic()
 
     def reconnect(self) -> None:
         """Open every radio anew, with its inputs and its transmitters as they were."""
@@ -165,7 +141,9 @@ class Rig:
         retuned = self._radios["radio"].retune(settings)
         self.config = self.config.model_copy(update={"radio": settings})
         self._requests["radio"] = replace(self._requests["radio"], settings=settings)
-        if not retuned:
+        if retuned:
+            self._remember_settings()
+        else:
             self.reconnect()
 
     @property
@@ -187,24 +165,16 @@ class Rig:
 
     def coercions(self) -> list[str]:
         """Settings that the radio did not take as they were asked for, or that look like slips."""
-        asked, state, notes = self.config.radio, self._state, doubts(self.config)
+        notes = doubts(self.config)
         apart = self.setup.spacing_m / self.setup.wavelength_m
         if apart > DOUBTFUL_SPACING_WAVELENGTHS:
             notes.append(
                 f"The elements are {apart:.0f} wavelengths apart. Check carrier_hz, and give "
                 'spacing_m its unit, as in "15 mm".'
             )
-        if abs(state.sample_rate_hz / asked.sample_rate_hz - 1) > 1e-5:
-            notes.append(
-                f"The radio runs at {format_hz(state.sample_rate_hz)}, not the configured "
-                f"{format_hz(asked.sample_rate_hz)}. Any other transmitter must use the same rate."
-            )
-        worst = max(state.gains_db, key=lambda gain: abs(gain - asked.gain_db))
-        if abs(worst - asked.gain_db) > 0.6:
-            notes.append(
-                f"The radio's gain is {worst:g} dB, not the configured {asked.gain_db:g} dB."
-            )
-        return notes
+        for name, state in self.states.items():
+            notes += read_back.coercions(name, self._requests[name], state)
+        return list(dict.fromkeys(notes))
 
     def controls(self, signal: SourceConfig) -> bool:
         return self.config.source_of(signal) in self._radios
@@ -262,12 +232,19 @@ class Rig:
                     [(port, sent)] = ports.items()
                     self._radios[name].transmit(sent.waveform, port, sent.gain_db)
             self._radios["radio"].flush()
+            for name, radio in self._radios.items():
+                now = radio.shared_settings() if self._requests[name].ports else {}
+                self._settings[name] |= {k: v for k, v in now.items() if k.startswith("transmit")}
 
     def receive(self, count: int, start_sample: int | None = None, period: int = 1) -> Burst:
         with self._busy():
             burst = self._radios["radio"].receive(count, start_sample, period)
         if self._emulated:
             return burst
+        if "second" in self._radios and (events := self._radios["second"].take_events()):
+            burst = replace(burst, events=burst.events + events, overflow=True)
+        if time.monotonic() - self._watched_at >= WATCH_INTERVAL_S:
+            self.watch()
         samples = burst.samples[self._rows]
         return replace(burst, samples=samples.conj() if self.config.radio.inverted else samples)
 

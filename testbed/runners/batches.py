@@ -25,6 +25,7 @@ from testbed.feedback import LOGGER
 #: Starting workers can take a second or two, so shorter work is done here.
 WORTH_WORKERS_S = 3.0
 CONNECT_TIMEOUT_S = 10
+MOST_WINDOWS_WORKERS = 61  # Python refuses more there.
 JOBS_AHEAD = 4  # For each worker.
 
 
@@ -139,6 +140,8 @@ class Runner:
             # A fork starts at once with the compiled code loaded, but is unsafe beside threads.
             can_fork = sys.platform == "linux" and threading.active_count() == 1
             context = multiprocessing.get_context("fork" if can_fork else "spawn")
+            if sys.platform == "win32":
+                self._workers = min(self._workers, MOST_WINDOWS_WORKERS)
             self._executor = ProcessPoolExecutor(
                 self._workers, context, _leave_signals_to_the_parent
             )

@@ -25,6 +25,7 @@ MAX_LINE = 1024
 MAX_VALUE_BYTES = 2**16
 MAX_BUFFER_BYTES = 2**26
 MAX_KERNEL_BUFFERS = 64
+DMA_BLOCK_BYTES = 2**24  # ADI's kernel cuts a longer block to this, without a word.
 
 
 class _HangUpError(Exception):
@@ -181,6 +182,7 @@ class _Connection(socketserver.StreamRequestHandler):
             return -errno.EINVAL
         self.wfile.write(b"0\n")
         codes = np.frombuffer(self._payload(size, buffer.size), "<i2").reshape(-1, len(buffer.scan))
+        codes = codes[: DMA_BLOCK_BYTES // (2 * len(buffer.scan))]
         ports: dict[int, ComplexArray] = {}
         for index, column in zip(buffer.scan, codes.T / 32768, strict=True):
             ports[index // 2] = ports.get(index // 2, 0) + (1, 1j)[index % 2] * column

@@ -9,13 +9,12 @@ from collections.abc import Sequence
 from typing import Any, ClassVar
 
 from analysis.arrays import ComplexArray
+from testbed.config.boards import Span
 from testbed.config.schema import RadioConfig
-from testbed.config.units import format_hz
-from testbed.errors import InputError
 from testbed.radios.base import RadioRequest
+from testbed.radios.limits import board_of
 
 LO_TOLERANCE_HZ = 10
-Span = tuple[float, float]
 
 
 def attribute(chip: Any, channel: str, name: str, output: bool = False) -> Any:
@@ -41,22 +40,6 @@ def offered(channel: Any, name: str, otherwise: Span) -> Span:
     return float(low), float(high)
 
 
-def check_range(key: str, value: float, span: Span, what: str = "this board") -> None:
-    """key: the setting's name in the configuration, which ends in its unit."""
-    low, high = span
-    if low <= value <= high:
-        return
-    if key.endswith("_db"):
-        asked, allowed = f"{value:g} dB", f"{low:g} to {high:g} dB"
-    else:
-        asked, allowed = format_hz(value), f"{format_hz(low)} to {format_hz(high)}"
-    raise InputError(f"{key} is {asked}, but {what} takes {allowed}. Set it inside that range.")
-
-
-def check_tuning(settings: RadioConfig, span: Span) -> None:
-    check_range("tuning_hz" if settings.tuning_hz else "carrier_hz", settings.tuned_hz, span)
-
-
 class Board(ABC):
     """Making one turns all its transmitters down, before anything can be refused.
 
@@ -65,13 +48,14 @@ class Board(ABC):
     """
 
     full_scale: ClassVar[int] = 32768
-    lowest_transmit_gain_db: ClassVar[float]
     receiver: ClassVar[str]
     transmitter: ClassVar[str]
     tuning_s: ClassVar[float] = 0.0
 
     def __init__(self, adi: Any, uri: str, request: RadioRequest) -> None:
         self.request, self.settings = request, request.settings
+        self.facts = board_of(self.settings)
+        self.lowest_transmit_gain_db = self.facts.transmit_gain_db[0]
         self.device = self.connect(adi, uri)
         self.chips = [self.device.ctx.find_device(name) for name in self.chip_names(request)]
         self.turn_down()
@@ -115,8 +99,8 @@ class Board(ABC):
         channels = self.device.ctx.find_device(self.transmitter).channels
         return list(range(sum(channel.scan_element for channel in channels) // 2))
 
-    def check_buffer(self, samples: int, channels: int, output: bool) -> None:  # noqa: B027
-        """Raises InputError if the board cannot hold such a buffer whole. Most can."""
+    def release(self) -> None:  # noqa: B027 (most boards are quiet once they are turned down)
+        """Switch off whatever else of the board could radiate once we have gone."""
 
     def route(self, port: int | None) -> None:  # noqa: B027 (most ports are wired for good)
         """Connect that port, or none, to its transmit channel."""

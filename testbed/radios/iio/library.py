@@ -110,9 +110,13 @@ def _failure(iio: Any, uri: str, error: OSError) -> str:
     return f"No board answers at {uri}{reason}. Check the address, the cable and the power.{driver}"
 
 
-def device_names(iio: Any, uri: str) -> list[str]:
+def connect(iio: Any, uri: str) -> Any:
     """Connect once with libiio itself, since pyadi-iio hides why a connection failed."""
     try:
-        return [device.name for device in iio.Context(uri).devices if device.name]
+        return iio.Context(uri)
     except OSError as error:
         raise RunError(_failure(iio, uri, error)) from error
+
+
+def device_names(context: Any) -> set[str]:
+    return {device.name for device in context.devices if device.name}

@@ -6,29 +6,20 @@ from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
+from testbed.config.boards import REV_C_MXFE_GAIN_DB
 from testbed.config.schema import RadioConfig
 from testbed.config.units import format_hz
 from testbed.errors import InputError
 from testbed.radios.base import RadioRequest
-from testbed.radios.iio.board import Board, attribute, check_range, check_tuning, number
+from testbed.radios.iio.board import Board, attribute, number
+from testbed.radios.limits import check_range, check_tuning
 
-#: What ADI's default FPGA image holds of a buffer, over all its channels, in each direction.
-HELD_SAMPLES = 16 * 32768
-ATTENUATOR_DB, REV_C_ATTENUATOR_DB = (-31.5, 0.0), (-15.0, 0.0)
 TEST_TONES = ("main_nco_test_tone_en", "channel_nco_test_tone_en")
-
-
-def held_samples(settings: RadioConfig) -> int:
-    held = settings.options.get("held_samples", HELD_SAMPLES)
-    if not isinstance(held, int) or held < 1:
-        raise InputError(f"options.held_samples must be a whole number, such as {HELD_SAMPLES}.")
-    return held
 
 
 class QuadMxfe(Board):
     """The firmware fixes the sample rate. A port is a DAC, into which several channels may add."""
 
-    lowest_transmit_gain_db = -60.0
     receiver, transmitter = "axi-ad9081-rx-3", "axi-ad9081-tx-3"
 
     @classmethod
@@ -63,16 +54,6 @@ class QuadMxfe(Board):
     def set_transmit_gain(self, channel: int, gain_db: float) -> None:
         scale = 10 ** (gain_db / 20) * (gain_db > self.lowest_transmit_gain_db)
         self._outputs[channel][1].attrs["channel_nco_gain_scale"].value = f"{scale:f}"
-
-    def check_buffer(self, samples: int, channels: int, output: bool) -> None:
-        held = held_samples(self.settings)
-        if samples * channels > held:
-            raise InputError(
-                f"The Quad-MxFE's FPGA holds {held // channels} samples of {channels} channels, "
-                f"and {samples} are to be {'sent' if output else 'received'} in one piece. Lower "
-                "reference.samples, shorten the frame in [link], or use fewer channels. For an "
-                "image with more memory, set options.held_samples."
-            )
 
     def _set_all(self, name: str, value: int) -> bool:
         """These properties read back as lists by chip. True if anything had to change."""
@@ -121,13 +102,13 @@ class QuadMxfe(Board):
 
     def configure(self) -> None:
         gain_db = self.settings.gain_db
-        check_range("gain_db", gain_db, ATTENUATOR_DB)
+        check_range("gain_db", gain_db, self.facts.gain_db(self.settings.tuned_hz))
         self.retune(self.settings)
         try:
             self.device.rx_dsa_gain = gain_db
         except OSError as error:
             if error.errno == errno.EINVAL:
-                check_range("gain_db", gain_db, REV_C_ATTENUATOR_DB, "a rev C board")
+                check_range("gain_db", gain_db, REV_C_MXFE_GAIN_DB, "a rev C board")
             raise
 
     def read_back(self) -> dict[str, Any]:

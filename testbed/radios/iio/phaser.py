@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from analysis.arrays import ComplexArray
-from testbed.config import adi_limits
+from testbed.config import board_rules
 from testbed.config.schema import RadioConfig
 from testbed.errors import InputError
 from testbed.feedback import LOGGER
@@ -26,7 +26,7 @@ class Phaser(Ad9361):
     def __init__(self, adi: Any, uri: str, request: RadioRequest) -> None:
         super().__init__(adi, uri, request)  # First, since CN0566 turns the transmit mixer on.
         board_uri = library.checked_uri(self.settings.beamformer_uri or uri)
-        missing = PARTS - set(library.device_names(library.load()[1], board_uri))
+        missing = PARTS - library.device_names(library.connect(library.load()[1], board_uri))
         if missing:
             raise InputError(
                 f"There is no Phaser at {board_uri}: it lacks {', '.join(sorted(missing))}. Set "
@@ -48,6 +48,10 @@ class Phaser(Ad9361):
         pins = self._array._gpios
         pins.gpio_tx_sw, pins.gpio_vctrl_2 = int(port == 0), int(port is not None)
 
+    def release(self) -> None:
+        """With no port routed the LO goes to the connector LO_OUT, so it is powered down."""
+        self._array.enable = 1
+
     def configure(self) -> None:
         self._array.ctx.set_timeout(round(1000 * self.settings.timeout_s))
         self._set_lo(self.settings)
@@ -62,10 +66,9 @@ class Phaser(Ad9361):
 
     def _set_lo(self, settings: RadioConfig) -> None:
         """The synthesizer's driver takes any frequency, and reads it back, locked or not."""
-        lo_hz, (low_hz, high_hz) = settings.carrier_hz + settings.tuned_hz, adi_limits.PHASER_LO_HZ
-        if not low_hz <= lo_hz <= high_hz + adi_limits.PHASER_LO_PAST_TOP_HZ:
-            raise InputError(adi_limits.phaser_lo_advice(settings.carrier_hz, settings.tuned_hz))
-        self._array.lo = lo_hz
+        if not board_rules.phaser_lo_is_reached(settings.carrier_hz, settings.tuned_hz):
+            raise InputError(board_rules.phaser_lo_advice(settings.carrier_hz, settings.tuned_hz))
+        self._array.lo = settings.carrier_hz + settings.tuned_hz
         self._array.enable = 0  # Zero enables it, and the write carries the new frequency over.
 
     def retune(self, settings: RadioConfig) -> None:

@@ -6,7 +6,6 @@ from typing import Any
 from testbed.errors import RunError
 from testbed.radios.iio.board import attribute, tune
 
-TOP_RATE_HZ = 30.72e6  # Two channels share its CMOS data port.
 #: Up to this firmware the TDD engine's outputs must rest so. Later ones wire the last another way.
 KNOWN_FIRMWARE, RESTING_POLARITIES = (0, 39), ("0", "1", "0")
 

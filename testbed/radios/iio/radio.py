@@ -5,8 +5,9 @@ Its overflow flag is not read: the DMA raises it between any two buffers, whole 
 
 import errno
 import traceback
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
 
 import numpy as np
 
@@ -25,10 +26,12 @@ from testbed.radios.base import (
     Transmission,
 )
 from testbed.radios.iio import library
-from testbed.radios.iio.board import Board, check_range
+from testbed.radios.iio.board import Board
+from testbed.radios.iio.claim import check_buffers_free, claim
 from testbed.radios.iio.mxfe import QuadMxfe
 from testbed.radios.iio.phaser import Phaser
 from testbed.radios.iio.transceivers import Ad9361, Fmcomms5, Zu11eg
+from testbed.radios.limits import board_of, check_buffer, check_range
 
 DAC_FULL_SCALE = 32767
 BUFFER_STEP = 64  # The DMA moves whole words.
@@ -38,6 +41,18 @@ BOARDS: dict[str, type[Board]] = {
     "quadmxfe": QuadMxfe,
     "adrv9009-zu11eg": Zu11eg,
     "phaser": Phaser,
+}
+
+#: What `read_back` gives that another program could change: its name, and how it is written.
+_WATCHED: dict[str, tuple[str, Callable[[Any], str]]] = {
+    "tuned_hz": ("frequency", format_hz),
+    "lo_hz": ("mixer's LO", format_hz),
+    "sample_rate_hz": ("sample rate", format_hz),
+    "bandwidth_hz": ("bandwidth", format_hz),
+    "gains_db": ("gain", "{:g} dB".format),
+    "gain_modes": ("gain control", str),
+    "transmit_gains_db": ("transmit gain", "{:g} dB".format),
+    "transmit_scales": ("transmit scale", "{:g}".format),
 }
 
 
@@ -63,6 +78,10 @@ def _as_faults(doing: str) -> Iterator[None]:
         raise RadioFaultError(LINK_LOST, message) from error
 
 
+def _listed(values: list[str]) -> str:
+    return ", ".join(values if len(set(values)) > 1 else values[:1])
+
+
 def _dac_codes(waveform: ComplexArray) -> ComplexArray:
     # tx() casts to int16 as it is: 0.9 would become 0, and anything too large would wrap.
     parts = np.ascontiguousarray(waveform, np.complex64).view(np.float32).clip(-1, 1)
@@ -71,8 +90,9 @@ def _dac_codes(waveform: ComplexArray) -> ComplexArray:
 
 
 class IioRadio(Radio):
-    def __init__(self, board: Board) -> None:
+    def __init__(self, board: Board, claimed: ExitStack) -> None:
         self._open_board: Board | None = board
+        self._claimed = claimed
         self._request, self._sending = board.request, False
         device, receiver = board.device, board.device.ctx.find_device(board.receiver)
         self._port_channels = board.port_channels()
@@ -150,6 +170,21 @@ class IioRadio(Radio):
             details=read | said | {"libraries": library.describe()},
         )
 
+    def shared_settings(self) -> Mapping[str, str]:
+        with _as_faults("reading its settings"):
+            read = self._board.read_back()
+        return {
+            name: _listed([*map(in_words, np.atleast_1d(read[key]).tolist())])
+            for key, (name, in_words) in _WATCHED.items()
+            if key in read
+        }
+
+    def take_events(self) -> tuple[str, ...]:
+        """A board tells of no trouble in sending, but stops if its link drops. So that is tried."""
+        with _as_faults("checking its link"):
+            self._board.device.ctx.set_timeout(round(1000 * self._request.settings.timeout_s))
+        return ()
+
     def retune(self, settings: RadioConfig) -> bool:
         self.flush()
         with _as_faults("tuning"), self._tuning():
@@ -158,7 +193,7 @@ class IioRadio(Radio):
 
     def receive(self, count: int, start_sample: int | None = None, period: int = 1) -> Burst:
         size = -(-count // BUFFER_STEP) * BUFFER_STEP
-        self._board.check_buffer(size, len(self._request.channels), output=False)
+        check_buffer(self._request.settings, size, len(self._request.channels), output=False)
         with _as_faults("receiving"):
             if self._board.device.rx_buffer_size != size:
                 self.flush()  # Until then, a new size is ignored.
@@ -193,7 +228,7 @@ class IioRadio(Radio):
                 check_range("transmit_gain_db", sent.gain_db, (lowest, 0))
                 gains_db[self._port_channels[port]] = sent.gain_db
         idle = np.zeros_like(next(iter(codes.values())))
-        self._board.check_buffer(len(idle), len(self._transmitters), output=True)
+        check_buffer(self._request.settings, len(idle), len(self._transmitters), output=True)
         rows = [codes.get(each, idle) for each in self._transmitters]
         with _as_faults("transmitting"):
             self._sending = True
@@ -236,10 +271,13 @@ class IioRadio(Radio):
                 "when it notices the lost link; if in doubt, power it down."
             )
         finally:
+            with suppress(OSError):
+                self._board.release()
             # Buffers must go before their context; and over USB, that before the next can open.
             self._board.device.tx_destroy_buffer()
             self.flush()
             self._open_board, self._sending = None, False
+            self._claimed.close()
 
 
 def _check_devices(uri: str, present: set[str], request: RadioRequest) -> None:
@@ -266,23 +304,17 @@ def _check_devices(uri: str, present: set[str], request: RadioRequest) -> None:
     )
 
 
-def board_of(request: RadioRequest) -> type[Board]:
-    model = request.settings.model
-    if model not in BOARDS:
-        raise InputError(
-            f"The iio back end has no model {model!r}. Use one of {', '.join(BOARDS)}."
-        )
-    return BOARDS[model]
+def _check_board(iio: Any, uri: str, request: RadioRequest) -> None:
+    """That it is the configured board, and is free. Its connection ends with this call."""
+    context, board = library.connect(iio, uri), BOARDS[request.settings.model]
+    _check_devices(uri, library.device_names(context), request)
+    check_buffers_free(iio, context, uri, (board.receiver, board.transmitter))
 
 
-def open_radio(request: RadioRequest) -> Radio:
-    board = board_of(request)
-    uri = library.checked_uri(request.settings.uri)
-    adi, iio = library.load()
-    _check_devices(uri, set(library.device_names(iio, uri)), request)
+def _set_up(adi: Any, uri: str, request: RadioRequest, claimed: ExitStack) -> Radio:
     with _as_faults("being set up"):
         try:
-            return IioRadio(board(adi, uri, request))
+            return IioRadio(BOARDS[request.settings.model](adi, uri, request), claimed)
         except ValueError as error:
             raise InputError(f"The board refused a setting: {error}.") from error
         except (KeyError, AttributeError) as error:
@@ -291,3 +323,15 @@ def open_radio(request: RadioRequest) -> Radio:
             if type(error) is not Exception:  # pyadi-iio raises the bare class.
                 raise
             raise RunError(f"pyadi-iio could not open the board at {uri}: {error}.") from error
+
+
+def open_radio(request: RadioRequest) -> Radio:
+    board_of(request.settings)
+    uri = library.checked_uri(request.settings.uri)
+    adi, iio = library.load()
+    with ExitStack() as on_failure:
+        claimed = on_failure.enter_context(claim(uri))
+        _check_board(iio, uri, request)
+        radio = _set_up(adi, uri, request, claimed)
+        on_failure.pop_all()
+    return radio

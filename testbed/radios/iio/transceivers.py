@@ -1,37 +1,27 @@
 """Boards of AD9361 or ADRV9009 transceivers."""
 
+import math
 import time
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
-from testbed.config.adi_limits import zu11eg_overload
+from testbed.config.board_rules import zu11eg_overload
+from testbed.config.boards import PLUTO_RATE_HZ
 from testbed.config.schema import RadioConfig
 from testbed.errors import InputError
 from testbed.radios.base import RadioRequest
 from testbed.radios.iio import pluto
-from testbed.radios.iio.board import (
-    Board,
-    Span,
-    attribute,
-    check_range,
-    check_tuning,
-    number,
-    offered,
-    tune,
-)
-
-AD9361_RATE_HZ = (521e3, 61.44e6)
+from testbed.radios.iio.board import Board, attribute, number, offered, tune
+from testbed.radios.limits import check_range, check_tuning
 
 
 class _Transceivers(Board):
     """Chips of two channels each, with the same attributes.
 
-    lo_span_hz, gain_span_db: hold where the driver does not give the chip's ranges itself.
+    The driver's own ranges hold where it gives them, and otherwise those of the table of boards.
     """
 
     transmit_lo: ClassVar[str]
-    lo_span_hz: ClassVar[Span]
-    gain_span_db: ClassVar[Span]
 
     def _of(self, channel: int, name: str, output: bool = False) -> Any:
         return attribute(self.chips[channel // 2], f"voltage{channel % 2}", name, output)
@@ -58,7 +48,8 @@ class _Transceivers(Board):
         names = ["altvoltage0"] * bool(channels) + [self.transmit_lo] * bool(ports)
         los = [chip.find_channel(name, True) for chip in self.chips for name in names]
         for lo in los:
-            check_tuning(settings, offered(lo, "frequency", self.lo_span_hz))
+            span = offered(lo, "frequency", self.facts.tuning_hz or (0, math.inf))
+            check_tuning(settings, span, "radio" if channels else "second_radio")
         self.settings = settings
         for lo in los:
             if "powerdown" in lo.attrs and number(lo.attrs["powerdown"]):
@@ -66,7 +57,7 @@ class _Transceivers(Board):
             tune(lo.attrs["frequency"], settings.tuned_hz)
         if channels:  # An AD9361 has another gain table in each band.
             first = self.chips[0].find_channel("voltage0")
-            span = offered(first, "hardwaregain", self.gain_span_db)
+            span = offered(first, "hardwaregain", self.facts.gain_db(settings.tuned_hz))
             check_range("gain_db", settings.gain_db, span, "at this frequency the board")
         for channel in channels:
             self._of(channel, "hardwaregain").value = f"{settings.gain_db:f}"
@@ -101,10 +92,8 @@ class Ad9361(_Transceivers):
     """FMComms2 and 3, and a Pluto rev C set to two channels."""
 
     full_scale = 2048
-    lowest_transmit_gain_db = -89.75
     receiver, transmitter = "cf-ad9361-lpc", "cf-ad9361-dds-core-lpc"
     transmit_lo = "altvoltage1"
-    lo_span_hz, gain_span_db = (70e6, 6e9), (-10, 73)
 
     @classmethod
     def chip_names(cls, request: RadioRequest) -> Sequence[str]:
@@ -116,8 +105,8 @@ class Ad9361(_Transceivers):
     def configure(self) -> None:
         rate, context = round(self.settings.sample_rate_hz), self.device.ctx
         if pluto.is_pluto(context):
-            check_range("sample_rate_hz", rate, (521e3, pluto.TOP_RATE_HZ), "a Pluto in 2r2t mode")
-        check_range("sample_rate_hz", rate, AD9361_RATE_HZ)
+            check_range("sample_rate_hz", rate, PLUTO_RATE_HZ, "a Pluto in 2r2t mode")
+        check_range("sample_rate_hz", rate, self.facts.rate_hz or (0, math.inf))
         pluto.stop_tdd_engine(context)
         rates = [number(attribute(chip, "voltage0", "sampling_frequency")) for chip in self.chips]
         if any(abs(now - rate) > 2 for now in rates):
@@ -166,10 +155,8 @@ class Fmcomms5(Ad9361):
 class Zu11eg(_Transceivers):
     """Four channels, or eight with an FMComms8. The loaded profile fixes the sample rate."""
 
-    lowest_transmit_gain_db = -41.95
     receiver, transmitter = "axi-adrv9009-rx-hpc", "axi-adrv9009-tx-hpc"
     transmit_lo = "altvoltage0"
-    lo_span_hz, gain_span_db = (75e6, 6e9), (0, 30)  # Its driver would take -10 dB as 10 dB.
     tuning_s = 30.0  # Its driver waits up to 20 s for the chip's calibrations.
 
     @classmethod

@@ -22,11 +22,11 @@ def _is_one_host(address: str) -> bool:
     return not (host.packed[3] == 255 or host.is_multicast or host.is_unspecified)
 
 
-def given_arguments(settings: RadioConfig) -> dict[str, str]:
+def given_arguments(settings: RadioConfig, usb: bool) -> dict[str, str]:
     """The options and the address. UHD broadcasts for any motherboard that has no address."""
     parts = [part.strip().removeprefix("ip:") for part in settings.uri.split(",") if part.strip()]
-    options = ",".join(f"{key}={value}" for key, value in settings.options.items()).split(",")
-    usb, bare = settings.model == "b210", [part for part in parts if "=" not in part]
+    passed_on = (f"{key}={value}" for key, value in settings.options.items() if key != "replay")
+    options, bare = ",".join(passed_on).split(","), [part for part in parts if "=" not in part]
     given = _pairs(options) | _pairs(parts)
     for index, value in enumerate(bare):
         given[("serial" if usb else "addr") + (str(index) if len(bare) > 1 else "")] = value
@@ -48,7 +48,9 @@ def given_arguments(settings: RadioConfig) -> dict[str, str]:
                 "addr0 and addr1."
             )
     if usb and len(boards) > 1:
-        raise InputError("UHD cannot join B210s into one array. Use one, or a networked model.")
+        raise InputError(
+            "UHD cannot join USB radios into one array. Use one, or a networked model."
+        )
     if len(boards) > 1 and settings.clock == "internal":
         raise InputError('Several motherboards need one 10 MHz and PPS. Set clock = "external".')
     return given

@@ -12,7 +12,7 @@ from pathlib import Path
 
 ROOT = Path("/")
 #: The vendor and product numbers of UHD's udev rules for the B200 series.
-B200_IDS = {"2500:0020", "2500:0021", "2500:0022", "3923:7813", "3923:7814"}
+B200_IDS = {"2500:0020", "2500:0021", "2500:0022", "2500:0023", "3923:7813", "3923:7814"}
 
 
 def b200_nodes() -> list[Path] | None:

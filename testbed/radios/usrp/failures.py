@@ -15,9 +15,10 @@ from testbed.events import LINK_LOST
 from testbed.radios.base import RadioFaultError
 from testbed.radios.usrp import computer
 from testbed.radios.usrp.library import GUIDE
+from testbed.radios.usrp.models import model_of
 
 _REFUSAL = re.compile(r"^(\w+: )?(Value|Lookup|Key|Index|NotImplemented)Error|is not a valid")
-_B210_IMAGES = {"fw": ("firmware", "usrp_b200_fw.hex"), "fpga": ("FPGA", "usrp_b210_fpga.bin")}
+USB_FIRMWARE = "usrp_b200_fw.hex"
 _DOWNLOAD = (
     "As an administrator, run uhd_images_downloader.py, which is in UHD's lib\\uhd\\utils folder."
     if sys.platform == "win32"
@@ -28,6 +29,10 @@ _LOAD = "Then write the FPGA image with `uhd_image_loader`, and switch the radio
 
 def _words(error: Exception) -> str:
     return " ".join(str(error).split())[:300]
+
+
+def is_link_failure(error: Exception) -> bool:
+    return "EnvironmentError" in str(error)
 
 
 def is_refusal(error: Exception) -> bool:
@@ -63,9 +68,10 @@ def as_refusals() -> Iterator[None]:
             ) from error
 
 
-def _b210_cause(uhd: Any, arguments: dict[str, str]) -> str | None:
+def _usb_cause(uhd: Any, settings: RadioConfig, arguments: dict[str, str]) -> str | None:
     """Without its firmware, or the permission, UHD only says that it found no device."""
-    for key, (kind, usual) in _B210_IMAGES.items():
+    images = {"fw": ("firmware", USB_FIRMWARE), "fpga": ("FPGA", model_of(settings).fpga_image)}
+    for key, (kind, usual) in images.items():
         name = arguments.get(key, usual)
         try:
             uhd.find_image_path(name, "")
@@ -78,7 +84,9 @@ def _b210_cause(uhd: Any, arguments: dict[str, str]) -> str | None:
     if nodes is None:
         return None
     if not nodes:
-        return "No B210 is plugged into this computer. Check its USB cable and its power."
+        return (
+            f"No {settings.model.upper()} is plugged into this computer. Check its cable and power."
+        )
     if barred := [node for node in nodes if not computer.may_open(node)]:
         return (
             f"A radio is plugged in, but you have no permission to use {barred[0]}. Install "
@@ -93,7 +101,7 @@ def _b210_cause(uhd: Any, arguments: dict[str, str]) -> str | None:
 def cannot_open(
     uhd: Any, settings: RadioConfig, arguments: dict[str, str], error: Exception
 ) -> RunError:
-    usb = settings.model == "b210"
+    usb = model_of(settings).is_usb
     if re.search(r"compat|UHD supports", str(error)):
         steps = {
             "b200": "Then plug the radio in again.",
@@ -104,7 +112,7 @@ def cannot_open(
         driver = " Device Manager must show it with UHD's USB driver." * (
             usb and sys.platform == "win32"
         )
-        cause = (_b210_cause(uhd, arguments) if usb else None) or (
+        cause = (_usb_cause(uhd, settings, arguments) if usb else None) or (
             f"Check the address, the cable and the model, and that no other program has it.{driver}"
         )
     return RunError(

@@ -42,7 +42,8 @@ def _suits_numpy_2(uhd: Any) -> bool:
 
 def _no_binding() -> RunError:
     steps = (
-        "Run UHD's installer, and then `pip install uhd==VERSION` with the installer's version."
+        "Run UHD's installer, and then `pip install uhd==VERSION` with the installer's version. "
+        "There are wheels for Python 3.12, and from UHD 4.10 for 3.13."
         if sys.platform == "win32"
         else "Install uhd-host and python3-uhd, and run `make uhd` in the project's folder."
     )

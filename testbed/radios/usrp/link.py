@@ -4,11 +4,12 @@ import math
 import re
 from typing import Any
 
+from testbed.config.boards import SAMPLE_BYTES
 from testbed.config.units import format_hz
 from testbed.errors import InputError
 from testbed.radios.base import RadioRequest
 from testbed.radios.usrp import computer
-from testbed.radios.usrp.models import SAMPLE_BYTES, device_arguments, model_of, streamed_ports
+from testbed.radios.usrp.models import device_arguments, model_of, streamed_ports
 
 #: UHD's own figure. Both directions share it.
 USB_2_BYTES_PER_S = 53.248e6
@@ -20,7 +21,7 @@ def _check_usb(usrp: Any, streams: int, rate_hz: float) -> None:
     top_hz = USB_2_BYTES_PER_S / SAMPLE_BYTES / streams
     if usrp.get_tree().access_int("/mboards/0/usb_version").get() < 3 and rate_hz > top_hz:
         raise InputError(
-            f"The B210 is on USB 2, which carries its {streams} streams, sent and received, at a "
+            f"The radio is on USB 2, which carries its {streams} streams, sent and received, at a "
             f"rate of at most {format_hz(math.floor(top_hz / 1e3) * 1e3)}, not "
             f"{format_hz(rate_hz)}. Use a USB 3 port and cable, or lower radio.sample_rate_hz."
         )
@@ -46,7 +47,7 @@ def check_rate(usrp: Any, request: RadioRequest, rate_hz: float) -> None:
             f"{format_hz(clock_hz)}, not {format_hz(asked_hz)}. Lower radio.sample_rate_hz."
         )
     counts = len(request.channels), len(streamed_ports(request))
-    if request.settings.model == "b210":
+    if model_of(request.settings).is_usb:
         _check_usb(usrp, sum(counts), rate_hz)
         return
     bits_per_s = _network_bits_per_s(request)

@@ -8,7 +8,7 @@ from weakref import WeakSet
 
 from analysis.arrays import ComplexArray
 from testbed.config.schema import RadioConfig
-from testbed.errors import RunError
+from testbed.errors import InputError, RunError
 from testbed.feedback import LOGGER
 from testbed.radios.base import (
     Burst,
@@ -20,14 +20,34 @@ from testbed.radios.base import (
 )
 from testbed.radios.usrp import library
 from testbed.radios.usrp.description import describe
-from testbed.radios.usrp.failures import as_faults, as_refusals, cannot_open
-from testbed.radios.usrp.models import device_arguments, streamed_ports
+from testbed.radios.usrp.failures import as_faults, as_refusals, cannot_open, is_link_failure
+from testbed.radios.usrp.models import device_arguments, model_of, streamed_ports
 from testbed.radios.usrp.receiver import BurstReceiver
+from testbed.radios.usrp.replay import PLAY_S, ReplayTransmitter, replay_blocks
 from testbed.radios.usrp.setup import UsrpSetup
-from testbed.radios.usrp.transmitter import Transmitter
+from testbed.radios.usrp.transmitter import FedTransmitter, Transmitter
 from testbed.radios.usrp.tuning import Tuner
 
 _DEVICES: WeakSet[Any] = WeakSet()
+
+
+def _as_text(arguments: Mapping[str, str]) -> str:
+    return ",".join(f"{key}={value}" for key, value in arguments.items())
+
+
+def _transmitter(uhd: Any, usrp: Any, request: RadioRequest) -> Transmitter:
+    """One that loops in the radio if it can, since the computer then cannot fall behind."""
+    ports, wanted = streamed_ports(request), request.settings.options.get("replay", True)
+    if not isinstance(wanted, bool):
+        raise InputError("options.replay must be true or false, without quotes.")
+    if wanted and not model_of(request.settings).is_usb:
+        try:
+            if blocks := replay_blocks(uhd, usrp, _as_text(device_arguments(request))):
+                return ReplayTransmitter(uhd, usrp, ports, blocks)
+        except RuntimeError as error:  # Such as an image with fewer Replay ports than channels.
+            if is_link_failure(error):
+                raise
+    return FedTransmitter(uhd, usrp, ports)
 
 
 class UsrpRadio(Radio):
@@ -36,7 +56,7 @@ class UsrpRadio(Radio):
         setup, ports = UsrpSetup(uhd, usrp, request), streamed_ports(request)
         setup.configure()
         self._receiver = BurstReceiver(uhd, usrp, request) if request.channels else None
-        self._transmitter = Transmitter(uhd, usrp, ports) if ports else None
+        self._transmitter = _transmitter(uhd, usrp, request) if ports else None
         setup.set_time()
         Tuner(uhd, usrp, request).tune()
         self._description = describe(uhd, usrp, request.channels)
@@ -55,16 +75,20 @@ class UsrpRadio(Radio):
                 else usrp.get_tx_rate(ports[0]),
                 gains_db=tuple(map(usrp.get_rx_gain, channels)),
                 details=self._description
-                | {"tuned_hz": tuned, "transmit_gains_db": transmit_gains},
+                | {"tuned_hz": tuned, "transmit_gains_db": transmit_gains}
+                | {"loops_in_the_radio": isinstance(self._transmitter, ReplayTransmitter)},
             )
 
     def receive(self, count: int, start_sample: int | None = None, period: int = 1) -> Burst:
         if self._receiver is None:
             raise RunError("This radio was opened only to transmit.")
         burst = self._receiver.receive(count, start_sample, period)
-        with as_faults():
-            events = self._transmitter.take_events() if self._transmitter else ()
+        events = self.take_events()
         return replace(burst, events=events, overflow=bool(events))
+
+    def take_events(self) -> tuple[str, ...]:
+        with as_faults():
+            return self._transmitter.take_events() if self._transmitter else ()
 
     def retune(self, settings: RadioConfig) -> bool:
         if self._receiver is None:
@@ -94,7 +118,10 @@ class UsrpRadio(Radio):
                 with as_faults():
                     self._receiver.stop()
         except RadioFaultError:
-            LOGGER.warning("The radio could not be reached on closing. It is sent no more samples.")
+            after = "It is sent no more samples."
+            if isinstance(self._transmitter, ReplayTransmitter):
+                after = f"It may go on sending for {PLAY_S:g} s, unless you power it down."
+            LOGGER.warning(f"The radio could not be reached on closing. {after}")
         finally:
             # UHD keeps the device claimed for as long as any of these lives.
             self._usrp = self._receiver = self._transmitter = None
@@ -108,7 +135,7 @@ def open_radio(request: RadioRequest) -> Radio:
     if _DEVICES:
         gc.collect()
     try:
-        usrp = uhd.usrp.MultiUSRP(",".join(f"{key}={value}" for key, value in arguments.items()))
+        usrp = uhd.usrp.MultiUSRP(_as_text(arguments))
     except (RuntimeError, LookupError, ValueError, OSError) as error:
         raise cannot_open(uhd, request.settings, arguments, error) from error
     _DEVICES.add(usrp)

@@ -13,6 +13,11 @@ FIRST_LEAD_S = 0.01
 MAX_LEAD_S = 0.5
 SCRATCH_SAMPLES = 16384
 MAX_DRAINS = 1000
+#: A burst is commanded this many samples early, and cut by its time stamps. A B200-series radio
+#: stamps its first sample up to 48 late, and mixes its first 35 with those of the last burst.
+EARLY_SAMPLES, STALE_SAMPLES = 128, 40
+#: A stamp is in ticks of the master clock, so it may round to the next sample either way.
+ROUNDING_SAMPLES = 1
 #: A networked USRP tells of a late command only when recv() times out, so no call waits for long.
 SLICE_S = 0.05
 _FAULTS = {
@@ -24,6 +29,7 @@ _FAULTS = {
     "bad_packet": ("bad-packet", "The radio sent a damaged packet. Check its cable."),
 }
 _PACKET_LOSS = ("packet-loss", "The link drops packets. Check its MTU and its socket buffers.")
+_WRONG_TIME = ("wrong-time", "The samples do not come at the time that was asked for.")
 
 
 class BurstReceiver:
@@ -38,13 +44,18 @@ class BurstReceiver:
     def receive(self, count: int, start_sample: int | None, period: int) -> Burst:
         with as_faults():
             now = self._usrp.get_time_now().to_ticks(self._rate)
-            start = next_on_grid(start_sample, now + round(self._lead_s * self._rate), period)
+            earliest = now + round(self._lead_s * self._rate) + EARLY_SAMPLES
+            start = next_on_grid(start_sample, earliest, period)
+            commanded, length = start - EARLY_SAMPLES, count + EARLY_SAMPLES + ROUNDING_SAMPLES
             command = self._types.StreamCMD(self._types.StreamMode.num_done)
-            command.num_samps, command.stream_now = int(count), False
-            command.time_spec = self._types.TimeSpec.from_ticks(int(start), self._rate)
+            command.num_samps, command.stream_now = int(length), False
+            command.time_spec = self._types.TimeSpec.from_ticks(int(commanded), self._rate)
             self._streamer.issue_stream_cmd(command)
             try:
-                return Burst(self._collect(count, start, (start - now) / self._rate), start)
+                samples, stamp = self._collect(length, commanded, (start - now) / self._rate)
+                if not STALE_SAMPLES <= start - stamp <= length - count:
+                    raise RadioFaultError(*_WRONG_TIME)
+                return Burst(np.ascontiguousarray(samples[:, start - stamp :][:, :count]), start)
             except RadioFaultError:
                 self._drain()
                 raise
@@ -61,7 +72,8 @@ class BurstReceiver:
                 return got
         return 0
 
-    def _collect(self, count: int, start: int, wait_s: float) -> ComplexArray:
+    def _collect(self, count: int, start: int, wait_s: float) -> tuple[ComplexArray, int]:
+        """The samples, and the radio's own stamp of the first. Without one, that is `start`."""
         samples, done = np.empty((self._channels, count), np.complex64), 0
         metadata, codes = self._types.RXMetadata(), self._types.RXMetadataErrorCode
         while done < count:
@@ -76,17 +88,14 @@ class BurstReceiver:
                     f for name, f in _FAULTS.items() if getattr(codes, name) == metadata.error_code
                 )
                 raise RadioFaultError(*next(faults, _FAULTS["timeout"]))
-            # One sample of slack: the radio starts on its own clock's nearest tick.
-            if (
-                metadata.has_time_spec
-                and abs(metadata.time_spec.to_ticks(self._rate) - start - done) > 1
-            ):
-                raise RadioFaultError(
-                    "wrong-time", "The samples do not start at the time that was asked for."
-                )
+            if metadata.has_time_spec:
+                stamp = metadata.time_spec.to_ticks(self._rate)
+                start = start if done else stamp
+                if abs(stamp - start - done) > ROUNDING_SAMPLES:
+                    raise RadioFaultError(*_WRONG_TIME)
             samples[:, done : done + got] = scratch[:, :got]
             done += got
-        return samples
+        return samples, start
 
     def _drain(self) -> None:
         """What is left of a failed burst must not be taken for the start of the next."""

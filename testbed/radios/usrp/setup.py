@@ -1,14 +1,19 @@
 """Bringing a MultiUSRP into a coherent state, in the order that UHD needs."""
 
+import re
 from functools import partial
 from typing import Any
 
 from testbed.errors import InputError, RunError
 from testbed.radios.base import RadioRequest
-from testbed.radios.usrp.failures import is_refusal
+from testbed.radios.limits import board_of
+from testbed.radios.usrp.failures import is_link_failure, is_refusal
 from testbed.radios.usrp.link import check_rate
 from testbed.radios.usrp.models import model_of, streamed_ports
 from testbed.radios.usrp.waiting import locks, pause
+
+#: Each motherboard takes a PPS edge on its own clock, so they may differ by a few ticks.
+SAME_EDGE_S = 1e-6
 
 
 class UsrpSetup:
@@ -30,7 +35,7 @@ class UsrpSetup:
         usrp, model, name = self._usrp, self._model, self._settings.model
         for board in self._boards:
             found = usrp.get_mboard_name(board)
-            if model.board not in found.upper():
+            if not re.fullmatch(model.names, found.upper()):
                 raise InputError(
                     f"The radio is a {found}, not the configured {name}. Check its address."
                 )
@@ -39,17 +44,23 @@ class UsrpSetup:
                 spec = self._uhd.usrp.SubdevSpec(self._settings.subdev or model.subdev)
                 usrp.set_rx_subdev_spec(spec, board)
         except (RuntimeError, LookupError, ValueError) as error:
-            if "EnvironmentError" in str(error):  # The link, and not the front ends.
+            if is_link_failure(error):
                 raise
             raise InputError(
                 f"The radio lacks the front ends of a {name}: {error}. Check its daughterboards, "
                 "and model and subdev."
             ) from error
+        for channel in sorted(set(self._channels) & set(range(usrp.get_rx_num_channels()))):
+            found = usrp.get_rx_subdev_name(channel)
+            if model.daughterboard.upper() not in found.upper() and not self._settings.subdev:
+                raise InputError(
+                    f"Channel {channel} is a {found}, not a {model.daughterboard}. Check model."
+                )
         for wanted, count, kind in (
             (self._channels, usrp.get_rx_num_channels(), "receive channel"),
             (
                 self._ports,
-                usrp.get_tx_num_channels() if model.transmit_antenna else 0,
+                usrp.get_tx_num_channels() if board_of(self._settings).ports else 0,
                 "transmit port",
             ),
         ):
@@ -58,23 +69,19 @@ class UsrpSetup:
                     f"The configuration uses {kind} {max(wanted)}, but the radio has only {count}, "
                     "counted from 0."
                 )
-        for channel in self._channels:
-            found = usrp.get_rx_subdev_name(channel)
-            if model.daughterboard.upper() not in found.upper() and not self._settings.subdev:
-                raise InputError(
-                    f"Channel {channel} is a {found}, not a {model.daughterboard}. Check model."
-                )
 
     def _lock_clocks(self) -> None:
         usrp, source = self._usrp, self._settings.clock
         usrp.set_clock_source(source)
-        usrp.set_time_source(source)
+        # Only several motherboards need a common PPS. A B200mini has no input left for one.
+        alone = source == "external" and len(self._boards) == 1
+        usrp.set_time_source("internal" if alone else source)
         for board in self._boards if source != "internal" else ():
             sensor = partial(usrp.get_mboard_sensor, "ref_locked", board)
             if not locks(sensor, self._settings.timeout_s):
                 raise RunError(
                     f"Motherboard {board} does not lock to the {source} 10 MHz reference. "
-                    "Check its cable and its level."
+                    "Check its cable and its level. If it is only slow to lock, raise timeout_s."
                 )
 
     def _set_rates(self) -> None:
@@ -90,7 +97,7 @@ class UsrpSetup:
     def _set_front_ends(self) -> None:
         usrp, settings, antennas = self._usrp, self._settings, self._model.antennas
         for channel in self._channels:  # Without a channel, these calls reach only the first.
-            if settings.model == "b210":
+            if self._model.is_usb:
                 usrp.set_rx_agc(False, channel)
             self._set_antenna(settings.antenna or antennas[channel % len(antennas)], channel)
             usrp.set_rx_gain(settings.gain_db, channel)
@@ -121,8 +128,8 @@ class UsrpSetup:
             ) from error
         # UHD only logs it if the others disagree. An edge may fall between two readings.
         for _ in range(3):
-            edges = [usrp.get_time_last_pps(board).to_ticks(1e7) for board in self._boards]
-            apart = [board for board in self._boards if edges[board] != edges[0]]
+            edges = [usrp.get_time_last_pps(board).get_real_secs() for board in self._boards]
+            apart = [board for board in self._boards if abs(edges[board] - edges[0]) > SAME_EDGE_S]
             if not apart:
                 return
             pause(0.2)

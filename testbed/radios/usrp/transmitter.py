@@ -1,6 +1,8 @@
-"""Looping a waveform. A USRP has no cyclic buffer, so a thread keeps it fed."""
+"""Looping a waveform on a USRP's transmit ports."""
 
+import math
 import threading
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Mapping
 from typing import Any
@@ -13,11 +15,11 @@ from testbed.feedback import LOGGER
 from testbed.radios.base import RadioFaultError, Transmission
 from testbed.radios.usrp.waiting import wait_until
 
-START_LEAD_S = 0.05
+START_LEAD_S, SETTLE_S = 0.05, 0.002
 CHUNK_SAMPLES = 65536
 SEND_TIMEOUT_S = 0.5
 MAX_MESSAGES = 1000
-_EVENTS = {
+EVENTS = {
     "underflow": "underflow",
     "underflow_in_packet": "underflow",
     "seq_error": "transmit-packet-loss",
@@ -26,34 +28,46 @@ _EVENTS = {
 }
 
 
-class Transmitter:
-    def __init__(self, uhd: Any, usrp: Any, ports: tuple[int, ...]) -> None:
+class Transmitter(ABC):
+    """What the two ways of looping share. All the ports send through one streamer."""
+
+    def __init__(
+        self, uhd: Any, usrp: Any, ports: tuple[int, ...], streamer_args: str = ""
+    ) -> None:
         self._types, self._usrp, self._ports = uhd.types, usrp, ports
         arguments = uhd.usrp.StreamArgs("fc32", "sc16")
         arguments.channels = list(ports)
+        if streamer_args:
+            arguments.args = streamer_args
         self._streamer = usrp.get_tx_stream(arguments)
-        self._thread: threading.Thread | None = None
-        self._stopping, self._fed = threading.Event(), threading.Event()
-        self._events: deque[str] = deque(maxlen=MAX_MESSAGES)
-        self._failure: str | None = None  # Not the error, whose traceback would keep the device.
-        self._starved = False
         self._told: set[float] = set()
 
+    @abstractmethod
     def start(self, ports: Mapping[int, Transmission]) -> None:
         """Returns once the waveforms are on the air."""
-        self.stop()
-        length = max(len(sent.waveform) for sent in ports.values())
+
+    @abstractmethod
+    def take_events(self) -> tuple[str, ...]:
+        """The kinds of trouble since the last call, up to this moment."""
+
+    @abstractmethod
+    def stop(self) -> None: ...
+
+    def _chunk(self, ports: Mapping[int, Transmission], step: int = 1) -> ComplexArray:
+        """(streamed ports, samples): whole loops, in a multiple of `step` samples."""
+        length = math.lcm(max(len(sent.waveform) for sent in ports.values()), step)
         chunk = np.zeros((len(self._ports), -(-CHUNK_SAMPLES // length) * length), np.complex64)
         for port, sent in ports.items():
             chunk[self._ports.index(port)] = np.resize(sent.waveform, chunk.shape[1])
+        return chunk
+
+    def _set_gains(self, ports: Mapping[int, Transmission]) -> None:
+        for port, sent in ports.items():
             self._set_gain(float(sent.gain_db or 0.0), port)
-        self._stopping.clear()
-        self._fed.clear()
-        due = self._usrp.get_time_now().get_real_secs() + START_LEAD_S
-        self._thread = threading.Thread(target=self._feed, args=(chunk, due), daemon=True)
-        self._thread.start()
-        self._fed.wait(START_LEAD_S + 4 * SEND_TIMEOUT_S)
-        wait_until(self._usrp, due + 0.002)
+
+    def _turn_down(self) -> None:
+        for port in self._ports:
+            self._usrp.set_tx_gain(0.0, port)
 
     def _set_gain(self, gain_db: float, port: int) -> None:
         self._usrp.set_tx_gain(gain_db, port)
@@ -65,6 +79,30 @@ class Transmitter:
                 f"Port {port} transmits at {taken_db:g} dB, not the configured {gain_db:g} dB. "
                 f"Its transmit_gain_db runs from {span.start():g} to {span.stop():g}."
             )
+
+
+class FedTransmitter(Transmitter):
+    """For a radio with no memory to loop from. A thread sends the samples without a pause."""
+
+    def __init__(self, uhd: Any, usrp: Any, ports: tuple[int, ...]) -> None:
+        super().__init__(uhd, usrp, ports)
+        self._thread: threading.Thread | None = None
+        self._stopping, self._fed = threading.Event(), threading.Event()
+        self._events: deque[str] = deque(maxlen=MAX_MESSAGES)
+        self._failure: str | None = None  # Not the error, whose traceback would keep the device.
+        self._starved = False
+
+    def start(self, ports: Mapping[int, Transmission]) -> None:
+        self.stop()
+        chunk = self._chunk(ports)
+        self._set_gains(ports)
+        self._stopping.clear()
+        self._fed.clear()
+        due = self._usrp.get_time_now().get_real_secs() + START_LEAD_S
+        self._thread = threading.Thread(target=self._feed, args=(chunk, due), daemon=True)
+        self._thread.start()
+        self._fed.wait(START_LEAD_S + 4 * SEND_TIMEOUT_S)
+        wait_until(self._usrp, due + SETTLE_S)
 
     def _feed(self, chunk: ComplexArray, due: float) -> None:
         metadata, sent = self._types.TXMetadata(), 0
@@ -100,13 +138,12 @@ class Transmitter:
                 break
             if message.event_code.name == "burst_ack" and timeout_s:
                 break
-            if message.event_code.name in _EVENTS:
-                kinds.append(_EVENTS[message.event_code.name])
+            if message.event_code.name in EVENTS:
+                kinds.append(EVENTS[message.event_code.name])
         self._events.extend(kinds)
         return kinds
 
     def take_events(self) -> tuple[str, ...]:
-        """The kinds of trouble since the last call, up to this moment."""
         if self._failure is not None:
             raise RadioFaultError(
                 LINK_LOST, f"The link to the transmitter dropped: {self._failure}"
@@ -126,5 +163,4 @@ class Transmitter:
         self._stopping.set()
         self._thread.join()
         self._thread = None
-        for port in self._ports:
-            self._usrp.set_tx_gain(0.0, port)
+        self._turn_down()

@@ -7,7 +7,7 @@ from testbed.config.units import format_hz
 from testbed.errors import InputError, RunError
 from testbed.feedback import LOGGER
 from testbed.radios.base import RadioRequest
-from testbed.radios.usrp.models import streamed_ports
+from testbed.radios.usrp.models import model_of, streamed_ports
 from testbed.radios.usrp.waiting import locks, pause, wait_until
 
 COMMAND_LEAD_S = 0.1
@@ -103,7 +103,7 @@ class Tuner:
     def _check_los(self) -> None:
         usrp, settings = self._usrp, self._settings
         # With an LO from elsewhere, a channel's own synthesizer is off.
-        shared = settings.lo_sharing and settings.model != "b210"
+        shared = settings.lo_sharing and model_of(settings).shares_lo
         for channel in self._channels[: settings.model != "n310"] if shared else self._channels:
             if "lo_locked" not in usrp.get_rx_sensor_names(channel):
                 continue

@@ -21,6 +21,7 @@ from testbed.emulator.bench import Bench
 from testbed.emulator.streams import Purpose, generator
 
 PACKET = 508
+FPGA_IMAGES = {name: f"usrp_{name}_fpga.bin" for name in ("b200", "b200mini", "b210")}
 UNPLUGGED = "EnvironmentError: IOError: Block ctrl no response packet"
 
 
@@ -41,9 +42,18 @@ class Board(NamedTuple):
 
 _RX2, _TWIN, _ZBX = ("TX/RX", "RX2"), ("RX1", "RX2"), ("TX/RX0", "RX1")
 _N310_CLOCKS = (125e6, 122.88e6, 153.6e6)
+_X310_CLOCKS = (200e6, 184.32e6)
+_N320 = Board("n3xx", "n320", "Rhodium", 2, _RX2, (245.76e6, 200e6, 250e6), (1e6, 6e9), 60, 60, 0)
+#: How late a B200-series radio stamps a burst, by its decimation; and after a reset. It stamps a
+#: sample as it leaves the decimator (new_rx_framer.v), whose half-band filters keep the last burst.
+LATE_SAMPLES, FIRST_LATE_SAMPLES, STALE_SAMPLES = {1: 7, 2: 15, 4: 13, 8: 7, 16: 4, 32: 2}, 48, 35
 BOARDS = {
     "b210": Board("b200", "B210", "FE-RX2", 2, _RX2, (16e6,), (50e6, 6e9), 76, 89.75, 40),
-    "x310-ubx": Board("x300", "X310", "UBX RX", 2, _RX2, (200e6,), (10e6, 6e9), 31.5, 31.5, 0),
+    "b200": Board("b200", "B200", "FE-RX1", 1, _RX2, (16e6,), (50e6, 6e9), 76, 89.75, 40),
+    "b200mini": Board("b200", "B200mini", "FE-RX1", 1, _RX2, (16e6,), (50e6, 6e9), 76, 89.75, 40),
+    "n320": _N320,
+    "n321": _N320,
+    "x310-ubx": Board("x300", "X310", "UBX RX", 2, _RX2, _X310_CLOCKS, (10e6, 6e9), 31.5, 31.5, 0),
     "x310-twinrx": Board("x300", "X310", "TwinRX RX0", 4, _TWIN, (200e6,), (10e6, 6e9), 93, 0, 0),
     "n310": Board("n3xx", "n310", "Magnesium", 4, _RX2, _N310_CLOCKS, (1e6, 6e9), 75, 65, 20),
     "x410": Board("x4xx", "x410", "0", 4, _ZBX, (245.76e6, 250e6), (1e6, 8e9), 60, 60, 0),
@@ -120,8 +130,9 @@ class Lab:
         self.now, self.calls, self.faults, self.devices = 100.0, [], deque(), []
         self.unlocked_board = self.board_without_pps = self.unlocked_lo = None
         self.latency_s, self.transmit_events, self.on_air = 0.001, deque(), False
-        self.images, self.usb_version = {"usrp_b200_fw.hex", "usrp_b210_fpga.bin"}, 3
+        self.images, self.usb_version = {"usrp_b200_fw.hex", *FPGA_IMAGES.values()}, 3
         self.refusal, self.wedged, self.late_events = None, False, deque()
+        self.has_replay, self.has_pps, self.second_model = True, True, None
         self.real_classes = uhd.usrp.MultiUSRP, uhd.usrp.RXStreamer, uhd.usrp.TXStreamer
         # The real fields are read-only, so subclasses shadow them.
         fields = {
@@ -136,6 +147,9 @@ class Lab:
         message = type("TXAsyncMetadata", (uhd.types.TXAsyncMetadata,), {"event_code": None})
         monkeypatch.setattr(uhd.types, "TXAsyncMetadata", message)
         monkeypatch.setattr(uhd.usrp, "MultiUSRP", self._open)
+        self.replay_class = uhd.rfnoc.ReplayBlockControl
+        monkeypatch.setattr(uhd.rfnoc, "RfnocGraph", self._graph)
+        monkeypatch.setattr(uhd.rfnoc, "ReplayBlockControl", lambda block: block)
         monkeypatch.setattr(uhd, "find_image_path", self._find_image)
         monkeypatch.setattr("testbed.radios.usrp.waiting.time", self)
         monkeypatch.setattr("testbed.radios.usrp.computer.ROOT", Path(__file__))  # No tables.
@@ -150,22 +164,42 @@ class Lab:
 
     def _open(self, text):
         arguments = dict(pair.split("=") for pair in text.split(","))
-        usb = self.model == "b210"
+        model = self.second_model if "SECOND" in text else self.model
+        usb = model in FPGA_IMAGES
         # b200_impl.cpp only logs that the firmware is missing, and then finds nothing.
-        if arguments["type"] != BOARDS[self.model].kind or (
+        if arguments["type"] != BOARDS[model].kind or (
             usb and "usrp_b200_fw.hex" not in self.images
         ):
             raise RuntimeError("LookupError: KeyError: No devices found for ----->")
         if self.refusal:
             raise RuntimeError(self.refusal)
         if usb:
-            self._find_image("usrp_b210_fpga.bin", "")
+            self._find_image(FPGA_IMAGES[model], "")
         # device.cpp hands back a device that is still alive, whatever has become of its link.
         alive = [one for one in self.devices if one.handles and one.arguments == arguments]
         if not alive:
-            self.devices.append(Usrp(self, arguments))
+            self.devices.append(Usrp(self, arguments, model))
         device = (alive or self.devices)[-1]
         return Checked(device, self.real_classes[0], device)
+
+    def _graph(self, text):
+        """rfnoc_graph.cpp hands back the graph of a device that is open."""
+        arguments = dict(pair.split("=") for pair in text.split(","))
+        (device,) = (one for one in self.devices if one.handles and one.arguments == arguments)
+        block = Checked(device.replay, self.replay_class, device)
+        return SimpleNamespace(find_blocks=lambda name: [name], get_block=lambda _: block)
+
+    def send(self, usrp, ports, loops):
+        """Put those (ports, samples) on the air at the gains that are set, or None for nothing."""
+        self.on_air = loops is not None
+        if loops is None:
+            self.bench.transmit()
+            return
+        assert abs(loops.view(np.float32)).max() <= 1
+        gains_db = np.array([usrp.transmit_gains[port] for port in ports])
+        sent = loops * 10 ** ((gains_db[:, None] - usrp.board.level_gain_db) / 20)
+        sent = sent.conj() if self.config.radio.inverted else sent
+        self.bench.transmit_from_ports(dict(zip(ports, sent, strict=True)).get)
 
 
 class Tree:
@@ -180,8 +214,9 @@ class Tree:
 
 
 class Usrp:
-    def __init__(self, lab, arguments):
-        self.board = board = BOARDS[lab.model]
+    def __init__(self, lab, arguments, model):
+        self.board = board = BOARDS[model]
+        self.usb, self.replay = model in FPGA_IMAGES, Replay(self, lab)
         self.name, self.per_board, self.antennas = board.name, board.channels, board.antennas
         self.twin = "Twin" in board.subdev_name
         self.boards = sum(bool(re.fullmatch(r"(addr|serial)\d*", key)) for key in arguments)
@@ -189,11 +224,13 @@ class Usrp:
         self.lab, self.types, self.arguments = lab, lab.uhd.types, arguments
         self.handles, self.unplugged = weakref.WeakSet(), False
         self.clock_hz = float(arguments.get("master_clock_rate", board.clocks_hz[0]))
-        assert self.name == "B210" or self.clock_hz in board.clocks_hz
+        assert self.usb or self.clock_hz in board.clocks_hz
+        # x300_clock_ctrl.cpp divides its VCO by a whole number, which gives 20 MHz only at 200 MHz.
+        assert "dboard_clock_rate" not in arguments or self.clock_hz == 200e6
         count = self.boards * self.per_board
         self.specs, self.sources, self.rate, self.transmit_rate = {}, {}, 1e6, 1e6
         self.gains, self.tuned, self.tune_times = [0.0] * count, [0.0] * count, [None] * count
-        self.antenna, self.agc = ["CAL"] * count, [self.name == "B210"] * count
+        self.antenna, self.agc = ["CAL"] * count, [self.usb] * count
         # As another program may have left them.
         self.transmit_gains = dict.fromkeys(range(0 if self.twin else count), 25.0)
         self.transmit_tuned = dict.fromkeys(self.transmit_gains, 1e9)
@@ -272,7 +309,8 @@ class Usrp:
     def get_tree(self):
         values = {f"/mboards/{board}/fpga_version": "16.0" for board in range(self.boards)}
         usb = {"/mboards/0/usb_version": self.lab.usb_version, "/mboards/0/fw_version": "8.0"}
-        return Tree(values | (usb if self.name == "B210" else {}))
+        replay = {"/blocks/0/Replay#0": ""} if self.lab.has_replay else {}
+        return Tree(values | (usb if self.usb else replay))
 
     def set_rx_subdev_spec(self, spec, board):
         assert not any(self.tuned), "the spec defines the channel numbers, so it comes first"
@@ -286,6 +324,8 @@ class Usrp:
         self.sources["clock"] = source
 
     def set_time_source(self, source):
+        if self.name == "B200mini" and source == self.sources["clock"] == "external":
+            raise RuntimeError("ValueError: external reference cannot be both")  # b200_impl.cpp
         self.sources["time"] = source
 
     def get_mboard_sensor(self, name, board=0):
@@ -316,7 +356,7 @@ class Usrp:
         self.transmit_rate = self._coerced(rate)
 
     def set_rx_agc(self, on, channel=0):
-        if self.name != "B210":
+        if not self.usb:
             raise RuntimeError("NotImplementedError: no AGC")
         self.agc[channel] = on
 
@@ -345,7 +385,8 @@ class Usrp:
         self.exporting.add(channel)
 
     def set_time_unknown_pps(self, time_spec):
-        if self.lab.board_without_pps == 0:
+        unwired = self.sources["time"] == "external" and not self.lab.has_pps
+        if self.lab.board_without_pps == 0 or unwired:
             raise RuntimeError("Board 0 may not be getting a PPS signal!")
         assert self.boards == 1 or self.sources.get("time") == "external"
         self.lab.now += 1.5
@@ -353,7 +394,9 @@ class Usrp:
 
     def get_time_last_pps(self, board=0):
         return self.types.TimeSpec(
-            float(int(self.lab.now - self.zero)) + 0.003 * (board == self.lab.board_without_pps)
+            int(self.lab.now - self.zero)
+            + 0.003 * (board == self.lab.board_without_pps)
+            + 6e-8 * board  # Each takes the edge on its own clock, after its own cable.
         )
 
     def get_time_now(self):
@@ -419,7 +462,8 @@ class Usrp:
         ports = list(arguments.channels)
         if self.name == "B210" and self.receiver and len(ports) + self.receiver.channels == 3:
             raise RuntimeError("RuntimeError: b200: 2 RX 1 TX and 1 RX 2 TX not possible")
-        self.transmitter = TxStreamer(self, ports)
+        buffered = "replay_buffered" in arguments.args.to_string()
+        self.transmitter = self.replay.wired_to(ports) if buffered else TxStreamer(self, ports)
         self._enable(len(ports))
         return Checked(self.transmitter, self.lab.real_classes[2], self)
 
@@ -427,7 +471,7 @@ class Usrp:
 class RxStreamer:
     def __init__(self, usrp, numbers):
         self.usrp, self.lab, self.numbers, self.channels = usrp, usrp.lab, numbers, len(numbers)
-        self.packets, self.late = deque(), False
+        self.packets, self.late, self.is_first = deque(), False, True
 
     def issue_stream_cmd(self, command):
         usrp, lab = self.usrp, self.lab
@@ -448,12 +492,18 @@ class RxStreamer:
             fault = None
         if due < lab.now or fault == "late":
             # rx_streamer_zero_copy.hpp tells of it only once recv() has timed out. A B210 does not.
-            self.late = usrp.name != "B210"
+            self.late = not usrp.usb
             self.packets += [] if self.late else [("late", lab.now, None)]
             return
         usrp.settle(self.numbers)
         assert all(due >= (at or 0) for at in usrp.tune_times), "the tune has yet to happen"
-        samples = lab.bench.render(round(due * usrp.rate), command.num_samps)
+        if usrp.usb:
+            late = LATE_SAMPLES.get(round(usrp.clock_hz / usrp.rate), 1)
+            due += (FIRST_LATE_SAMPLES if self.is_first else late) / usrp.rate
+        for device in lab.devices:
+            device.replay.run_out(due)
+        samples, self.is_first = lab.bench.render(round(due * usrp.rate), command.num_samps), False
+        samples[:, : STALE_SAMPLES * usrp.usb] = 0.7
         samples = samples.conj() if lab.config.radio.inverted else samples
         mirrored = [usrp.mirrored(number) for number in self.numbers]
         samples[mirrored] = samples[mirrored].conj()
@@ -509,18 +559,13 @@ class TxStreamer:
         assert threading.current_thread() is not threading.main_thread()
         lab = self.lab
         if metadata.end_of_burst:
-            self.loop, self.acknowledge, lab.on_air = None, True, False
-            lab.bench.transmit()
+            self.loop, self.acknowledge = None, True
+            lab.send(self.usrp, self.ports, None)
             return buffer.shape[1]
         assert metadata.start_of_burst == metadata.has_time_spec == (self.loop is None)
         if self.loop is None:
-            self.loop, self.position, lab.on_air = buffer.copy(), 0, True
-            assert abs(buffer.view(np.float32)).max() <= 1
-            gains_db = np.array([self.usrp.transmit_gains[port] for port in self.ports])
-            sent = buffer * 10 ** ((gains_db[:, None] - self.usrp.board.level_gain_db) / 20)
-            sent = sent.conj() if lab.config.radio.inverted else sent
-            rows = dict(zip(self.ports, sent, strict=True))
-            lab.bench.transmit_from_ports(rows.get)
+            self.loop, self.position = buffer.copy(), 0
+            lab.send(self.usrp, self.ports, self.loop)
         count = min(buffer.shape[1], 30001)
         assert np.array_equal(buffer[:, :count], self.loop[:, self.position :][:, :count])
         self.position = (self.position + count) % self.loop.shape[1]
@@ -537,3 +582,64 @@ class TxStreamer:
             return True
         message.event_code, found, self.acknowledge = codes.burst_ack, self.acknowledge, False
         return found
+
+
+class Replay:
+    """The Replay block (replay_block_control.cpp), and the streamer that records into it.
+
+    It plays by itself, whatever becomes of the computer, until its command runs out.
+    """
+
+    PORTS, MEMORY_BYTES, WORD_BYTES = 4, 2**30, 64
+
+    def __init__(self, usrp, lab):
+        self.usrp, self.lab, self.ports, self.recorded = usrp, lab, [], None
+        self.commands, self.starts, self.ends_at = {}, [], None
+
+    def wired_to(self, ports):
+        self.ports = ports
+        return self
+
+    def send(self, buffer, metadata, timeout=0.1):
+        assert (buffer.dtype, buffer.flags.c_contiguous) == (np.complex64, True)
+        assert not self.commands, "the loop that plays would be overwritten"
+        assert not any(self.usrp.transmit_gains[port] for port in self.ports), "it plays at once"
+        if 4 * buffer.shape[1] % self.WORD_BYTES:
+            raise RuntimeError("RuntimeError: Number of samples must be a multiple of 16")
+        self.recorded = buffer.copy()
+        return buffer.shape[1]
+
+    def get_num_output_ports(self):
+        return self.PORTS
+
+    def get_play_size(self, port):
+        used = port in self.ports and self.recorded is not None
+        return 4 * self.recorded.shape[1] if used else self.MEMORY_BYTES
+
+    def issue_stream_cmd(self, command, port):
+        assert port not in self.commands, "it would wait behind the one that is playing"
+        assert not command.stream_now, "the ports would not start together"
+        assert command.num_samps % self.recorded.shape[1] == 0 < command.num_samps
+        self.commands[port] = due = self.usrp.zero + command.time_spec.get_real_secs()
+        assert due > self.lab.now
+        if len(self.commands) == len(self.ports):
+            assert len(set(self.commands.values())) == 1
+            self.starts.append(command.time_spec.to_ticks(self.usrp.transmit_rate))
+            self.ends_at = due + command.num_samps / self.usrp.transmit_rate
+            self.lab.send(self.usrp, self.ports, self.recorded)
+
+    def stop(self, port):
+        self.commands.pop(port, None)
+        self.ends_at = None
+        self.lab.send(self.usrp, self.ports, None)
+
+    def run_out(self, now):
+        if self.ends_at is not None and now > self.ends_at:
+            for port in self.ports:
+                self.stop(port)
+
+    def get_play_async_metadata(self, timeout=0.1):
+        if not (self.lab.transmit_events and self.commands):
+            return None
+        codes = self.usrp.types.TXMetadataEventCode
+        return SimpleNamespace(event_code=getattr(codes, self.lab.transmit_events.popleft()))

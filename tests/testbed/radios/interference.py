@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from analysis.arrays import decibels, power
-from testbed.radios.rig import Rig, capture_signals
+from testbed.radios.plan import capture_signals
+from testbed.radios.rig import Rig
 
 QUIET_SCENE = {
     "emulator__scene__interferers": 0,

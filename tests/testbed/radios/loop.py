@@ -2,8 +2,8 @@
 
 import testbed
 from testbed.radios import check_conformance
+from testbed.radios.plan import requests
 from testbed.radios.registry import open_hardware
-from testbed.radios.rig import requests
 
 
 def broken_rules(config):

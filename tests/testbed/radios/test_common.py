@@ -11,7 +11,7 @@ from testbed.config.presets import preset_names
 from testbed.radios import RadioRequest, check_conformance
 from testbed.radios.emulated import EmulatedRadio
 from testbed.radios.iio import library as iio_library
-from testbed.radios.rig import requests
+from testbed.radios.plan import requests
 from testbed.radios.usrp import library as uhd_library
 from tests.support import cli, preset, refusal, rig, small_rig
 

@@ -24,7 +24,7 @@ SCENE = {
     "emulator__user__frequency_offset_hz": 0,
 }
 URIS = {"b210": "serial=F000", "x310-array": "127.0.0.1,127.0.0.2"}
-TRANSMITTING = ["b210", "x310-ubx", "x310-array", "n310", "x410"]
+TRANSMITTING = ["b210", "x310-ubx", "x310-array", "n310", "n320", "x410"]
 
 
 @pytest.fixture
@@ -72,6 +72,9 @@ def test_every_call_in_the_back_end_is_run_against_the_bindings_signatures(bench
         lab.config, lab.model = preset(name, radio__uri=URIS.get(name, "127.0.0.1")), name
         lab.bench = type(lab.bench)(lab.config, 1)
         testbed.doctor(lab.config)
+    lab.config, lab.model = preset("b210", radio__uri=URIS["b210"]), "b210"
+    lab.bench = type(lab.bench)(lab.config, 1)
+    testbed.calibrate(lab.config, tmp_path / "fed.h5")  # It has no Replay block.
     second = testbed.radios.RadioRequest(preset("x310-ubx", radio__uri="127.0.0.1").radio, (), (0,))
     lab.model = "x310-ubx"
     with testbed.radios.registry.open_hardware(second) as radio:

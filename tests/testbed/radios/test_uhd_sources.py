@@ -10,8 +10,8 @@ import pytest
 import testbed
 from captures import Capture
 from testbed.radios import RadioRequest
+from testbed.radios.plan import requests
 from testbed.radios.registry import open_hardware
-from testbed.radios.rig import requests
 from testbed.waveforms.reference import reference_sequence
 from tests.testbed.radios.test_uhd import TRANSMITTING, bench  # noqa: F401 (a fixture)
 
@@ -110,6 +110,7 @@ def test_a_b210_buffers_50_ms_of_what_it_sends(bench, name):
 
 def test_the_frame_that_an_underflow_touched_is_marked(bench, tmp_path):
     config, lab = bench("x310-ubx", reference__check_interval_s=0)
+    lab.has_replay = False
     lab.faults += [None, None, "starved"]
     summary = testbed.capture(config, tmp_path / "run.h5", frames=4)
     with Capture(tmp_path / "run.h5") as capture:

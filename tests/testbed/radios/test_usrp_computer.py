@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import testbed
-from testbed.config.presets import preset_names, usrp
+from testbed.config.doubts import doubts
+from testbed.config.presets import preset_names
 from testbed.radios import RadioRequest
 from testbed.radios.usrp import computer, library
 from testbed.radios.usrp.address import given_arguments
@@ -52,12 +53,14 @@ def write(folder, files):
 )
 def test_an_address_at_which_uhd_would_broadcast_is_refused(uri, options):
     with pytest.raises(testbed.InputError, match="never searched for"):
-        given_arguments(preset("x310-array", radio__uri=uri, radio__options=options).radio)
+        given_arguments(
+            preset("x310-array", radio__uri=uri, radio__options=options).radio, usb=False
+        )
 
 
 @pytest.mark.parametrize("address", ["192.168.10.2", "192.168.255.2", "usrp-255"])
 def test_one_radios_address_passes(address):
-    assert given_arguments(preset("n310", radio__uri=address).radio) == {"addr": address}
+    assert given_arguments(preset("n310", radio__uri=address).radio, usb=False) == {"addr": address}
 
 
 @pytest.mark.parametrize(
@@ -136,7 +139,7 @@ def test_uhd_4_8_passes_with_numpy_2_only_if_it_was_built_for_it(root, monkeypat
 
 @pytest.mark.parametrize("name", preset_names())
 def test_no_preset_is_in_doubt(name):
-    assert usrp.doubts(preset(name)) == []
+    assert doubts(preset(name)) == []
 
 
 SECOND = {"link__source": "second", "second_radio": {"backend": "uhd", "model": "b210"}}
@@ -155,10 +158,14 @@ SECOND = {"link__source": "second", "second_radio": {"backend": "uhd", "model": 
         ("x310-twinrx", {}, []),
         ("x310-twinrx", SECOND, ["ISM"]),
         ("n310", {"radio__carrier_hz": 144e6, "radio__lo_sharing": True}, ["300 MHz"]),
-        ("ad9361", {"radio__sample_rate_hz": 5e6}, []),
+        ("ad9361", {"radio__sample_rate_hz": 5e6}, ["ISM"]),
+        ("fmcomms5", {"radio__carrier_hz": 2.483e9}, ["ISM"]),
+        ("adrv9009-zu11eg", {"radio__carrier_hz": 2.45e9}, ["too wide"]),
+        ("ad9361", {"radio__carrier_hz": 2.45e9, "radio__uri": "usb:1.4.5"}, ["killed"]),
+        ("ad9361", {"radio__carrier_hz": 2.45e9, "link__transmit_gain_db": 0}, ["full power"]),
     ],
 )
 def test_earlier_values_load_with_a_warning(name, keys, words):
-    notes = usrp.doubts(preset(name, **{"radio__carrier_hz": 2.4e9} | keys))
+    notes = doubts(preset(name, **{"radio__carrier_hz": 2.4e9} | keys))
     assert len(notes) == len(words)
     assert all(word in note for word, note in zip(words, notes, strict=True))
