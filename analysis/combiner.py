@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, RealArray, power
+from analysis.numerics import ComplexArray, RealArray, power
 
 RANK_TOLERANCE = 1e-13
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analysis.arrays import ComplexArray, IntArray, adjoint, power
-from analysis.atomic_norm import check_settings
+from analysis.array.geometry import PlacedArray, UniformLine
+from analysis.dsp.observation import Observation, check_paths, checked_snapshots
 from analysis.errors import AnalysisError
 from analysis.estimators import BUILT_IN, built_in, check_suit
 from analysis.estimators.interface import Estimate, Estimator, Slot
-from analysis.geometry import PlacedArray, UniformLine
+from analysis.estimators.pbce.atomic_norm import check_settings
 from analysis.hybrid.dwells import Dwells
-from analysis.observation import Observation, check_paths, checked_snapshots
+from analysis.numerics import ComplexArray, IntArray, adjoint, power
 
 ESTIMATORS = tuple(name for name, one in BUILT_IN.items() if one.on_blocks)
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.arrays import IntArray, RealArray
+from analysis.numerics import IntArray, RealArray
 from analysis.performance.batches import Batches
 from analysis.performance.intervals import Interval, standard_error
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analysis.arrays import BoolArray, ComplexArray, IntArray, RealArray, power
-from analysis.geometry import SPEED_OF_LIGHT_M_S, Geometry, PlacedArray, UniformLine
+from analysis.array.geometry import SPEED_OF_LIGHT_M_S, Geometry, PlacedArray, UniformLine
+from analysis.numerics import BoolArray, ComplexArray, IntArray, RealArray, power
 from calibration.errors import CalibrationError
 
 RELATIVE_TOLERANCE = 1e-4  # Radios round their settings; a real retune is far larger.

@@ -12,10 +12,10 @@ from functools import cached_property
 
 import numpy as np
 
-from analysis.arrays import BoolArray, ComplexArray, RealArray, power
-from analysis.delay import phasors, quick_length
+from analysis.array.response_table import ResponseTable
+from analysis.dsp.delay import phasors, quick_length
 from analysis.hybrid.stage import GainLaw
-from analysis.response_table import ResponseTable
+from analysis.numerics import BoolArray, ComplexArray, RealArray, power
 from calibration.errors import CalibrationError
 from calibration.manifold import Manifold, Placement, Setup
 

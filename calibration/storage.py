@@ -10,13 +10,13 @@ from typing import Any
 import h5py
 import numpy as np
 
+from analysis.array.response_table import ResponseTable
 from analysis.hybrid.stage import GainLaw
-from analysis.response_table import ResponseTable
-from calibration import tables
-from calibration.alignment import MAX_DELAY_SAMPLES
+from calibration.channels.alignment import MAX_DELAY_SAMPLES
 from calibration.errors import CalibrationError
 from calibration.manifold import Manifold, Placement, Setup
 from calibration.model import Analog, Calibration
+from calibration.tables import reading as tables
 
 FORMAT = "sdr-testbed calibration"
 VERSION = 4

@@ -6,14 +6,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from analysis.arrays import BoolArray, ComplexArray, RealArray, decibels, sample_covariance
-from calibration import rank_one
-from calibration.diagnosis import RIVAL_ABOVE_DB, Rival
+from analysis.numerics import BoolArray, ComplexArray, RealArray, decibels, sample_covariance
+from calibration.channels import rank_one
+from calibration.channels.diagnosis import RIVAL_ABOVE_DB, Rival
+from calibration.channels.measure import measure_with_rival
 from calibration.errors import CalibrationError
 from calibration.manifold import Placement, Setup
-from calibration.measure import measure_with_rival
 from calibration.model import Calibration
-from calibration.responses import expected_response
+from calibration.tables.matching import expected_response
 
 JUMP_DEG = 25.0
 STEP_TOLERANCE_DEG = 12.0

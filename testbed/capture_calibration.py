@@ -5,11 +5,11 @@ from dataclasses import asdict, replace
 from datetime import datetime
 from itertools import pairwise
 
-from analysis.geometry import Geometry
-from analysis.response_table import ResponseTable, UnplacedArray
+from analysis.array.geometry import Geometry
+from analysis.array.response_table import ResponseTable, UnplacedArray
 from calibration import Calibration, Placement, storage
-from calibration.chains import ChainTrack
-from calibration.responses import alignment_warnings, fits_positions, with_table
+from calibration.hybrid.chains import ChainTrack
+from calibration.tables.matching import alignment_warnings, fits_positions, with_table
 from calibration.tracking import Check, Track
 from captures import Capture, Header
 from captures.layout import Event

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from analysis.arrays import ComplexArray
+from analysis.array.response_table import ResponseTable
 from analysis.hybrid.stage import Layout
-from analysis.response_table import ResponseTable
-from calibration import Setup, tables
+from analysis.numerics import ComplexArray
+from calibration import Setup
+from calibration.tables import reading as tables
 from captures import Header
 from captures.layout import Record
 

@@ -10,11 +10,11 @@ from functools import cache
 
 import numpy as np
 
-from analysis.arrays import adjoint, complex_normal, decibels
+from analysis.numerics import adjoint, complex_normal, decibels
 from analysis.performance.intervals import Mean
 from analysis.performance.scenes import SceneSurvey, describe_scene
 from analysis.throughput import BACKOFFS, ThroughputTally, rate
-from testbed.metrics.rot import rot_db
+from testbed.results.rot import rot_db
 
 SCENES, FRAMES, BLOCKS, SNAPSHOTS, HEARD = 1500, 12, 2, 4, 96
 FIGURES = ("throughput", "lead", "ROT", "BLER")

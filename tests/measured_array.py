@@ -7,7 +7,7 @@ import numpy as np
 from scipy.io import loadmat
 
 import analysis
-from analysis.arrays import complex_normal
+from analysis.numerics import complex_normal
 from tests.standard_scene import points_of
 
 

@@ -4,7 +4,7 @@ import csv
 
 import numpy as np
 
-from analysis.arrays import complex_normal
+from analysis.numerics import complex_normal
 
 SINUSOIDS = 16
 

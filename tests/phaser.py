@@ -5,9 +5,9 @@ from contextlib import contextmanager
 import numpy as np
 
 import testbed
-from analysis.arrays import decibels, from_spectrum
 from analysis.hybrid.loading import design
 from analysis.hybrid.stage import AnalogStage
+from analysis.numerics import decibels, from_spectrum
 from testbed.emulator.bench import Bench
 from tests.support import preset
 

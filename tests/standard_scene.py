@@ -4,7 +4,7 @@ import numpy as np
 
 import analysis
 from analysis.combiner import combine, sinr
-from analysis.scene import SceneModel
+from analysis.simulation.scene import SceneModel
 from analysis.throughput import BACKOFFS, rate
 
 COLUMNS = (

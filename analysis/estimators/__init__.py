@@ -6,14 +6,14 @@ from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
+from analysis.array.geometry import Geometry
 from analysis.errors import AnalysisError
 from analysis.estimators.interface import Estimator, each_block
-from analysis.geometry import Geometry
 
 #: In the order of every table. The first is the reference that all ratios are taken to.
 MODULES = (
     "ls",
-    "auto",
+    "auto_single",
     "pbce_gae",
     "pbce_sge",
     "pbce_gec",

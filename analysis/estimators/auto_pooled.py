@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from analysis.arrays import adjoint, from_spectrum, sample_covariance
-from analysis.covariance.dictionary import dictionary
-from analysis.covariance.pooling import side_by_side
+from analysis.estimators.auto.dictionary import dictionary
+from analysis.estimators.common.pooling import side_by_side
 from analysis.estimators.interface import Estimator, Slot
+from analysis.numerics import adjoint, from_spectrum, sample_covariance
 
 SPECTRUM_STRIDES = (1, 3, 1, 3, 1, 2, 1)
 ELEMENT_ROUNDS = 2
@@ -14,23 +14,32 @@ MOST_BLOCKS = 48
 
 
 def _on_blocks(slot: Slot) -> list[np.ndarray]:
-    from analysis.covariance import mixture, spectrum  # They load the compiler.
+    from analysis.estimators.auto import frame_spectrum, mixture  # They load the compiler.
 
     live, ideal = slot.blocks[0].element_gains > 0, dictionary(slot.blocks[0], slot.manifold)
     snapshots = slot.snapshots[:, live]
     blocks, _, count = snapshots.shape
-    sample, past = sample_covariance(side_by_side(snapshots, range(blocks))), spectrum.Recalled()
+    sample, past = (
+        sample_covariance(side_by_side(snapshots, range(blocks))),
+        frame_spectrum.Recalled(),
+    )
     if slot.forgetting:
         each = snapshots @ adjoint(snapshots) / count
-        past = slot.memory.setdefault("past", spectrum.Past(slot.forgetting)).recall(each, ideal)
+        past = slot.memory.setdefault("past", frame_spectrum.Past(slot.forgetting)).recall(
+            each, ideal
+        )
     sample, looks = past.joined(sample), blocks * count * (1 + past.frames)
 
-    root, atoms, errors = spectrum.square_root(sample), ideal, np.zeros(len(ideal), dtype=complex)
-    powers = spectrum.learn(atoms, root, SPECTRUM_STRIDES)
+    root, atoms, errors = (
+        frame_spectrum.square_root(sample),
+        ideal,
+        np.zeros(len(ideal), dtype=complex),
+    )
+    powers = frame_spectrum.learn(atoms, root, SPECTRUM_STRIDES)
     for _ in range(ELEMENT_ROUNDS):
-        errors = spectrum.refit_elements(errors, from_spectrum(atoms, powers), sample, looks)
+        errors = frame_spectrum.refit_elements(errors, from_spectrum(atoms, powers), sample, looks)
         atoms = ideal * np.exp(errors)[:, None]
-        powers = spectrum.learn(atoms, root, SPECTRUM_STRIDES)
+        powers = frame_spectrum.learn(atoms, root, SPECTRUM_STRIDES)
 
     trust = min(past.frames, 1.0) ** 2
     covariances: list[np.ndarray] = []
@@ -51,5 +60,9 @@ ESTIMATOR = Estimator(
     needs_neighbours=True,
     remembers=True,
     colour="#e7298a",
-    _compiled=("kernels.hermitian", "covariance.angular_spectrum", "covariance.left_out"),
+    _compiled=(
+        "_jit.kernels.hermitian",
+        "estimators.auto.sparse_bayes",
+        "estimators.auto.left_out",
+    ),
 )

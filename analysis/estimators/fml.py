@@ -1,7 +1,7 @@
 """Fast maximum likelihood."""
 
-from analysis.arrays import positive_part
 from analysis.estimators.interface import Estimator, each_block
+from analysis.numerics import positive_part
 
 ESTIMATOR = Estimator(
     "fml",

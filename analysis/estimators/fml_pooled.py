@@ -4,14 +4,14 @@ from functools import cache
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, adjoint, from_spectrum, plus_diagonal
-from analysis.covariance.pooling import side_by_side, spans, widths
+from analysis.estimators.common.pooling import side_by_side, spans, widths
 from analysis.estimators.interface import Estimator, Slot
+from analysis.numerics import ComplexArray, adjoint, from_spectrum, plus_diagonal
 
 
 def _raised(covariance: ComplexArray, snapshots: ComplexArray | None = None) -> ComplexArray:
     """With its eigenvalues raised to 1. snapshots: the Y, if `covariance` is Y^H Y / T instead."""
-    from analysis.kernels.hermitian import eigh  # It loads the compiler.
+    from analysis._jit.kernels.hermitian import eigh  # It loads the compiler.
 
     values, vectors = eigh(covariance)
     excess = np.maximum(values - 1, 0.0)
@@ -69,5 +69,5 @@ ESTIMATOR = Estimator(
         for width in widths(*slot.snapshots.shape)
     ],
     colour="#7f2704",
-    _compiled=("kernels.hermitian",),
+    _compiled=("_jit.kernels.hermitian",),
 )

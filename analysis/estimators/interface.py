@@ -8,11 +8,11 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analysis.arrays import ComplexArray, RealArray
+from analysis.array.geometry import Geometry, PlacedArray
+from analysis.dsp.observation import Observation
 from analysis.errors import AnalysisError
-from analysis.geometry import Geometry, PlacedArray
 from analysis.hybrid.dwells import Dwells
-from analysis.observation import Observation
+from analysis.numerics import ComplexArray, RealArray
 
 Result = TypeVar("Result")
 
@@ -160,7 +160,7 @@ class Estimator:
 
     def run(self, slot: Slot) -> Sequence[Estimate]:
         """Raises AnalysisError if a user's estimator fails, or gives what is no covariance."""
-        from analysis.estimators.guard import run_guarded
+        from analysis.estimators.common.guard import run_guarded
 
         method = self.on_blocks if slot.dwells is None else self.on_dwells
         if method is None:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, positive_part
 from analysis.estimators.interface import Estimate, Estimator, Slot, each_block
+from analysis.numerics import ComplexArray, positive_part
 
 
 def _on_dwells(slot: Slot) -> ComplexArray:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, power
-from analysis.covariance.shrinkage import shrink
+from analysis.estimators.common.shrinkage import shrink
 from analysis.estimators.interface import Estimator, Slot, each_block
+from analysis.numerics import ComplexArray, power
 
 
 def _on_dwells(slot: Slot) -> ComplexArray:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, RealArray, positive_part
+from analysis.array.geometry import steering
 from analysis.estimators.interface import Estimate, Estimator, Slot
-from analysis.geometry import steering
 from analysis.hybrid import angles
+from analysis.numerics import ComplexArray, RealArray, positive_part
 
 
 def spectrum(slot: Slot) -> RealArray:

@@ -1,8 +1,8 @@
 """PBCE with gridless angle estimation (GAE)."""
 
-from analysis.angles import gae
-from analysis.estimators.projection import projecting
-from analysis.theory import program_operations
+from analysis.estimators.pbce import gae
+from analysis.estimators.pbce.projection import projecting
+from analysis.performance.theory import program_operations
 
 ESTIMATOR = projecting(
     "pbce-gae",

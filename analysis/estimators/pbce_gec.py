@@ -1,11 +1,11 @@
 """PBCE with gridless estimation and clustering (GEC)."""
 
-from analysis.angles import gec
-from analysis.angles.gec_tracker import GecTracker
-from analysis.angles.search import Angles, Search
 from analysis.estimators.interface import Slot
-from analysis.estimators.projection import projecting
-from analysis.theory import program_operations
+from analysis.estimators.pbce import gec
+from analysis.estimators.pbce.gec_tracker import GecTracker
+from analysis.estimators.pbce.projection import projecting
+from analysis.estimators.pbce.search import Angles, Search
+from analysis.performance.theory import program_operations
 
 
 def windows(slot: Slot, index: int, search: Search) -> list[Angles]:

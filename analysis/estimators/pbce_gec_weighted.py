@@ -1,10 +1,10 @@
 """GEC with clusters of any size, in which each angle counts by its power."""
 
-from analysis.angles import gec
-from analysis.angles.search import Angles, Search
 from analysis.estimators.interface import Slot
+from analysis.estimators.pbce import gec
+from analysis.estimators.pbce.projection import projecting
+from analysis.estimators.pbce.search import Angles, Search
 from analysis.estimators.pbce_gec import windows
-from analysis.estimators.projection import projecting
 
 
 def _find(slot: Slot, index: int, search: Search) -> Angles:

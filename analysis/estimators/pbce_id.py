@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from analysis.arrays import RealArray
-from analysis.covariance.pbce import project
+from analysis.array.geometry import wrap
 from analysis.errors import AnalysisError
 from analysis.estimators import pbce_beam
 from analysis.estimators.interface import Estimate, Estimator, Slot
-from analysis.estimators.projection import PROJECTING
-from analysis.geometry import wrap
+from analysis.estimators.pbce.formula import project
+from analysis.estimators.pbce.projection import PROJECTING
+from analysis.numerics import RealArray
 
 
 def _given(slot: Slot) -> RealArray:

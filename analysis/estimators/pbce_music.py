@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from analysis.angles.search import Angles, Search
-from analysis.arrays import power
+from analysis.array.geometry import wrap
+from analysis.dsp.peaks import circular_maxima
 from analysis.estimators.interface import Slot
-from analysis.estimators.projection import COUNTING, projecting
-from analysis.geometry import wrap
-from analysis.peaks import circular_maxima
+from analysis.estimators.pbce.projection import COUNTING, projecting
+from analysis.estimators.pbce.search import Angles, Search
+from analysis.numerics import power
 
 GRID_POINTS = 1000  # The paper's. Larger arrays get more, to keep 16 to a beamwidth.
 

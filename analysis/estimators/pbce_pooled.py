@@ -5,13 +5,13 @@ from functools import cache
 
 import numpy as np
 
-from analysis.angles.gae import COUNTED_SLACK, strongest_atoms
-from analysis.angles.path_count import count_paths
-from analysis.angles.search import Angles, Search
-from analysis.covariance.pbce import project
-from analysis.covariance.pooling import side_by_side, spans, widths
+from analysis.estimators.common.pooling import side_by_side, spans, widths
 from analysis.estimators.interface import Estimate, Estimator, Slot
-from analysis.estimators.projection import NEEDS_SNAPSHOTS, SOLVING
+from analysis.estimators.pbce.formula import project
+from analysis.estimators.pbce.gae import COUNTED_SLACK, strongest_atoms
+from analysis.estimators.pbce.path_count import count_paths
+from analysis.estimators.pbce.projection import NEEDS_SNAPSHOTS, SOLVING
+from analysis.estimators.pbce.search import Angles, Search
 
 
 def _angles(slot: Slot) -> Angles:

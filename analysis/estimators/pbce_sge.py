@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from analysis.angles.gae import strongest_atoms
-from analysis.angles.search import Angles, Search
 from analysis.estimators.interface import Slot
-from analysis.estimators.projection import projecting
-from analysis.theory import program_operations
+from analysis.estimators.pbce.gae import strongest_atoms
+from analysis.estimators.pbce.projection import projecting
+from analysis.estimators.pbce.search import Angles, Search
+from analysis.performance.theory import program_operations
 
 
 def _find(slot: Slot, index: int, search: Search) -> Angles:

@@ -1,6 +1,6 @@
 """Rao-Blackwellized Ledoit-Wolf shrinkage."""
 
-from analysis.covariance.shrinkage import WHY_NOT_ON_DWELLS, shrink_by
+from analysis.estimators.common.shrinkage import WHY_NOT_ON_DWELLS, shrink_by
 from analysis.estimators.interface import Estimator, each_block
 
 ESTIMATOR = Estimator(

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from analysis.arrays import ComplexArray
-from analysis.covariance.toeplitz import blend
+from analysis.estimators.common.diagonal_average import blend
 from analysis.estimators.interface import Estimator, Slot
+from analysis.numerics import ComplexArray
 
 
 def _on_blocks(slot: Slot) -> ComplexArray:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from analysis.arrays import ComplexArray
-from analysis.covariance.pooling import spans
-from analysis.covariance.toeplitz import blend
 from analysis.estimators import fml_pooled
+from analysis.estimators.common.diagonal_average import blend
+from analysis.estimators.common.pooling import spans
 from analysis.estimators.interface import Estimator, Slot
+from analysis.numerics import ComplexArray
 
 
 def _on_blocks(slot: Slot) -> list[ComplexArray]:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, RealArray, power
-from analysis.geometry import Geometry, PlacedArray, steering, wrap
+from analysis.array.geometry import Geometry, PlacedArray, steering, wrap
+from analysis.dsp.peaks import lobes
 from analysis.hybrid.dwells import Dwells
-from analysis.peaks import lobes
+from analysis.numerics import ComplexArray, RealArray, power
 
 OVERSAMPLING = 8
 SPECTRUM_ROUNDS = 40
@@ -25,12 +25,12 @@ def grid(array: Geometry) -> ComplexArray:
 
 def learn_spectrum(dwells: Dwells, atoms: ComplexArray) -> RealArray:
     """Sparse Bayesian learning: the powers of the atoms, which are columns."""
-    from analysis.covariance import angular_spectrum  # It loads the compiler.
+    from analysis.estimators.auto import sparse_bayes  # It loads the compiler.
 
     seen, (values, vectors) = dwells.beams @ atoms, np.linalg.eigh(dwells.covariances)
     start = np.full(atoms.shape[1], values.sum() / max(power(seen).sum(), 1e-300))
     roots = vectors * np.sqrt(values.clip(0))[:, None]
-    return angular_spectrum.learn_spectrum(seen, roots, start, (1,) * SPECTRUM_ROUNDS)
+    return sparse_bayes.learn_spectrum(seen, roots, start, (1,) * SPECTRUM_ROUNDS)
 
 
 def _factors(elements: int, waves: RealArray) -> ComplexArray:

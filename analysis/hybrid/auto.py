@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, RealArray, from_spectrum
 from analysis.hybrid.dwells import Dwells
+from analysis.numerics import ComplexArray, RealArray, from_spectrum
 
 ARRAY_ERRORS = (0.002, 0.1)  # Of the interference power: a good calibration, and a poor one.
 MAX_INTERFERERS = 6

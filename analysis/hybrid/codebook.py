@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from analysis.arrays import ComplexArray
 from analysis.hybrid.stage import Layout
+from analysis.numerics import ComplexArray
 
 FULL_GAIN_DWELLS = 8
 

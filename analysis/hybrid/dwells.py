@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, IntArray, RealArray, adjoint, power
+from analysis.numerics import ComplexArray, IntArray, RealArray, adjoint, power
 
 
 def flatten(hermitian: ComplexArray) -> RealArray:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, RealArray, adjoint, power
 from analysis.hybrid.stage import AnalogStage
+from analysis.numerics import ComplexArray, RealArray, adjoint, power
 
 ROUNDINGS = 16
 MAX_SWEEPS = 4

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, IntArray, RealArray, power
+from analysis.numerics import ComplexArray, IntArray, RealArray, power
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, RealArray, power
+from analysis.numerics import ComplexArray, RealArray, power
 
 STARTS = 24
 PHASE_ROUNDS = 25
@@ -42,7 +42,7 @@ def _learn(
     heard: ComplexArray, rows: ComplexArray, atoms: ComplexArray, level: float
 ) -> tuple[ComplexArray, float]:
     """The channel under a sparse angular prior, and minus that prior's log-evidence."""
-    from analysis.covariance.angular_spectrum import learn_spectrum  # It loads the compiler.
+    from analysis.estimators.auto.sparse_bayes import learn_spectrum  # It loads the compiler.
 
     floor = ARRAY_ERROR * level * np.eye(len(atoms))
     whitener = np.linalg.inv(np.linalg.cholesky(rows @ floor @ rows.conj().T + np.eye(len(rows))))

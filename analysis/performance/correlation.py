@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.arrays import RealArray, power
+from analysis.numerics import RealArray, power
 from analysis.performance.batches import Batches
 
 #: Neighbouring frames must be more alike than distant ones by so many standard errors. Independent

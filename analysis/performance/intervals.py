@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from analysis.arrays import RealArray, power
+from analysis.numerics import RealArray, power
 from analysis.performance.batches import Batches
 from analysis.performance.correlation import correlation_length
 

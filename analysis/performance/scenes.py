@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, RealArray, decibels, from_spectrum, power
+from analysis.numerics import ComplexArray, RealArray, decibels, from_spectrum, power
 from analysis.performance.correlation import VectorSeries
 
 #: With fewer independent scenes than this, intervals cannot be trusted and no winner is named.

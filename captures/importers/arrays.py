@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from captures.errors import CaptureError
-from captures.importers.not_samples import check_not_hermitian, check_not_responses
+from captures.importers.checks.not_samples import check_not_hermitian, check_not_responses
 from captures.importers.sample_types import to_complex64
 from captures.importers.source import MAX_SEGMENTS, Options, Segment, Source
 from captures.layout import MAX_ELEMENTS, Array

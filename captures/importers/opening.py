@@ -20,9 +20,9 @@ from captures.errors import CaptureError
 from captures.importers import digital_rf, gnuradio_meta, kraken, matlab, numpy_files, sigmf_files
 from captures.importers.binary import Extent, check_channels
 from captures.importers.channels import as_array, picked
-from captures.importers.not_samples import check_samples, guarded
+from captures.importers.checks.not_samples import check_samples, guarded
+from captures.importers.checks.raw_types import FEWEST_BYTES, likely_types
 from captures.importers.raw import LAYOUTS, open_raw
-from captures.importers.raw_types import FEWEST_BYTES, likely_types
 from captures.importers.renew import open_renew
 from captures.importers.source import Options, Source, file_size, numeric_key
 from captures.importers.text import open_text

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from captures.errors import CaptureError
 from captures.importers.binary import Extent, as_source, check_channels
-from captures.importers.raw_headers import header_advice
-from captures.importers.raw_layout import judge_layout
-from captures.importers.raw_types import fits, likely_types
+from captures.importers.checks.raw_headers import header_advice
+from captures.importers.checks.raw_layout import judge_layout
+from captures.importers.checks.raw_types import fits, likely_types
 from captures.importers.sample_types import SampleType, sample_type
 from captures.importers.source import Options, Source, file_size
 

@@ -14,7 +14,7 @@ import numpy as np
 from captures.errors import CaptureError
 from captures.importers.arrays import CLEARLY_LONGER, Stored, array_source
 from captures.importers.binary import check_channels
-from captures.importers.pairing import all_pairs, named_pairs
+from captures.importers.checks.pairing import all_pairs, named_pairs
 from captures.importers.source import MAX_SEGMENTS, Options, Segment, Source, file_size, positive
 from captures.importers.text_table import Table, read_table
 from captures.layout import MAX_ELEMENTS, Array

@@ -14,7 +14,7 @@ from captures.errors import CaptureError
 from captures.importers.arrays import Stored, array_source
 from captures.importers.binary import check_channels
 from captures.importers.channels import side_by_side
-from captures.importers.pairing import all_pairs, named_pairs
+from captures.importers.checks.pairing import all_pairs, named_pairs
 from captures.importers.sample_types import SampleType
 from captures.importers.source import Options, Source, numeric_key, positive
 from captures.layout import Array

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from analysis.arrays import ComplexArray
 from analysis.hybrid.codebook import probing_codebook
 from analysis.hybrid.stage import Layout
+from analysis.numerics import ComplexArray
 from calibration import Calibration
-from calibration.chains import of_chains, stage_of, toward_reference
+from calibration.hybrid.chains import of_chains, stage_of, toward_reference
 from captures.layout import Frame, Record, dwell_row
 from testbed.acquisition.frames import MAX_MISSES, Acquisition
 from testbed.acquisition.stream import Stream

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from typing import TypeAlias
 
-from analysis.arrays import ComplexArray
+from analysis.numerics import ComplexArray
 from calibration import Calibration, CalibrationError
 from calibration.tracking import Check, Checker
 from captures.layout import Frame, Record

@@ -9,8 +9,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import fft, ndimage, special
 
-from analysis.arrays import BoolArray, ComplexArray, RealArray, power
-from analysis.delay import shift_frequency
+from analysis.dsp.delay import shift_frequency
+from analysis.numerics import BoolArray, ComplexArray, RealArray, power
 from testbed.acquisition.stream import Stream
 from testbed.config.schema import SourceConfig
 from testbed.waveforms.whitening import whitener

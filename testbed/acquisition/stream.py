@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
-from analysis.arrays import ComplexArray
+from analysis.numerics import ComplexArray
 from testbed.config.schema import SourceConfig
 from testbed.errors import RunError
 from testbed.events import SETTING_CHANGED, needs_reconnection

@@ -23,7 +23,7 @@ from testbed.cli.terminal import print_json, print_table, progress_display, say
 from testbed.config.options import AnalysisOptions, takes
 
 if TYPE_CHECKING:
-    from testbed.metrics.results import Analysis
+    from testbed.results.results import Analysis
 
 
 def _show_each_capture(analysis: "Analysis") -> None:

@@ -24,7 +24,7 @@ from testbed.cli.terminal import as_table, print_json, print_table, say, tell
 from testbed.config.options import AnalysisOptions, takes
 
 if TYPE_CHECKING:
-    from testbed.metrics.results import LiveResult
+    from testbed.results.results import LiveResult
 
 PLAIN_INTERVAL_S = 1.0
 

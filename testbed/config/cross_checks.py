@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from analysis.observation import check_paths
+from analysis.dsp.observation import check_paths
 from captures.layout import MAX_FRAME_VALUES
 from testbed.config.fields import FRAME_MARGIN
 from testbed.config.hybrid import MAX_LOADED, PHASER_CHAIN_OF

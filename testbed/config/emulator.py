@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from analysis.channels import NAMES, channel_name
+from analysis.simulation.channels import NAMES, channel_name
 from testbed.config.fields import (
     ANY_CASE,
     Bearing,

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from analysis.estimators import BUILT_IN, built_in, from_function
-from analysis.estimators.guard import describe_failure
+from analysis.estimators.common.guard import describe_failure
 from analysis.estimators.interface import Estimator
 from testbed.config.options import listed
 from testbed.errors import InputError

@@ -7,11 +7,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from analysis.geometry import SPEED_OF_LIGHT_M_S, Geometry
+from analysis.array.geometry import SPEED_OF_LIGHT_M_S, Geometry
+from analysis.array.response_table import ResponseTable
 from analysis.hybrid.stage import Layout
-from analysis.response_table import ResponseTable
 from calibration import Placement, Setup
-from calibration.tables import load_table
+from calibration.tables.reading import load_table
 from captures.layout import MAX_ELEMENTS
 from testbed.config.cross_checks import CHECKS
 from testbed.config.emulator import EmulatorConfig

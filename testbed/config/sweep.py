@@ -7,16 +7,16 @@ from typing import Self
 
 from pydantic import field_validator, model_validator
 
-from analysis.channels import NAMES, channel_model, channel_name
-from analysis.channels.cell import CellModel
-from analysis.channels.link import ChannelModel
-from analysis.channels.path_file import PathFile
-from analysis.channels.rays import Rays
-from analysis.geometry import Geometry, UniformLine
-from analysis.montecarlo import Experiment
-from analysis.response_table import UnplacedArray
-from analysis.scene import SceneModel
-from calibration.tables import load_table
+from analysis.array.geometry import Geometry, UniformLine
+from analysis.array.response_table import UnplacedArray
+from analysis.simulation.channels import NAMES, channel_model, channel_name
+from analysis.simulation.channels.cell import CellModel
+from analysis.simulation.channels.link import ChannelModel
+from analysis.simulation.channels.path_file import PathFile
+from analysis.simulation.channels.rays import Rays
+from analysis.simulation.montecarlo import Experiment
+from analysis.simulation.scene import SceneModel
+from calibration.tables.reading import load_table
 from testbed.config.fields import Table
 from testbed.config.options import SweepOptions, flag
 from testbed.errors import InputError

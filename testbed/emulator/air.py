@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, RealArray
+from analysis.numerics import ComplexArray, RealArray
 from testbed.config.schema import Config
 from testbed.emulator.array import EmulatedArray
 from testbed.emulator.streams import Purpose, generator

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, RealArray, power
 from analysis.hybrid.stage import Layout
+from analysis.numerics import ComplexArray, RealArray, power
 from testbed.config.schema import Config
 from testbed.emulator.front_end import cable_gains
 from testbed.emulator.streams import Purpose, generator, white_noise

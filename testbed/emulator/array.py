@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analysis.arrays import ComplexArray, RealArray
-from analysis.geometry import SPEED_OF_LIGHT_M_S
+from analysis.array.geometry import SPEED_OF_LIGHT_M_S
+from analysis.numerics import ComplexArray, RealArray
 from testbed.config.schema import Config
 from testbed.emulator.streams import Purpose, generator
 from testbed.errors import InputError

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, RealArray
-from analysis.delay import shift_frequency
+from analysis.dsp.delay import shift_frequency
+from analysis.numerics import ComplexArray, RealArray
 from testbed.config.schema import Config
 from testbed.emulator.analog import AnalogEmulator
 from testbed.emulator.array import EmulatedArray

@@ -7,13 +7,13 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from analysis.arrays import ComplexArray, RealArray
-from analysis.channels import channel_model
-from analysis.channels.cell import CellFrame, CellModel
-from analysis.channels.path_file import PathFile
-from analysis.channels.rays import Rays
-from analysis.delay import phasors, quick_length
+from analysis.dsp.delay import phasors, quick_length
 from analysis.errors import AnalysisError
+from analysis.numerics import ComplexArray, RealArray
+from analysis.simulation.channels import channel_model
+from analysis.simulation.channels.cell import CellFrame, CellModel
+from analysis.simulation.channels.path_file import PathFile
+from analysis.simulation.channels.rays import Rays
 from testbed.config.schema import Config
 from testbed.emulator.air import Air
 from testbed.emulator.streams import Purpose, generator, stitched

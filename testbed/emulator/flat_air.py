@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, RealArray
-from analysis.scene import Scene, SceneModel
+from analysis.numerics import ComplexArray, RealArray
+from analysis.simulation.scene import Scene, SceneModel
 from testbed.config.schema import Config
 from testbed.emulator.air import Air
 from testbed.emulator.interferers import SIGNALS

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from analysis.arrays import ComplexArray, RealArray, complex_normal
+from analysis.numerics import ComplexArray, RealArray, complex_normal
 from testbed.config.emulator import FrontEndConfig
 from testbed.config.schema import Config
 from testbed.emulator.streams import Purpose, generator, white_noise

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, RealArray
+from analysis.numerics import ComplexArray, RealArray
 from testbed.config.emulator import SceneConfig
 from testbed.emulator.streams import Purpose, generator, stitched, white_noise
 from testbed.waveforms.base import SentWaveform
-from testbed.waveforms.ofdm_grid import QAM16_LEVELS, OfdmGrid, modulate
+from testbed.waveforms.ofdm.grid import QAM16_LEVELS, OfdmGrid, modulate
 
 TILE = 512
 TILE_SYMBOLS = 32

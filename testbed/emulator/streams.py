@@ -5,7 +5,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from analysis.arrays import ComplexArray
+from analysis.numerics import ComplexArray
 
 
 class Purpose(IntEnum):

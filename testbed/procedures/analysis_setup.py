@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from analysis.array.geometry import Geometry
 from analysis.estimators import check_suit, suited_to, with_baselines
 from analysis.estimators.interface import Estimator
-from analysis.geometry import Geometry
 from calibration import Calibration
 from captures import Capture
 from testbed.capture_calibration import track_of

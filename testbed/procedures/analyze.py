@@ -13,18 +13,18 @@ from testbed.errors import InputError
 from testbed.feedback import Progress, Warnings, no_progress
 from testbed.files import PathLike, as_calibration, as_paths, check_outputs, write_text
 from testbed.headers import is_emulated
-from testbed.metrics.all_snapshots import all_snapshots
-from testbed.metrics.differences import differing_keys, pooling_warning
-from testbed.metrics.leads import leads_over, scenes_in_words
-from testbed.metrics.per_block import BlockLog, block_log
-from testbed.metrics.results import Analysis, Bound, CaptureResult
-from testbed.metrics.rot import NOISE_TOLERANCES
-from testbed.metrics.summary import angles_deg, best_baseline, summarize
-from testbed.metrics.tally import Tally
-from testbed.metrics.verdict import Conditions, verdict
 from testbed.procedures.analysis_setup import AnalysisSetup, set_up
 from testbed.receiver.setup import ReceiverSetup
 from testbed.report.table import to_csv
+from testbed.results.all_snapshots import all_snapshots
+from testbed.results.differences import differing_keys, pooling_warning
+from testbed.results.leads import leads_over, scenes_in_words
+from testbed.results.per_block import BlockLog, block_log
+from testbed.results.results import Analysis, Bound, CaptureResult
+from testbed.results.rot import NOISE_TOLERANCES
+from testbed.results.summary import angles_deg, best_baseline, summarize
+from testbed.results.tally import Tally
+from testbed.results.verdict import Conditions, verdict
 from testbed.runners.batches import Runner
 from testbed.runners.frame_jobs import READER, FrameJob
 

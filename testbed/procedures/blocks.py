@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analysis.arrays import ComplexArray, RealArray, decibels
+from analysis.numerics import ComplexArray, RealArray, decibels
 from calibration import Calibration
 from captures import Capture
 from testbed.config.options import AnalysisOptions, takes

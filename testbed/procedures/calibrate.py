@@ -10,14 +10,14 @@ from typing import Any, cast
 import numpy as np
 
 import calibration
-from analysis.arrays import ComplexArray
 from analysis.hybrid.stage import Layout
+from analysis.numerics import ComplexArray
 from calibration import Calibration, CalibrationError, Placement, measure, storage
+from calibration.array.sessions import carried_over
 from calibration.errors import NoReferenceError
-from calibration.hybrid import measure_hybrid
-from calibration.responses import alignment_warnings, fits_positions, tabulate, with_table
-from calibration.sessions import carried_over
-from calibration.tables import load_table, save_table
+from calibration.hybrid.elements import measure_hybrid
+from calibration.tables.matching import alignment_warnings, fits_positions, tabulate, with_table
+from calibration.tables.reading import load_table, save_table
 from calibration.tracking import Check
 from captures import Capture, Header
 from captures.files import new_file

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from analysis import AnalysisError
-from analysis.compile_ahead import compile_ahead
+from analysis._jit.ahead import compile_ahead
 from analysis.estimators import BUILT_IN, check_suit
 from calibration import Calibration, CalibrationError
 from captures import Capture
@@ -30,7 +30,6 @@ from testbed.errors import InputError, TestbedError
 from testbed.feedback import Progress, Warnings, no_progress
 from testbed.files import PathLike, as_calibration, as_paths
 from testbed.headers import what_was_measured
-from testbed.metrics.differences import differing_keys
 from testbed.procedures.analysis_setup import settle_options
 from testbed.procedures.analyze import analyze
 from testbed.procedures.calibrate import calibrate
@@ -38,6 +37,7 @@ from testbed.procedures.capture import capture
 from testbed.procedures.online import online
 from testbed.radios.plan import check_before_transmitting
 from testbed.report.campaign_result import Campaign
+from testbed.results.differences import differing_keys
 from testbed.runners.campaign_folder import CampaignFolder
 
 #: What costs one point, and not the campaign.

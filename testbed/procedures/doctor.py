@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, decibels, power
+from analysis.numerics import ComplexArray, decibels, power
 from testbed.acquisition.stream import Stream
 from testbed.config.doubts import doubts
 from testbed.config.schema import Config

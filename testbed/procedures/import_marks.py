@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.geometry import PlacedArray
+from analysis.array.geometry import PlacedArray
 from calibration import Setup
 from captures.importers.source import Bearing, Source
 from testbed.feedback import Warnings

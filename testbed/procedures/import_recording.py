@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from analysis.geometry import SPEED_OF_LIGHT_M_S, PlacedArray
+from analysis.array.geometry import SPEED_OF_LIGHT_M_S, PlacedArray
 from calibration import Calibration, Setup, load_table, storage
 from captures.files import check_new
 from captures.importers.convert import write_recording

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.arrays import decibels, power
+from analysis.numerics import decibels, power
 from captures import Capture
 from captures.hdf5_access import writer_is_alive
 from testbed.capture_calibration import track_of, whole_calibration

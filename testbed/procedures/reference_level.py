@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, decibels, power
+from analysis.numerics import ComplexArray, decibels, power
 from calibration import Calibration
 from testbed.config.boards import known_board
 from testbed.config.schema import Config

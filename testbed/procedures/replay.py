@@ -21,11 +21,11 @@ from testbed.config.options import AnalysisOptions, takes
 from testbed.errors import InputError
 from testbed.feedback import Warnings
 from testbed.files import PathLike, as_calibration, check_outputs
-from testbed.metrics.per_block import block_log
-from testbed.metrics.results import LiveResult
 from testbed.procedures.analysis_setup import set_up
 from testbed.receiver.frames import read_usable
 from testbed.receiver.setup import ReceiverSetup
+from testbed.results.per_block import block_log
+from testbed.results.results import LiveResult
 from testbed.runners.batches import Runner
 from testbed.runners.frame_jobs import FrameJob
 from testbed.runners.live import LiveRun

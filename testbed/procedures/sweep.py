@@ -6,10 +6,10 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
+from analysis.array.geometry import UniformLine
+from analysis.dsp.observation import check_paths
 from analysis.estimators import PRINTED, as_printed, check_suit, suited_to, with_baselines
 from analysis.estimators.interface import Estimator
-from analysis.geometry import UniformLine
-from analysis.observation import check_paths
 from testbed.config import problems
 from testbed.config.estimators import fingerprint, resolve, with_rival
 from testbed.config.options import SweepOptions, takes
@@ -18,9 +18,9 @@ from testbed.config.sweep import SweepSettings
 from testbed.errors import InputError
 from testbed.feedback import Progress, no_progress
 from testbed.files import PathLike
-from testbed.metrics.sweep_cell import Cell, CellTally
 from testbed.receiver.receiver import Receiver
 from testbed.report.sweep_result import Sweep
+from testbed.results.sweep_cell import Cell, CellTally
 from testbed.runners.batches import Runner
 from testbed.runners.scene_trials import TRIALS_PER_JOB, TrialsJob
 from testbed.runners.sweep_folder import SweepFolder

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.arrays import decibels, power
+from analysis.numerics import decibels, power
 from testbed.acquisition.stream import Stream
 from testbed.config.schema import Config
 from testbed.config.units import format_hz

@@ -6,7 +6,7 @@ from dataclasses import asdict
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, power
+from analysis.numerics import ComplexArray, power
 from testbed.radios.base import Radio, RadioRequest
 from testbed.waveforms.reference import reference_sequence
 

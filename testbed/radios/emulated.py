@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Mapping
 
-from analysis.arrays import ComplexArray
+from analysis.numerics import ComplexArray
 from testbed.config.schema import Config, RadioConfig
 from testbed.emulator.bench import Bench
 from testbed.emulator.streams import Purpose, generator

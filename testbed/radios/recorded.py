@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analysis.arrays import ComplexArray
+from analysis.numerics import ComplexArray
 from captures.importers.source import Source
 from testbed.radios.base import Burst, Radio, RadioState
 

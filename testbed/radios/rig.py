@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from analysis.arrays import ComplexArray
+from analysis.numerics import ComplexArray
 from calibration import Setup
 from captures.interrupts import deferred_interrupts
 from testbed.config.doubts import doubts

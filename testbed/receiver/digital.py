@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, RealArray, power, sample_covariance
+from analysis.array.geometry import Geometry, PlacedArray
 from analysis.combiner import combine, combine_with_samples, precision
+from analysis.dsp.observation import Observation
 from analysis.estimators.interface import Estimate, Slot
-from analysis.geometry import Geometry, PlacedArray
-from analysis.observation import Observation
+from analysis.numerics import ComplexArray, RealArray, power, sample_covariance
 from analysis.performance.scenes import describe_scene
-from analysis.theory import mean_square_error
+from analysis.performance.theory import mean_square_error
 from testbed.config.schema import AnalysisConfig
 from testbed.receiver.reception import SLOT_OPTIONS, Combiners, Outcome, Reception, Truth
 from testbed.waveforms.base import Blocks

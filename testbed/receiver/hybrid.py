@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, RealArray, adjoint, from_spectrum, power
+from analysis.array.geometry import steering
 from analysis.combiner import measured_sinr
-from analysis.estimators import auto
+from analysis.estimators import auto_single as auto
 from analysis.estimators.interface import Estimate, Slot
-from analysis.geometry import steering
 from analysis.hybrid.angles import grid
 from analysis.hybrid.dwells import Dwells
 from analysis.hybrid.loading import Loading, behind, design
 from analysis.hybrid.stage import AnalogStage
 from analysis.hybrid.user import estimate_channel
+from analysis.numerics import ComplexArray, RealArray, adjoint, from_spectrum, power
 from analysis.performance.scenes import describe_scene
-from analysis.theory import mean_square_error
+from analysis.performance.theory import mean_square_error
 from captures import Frame
 from testbed.config.schema import AnalysisConfig
 from testbed.receiver.reception import SLOT_OPTIONS, Combiners, Outcome, Reception, Truth

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.arrays import decibels
 from analysis.hybrid.stage import AnalogStage
-from calibration.chains import stage_of
+from analysis.numerics import decibels
+from calibration.hybrid.chains import stage_of
 from captures import Frame
 from testbed.capture_calibration import whole_calibration
 from testbed.errors import InputError

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from analysis.arrays import BoolArray, ComplexArray, RealArray, decibels, power
+from analysis.numerics import BoolArray, ComplexArray, RealArray, decibels, power
 from calibration import Calibration
 from captures import Frame
 from testbed.receiver.hybrid import HybridReception

@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from analysis.arrays import ComplexArray, RealArray
-from analysis.compile_ahead import compile_ahead, warm_up
+from analysis._jit.ahead import compile_ahead, warm_up
 from analysis.errors import AnalysisError
 from analysis.estimators import built_in
 from analysis.estimators.interface import Estimate, Estimator, Slot
+from analysis.numerics import ComplexArray, RealArray
 from testbed.config.schema import AnalysisConfig
 from testbed.errors import InputError
 from testbed.receiver.reception import Combiners, Outcome, Reception

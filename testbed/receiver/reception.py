@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from analysis.arrays import ComplexArray, RealArray
 from analysis.estimators.interface import Estimate, Slot
 from analysis.hybrid.loading import Loading
+from analysis.numerics import ComplexArray, RealArray
 from testbed.config.schema import AnalysisConfig
 from testbed.waveforms.decoding import Decoding
 

@@ -7,14 +7,14 @@ from uuid import UUID, uuid4
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, RealArray, decibels, power
-from analysis.geometry import Geometry, UniformLine
+from analysis.array.geometry import Geometry, UniformLine
+from analysis.array.response_table import ResponseTable, UnplacedArray
+from analysis.dsp.independence import measure_independence
+from analysis.dsp.noise import noise_floor, sound_element_noise
+from analysis.dsp.observation import check_paths
 from analysis.hybrid.stage import AnalogStage
-from analysis.independence import measure_independence
-from analysis.noise import noise_floor, sound_element_noise
-from analysis.observation import check_paths
-from analysis.response_table import ResponseTable, UnplacedArray
-from calibration.responses import MAX_GAP_DEG
+from analysis.numerics import ComplexArray, RealArray, decibels, power
+from calibration.tables.matching import MAX_GAP_DEG
 from calibration.tracking import Track
 from captures import Frame, Header
 from testbed.config.options import MAX_SNAPSHOTS

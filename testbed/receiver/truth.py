@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, from_spectrum
-from analysis.channels.cell import CellFrame
+from analysis.numerics import ComplexArray, from_spectrum
+from analysis.simulation.channels.cell import CellFrame
 from calibration.tracking import Track
 from captures import Frame
 from captures.layout import PATH_GAINS

@@ -7,17 +7,17 @@ from typing import Any, cast
 
 import numpy as np
 
-from analysis.arrays import power
 from analysis.estimators import REFERENCE
+from analysis.numerics import power
 from testbed.feedback import Progress
 from testbed.headers import date_in_words
-from testbed.metrics.results import Analysis, CaptureResult
 from testbed.receiver.hybrid import HybridReception
 from testbed.receiver.receiver import Receiver
 from testbed.receiver.setup import ReceiverSetup
 from testbed.report import figures, html, overview, table
 from testbed.report.closeup import Example, example_of
 from testbed.report.curve import Curve, curve_of
+from testbed.results.results import Analysis, CaptureResult
 from testbed.runners.batches import Runner
 from testbed.version import software
 from testbed.wording import counted

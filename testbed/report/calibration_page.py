@@ -11,11 +11,11 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from analysis.arrays import ComplexArray, decibels, power, sample_covariance
+from analysis.numerics import ComplexArray, decibels, power, sample_covariance
 from calibration import Calibration
+from calibration.channels.spectrum import tapered_spectra
 from calibration.manifold import Manifold
 from calibration.model import Analog
-from calibration.spectrum import tapered_spectra
 from testbed.headers import date_in_words, emulation_notice, rig_facts
 from testbed.report import channels, html
 from testbed.report.figures import ANGLE_LABEL

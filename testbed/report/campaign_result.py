@@ -8,9 +8,9 @@ from typing import Any
 from analysis.estimators.interface import Estimator
 from analysis.performance.scenes import Scenes
 from testbed.config.campaign import in_words
-from testbed.metrics.leads import leads_over, scenes_in_words
 from testbed.report.families import featured
 from testbed.report.table import evidence_columns
+from testbed.results.leads import leads_over, scenes_in_words
 from testbed.wording import as_csv, plus_minus, value_in_words, with_interval_ends
 
 

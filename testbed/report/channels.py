@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.arrays import decibels, power
+from analysis.numerics import decibels, power
 from calibration import Calibration
 
 _COLUMNS = (

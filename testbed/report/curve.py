@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from testbed.feedback import Progress
-from testbed.metrics.leads import worth_having
-from testbed.metrics.results import Analysis
-from testbed.metrics.summary import baselines, best_of
-from testbed.metrics.tally import EstimatorTally, Tally
 from testbed.receiver.receiver import Receiver
 from testbed.receiver.setup import ReceiverSetup
+from testbed.results.leads import worth_having
+from testbed.results.results import Analysis
+from testbed.results.summary import baselines, best_of
+from testbed.results.tally import EstimatorTally, Tally
 from testbed.runners.batches import Runner
 from testbed.runners.frame_jobs import CurveJob
 

@@ -9,14 +9,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from analysis.arrays import RealArray, decibels, power
-from analysis.observation import Observation
-from testbed.metrics.results import Analysis
-from testbed.metrics.tally import SINR_EDGES_DB, SINR_FLOOR_DB
+from analysis.dsp.observation import Observation
+from analysis.numerics import RealArray, decibels, power
 from testbed.report.closeup import Example
 from testbed.report.curve import Curve
 from testbed.report.style import BOUND_LINE, add_legend, canvas, dress, lines, restyled
 from testbed.report.table import leading
+from testbed.results.results import Analysis
+from testbed.results.tally import SINR_EDGES_DB, SINR_FLOOR_DB
 
 ANGLES_DEG = np.linspace(-90, 90, 1441)
 ANGLE_LABEL = "Angle from broadside (degrees)"

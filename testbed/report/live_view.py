@@ -3,10 +3,10 @@
 import numpy as np
 
 from testbed.headers import EMULATED
-from testbed.metrics.leads import leads_over, scenes_in_words
-from testbed.metrics.results import LiveResult
 from testbed.report import overview, table
 from testbed.report.table import basis_legend, basis_word, short
+from testbed.results.leads import leads_over, scenes_in_words
+from testbed.results.results import LiveResult
 from testbed.wording import counted
 
 SPECTRUM_ROWS = 5

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from testbed.headers import EMULATED
-from testbed.metrics.results import Analysis, CaptureResult
+from testbed.results.results import Analysis, CaptureResult
 from testbed.wording import value_in_words
 
 MOST_LISTED = 3

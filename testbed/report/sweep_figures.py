@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from analysis.estimators import PRINTED, REFERENCE
-from testbed.metrics.sweep_cell import Cell
 from testbed.report import families, html
 from testbed.report.style import BOUND_LINE, add_legend, dress, image, lines, restyled
 from testbed.report.sweep_result import Sweep
+from testbed.results.sweep_cell import Cell
 
 MAX_PANELS = 4
 LABELS = {"rot_db": "ROT (dB)", "snapshots": "Snapshots T"}

@@ -11,9 +11,9 @@ from analysis.estimators.interface import Estimator
 from analysis.performance.scenes import Scenes
 from testbed.config.options import as_flags
 from testbed.config.sweep import SweepSettings
-from testbed.metrics.leads import lead_in_words, leads_over, worth_having
-from testbed.metrics.sweep_cell import Cell
 from testbed.report import families
+from testbed.results.leads import lead_in_words, leads_over, worth_having
+from testbed.results.sweep_cell import Cell
 from testbed.wording import as_csv, plus_minus, with_interval_ends
 
 

@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from analysis.estimators import REFERENCE
-from testbed.metrics.results import Analysis, CaptureResult, LiveFigures
-from testbed.metrics.summary import EstimatorResult
 from testbed.report import families
+from testbed.results.results import Analysis, CaptureResult, LiveFigures
+from testbed.results.summary import EstimatorResult
 from testbed.wording import as_csv, counted, plus_minus, with_interval_ends
 
 TERMINAL_COLUMNS = 80

@@ -8,22 +8,22 @@ from dataclasses import asdict, fields, replace
 
 import numpy as np
 
-from analysis.angles.arrivals import Arrivals
-from analysis.arrays import RealArray, decibels
-from analysis.compile_ahead import compile_ahead
+from analysis._jit.ahead import compile_ahead
+from analysis.arrivals.survey import Arrivals
 from analysis.estimators import BUILT_IN, REFERENCE
 from analysis.estimators.interface import Estimator
+from analysis.numerics import RealArray, decibels
 from captures import Frame
 from testbed.feedback import Warnings
 from testbed.headers import is_emulated
-from testbed.metrics.per_block import BlockLog
-from testbed.metrics.results import LiveFigures, LiveResult
-from testbed.metrics.summary import ratio, summarize
-from testbed.metrics.tally import Tally
 from testbed.receiver.frames import receptions
 from testbed.receiver.live_estimate import LiveEstimate, LiveEstimates, shortfall
 from testbed.receiver.receiver import FrameScore, Receiver
 from testbed.receiver.setup import ReceiverSetup
+from testbed.results.per_block import BlockLog
+from testbed.results.results import LiveFigures, LiveResult
+from testbed.results.summary import ratio, summarize
+from testbed.results.tally import Tally
 from testbed.runners.worker import LiveFrame, Worker
 from testbed.wording import counted
 

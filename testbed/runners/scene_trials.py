@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from analysis.arrays import complex_normal
+from analysis.array.response_table import UnplacedArray
 from analysis.combiner import sinr
-from analysis.montecarlo import SUBCARRIER_SPACING_HZ, Experiment, Trial
-from analysis.response_table import UnplacedArray
+from analysis.numerics import complex_normal
+from analysis.simulation.montecarlo import SUBCARRIER_SPACING_HZ, Experiment, Trial
 from testbed.config.schema import AnalysisConfig
 from testbed.receiver.digital import DigitalReception
 from testbed.receiver.receiver import FrameScore, Receiver

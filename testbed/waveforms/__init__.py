@@ -4,7 +4,7 @@ from captures import Header
 from testbed.config.schema import Config
 from testbed.waveforms.base import SentWaveform, Waveform
 from testbed.waveforms.nr.pusch import Pusch
-from testbed.waveforms.ofdm import OfdmFrame
+from testbed.waveforms.ofdm.waveform import OfdmFrame
 from testbed.waveforms.recording import Recording
 
 

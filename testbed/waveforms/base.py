@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from analysis.arrays import BoolArray, ComplexArray, RealArray, power
+from analysis.numerics import BoolArray, ComplexArray, RealArray, power
 from calibration.tracking import Track
 from captures import Frame
 from testbed.config.emulator import SceneConfig

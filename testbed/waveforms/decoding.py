@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from analysis.arrays import ComplexArray, IntArray, RealArray
+from analysis.numerics import ComplexArray, IntArray, RealArray
 
 
 @dataclass(frozen=True)

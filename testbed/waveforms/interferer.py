@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from analysis.arrays import ComplexArray
+from analysis.numerics import ComplexArray
 from testbed.config.emulator import SceneConfig
 from testbed.config.schema import Config, InterfererConfig
 from testbed.waveforms import sent_waveform

@@ -5,14 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, power
-from analysis.geometry import Geometry
-from analysis.independence import Independence
+from analysis.array.geometry import Geometry
+from analysis.dsp.independence import Independence
+from analysis.numerics import ComplexArray, power
 from calibration.tracking import Track
 from captures import Frame
 from testbed.config.schema import AnalysisConfig
 from testbed.waveforms.base import Blocks, Dwell, KnownSymbols, Waveform
-from testbed.waveforms.pilots import spread
+from testbed.waveforms.ofdm.pilots import spread
 
 SCORING_SAMPLES = 256
 MIN_SCORING_SAMPLES = 16

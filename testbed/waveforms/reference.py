@@ -4,7 +4,7 @@ import hashlib
 
 import numpy as np
 
-from analysis.arrays import ComplexArray
+from analysis.numerics import ComplexArray
 
 #: The amplitude of one subcarrier as transmitted, which keeps the peaks below full scale.
 TRANSMIT_LEVEL = 0.2

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analysis.arrays import ComplexArray
+from analysis.numerics import ComplexArray
 
 
 def whitener(samples: ComplexArray) -> ComplexArray:

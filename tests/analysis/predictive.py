@@ -6,8 +6,8 @@ I + w (F S F^H + F) + (1 - w) K, with w = T / (T + 8 / T^1.5).
 
 import numpy as np
 
-from analysis.arrays import from_spectrum, power, sample_covariance
-from analysis.geometry import steering
+from analysis.array.geometry import steering
+from analysis.numerics import from_spectrum, power, sample_covariance
 
 
 def predictive(snapshots, rounds=30):

@@ -3,10 +3,10 @@ import pickle
 import numpy as np
 import pytest
 
-from analysis.angles.arrivals import ArrivalSurvey
-from analysis.arrays import complex_normal, power, sample_covariance
-from analysis.geometry import PlacedArray, UniformLine
-from analysis.scene import SceneModel
+from analysis.array.geometry import PlacedArray, UniformLine
+from analysis.arrivals.survey import ArrivalSurvey
+from analysis.numerics import complex_normal, power, sample_covariance
+from analysis.simulation.scene import SceneModel
 from tests.analysis.test_auto import ARRAYS
 from tests.recordings import listing
 

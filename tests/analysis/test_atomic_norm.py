@@ -4,12 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import analysis
-from analysis.arrays import complex_normal, from_spectrum
-from analysis.atomic_norm import newton, reference
-from analysis.atomic_norm.program import Program, default_eta
-from analysis.atomic_norm.vandermonde import decompose
-from analysis.geometry import UniformLine, steering
-from analysis.scene import SceneModel
+from analysis.array.geometry import UniformLine, steering
+from analysis.estimators.pbce.atomic_norm import newton, reference
+from analysis.estimators.pbce.atomic_norm.program import Program, default_eta
+from analysis.estimators.pbce.atomic_norm.vandermonde import decompose
+from analysis.numerics import complex_normal, from_spectrum
+from analysis.simulation.scene import SceneModel
 
 
 def draw(rng, elements, count, rot_db):

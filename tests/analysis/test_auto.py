@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 import analysis
-from analysis.arrays import complex_normal
+from analysis.array.geometry import PlacedArray, UniformLine, steering
 from analysis.combiner import combine, sinr
-from analysis.estimators.auto import ESTIMATOR as AUTO
-from analysis.geometry import PlacedArray, UniformLine, steering
-from analysis.observation import Observation
-from analysis.scene import SceneModel
+from analysis.dsp.observation import Observation
+from analysis.estimators.auto_single import ESTIMATOR as AUTO
+from analysis.numerics import complex_normal
+from analysis.simulation.scene import SceneModel
 from tests.benchmarks.auto import BASELINES, points
 
 TURNS = np.arange(16) / 16 * 2 * np.pi

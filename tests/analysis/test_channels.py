@@ -7,18 +7,18 @@ import numpy as np
 import pytest
 from scipy import io, special
 
-from analysis.arrays import complex_normal, power
-from analysis.channels import channel_name
-from analysis.channels.cdl import Cdl
-from analysis.channels.cdl_tables import PROFILES
-from analysis.channels.cell import CellModel
-from analysis.channels.link import frequency_response, ideal_response
-from analysis.channels.path_file import load_paths
-from analysis.channels.rays import Rays
+from analysis.array.geometry import PlacedArray, UniformLine
 from analysis.errors import AnalysisError
-from analysis.geometry import PlacedArray, UniformLine
-from analysis.montecarlo import Experiment
-from analysis.scene import SceneModel
+from analysis.numerics import complex_normal, power
+from analysis.simulation.channels import channel_name
+from analysis.simulation.channels.cdl import Cdl
+from analysis.simulation.channels.cdl_tables import PROFILES
+from analysis.simulation.channels.cell import CellModel
+from analysis.simulation.channels.link import frequency_response, ideal_response
+from analysis.simulation.channels.path_file import load_paths
+from analysis.simulation.channels.rays import Rays
+from analysis.simulation.montecarlo import Experiment
+from analysis.simulation.scene import SceneModel
 
 LINE = partial(ideal_response, UniformLine(4))
 NOBODY = np.empty(0)

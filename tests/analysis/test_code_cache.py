@@ -8,12 +8,12 @@ import sys
 import pytest
 
 import analysis
-from analysis import code_cache
-from analysis.compile_ahead import SOLVER, compile_the_rest, warm_up
+from analysis._jit import cache as code_cache
+from analysis._jit.ahead import SOLVER, compile_the_rest, warm_up
 from analysis.estimators import BUILT_IN, built_in
 
 CALLER = """\
-from analysis.compiled import compiled
+from analysis._jit.decorators import compiled
 from analysis.callee import constant
 
 
@@ -21,7 +21,7 @@ from analysis.callee import constant
 def answer(x):
     return x + constant()
 """
-CALLEE = "from analysis.compiled import inner\n\n\n@inner\ndef constant():\n    return {}\n"
+CALLEE = "from analysis._jit.decorators import inner\n\n\n@inner\ndef constant():\n    return {}\n"
 SCRIPT = """\
 import logging
 logging.basicConfig(level=logging.INFO)

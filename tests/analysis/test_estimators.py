@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 import analysis
-from analysis import theory
-from analysis.angles.gec import cluster
-from analysis.arrays import complex_normal
+from analysis.array.geometry import PlacedArray, UniformLine, steering
 from analysis.estimators import BUILT_IN
-from analysis.geometry import PlacedArray, UniformLine, steering
-from analysis.scene import SceneModel
+from analysis.estimators.pbce.gec import cluster
+from analysis.numerics import complex_normal
+from analysis.performance import theory
+from analysis.simulation.scene import SceneModel
 from tests.analysis.test_auto import ARRAYS
 from tests.standard_scene import REFERENCE, SCATTER, figures
 

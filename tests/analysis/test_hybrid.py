@@ -6,15 +6,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import analysis
-from analysis.arrays import adjoint, complex_normal, decibels, from_spectrum, power
+from analysis.array.geometry import UniformLine, steering
 from analysis.combiner import combine, sinr
-from analysis.geometry import UniformLine, steering
 from analysis.hybrid.angles import grid
 from analysis.hybrid.codebook import probing_codebook
 from analysis.hybrid.dwells import Dwells, flatten
 from analysis.hybrid.loading import behind, design
 from analysis.hybrid.stage import AnalogStage, GainLaw, Layout
 from analysis.hybrid.user import estimate_channel
+from analysis.numerics import adjoint, complex_normal, decibels, from_spectrum, power
 
 PHASER = Layout((1, 1, 1, 1, 0, 0, 0, 0), 7, 7)
 NAMES = ("ls", "mrc", "pbce-beam", "auto")

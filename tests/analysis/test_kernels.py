@@ -5,16 +5,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from analysis.arrays import adjoint, complex_normal, from_spectrum, power
-from analysis.atomic_norm.vandermonde import decompose
-from analysis.compiled import compiled
-from analysis.covariance.angular_spectrum import learn_spectrum
-from analysis.geometry import steering
-from analysis.kernels.dense import factor, invert, product, solve
-from analysis.kernels.eigenvalues import reveal_eigenvalues
-from analysis.kernels.hermitian import eigh
-from analysis.kernels.orthonormal import orthonormal
-from analysis.kernels.storage import padded
+from analysis._jit.decorators import compiled
+from analysis._jit.kernels.dense import factor, invert, product, solve
+from analysis._jit.kernels.eigenvalues import reveal_eigenvalues
+from analysis._jit.kernels.hermitian import eigh
+from analysis._jit.kernels.orthonormal import orthonormal
+from analysis._jit.kernels.storage import padded
+from analysis.array.geometry import steering
+from analysis.estimators.auto.sparse_bayes import learn_spectrum
+from analysis.estimators.pbce.atomic_norm.vandermonde import decompose
+from analysis.numerics import adjoint, complex_normal, from_spectrum, power
 
 SIZES, SEEDS = st.integers(1, 40), st.integers(0, 999)
 

@@ -3,12 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from analysis.angles.histogram import AngleHistogram
-from analysis.arrays import complex_normal, power
+from analysis.array.geometry import UniformLine, wrap
+from analysis.arrivals.histogram import AngleHistogram
 from analysis.combiner import measured_sinr
-from analysis.geometry import UniformLine, wrap
-from analysis.noise import noise_floor
-from analysis.scene import SceneModel
+from analysis.dsp.noise import noise_floor
+from analysis.numerics import complex_normal, power
+from analysis.simulation.scene import SceneModel
 from analysis.throughput import LinkAdaptation, ThroughputTally
 
 

@@ -4,12 +4,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import analysis
-from analysis.arrays import complex_normal, from_spectrum
-from analysis.covariance.left_out import in_lanes
-from analysis.covariance.mixture import _Mixture, pack, unpack
-from analysis.covariance.spectrum import refit_elements
-from analysis.geometry import UniformLine, steering
-from analysis.scene import SceneModel
+from analysis.array.geometry import UniformLine, steering
+from analysis.estimators.auto.frame_spectrum import refit_elements
+from analysis.estimators.auto.left_out import in_lanes
+from analysis.estimators.auto.mixture import _Mixture, pack, unpack
+from analysis.numerics import complex_normal, from_spectrum
+from analysis.simulation.scene import SceneModel
 from tests.benchmarks.pooling import SEQUENCES, points, sequence, with_and_without_memory
 from tests.measured_array import MeasuredArray
 
@@ -123,7 +123,7 @@ def test_wrong_shapes_are_named(snapshots, keys, message):
 def test_a_large_arrays_steering_vectors_are_taken_in_pieces_with_the_same_result(monkeypatch):
     snapshots = 3 * complex_normal(np.random.default_rng(0), 5, 8, 3)
     whole = analysis.estimate_slot(snapshots, "auto-pooled", noise_power=1.0).covariance
-    monkeypatch.setattr("analysis.covariance.mixture.MOST_KEPT", 5 * 8**2)
+    monkeypatch.setattr("analysis.estimators.auto.mixture.MOST_KEPT", 5 * 8**2)
     pieces = analysis.estimate_slot(snapshots, "auto-pooled", noise_power=1.0).covariance
     np.testing.assert_allclose(pieces, whole, atol=1e-8)
 

@@ -3,10 +3,10 @@ import pytest
 from scipy.linalg import toeplitz
 
 import analysis
-from analysis.arrays import complex_normal, from_spectrum, positive_part, sample_covariance
-from analysis.covariance import toeplitz as averaging
-from analysis.geometry import PlacedArray
-from analysis.scene import SceneModel
+from analysis.array.geometry import PlacedArray
+from analysis.estimators.common import diagonal_average as averaging
+from analysis.numerics import complex_normal, from_spectrum, positive_part, sample_covariance
+from analysis.simulation.scene import SceneModel
 from tests.standard_scene import points_of
 
 PANEL = 0.5 * np.array([(x, 0, z) for z in range(4) for x in range(4)])

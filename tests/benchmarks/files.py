@@ -10,7 +10,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from analysis.arrays import complex_normal
+from analysis.numerics import complex_normal
 from captures import Frame, Header
 from captures.writer import CaptureWriter
 from tests.captures import recorders

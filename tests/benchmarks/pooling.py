@@ -13,11 +13,11 @@ from pathlib import Path
 import numpy as np
 
 from analysis import Slot
-from analysis.arrays import complex_normal
+from analysis.array.geometry import UniformLine
+from analysis.dsp.observation import Observation
 from analysis.estimators import built_in
-from analysis.geometry import UniformLine
-from analysis.observation import Observation
-from analysis.scene import SceneModel
+from analysis.numerics import complex_normal
+from analysis.simulation.scene import SceneModel
 from testbed.config.sweep import SweepSettings
 from testbed.runners.batches import one_blas_thread
 from tests.measured_array import MeasuredArray

@@ -10,10 +10,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import analysis
-from analysis.atomic_norm.program import Program, default_eta
-from analysis.atomic_norm.reference import build_problem
-from analysis.geometry import UniformLine
-from analysis.scene import SceneModel
+from analysis.array.geometry import UniformLine
+from analysis.estimators.pbce.atomic_norm.program import Program, default_eta
+from analysis.estimators.pbce.atomic_norm.reference import build_problem
+from analysis.simulation.scene import SceneModel
 
 
 def problems(elements, count, number):

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 import analysis
-from analysis.arrays import complex_normal, sample_covariance
+from analysis.numerics import complex_normal, sample_covariance
 from testbed.config.sweep import SweepSettings
 from testbed.runners.batches import one_blas_thread
 from tests.benchmarks.online import run

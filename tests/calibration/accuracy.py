@@ -3,7 +3,7 @@
 import numpy as np
 
 import calibration
-from analysis.arrays import complex_normal
+from analysis.numerics import complex_normal
 
 
 def accuracy(elements, snr_db, length, trials):

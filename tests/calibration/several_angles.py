@@ -5,9 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from analysis.arrays import complex_normal
+from analysis.numerics import complex_normal
 from calibration import Placement, Setup, combine_angles, measure
-from calibration.chains import rearranged
+from calibration.hybrid.chains import rearranged
 
 CARRIER_HZ = 299792458.0  # A wavelength is one metre.
 NOISE_RAD = 1e-3

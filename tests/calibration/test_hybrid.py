@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 import calibration
-from analysis.arrays import complex_normal
 from analysis.hybrid.stage import Layout
+from analysis.numerics import complex_normal
 from calibration import Placement, Setup, storage
-from calibration.chains import of_chains
-from calibration.hybrid import measure_hybrid
+from calibration.hybrid.chains import of_chains
+from calibration.hybrid.elements import measure_hybrid
 
 
 def test_a_wandering_tone_calibrates_as_well_as_a_sequence(rng, tmp_path):

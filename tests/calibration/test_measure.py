@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import calibration
-from analysis.arrays import complex_normal
+from analysis.numerics import complex_normal
 from calibration import CalibrationError, Placement, Setup, storage
 from tests.calibration.accuracy import accuracy
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import io
 
-from analysis.response_table import ResponseTable, unit_vectors
+from analysis.array.response_table import ResponseTable, unit_vectors
 from calibration import CalibrationError, load_table
 
 AZIMUTHS, ELEVATIONS = np.arange(-60.0, 61, 4), np.arange(-20.0, 21, 5)

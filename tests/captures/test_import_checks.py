@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from analysis.arrays import complex_normal
+from analysis.numerics import complex_normal
 from captures import CaptureError
 from tests.captures.test_importers import SAMPLES, components, read
 

@@ -8,7 +8,7 @@ import scipy.io
 from hypothesis import given
 from hypothesis import strategies as st
 
-from analysis.arrays import complex_normal
+from analysis.numerics import complex_normal
 from captures import CaptureError
 from captures.importers.opening import open_source
 from captures.importers.source import Options

@@ -17,8 +17,8 @@ import numpy as np
 from typer.main import get_command
 
 import testbed
-from analysis.arrays import complex_normal
-from analysis.geometry import UniformLine
+from analysis.array.geometry import UniformLine
+from analysis.numerics import complex_normal
 from testbed.cli import app
 from tests.support import cli_json, preset, small_rig
 

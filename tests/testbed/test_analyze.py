@@ -11,8 +11,8 @@ import pytest
 
 import analysis
 import testbed
-from analysis.arrays import complex_normal
-from analysis.geometry import UniformLine
+from analysis.array.geometry import UniformLine
+from analysis.numerics import complex_normal
 from testbed.runners import batches
 from tests import recordings
 from tests.support import cli, cli_json, refusal, small_rig, write_channels

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import testbed
-from analysis.arrays import complex_normal
-from analysis.geometry import UniformLine
+from analysis.array.geometry import UniformLine
+from analysis.numerics import complex_normal
 from calibration import CalibrationError, Placement, load
 from testbed.emulator.array import EmulatedArray
 from testbed.emulator.bench import Bench

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import testbed
-from analysis.arrays import complex_normal, decibels, power
+from analysis.array.geometry import UniformLine
 from analysis.combiner import combine, measured_sinr, sinr
-from analysis.geometry import UniformLine
+from analysis.numerics import complex_normal, decibels, power
 from captures import Capture, Header, layout
 from testbed.emulator.bench import Bench
 from testbed.errors import InputError

@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 import pytest
 
-from analysis.arrays import complex_normal
+from analysis.numerics import complex_normal
 from captures import Capture
 from tests.support import cli, cli_json, refusal, start, wait_for, write_channels
 

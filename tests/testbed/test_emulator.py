@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import testbed
-from analysis.arrays import decibels, power
+from analysis.numerics import decibels, power
 from testbed.emulator.bench import Bench
 from testbed.emulator.interferers import SIGNALS
 from testbed.waveforms import sent_waveform

@@ -5,8 +5,8 @@ import scipy.io
 import sigmf
 
 import testbed
-from analysis.arrays import complex_normal, power
-from analysis.geometry import UniformLine
+from analysis.array.geometry import UniformLine
+from analysis.numerics import complex_normal, power
 from captures import Capture, export
 from tests.captures.test_importers import SAMPLES, save_sigmf
 from tests.support import cli, cli_json, refusal, write_channels

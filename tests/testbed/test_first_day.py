@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import testbed
-from analysis.arrays import complex_normal
-from analysis.delay import delay, shift_frequency
+from analysis.dsp.delay import delay, shift_frequency
+from analysis.numerics import complex_normal
 from testbed.acquisition.lost_samples import follows, is_broken
 from testbed.procedures.reference_level import advice
 from testbed.radios.emulated import EmulatedRadio

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from scipy.signal import resample
 
 import testbed
-from analysis.arrays import complex_normal, decibels
-from analysis.geometry import SPEED_OF_LIGHT_M_S, PlacedArray
-from analysis.independence import measure_independence
+from analysis.array.geometry import SPEED_OF_LIGHT_M_S, PlacedArray
+from analysis.dsp.independence import measure_independence
+from analysis.numerics import complex_normal, decibels
 from tests.support import preset, rig
 
 NAMES = "ls,auto,fml,loaded,mrc"

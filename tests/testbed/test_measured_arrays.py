@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import testbed
-from analysis.geometry import UniformLine
-from analysis.response_table import ResponseTable, UnplacedArray, unit_vectors
+from analysis.array.geometry import UniformLine
+from analysis.array.response_table import ResponseTable, UnplacedArray, unit_vectors
 from calibration import load_table
 from captures import Capture
 from testbed.feedback import Warnings

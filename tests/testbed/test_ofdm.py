@@ -2,21 +2,21 @@ import numpy as np
 import pytest
 
 import testbed
-from analysis.arrays import complex_normal, decibels, power
+from analysis.array.geometry import UniformLine
 from analysis.combiner import sinr
 from analysis.estimators import built_in
-from analysis.geometry import UniformLine
+from analysis.numerics import complex_normal, decibels, power
 from calibration import Placement
 from calibration.tracking import Track
 from captures import Capture
 from testbed.config.schema import AnalysisConfig
-from testbed.metrics.tally import SINR_FLOOR_DB
 from testbed.receiver.digital import DigitalReception
 from testbed.receiver.receiver import Receiver
 from testbed.receiver.truth import calibrated_truth
+from testbed.results.tally import SINR_FLOOR_DB
 from testbed.waveforms import sent_waveform
-from testbed.waveforms.ofdm_sync import measure_offsets
-from testbed.waveforms.pilots import cancel_pilots, fit_user_channel, spread
+from testbed.waveforms.ofdm.pilots import cancel_pilots, fit_user_channel, spread
+from testbed.waveforms.ofdm.sync import measure_offsets
 from tests.support import rig, small_rig
 
 FLOOR = 10 ** (SINR_FLOOR_DB / 10)

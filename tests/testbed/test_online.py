@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import testbed
-from analysis.arrays import decibels, power
 from analysis.combiner import measured_sinr
-from analysis.delay import delay, shift_frequency
+from analysis.dsp.delay import delay, shift_frequency
+from analysis.numerics import decibels, power
 from analysis.throughput import LinkAdaptation
 from captures import Capture
 from testbed.report import live_view

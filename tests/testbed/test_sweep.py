@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import testbed
-from analysis import theory
-from analysis.arrays import complex_normal
-from analysis.geometry import steering
+from analysis.array.geometry import steering
+from analysis.numerics import complex_normal
+from analysis.performance import theory
 from testbed.runners import batches
 from testbed.runners.scene_trials import TrialsJob
 from tests.support import cli_json, refusal, wait_for

@@ -8,16 +8,16 @@ import numpy as np
 import pytest
 
 import testbed
+from analysis.array.geometry import UniformLine
 from analysis.combiner import combine
 from analysis.estimators import built_in
-from analysis.geometry import UniformLine
 from analysis.performance.intervals import Mean
 from captures import Capture
-from testbed.metrics.all_snapshots import AllSnapshots
-from testbed.metrics.leads import lead_in_words, worth_having
-from testbed.metrics.rot import rot_db
-from testbed.metrics.tally import Tally
-from testbed.metrics.verdict import Conditions, verdict
+from testbed.results.all_snapshots import AllSnapshots
+from testbed.results.leads import lead_in_words, worth_having
+from testbed.results.rot import rot_db
+from testbed.results.tally import Tally
+from testbed.results.verdict import Conditions, verdict
 from tests.support import cli, cli_json, preset, refusal, small_rig
 
 

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, IntArray, decibels, power
-from analysis.delay import shift_frequency
+from analysis.dsp.delay import shift_frequency
+from analysis.numerics import ComplexArray, IntArray, decibels, power
 from testbed.config.schema import Config
 from testbed.emulator.bench import Bench
 from testbed.emulator.iiod.context import STATUS_REGISTER, to_xml

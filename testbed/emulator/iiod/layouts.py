@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from math import inf
 
-from analysis.arrays import ComplexArray
+from analysis.numerics import ComplexArray
 from testbed.config.schema import Config
 from testbed.emulator.iiod import link_budget
 from testbed.emulator.iiod.context import (

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from analysis.arrays import ComplexArray
+from analysis.numerics import ComplexArray
 from testbed.config.schema import Config
 from testbed.emulator.iiod import link_budget
 from testbed.emulator.iiod.context import (

@@ -17,7 +17,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from analysis.arrays import ComplexArray
+from analysis.numerics import ComplexArray
 from testbed.emulator.iiod.board import ServedBoard
 from testbed.emulator.iiod.context import Attribute, Device
 

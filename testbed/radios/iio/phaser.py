@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.arrays import ComplexArray
+from analysis.numerics import ComplexArray
 from testbed.config import board_rules
 from testbed.config.schema import RadioConfig
 from testbed.errors import InputError

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.arrays import ComplexArray
+from analysis.numerics import ComplexArray
 from testbed.config.schema import RadioConfig
 from testbed.config.units import format_hz
 from testbed.errors import InputError, RunError

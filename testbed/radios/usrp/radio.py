@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 from weakref import WeakSet
 
-from analysis.arrays import ComplexArray
+from analysis.numerics import ComplexArray
 from testbed.config.schema import RadioConfig
 from testbed.errors import InputError, RunError
 from testbed.feedback import LOGGER

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.arrays import ComplexArray
+from analysis.numerics import ComplexArray
 from testbed.radios.base import Burst, RadioFaultError, RadioRequest, next_on_grid
 from testbed.radios.usrp.failures import as_faults
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.arrays import ComplexArray
+from analysis.numerics import ComplexArray
 from testbed.events import LINK_LOST
 from testbed.feedback import LOGGER
 from testbed.radios.base import RadioFaultError, Transmission

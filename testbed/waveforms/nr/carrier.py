@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, IntArray
-from analysis.delay import shift_frequency
+from analysis.dsp.delay import shift_frequency
+from analysis.numerics import ComplexArray, IntArray
 from testbed.config.fields import FRAME_MARGIN
 from testbed.waveforms.nr.layout import SUBCARRIERS_PER_BLOCK, SYMBOLS_PER_SLOT
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, RealArray, adjoint, power
-from analysis.noise import noise_floor
+from analysis.dsp.noise import noise_floor
+from analysis.numerics import ComplexArray, RealArray, adjoint, power
 from testbed.waveforms.nr.dmrs_samples import PILOTS_PER_BLOCK, DmrsSamples, by_block, polynomials
 from testbed.waveforms.nr.layout import SUBCARRIERS_PER_BLOCK, SYMBOLS_PER_SLOT
 

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from analysis.arrays import IntArray
+from analysis.numerics import IntArray
 
 
 @dataclass(frozen=True)

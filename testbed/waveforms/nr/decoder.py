@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from analysis.arrays import IntArray, RealArray
-from analysis.compiled import compiled, inner
+from analysis._jit.decorators import compiled, inner
+from analysis.numerics import IntArray, RealArray
 from testbed.waveforms.nr.ldpc import CORE_ROWS, LdpcCode
 
 MAX_ITERATIONS = 25

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, special
 
-from analysis.arrays import ComplexArray, RealArray, power
+from analysis.numerics import ComplexArray, RealArray, power
 from testbed.waveforms.nr.carrier import Carrier
 from testbed.waveforms.nr.layout import SUBCARRIERS_PER_BLOCK, SlotLayout
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, decibels, power, sample_covariance
+from analysis.numerics import ComplexArray, decibels, power, sample_covariance
 from testbed.waveforms.nr.ladder import McsLadder
 from testbed.waveforms.nr.layout import SlotLayout
 from testbed.waveforms.nr.mcs import MCS_TABLES

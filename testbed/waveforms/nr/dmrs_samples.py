@@ -5,9 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, IntArray, RealArray, power, sample_covariance
+from analysis.numerics import ComplexArray, IntArray, RealArray, power, sample_covariance
 from testbed.waveforms.nr.layout import SlotLayout
-from testbed.waveforms.pilots import spread
+from testbed.waveforms.ofdm.pilots import spread
 
 PILOTS_PER_BLOCK = 6
 HEARD_SUBCARRIERS = 300

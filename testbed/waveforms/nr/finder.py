@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft, ndimage
 
-from analysis.arrays import ComplexArray, IntArray, power
+from analysis.numerics import ComplexArray, IntArray, power
 from testbed.waveforms.base import FoundFrame
 from testbed.waveforms.nr.carrier import Carrier
 from testbed.waveforms.nr.detection import (

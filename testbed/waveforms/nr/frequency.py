@@ -11,8 +11,8 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from analysis.arrays import ComplexArray, RealArray, power
-from analysis.delay import quick_length, shift_frequency
+from analysis.dsp.delay import quick_length, shift_frequency
+from analysis.numerics import ComplexArray, RealArray, power
 from testbed.waveforms.nr.carrier import Carrier
 from testbed.waveforms.nr.detection import applied, subbands, whiteners
 from testbed.waveforms.nr.layout import SUBCARRIERS_PER_BLOCK, SlotLayout

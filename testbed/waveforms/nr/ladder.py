@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from analysis.arrays import IntArray, RealArray
+from analysis.numerics import IntArray, RealArray
 from testbed.waveforms.nr.layout import SlotLayout
 from testbed.waveforms.nr.mcs import MCS_TABLES
 from testbed.waveforms.nr.qam import constellation

@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from analysis.arrays import BoolArray, ComplexArray, IntArray
+from analysis.numerics import BoolArray, ComplexArray, IntArray
 from testbed.errors import InputError
 from testbed.waveforms.nr.mcs import MCS_TABLES, block_size
 from testbed.waveforms.nr.qam import modulate

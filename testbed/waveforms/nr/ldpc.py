@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from analysis.arrays import IntArray
+from analysis.numerics import IntArray
 from testbed.waveforms.nr.base_graphs import BASE_GRAPHS
 
 #: Each lifting size, and the set that it belongs to (Table 5.3.2-1).

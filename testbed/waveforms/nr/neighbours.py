@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.arrays import ComplexArray
+from analysis.numerics import ComplexArray
 from testbed.waveforms.nr.finder import CELL_IDENTITIES
 from testbed.waveforms.nr.layout import SlotLayout
 from testbed.waveforms.nr.qam import constellation

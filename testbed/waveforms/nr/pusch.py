@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from analysis.arrays import BoolArray, ComplexArray, IntArray, RealArray, complex_normal
+from analysis.numerics import BoolArray, ComplexArray, IntArray, RealArray, complex_normal
 from calibration.tracking import Track
 from captures import Frame
 from captures.layout import NR, Record

@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, IntArray, RealArray
+from analysis.numerics import ComplexArray, IntArray, RealArray
 
 _HIGHEST_SINR, _FARTHEST = 1e15, 1e9
 

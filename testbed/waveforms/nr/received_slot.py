@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, RealArray, inner, power
+from analysis.numerics import ComplexArray, RealArray, inner, power
 from testbed.waveforms.nr.channel import (
     UserChannel,
     estimate_channel,

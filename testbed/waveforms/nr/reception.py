@@ -5,7 +5,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, RealArray, inner, power
+from analysis.numerics import ComplexArray, RealArray, inner, power
 from testbed.config.schema import AnalysisConfig
 from testbed.errors import InputError
 from testbed.waveforms.base import Blocks

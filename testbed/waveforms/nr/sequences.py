@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analysis.arrays import IntArray
+from analysis.numerics import IntArray
 
 _DISCARDED = 1600
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from analysis.arrays import ComplexArray, IntArray, RealArray
+from analysis.numerics import ComplexArray, IntArray, RealArray
 from testbed.errors import InputError
 from testbed.waveforms.nr import qam
 from testbed.waveforms.nr.crc import CRC16, CRC24A, CRC24B, Crc

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import testbed
-from analysis.arrays import complex_normal
-from analysis.delay import delay, shift_frequency
+from analysis.dsp.delay import delay, shift_frequency
+from analysis.numerics import complex_normal
 from captures import Capture
 from testbed.waveforms import sent_waveform
 from tests.support import rig

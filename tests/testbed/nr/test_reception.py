@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 import testbed
-from analysis.arrays import complex_normal, decibels, power, sample_covariance
+from analysis.array.geometry import UniformLine
 from analysis.combiner import sinr
 from analysis.estimators import built_in
-from analysis.geometry import UniformLine
+from analysis.numerics import complex_normal, decibels, power, sample_covariance
 from testbed.config.schema import AnalysisConfig
-from testbed.metrics.goodput import GoodputTally
 from testbed.receiver.digital import DigitalReception
 from testbed.receiver.receiver import Receiver
+from testbed.results.goodput import GoodputTally
 from testbed.waveforms.decoding import Decoding
 from testbed.waveforms.nr.channel import estimate_channel
 from testbed.waveforms.nr.dmrs_samples import DmrsSamples

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import testbed
-from analysis.arrays import decibels, power
+from analysis.numerics import decibels, power
 from captures import Capture
 from testbed.emulator.bench import Bench
 from testbed.waveforms import sent_waveform, stored_waveform

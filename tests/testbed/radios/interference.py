@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from analysis.arrays import decibels, power
+from analysis.numerics import decibels, power
 from testbed.radios.plan import capture_signals
 from testbed.radios.rig import Rig
 

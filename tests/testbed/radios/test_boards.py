@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import testbed
-from analysis.arrays import complex_normal
-from analysis.delay import shift_frequency
+from analysis.dsp.delay import shift_frequency
+from analysis.numerics import complex_normal
 from testbed.acquisition.lost_samples import follows
 from testbed.config.boards import BOARDS
 from testbed.config.presets import preset_names

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import testbed
-from analysis.arrays import decibels, power
+from analysis.numerics import decibels, power
 from captures import Capture
 from testbed.radios.iio import library
 from testbed.radios.rig import Rig

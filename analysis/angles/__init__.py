@@ -1,1 +1,0 @@
-"""Estimators of the interferers' phase shifts, one a file."""

@@ -1,0 +1,1 @@
+"""The survey of a whole capture: from which directions its signals arrive."""

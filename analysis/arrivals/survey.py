@@ -1,0 +1,219 @@
+"""The directions from which signals reach an array over a whole capture. See docs/angles.md."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.array.aperture import Aperture
+from analysis.array.geometry import Geometry, UniformLine
+from analysis.array.response_table import UnplacedArray
+from analysis.arrivals.selection import Waves
+from analysis.arrivals.steadiness import Stretch, steady_waves
+from analysis.arrivals.subspace import Subspace
+from analysis.numerics import ComplexArray, RealArray, decibels, power
+
+MAX_STRETCHES = 8
+POOR_PHASE_ERROR_DEG = 12.0
+POOR_UNEXPLAINED_SHARE = 0.2
+LEAST_PHASE_ERROR_DEG = 2.0  # What a calibration is taken to leave, when elevation is judged.
+MAX_ELEVATION_DOUBT_DEG = 10.0  # At three standard deviations.
+
+NOTHING = "No arrival stands above the noise."
+UNPLACED = "No directions are given, because the positions of the elements are unknown."
+CHANGING = (
+    "No directions are given, because they change from frame to frame, "
+    "or more signals come and go than the array can separate."
+)
+NOT_PLANE = (
+    "The wavefronts fit plane waves poorly, so only the peak of a beam scan is given. "
+    "Check the calibration, and the order and positions of the elements. "
+    "There may also be more rays than the array can separate."
+)
+POOR_FIT = (
+    "The wavefronts fit plane waves poorly, so the directions are rough and weaker rays may be "
+    "missing. Reflections, a source close by or a stale calibration can cause this."
+)
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """azimuth_deg: from broadside, in (-180, 180]. Of two mirror images, the nearer to broadside.
+
+    elevation_deg: None where the array cannot see it.
+    level_db: its mean power on one element, over that element's noise.
+    """
+
+    azimuth_deg: float
+    elevation_deg: float | None
+    level_db: float
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    """found: strongest first; empty if the scene changes or nothing is there.
+
+    steady: False if the directions change from frame to frame.
+    note: sentences for the user on why none is given, an ambiguity or a poor fit; or "".
+    """
+
+    found: tuple[Arrival, ...]
+    steady: bool
+    note: str
+
+
+class ArrivalSurvey:
+    """Gathers the frames of a capture in a fixed amount of memory, and finds their arrivals.
+
+    noise_power: (elements,); infinite for an element that is to be left out.
+    """
+
+    def __init__(self, array: Geometry, noise_power: RealArray) -> None:
+        if isinstance(array, UniformLine):
+            positions = np.outer(np.arange(array.elements), [array.spacing_wavelengths, 0, 0])
+        else:
+            positions = np.array(array.positions)
+        self._is_placed = not isinstance(array, UnplacedArray)
+        noise = np.broadcast_to(np.asarray(noise_power, dtype=float), array.elements)
+        order = np.lexsort(positions.T)
+        self._live = order[np.isfinite(noise[order]) & (noise[order] > 0)]
+        self._positions, self._noise = positions[self._live], noise[self._live]
+        # A very quiet element is no better calibrated than the rest, so it must not outweigh them.
+        floor = np.median(self._noise) / 2 if len(self._live) else 0.0
+        self._weights = np.maximum(self._noise, floor) ** -0.5
+        # The stretches, and the loudest frame of each. `add` replaces both at once, so that
+        # another thread may ask for the result.
+        self._kept: tuple[list[Stretch], list[Stretch]] = [], []
+        self._frames_in_stretch = 1
+
+    def add(self, covariance: ComplexArray, count: int) -> None:
+        """One frame's calibrated sample covariance, noise included, from `count` snapshots."""
+        live = covariance[np.ix_(self._live, self._live)] * np.outer(self._weights, self._weights)
+        if count < 1 or not np.isfinite(live).all():
+            return
+        live[np.diag_indices(len(live))] += 1 - self._noise * self._weights**2
+        frame = Stretch(live, count)
+        stretches, loudest = ([*kept, frame] for kept in self._kept)
+        if len(stretches) > 1 and stretches[-2].frames < self._frames_in_stretch:
+            _join(stretches, loudest, len(stretches) - 2)
+        elif len(stretches) > MAX_STRETCHES:
+            for index in range(MAX_STRETCHES // 2):
+                _join(stretches, loudest, index)
+            self._frames_in_stretch *= 2
+        self._kept = stretches, loudest
+
+    def result(self) -> Arrivals:
+        stretches, loudest = self._kept
+        if not self._is_placed:
+            return Arrivals((), True, UNPLACED)
+        if not stretches:
+            return Arrivals((), True, "No directions are given, because there are no frames.")
+        if len(self._live) < 2 or not np.ptp(self._positions, axis=0).any():
+            return Arrivals((), True, "A direction needs two live elements in different places.")
+        aperture = Aperture(self._positions, self._weights)
+        if aperture.rank == 1 and abs(aperture.axes[0, 2]) > 0.99:
+            return Arrivals((), True, "No directions are given: an upright line sees no azimuth.")
+        steady, waves = steady_waves(aperture, stretches, loudest)
+        if not steady:
+            return Arrivals((), False, CHANGING)
+        whole = Stretch.joined(stretches)
+        if waves is None or not (waves.fitted or _is_correlated(whole)):
+            return Arrivals((), True, NOTHING)
+        return self._described(aperture, waves, whole.signal())
+
+    def _described(self, aperture: Aperture, waves: Waves, signal: Subspace) -> Arrivals:
+        amplitudes = waves.amplitudes(signal.root)
+        powers = waves.powers(signal)
+        gains = power(waves.signatures).T @ (1 / (self._noise * self._weights**2))
+        levels_db = decibels(powers * gains / len(self._noise))
+        unexplained = power(signal.root - waves.signatures @ amplitudes).sum() / signal.powers.sum()
+        found, notes = [], []
+        if not waves.fitted:
+            notes.append(NOT_PLANE)
+        elif (
+            np.degrees(waves.phase_error_rad) > POOR_PHASE_ERROR_DEG
+            or unexplained > POOR_UNEXPLAINED_SHARE + len(self._noise) * signal.scatter[0]
+        ):
+            notes.append(POOR_FIT)
+        for index in np.argsort(-levels_db):
+            scatter = signal.scatter[np.abs(np.log(signal.powers / powers[index])).argmin()]
+            error_rad = max(waves.phase_error_rad, np.radians(LEAST_PHASE_ERROR_DEG))
+            variance = error_rad**2 / len(self._noise) + scatter / 2
+            lobes = sorted(
+                aperture.aliases(waves.points[index]), key=lambda p: _angles(aperture, p)
+            )
+            found.append(_arrival(aperture, lobes[0], variance, float(levels_db[index])))
+            if len(lobes) > 1:
+                notes.append(_grating_note(aperture, lobes))
+        notes.append(_mirror_note(aperture, found))
+        return Arrivals(tuple(found), True, " ".join(filter(None, notes)))
+
+
+def _join(stretches: list[Stretch], loudest: list[Stretch], index: int) -> None:
+    pair = slice(index, index + 2)
+    stretches[pair] = [Stretch.joined(stretches[pair])]
+    loudest[pair] = [max(loudest[pair], key=lambda frame: float(np.trace(frame.covariance).real))]
+
+
+def _is_correlated(whole: Stretch) -> bool:
+    """False if the excess power is only the elements' own noise, stated too low."""
+    scale = np.maximum(whole.covariance.diagonal().real, 1e-12) ** -0.5
+    largest = np.linalg.eigvalsh(whole.covariance * np.outer(scale, scale))[-1]
+    return bool(
+        largest > min(1.25 * (1 + np.sqrt(len(scale) / whole.count)) ** 2, 0.85 * len(scale))
+    )
+
+
+def _angles(aperture: Aperture, point: RealArray) -> tuple[float, float, float]:
+    """A rank of plausibility, then azimuth and elevation in degrees, of the likeliest image.
+
+    Sources are mostly near the horizon, in front of the array, and above it.
+    """
+    x, y, z = aperture.directions(point).T
+    ranks = 2 * np.abs(z) - y - 1e-3 * z + 1e-6 * x
+    best = ranks.argmin()
+    azimuth = 180 - (180 - np.degrees(np.arctan2(-x[best], y[best]))) % 360
+    return float(ranks[best]), float(azimuth), float(np.degrees(np.arcsin(np.clip(z[best], -1, 1))))
+
+
+def _is_level_plane(aperture: Aperture) -> bool:
+    return aperture.rank == 2 and bool(np.abs(aperture.axes[:, 2]).max() < 0.05)
+
+
+def _arrival(aperture: Aperture, point: RealArray, variance: float, level_db: float) -> Arrival:
+    """variance: of each entry of the unit steering vector, across its phase."""
+    _, azimuth_deg, elevation_deg = _angles(aperture, point)
+    if aperture.rank == 1:
+        return Arrival(azimuth_deg, None, level_db)
+    tangents = aperture.tangents(point[None])[0]
+    slopes = tangents @ aperture.radians.T * aperture.weights
+    sharpness, ways = np.linalg.eigh(slopes @ slopes.T / variance)
+    doubts = 3 * (ways / np.sqrt(np.maximum(sharpness, 1e-9))).T @ tangents
+    around = aperture.confined(point + np.vstack([doubts, -doubts]))
+    doubt_deg = max(abs(_angles(aperture, near)[2] - elevation_deg) for near in around)
+    at_horizon = _is_level_plane(aperture) and np.linalg.norm(around, axis=1).max() >= 1
+    seen = doubt_deg < MAX_ELEVATION_DOUBT_DEG and not at_horizon
+    return Arrival(azimuth_deg, elevation_deg if seen else None, level_db)
+
+
+def _grating_note(aperture: Aperture, lobes: list[RealArray]) -> str:
+    def named(point: RealArray) -> str:
+        _, azimuth, elevation = _angles(aperture, point)
+        raised = aperture.rank > 1 and abs(elevation) > MAX_ELEVATION_DOUBT_DEG
+        return f"{azimuth:.0f}°" + (f" (elevation {elevation:.0f}°)" if raised else "")
+
+    others = " or ".join(map(named, lobes[1:4])) + (", among others" if len(lobes) > 4 else "")
+    return (
+        f"The array has grating lobes: the arrival at {named(lobes[0])} "
+        f"could as well come from {others}."
+    )
+
+
+def _mirror_note(aperture: Aperture, found: list[Arrival]) -> str:
+    """Nothing is said of front and back where the array faces broadside, as its user knows."""
+    if _is_level_plane(aperture):
+        raised = any(arrival.elevation_deg is not None for arrival in found)
+        return "A level array cannot tell above from below." if raised else ""
+    if aperture.rank == 3 or np.abs(aperture.axes[:, 1]).max() < 0.05:
+        return ""
+    shape = "line" if aperture.rank == 1 else "plane"
+    return f"Each arrival could as well come from its mirror image in the array's {shape}."

@@ -1,1 +1,0 @@
-"""Covariance estimators. Each takes a whitened observation and answers in its units."""

@@ -1,0 +1,1 @@
+"""Signal processing that the rest shares: delays, peaks, noise levels and whitening."""

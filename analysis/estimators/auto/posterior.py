@@ -1,0 +1,144 @@
+"""auto: the covariance that is expected, given the snapshots. Ours, and not the paper's.
+
+Each interferer's signature is taken to be Gaussian, with a covariance K that follows from an
+angular power spectrum and an array error. K is learnt from the data. Where the array model holds,
+K is sharp and cleans the noise off what has been seen; where it does not, K is broad and leaves
+the data as it is. docs/auto.md derives each step, and tells how the constants were chosen.
+"""
+
+import math
+
+import numpy as np
+
+from analysis._jit.kernels.hermitian import eigh
+from analysis.array.geometry import wrap
+from analysis.dsp.observation import Observation
+from analysis.dsp.peaks import lobes
+from analysis.estimators.auto.frame_spectrum import Recalled, learn, square_root
+from analysis.estimators.auto.greedy_fit import refine_plane_waves
+from analysis.estimators.auto.power_limit import share_of_seen
+from analysis.estimators.auto.strengths import fit_strengths
+from analysis.numerics import ComplexArray, RealArray, from_spectrum, plus_diagonal, power
+
+SPECTRUM_STRIDES = (1, 3, 1, 3, 1, 3, 1, 3, 1)
+NOISE_PRIOR_SAMPLES = 20
+LEAST_ARRAY_ERROR = 0.001  # Of the interference power: about 2 degrees on each element.
+WEAK_SPECTRUM = 2.5  # Below this total power, K itself says more than the data's split of it.
+UNSEEN_PRIOR = 3.5
+FAINT_ENERGY = 5.0
+MAX_UNSEEN = 0.8
+PEAK_ABOVE_NOISE = 2.0
+AMPLE_SNAPSHOTS = 6  # For each element. From about here the sample covariance needs no model.
+
+
+def _edge(elements: float, count: int) -> float:
+    """The most energy that unit noise of that shape has in one component."""
+    return (math.sqrt(elements) + math.sqrt(count)) ** 2
+
+
+def _noise_power(energies: list[float], elements: int, count: int) -> float:
+    """From the components that are not clearly signal. It leaves 1 only on clear evidence."""
+    edge, noise = _edge(elements, count), 1.6
+    for _ in range(5):
+        faint = [energy for energy in energies if energy <= noise * edge]
+        rank = len(energies) - len(faint)
+        samples = (elements - rank) * (count - rank) + NOISE_PRIOR_SAMPLES
+        noise = min(max((sum(faint) + NOISE_PRIOR_SAMPLES) / samples, 0.5), 2.0)
+    return 1.0 if abs(math.log(noise)) < 0.1 + 3 / math.sqrt(samples) else noise
+
+
+def _rank(energies: list[float], noise: float, elements: int, count: int) -> int:
+    """How many components in a row stand above what noise gives in the dimensions that are left."""
+    for taken, energy in enumerate(energies):
+        if energy <= noise * _edge(elements - taken, count - taken):
+            return taken
+    return len(energies)
+
+
+def _unseen_share(spectrum: RealArray, weakest: float, count: int, missing: int) -> float:
+    """How much of the interference to expect from sources that the snapshots have not shown.
+
+    weakest: the strength of the last component. missing: how many are lost in the noise.
+    """
+    elements = len(spectrum)
+    prior = UNSEEN_PRIOR * 8 / (8 + count) * elements / (elements + 30)
+    # With T or more interferers, a component as faint as the last would be unlikely.
+    evidence = min(4 * count * weakest, 1.0) ** (0.4 * max(missing, 1))
+    # Nulls on all of K cost the user its signal, if K fills the array.
+    room = ((1 / (1 + 0.1 * spectrum)).sum() / elements) ** 3
+    return float(min(prior * evidence * room, MAX_UNSEEN))
+
+
+def _peaks(powers: RealArray, root: ComplexArray, gains: RealArray) -> RealArray:
+    """The spectrum's peaks as phase shifts, strongest first, moved off the grid to fit `root`."""
+    centres, totals = lobes(powers)
+    phase_shifts = centres[totals > PEAK_ABOVE_NOISE][: len(root) - 1]
+    columns = np.zeros((len(gains), root.shape[1]), dtype=complex)
+    columns[gains > 0] = root
+    return wrap(refine_plane_waves(columns, gains, phase_shifts))
+
+
+def estimate(
+    observation: Observation, atoms: ComplexArray, past: Recalled, on_a_line: bool
+) -> tuple[ComplexArray, RealArray]:
+    """The whitened covariance; and, if the atoms are those of a uniform line, the phase shifts."""
+    live, count = observation.element_gains > 0, observation.count
+    vectors, singular_values, _ = np.linalg.svd(observation.snapshots[live], full_matrices=False)
+    elements, energies = len(vectors), singular_values**2
+    noise = _noise_power(energies.tolist(), elements, count)
+    rank = _rank(energies.tolist(), noise, elements, count)
+    data = vectors * (singular_values / math.sqrt(noise))
+
+    root = data * (1 / math.sqrt(count))
+    if past.frames:
+        root = square_root(past.joined(root @ root.conj().T, 1 / noise))
+    powers = learn(atoms, root, SPECTRUM_STRIDES)
+    spectrum, axes = eigh(from_spectrum(atoms, powers))
+    spectrum = np.maximum(spectrum, 1e-9)
+
+    # One snapshot cannot tell one interferer from many, unless there is a past to go by.
+    may_hedge = count > 1 or past.frames > 0
+    expected = _expected(axes.conj().T @ data, spectrum, count, rank, may_hedge)
+    trust = 1 / (1 + (AMPLE_SNAPSHOTS * elements / count) ** 2)
+    excess = np.maximum(energies / count - noise, 0.0)
+    covariance = plus_diagonal(from_spectrum(vectors, trust * excess), trust * noise)
+    covariance += noise * (1 - trust) * axes @ expected @ axes.conj().T
+    found = np.empty(0) if not on_a_line else _peaks(powers, root, observation.element_gains)
+    return observation.with_dead_elements(covariance), found
+
+
+def _expected(
+    data: ComplexArray, spectrum: RealArray, count: int, rank: int, may_hedge: bool
+) -> ComplexArray:
+    """The covariance in the eigenvectors of K, whose eigenvalues rise in `spectrum`; noise 1."""
+    passed, total, elements = spectrum / (spectrum + 1), spectrum.sum(), len(spectrum)
+    data = data @ eigh((data.conj().T * passed) @ data)[1][:, ::-1]
+    energies, missing = power(data), count - rank
+
+    # Each component above the noise has a strength of its own, and the rest share one.
+    pooled, columns, strengths = (
+        np.empty((elements, rank + 1)),
+        np.ones(rank + 1),
+        np.ones(rank + 1),
+    )
+    pooled[:, :rank], pooled[:, rank] = energies[:, :rank], energies[:, rank:].sum(axis=1)
+    columns[rank] = missing
+    fit_strengths(pooled, spectrum, columns, strengths)
+    hidden = _edge(passed.sum(), count) / total / count
+    weakest = strengths[-1] + hidden if missing else strengths[:-1].min()
+    strengths[-1] += WEAK_SPECTRUM / (WEAK_SPECTRUM + total) * (1 - strengths[-1])
+    priors = spectrum[:, None] * strengths
+    priors[:, :rank] += LEAST_ARRAY_ERROR * total / elements * strengths[:rank]
+    gains = priors / (priors + 1)
+
+    # Where the array's error is far above the noise, K cannot vouch for dropping faint components.
+    floor = (spectrum[(elements - 1) // 2] + spectrum[elements // 2]) / 2  # The median.
+    priors[:, rank] += FAINT_ENERGY / max(missing, 1) * floor / (floor + 10)
+    cleaned = data * (priors / (priors + 1))[:, np.minimum(np.arange(data.shape[1]), rank)]
+    unseen = _unseen_share(spectrum, weakest, count, missing) * may_hedge
+    # The floor of K is the array's error, in which nothing can be nulled unseen.
+    rays = np.maximum(spectrum - 2 * floor, 0.0)
+    share = (1 - unseen / 2) / count
+    hedge, heard = share * gains @ columns + unseen * rays, energies.sum() / count - elements
+    share *= share_of_seen(share * power(cleaned).sum(), hedge.sum(), heard)
+    return plus_diagonal(share * cleaned @ cleaned.conj().T, hedge + 1)

@@ -1,0 +1,25 @@
+"""How strong each component of the snapshots is, against the angular spectrum. Compiled."""
+
+from analysis._jit.decorators import compiled
+from analysis.numerics import RealArray
+
+ROUNDS = 10
+
+
+@compiled
+def fit_strengths(
+    energies: RealArray, spectrum: RealArray, columns: RealArray, strengths: RealArray
+) -> None:
+    """Move each column's strength to the likeliest alpha in  z ~ CN(0, alpha K + I).
+
+    energies: |z|^2 in the eigenvectors of K. spectrum: its eigenvalues.
+    columns: how many snapshots' worth each column of `energies` sums.
+    """
+    for column in range(len(strengths)):
+        for _ in range(ROUNDS):
+            seen = expected = 0.0
+            for n in range(len(spectrum)):
+                inverse = 1 / (strengths[column] * spectrum[n] + 1)
+                seen += spectrum[n] * energies[n, column] * inverse * inverse
+                expected += spectrum[n] * inverse
+            strengths[column] *= (seen + 1e-9) / (max(columns[column], 1.0) * expected + 1e-9)

@@ -1,0 +1,51 @@
+"""auto: the covariance that is expected, given what was seen. Ours, and not the paper's."""
+
+import numpy as np
+
+from analysis.array.geometry import PlacedArray, steering
+from analysis.estimators import pbce_beam
+from analysis.estimators.auto.dictionary import dictionary
+from analysis.estimators.interface import Estimate, Estimator, Slot
+from analysis.hybrid import angles, auto
+from analysis.numerics import from_spectrum
+
+
+def _on_blocks(slot: Slot) -> list[Estimate]:
+    from analysis.estimators.auto.frame_spectrum import Past, Recalled
+    from analysis.estimators.auto.posterior import estimate  # These load the compiler.
+
+    first, past = slot.blocks[0], Recalled()
+    atoms, live = dictionary(first, slot.manifold), first.element_gains > 0
+    if slot.forgetting:
+        each = np.array([block.covariance[np.ix_(live, live)] for block in slot.blocks])
+        past = slot.memory.setdefault("past", Past(slot.forgetting)).recall(each, atoms)
+    on_a_line = first.placed is None and slot.manifold is None
+    return [Estimate(*estimate(block, atoms, past, on_a_line)) for block in slot.blocks]
+
+
+def _on_dwells(slot: Slot) -> list[Estimate]:
+    assert slot.dwells is not None
+    spectrum = from_spectrum(angles.grid(slot.array), pbce_beam.spectrum(slot))
+    if isinstance(slot.array, PlacedArray):
+        return [Estimate(auto.expected(slot.dwells, spectrum, None))]
+    phase_shifts, powers = pbce_beam.waves(slot, None)
+    waves = steering(slot.array.elements, phase_shifts) * np.sqrt(powers)
+    return [Estimate(auto.expected(slot.dwells, spectrum, waves), phase_shifts)]
+
+
+ESTIMATOR = Estimator(
+    "auto",
+    "Learns the angular spectrum, and how far to trust the array model, on any geometry.",
+    _on_blocks,
+    _on_dwells,
+    family="ours",
+    finds_angles=True,
+    remembers=True,
+    colour="#c4112f",
+    _compiled=(
+        "_jit.kernels.hermitian",
+        "estimators.auto.sparse_bayes",
+        "estimators.auto.strengths",
+        "estimators.auto.greedy_fit",
+    ),
+)

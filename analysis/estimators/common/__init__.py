@@ -1,0 +1,1 @@
+"""What several estimators share: pooling, shrinkage, and the guard on users' code."""

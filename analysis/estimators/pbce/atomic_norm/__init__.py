@@ -1,0 +1,41 @@
+"""The paper's atomic-norm program, and two ways to solve it."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analysis.dsp.observation import checked_snapshots
+from analysis.errors import AnalysisError
+from analysis.estimators.pbce.atomic_norm import reference
+from analysis.estimators.pbce.atomic_norm.program import AtomicNormSolution, Program
+
+SOLVERS = ("newton", "cvxpy")
+
+
+def check_settings(eta: float | None, solver: str) -> None:
+    if eta is not None and not 0 < eta < 1:
+        raise AnalysisError(f"eta is {eta}, but it must lie strictly between 0 and 1.")
+    if solver not in SOLVERS:
+        raise AnalysisError(f"There is no solver {solver!r}. Use {' or '.join(SOLVERS)}.")
+
+
+def solve(program: Program, solver: str, tolerance: float) -> AtomicNormSolution:
+    if solver == "cvxpy":
+        return reference.solve(program, tolerance)
+    from analysis.estimators.pbce.atomic_norm import newton  # It loads the compiler.
+
+    return newton.solve(program, tolerance)
+
+
+def solve_atomic_norm(
+    snapshots: ArrayLike, eta: float, *, solver: str = "newton", tolerance: float = 1e-5
+) -> AtomicNormSolution:
+    """Solve the paper's program on the data as given, with no scaling or whitening.
+
+    snapshots: complex (elements, T).
+    eta: the weight of sparsity against fit, between 0 and 1.
+    solver: "newton", the dedicated solver, or "cvxpy", the program as printed.
+    tolerance: the duality gap to reach, relative to the objective (for cvxpy, SCS's accuracy).
+    """
+    check_settings(eta, solver)
+    checked = checked_snapshots(snapshots)
+    return solve(Program(checked, eta, np.ones(len(checked))), solver, tolerance)

@@ -1,0 +1,55 @@
+"""The paper's atomic-norm program: its data, its solution and its default weight.
+
+    minimize    (1 - eta)/T  sum_t |n_t - y_t|^2  +  eta/2 (tau + trace Q)
+    subject to  [[Q, y_t], [y_t^H, tau]] >= 0 for every t,  Q Hermitian Toeplitz.
+
+There is one constraint per snapshot and one shared tau. This is not the usual multi-snapshot
+atomic norm; the two agree only for T = 1.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+from analysis.numerics import ComplexArray, RealArray
+
+
+@dataclass(frozen=True)
+class Program:
+    """snapshots: (elements, T).
+
+    element_gains: (elements,), of mean square 1. The fit is |n_t - element_gains * y_t|^2, which
+    is what whitening unequal noise makes of it. All ones gives the paper's program.
+    """
+
+    snapshots: ComplexArray
+    eta: float
+    element_gains: RealArray
+
+
+@dataclass(frozen=True)
+class AtomicNormSolution:
+    """toeplitz: Q, (elements, elements). denoised: the y_t, (elements, T).
+
+    The optimum lies between `objective - duality_gap` and `objective`. The gap is None from
+    cvxpy, whose solver certifies nothing.
+    """
+
+    objective: float
+    toeplitz: ComplexArray
+    denoised: ComplexArray
+    duality_gap: float | None
+    converged: bool
+    iterations: int
+
+
+@lru_cache(maxsize=256)
+def default_eta(elements: int, snapshot_count: int) -> float:
+    """The weight for unit noise power at which noise alone raises about one atom.
+
+    eta = 2 lambda / (1 + 2 lambda) keeps an atom whose mean beam power is above lambda^2, and the
+    beam power of noise is Gamma(T)/T. lambda^2 is that distribution's upper 1/N quantile.
+    """
+    from scipy.special import gammainccinv
+
+    threshold = float(gammainccinv(snapshot_count, 1 / elements) / snapshot_count) ** 0.5
+    return float(2 * threshold / (1 + 2 * threshold))

@@ -1,0 +1,50 @@
+"""What every form of projection-based correlation estimation (PBCE) shares."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from analysis.estimators.interface import Estimate, Estimator, Slot
+from analysis.estimators.pbce.formula import project
+from analysis.estimators.pbce.path_count import count_paths
+from analysis.estimators.pbce.search import Angles, Search
+
+#: The angles in the slot's block of that number.
+Finder = Callable[[Slot, int, Search], Angles]
+#: The compiled code of the projection; with that of the path count; and with that of the program.
+PROJECTING = ("_jit.kernels.hermitian", "_jit.kernels.orthonormal")
+COUNTING = (*PROJECTING, "estimators.auto.greedy_fit")
+SOLVING = (
+    *COUNTING,
+    "estimators.pbce.atomic_norm.newton",
+    "estimators.pbce.atomic_norm.vandermonde",
+)
+NEEDS_SNAPSHOTS = "its atomic-norm program takes every element's samples at once"
+
+
+def _estimates(find: Finder, slot: Slot) -> list[Estimate]:
+    estimates = []
+    for index, block in enumerate(slot.blocks):
+        paths = slot.paths or slot.shared(("paths", index), partial(count_paths, block))
+        search, angles = Search(paths, slot.eta, slot.solver, not slot.paths), Angles(np.empty(0))
+        if paths:
+            angles = slot.shared((find, index), partial(find, slot, index, search))
+        covariance = project(block, angles.phase_shifts, slot.regularize)
+        estimates.append(Estimate(covariance, angles.phase_shifts, angles.converged, paths))
+    return estimates
+
+
+def projecting(name: str, description: str, find: Finder, **traits: Any) -> Estimator:
+    """PBCE on the angles that `find` gives. traits: further fields of `Estimator`."""
+    usual: dict[str, Any] = {"family": "paper", "why_not": NEEDS_SNAPSHOTS, "_compiled": SOLVING}
+    return Estimator(
+        name,
+        description,
+        partial(_estimates, find),
+        projects=True,
+        finds_angles=True,
+        needs_line=True,
+        **usual | traits,
+    )

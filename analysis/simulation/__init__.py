@@ -1,0 +1,1 @@
+"""Scenes and channels that are drawn at random, for sweeps and for the emulator."""

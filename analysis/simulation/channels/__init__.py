@@ -1,0 +1,33 @@
+"""Frequency-selective channels, and the cell that is made of them. See docs/channels.md."""
+
+from pathlib import Path
+
+from analysis.errors import AnalysisError
+from analysis.simulation.channels.cdl import Cdl
+from analysis.simulation.channels.cdl_tables import PROFILES
+from analysis.simulation.channels.link import ChannelModel
+from analysis.simulation.channels.path_file import SUFFIXES, load_paths
+from analysis.simulation.channels.rays import Rays
+
+NAMES = ("rays", *PROFILES)
+
+
+def channel_name(text: object) -> str:
+    """A model's name in its usual spelling, or else the name of a file, as it was given."""
+    given = str(text).strip()
+    for name in NAMES:
+        if "".join(filter(str.isalnum, given.lower())) == name.replace("-", ""):
+            return name
+    if Path(given).suffix.lower() not in SUFFIXES:
+        raise AnalysisError(
+            f"{given[:80]!r} is not a channel; give one of {', '.join(NAMES)}, "
+            f"or a file of paths that ends in {' or '.join(SUFFIXES)}"
+        )
+    return given
+
+
+def channel_model(name: str, rays: Rays) -> ChannelModel:
+    """name: from `channel_name`. rays: the model "rays", whose delay spread CDL takes too."""
+    if name == "rays":
+        return rays
+    return Cdl(name, rays.delay_spread_s) if name in PROFILES else load_paths(Path(name))

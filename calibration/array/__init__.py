@@ -1,0 +1,1 @@
+"""Fitting the array's wiring, positions and coupling to references at several angles."""

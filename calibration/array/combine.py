@@ -1,0 +1,175 @@
+"""From references at several angles: swapped cables, element positions and mutual coupling.
+
+A channel's gain is the same from every angle. Whatever changes with the angle is the array's.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from analysis.numerics import BoolArray
+from calibration.array.least_squares import Fit, Readings, fit_manifold
+from calibration.array.posterior import DECISIVE_ODDS
+from calibration.array.wiring import likeliest_order, log_rivals, wiring_warnings
+from calibration.channels import diagnosis
+from calibration.channels.measure import DB_PER_NEPER
+from calibration.errors import CalibrationError
+from calibration.manifold import Manifold
+from calibration.model import Calibration
+
+MIN_SPREAD_DEG = 5.0
+POOR_ABOVE_DEG = 10.0
+FAILED_ABOVE_DEG = 30.0
+JUMP_OVER_MEDIAN = 7.0  # Gaussian scatter passes this once in 400,000 readings.
+MIN_NOISE_RAD = 1e-5
+ADVICE = (
+    "No channel is reordered. Check the angles and the cables, and that the radio was not retuned "
+    "or restarted between the references."
+)
+
+
+def _readings(calibrations: Sequence[Calibration]) -> Readings:
+    setup, placements = calibrations[0].setup, [c.placements[0] for c in calibrations]
+    if any(len(c.placements) > 1 or c.placements[0].splitter for c in calibrations):
+        raise CalibrationError("Each reference to combine must be from one angle, over the air.")
+    if setup.positions_m or setup.chain_of:
+        raise CalibrationError(
+            "The fit over several angles needs a digital line array. Use one reference, or on a "
+            "digital array make a table of its responses with --table."
+        )
+    if np.ptp([p.off_broadside_deg for p in placements]) < MIN_SPREAD_DEG - 1e-9:
+        raise CalibrationError(
+            f"The references are within {MIN_SPREAD_DEG:g}° of each other. Spread them wider."
+        )
+    live = np.logical_and.reduce([c.live for c in calibrations])
+    if live.sum() < 2:
+        raise CalibrationError("Fewer than 2 channels hear every reference. Check the cables.")
+    weak = np.array([diagnosis.is_weak(c.gain) for c in calibrations])
+    sigma = np.radians([c.uncertainty["phase_deg"][live].max() for c in calibrations])
+    return Readings(
+        setup,
+        placements,
+        np.stack([c.gain * c.manifold.response(setup, c.placements[0]) for c in calibrations]),
+        live,
+        dips=weak & ~weak.all(axis=0),
+        noise=np.fmax(sigma, MIN_NOISE_RAD) ** 2 / 2,  # Each sigma is of two channels' difference.
+    )
+
+
+def _rms_deg(fit: Fit) -> float:
+    references, channels = fit.left_deg.shape
+    return float(np.sqrt((fit.left_deg**2).sum() / ((references - 1) * (channels - 1))))
+
+
+def _failure(fit: Fit, readings: Readings) -> str | None:
+    """Why the references cannot be of one array whose phases held."""
+    left = np.abs(fit.left_deg)
+    if _rms_deg(fit) > FAILED_ABOVE_DEG:
+        return f"The references disagree by {_rms_deg(fit):.0f}° rms"
+    if left.max() > max(FAILED_ABOVE_DEG, JUMP_OVER_MEDIAN * float(np.median(left))):
+        channel = np.flatnonzero(readings.live)[left.max(axis=0).argmax()]
+        return f"The references disagree by {left.max():.0f}° on channel {channel}"
+    return None
+
+
+def _best_fit(readings: Readings) -> Fit:
+    """Channels are reordered only if that fits well, and decisively better."""
+    setup, straight = readings.setup, Manifold.ideal(readings.setup.elements)
+    plain = fit_manifold(readings, straight.order)
+    ideal = np.stack([straight.response(setup, place) for place in readings.placements])
+    order = likeliest_order(readings.responses, ideal, readings.live)
+    if np.array_equal(order, straight.order):
+        return plain
+    swapped = fit_manifold(readings, order)
+    odds = swapped.log_evidence - plain.log_evidence - log_rivals(order)
+    fits_well = _rms_deg(swapped) <= POOR_ABOVE_DEG and not _failure(swapped, readings)
+    return swapped if fits_well and odds > np.log(DECISIVE_ODDS) else plain
+
+
+def _first_alone(first: Calibration, fit: Fit, warnings: list[str]) -> Calibration:
+    """The first reference's calibration, with intervals as wide as the disagreement."""
+    apart_deg = np.zeros(first.setup.elements) + np.sqrt(2) * _rms_deg(fit)
+    apart_deg[first.live.argmax()] = 0
+    sigma = np.hypot(first.uncertainty["phase_deg"], apart_deg)
+    return replace(
+        first,
+        uncertainty={**first.uncertainty, "phase_deg": sigma},
+        warnings=(*dict.fromkeys(warnings), *first.warnings),
+    )
+
+
+def _where(calibrations: Sequence[Calibration], which: Sequence[bool]) -> str:
+    named = (str(c.placements[0]) for c, chosen in zip(calibrations, which, strict=True) if chosen)
+    return f"the reference {', '.join(named)}"
+
+
+def _carried_warnings(calibrations: Sequence[Calibration], status: tuple[str, ...]) -> list[str]:
+    """What was found of each reference. Anything that is not true of all names its angles."""
+    general = [diagnosis.general_warnings(c.warnings, c.status) for c in calibrations]
+    warnings = []
+    for text in dict.fromkeys(text for texts in general for text in texts):
+        which = [text in texts for texts in general]
+        warnings.append(text if all(which) else f"With {_where(calibrations, which)}: {text}")
+    for channel, states in enumerate(zip(*(c.status for c in calibrations), strict=True)):
+        for state in sorted(set(states) - {"ok"}):
+            which = [one == state for one in states]
+            if not all(which):
+                unused = state == "weak" and status[channel] == "ok"
+                warnings.append(
+                    f"Channel {channel} is {state} only with {_where(calibrations, which)}."
+                    + " Its pattern may have a dip there. Its gain is from the other angles."
+                    * unused
+                )
+    return warnings
+
+
+def _faults(calibrations: Sequence[Calibration], live: BoolArray) -> tuple[str, ...]:
+    """Each channel's first fault other than weakness, which only the joint gain can show."""
+    seen = ([c.status[n] for c in calibrations if c.live[n] == live[n]] for n in range(len(live)))
+    return tuple(next((s for s in states if s not in ("ok", "weak")), "ok") for states in seen)
+
+
+def combine_angles(calibrations: Sequence[Calibration], *, force: bool = False) -> Calibration:
+    """One calibration from several of the same array, each made from one placement.
+
+    The channels' phases must have held from the first to the last. Swapped cables, positions and
+    coupling are corrected where the references settle them, and otherwise widen the intervals.
+    If the references contradict each other, the result is the first one's, with a warning.
+    """
+    base = calibrations[0]
+    warnings = [text for c in calibrations for text in base.check_fits(c.setup, force=force)]
+    readings = _readings(calibrations)
+    setup, first, live = base.setup, base.placements[0], readings.live
+    fit = _best_fit(readings)
+    if failure := _failure(fit, readings):
+        warnings.append(f"{failure}, so only the first, {first}, is used. {ADVICE}")
+        return _first_alone(base, fit, warnings)
+    if _rms_deg(fit) > POOR_ABOVE_DEG:
+        warnings.append(
+            f"The references disagree by {_rms_deg(fit):.0f}° rms even after the fit. {ADVICE}"
+        )
+
+    gain, sigma = np.zeros(setup.elements, dtype=complex), np.full((2, setup.elements), np.nan)
+    gain[live] = fit.gain
+    sigma[:, live] = DB_PER_NEPER * fit.sigma_neper, np.degrees(fit.sigma_rad)
+    travel = base.manifold.travel_samples(setup, first) - fit.manifold.travel_samples(setup, first)
+    delays = np.where(live, base.delay_samples + travel, np.nan)
+    status = diagnosis.with_weakness(_faults(calibrations, live), gain)
+    warnings += _carried_warnings(calibrations, status) + diagnosis.channel_warnings(status, live)
+    return replace(
+        base,
+        gain=gain,
+        delay_samples=delays - delays[live.argmax()],
+        status=status,
+        manifold=fit.manifold,
+        table=None,
+        uncertainty={
+            **base.uncertainty,
+            "gain_db": sigma[0],
+            "phase_deg": sigma[1],
+            "offsets_m": fit.sigma_offsets_m,
+        },
+        placements=tuple(readings.placements),
+        warnings=tuple(dict.fromkeys(warnings + wiring_warnings(fit.manifold.order))),
+    )

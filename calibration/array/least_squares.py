@@ -1,0 +1,154 @@
+"""For one wiring: the gains, and as much of the positions and the coupling as is settled."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from analysis.numerics import BoolArray, ComplexArray, IntArray, RealArray
+from calibration.array.posterior import Posterior, infer, refined
+from calibration.manifold import Manifold, Placement, Setup
+
+NEIGHBOURS = 4
+MAX_ROUNDS = 8
+MIN_COUPLED_SPREAD_DEG = 20.0
+SECTOR_DEG = np.linspace(-60, 60, 13)  # Where a calibration that is a compromise should serve best.
+
+
+@dataclass(frozen=True)
+class Readings:
+    """responses: (references, elements), as the channels delivered them, geometry included.
+
+    dips: of the same shape; readings that are not used, because the channel was weak only then.
+    noise: (references,), the variance that noise gives a reading's phase, in square radians.
+    """
+
+    setup: Setup
+    placements: Sequence[Placement]
+    responses: ComplexArray
+    live: BoolArray
+    dips: BoolArray
+    noise: RealArray
+
+    def expected(self, manifold: Manifold) -> ComplexArray:
+        """(references, live channels)."""
+        return np.stack([manifold.response(self.setup, p)[self.live] for p in self.placements])
+
+    def log_ratios(self, manifold: Manifold) -> tuple[ComplexArray, ComplexArray]:
+        """Rough gains, and the logarithm of what they and a factor for each reference leave."""
+        ratios, dips = (
+            self.responses[:, self.live] / self.expected(manifold),
+            self.dips[:, self.live],
+        )
+        phases = np.linalg.svd(~dips * ratios / np.abs(ratios), full_matrices=False)[2][0]
+        rough = np.exp(1j * np.angle(phases))
+        turned = ratios / rough
+        left = np.log(turned / (~dips * turned / np.abs(turned)).sum(axis=1, keepdims=True))
+        for _ in range(10 if dips.any() else 1):
+            left -= left.mean(axis=1, keepdims=True)
+            left = np.where(dips, np.average(left, axis=0, weights=~dips), left)
+        return rough, left
+
+
+@dataclass(frozen=True)
+class Fit:
+    """gain, sigma_neper, sigma_rad: by live channel, against the first.
+
+    left_deg: (references, live channels), the phases that the fit does not explain.
+    """
+
+    manifold: Manifold
+    gain: ComplexArray
+    sigma_neper: RealArray
+    sigma_rad: RealArray
+    sigma_offsets_m: RealArray
+    left_deg: RealArray
+    log_evidence: float
+
+
+def _directions(placements: Sequence[Placement]) -> RealArray:
+    return np.array([2 * np.pi * placement.toward[:2] for placement in placements])
+
+
+def _offset_slopes(readings: Readings, about: Manifold) -> ComplexArray:
+    """(references, channels, 2 channels): each log response, by each element's x and y offset."""
+    elements = about.order[readings.live]
+    shares = np.pad(np.append(1, about.coupling), (0, readings.setup.elements))
+    mixing = shares[np.abs(elements[:, None] - elements)]
+    arriving = readings.expected(replace(about, coupling=about.coupling[:0]))
+    parts = mixing * arriving[:, None] / readings.expected(about)[..., None]
+    slopes = 1j * parts[..., None] * _directions(readings.placements)[:, None, None]
+    return np.asarray(slopes.reshape(*arriving.shape, -1))
+
+
+def _linearized(readings: Readings, about: Manifold) -> tuple[ComplexArray, Posterior, Manifold]:
+    """With the model taken as linear near that array: rough gains, the posterior, and its mean."""
+    step, here, count = 1e-6, readings.expected(about), len(about.coupling)
+    falling = 1 / np.arange(1, count + 1) ** 1.5  # Farther neighbours are expected to couple less.
+    nudges = step * np.eye(2 * count).view(complex) * falling
+    nudged = [readings.expected(replace(about, coupling=about.coupling + n)) for n in nudges]
+    slopes = np.stack([(response / here - 1) / step for response in nudged], axis=2)
+    directions, elements = _directions(readings.placements), about.order[readings.live]
+    offsets = about.offsets_m / readings.setup.wavelength_m
+    rough, left = readings.log_ratios(about)
+    left += slopes @ (about.coupling / falling).view(float)
+    found = infer(left + 1j * directions @ offsets[elements].T, slopes, directions, readings.noise)
+    if found.shows_coupling:
+        moving = _offset_slopes(readings, about)
+        left += moving @ offsets[elements].ravel()
+        found = refined(found, left, np.concatenate([moving, slopes], axis=2))
+    offsets[elements] = found.offsets.mean
+    coupling = falling * found.coupling.view(complex)
+    return rough, found, Manifold(about.order, offsets * readings.setup.wavelength_m, coupling)
+
+
+def _weights(readings: Readings, found: Posterior) -> RealArray:
+    """How much each reference counts in the gains.
+
+    Offsets that may be there, but are not corrected, favour the references near broadside. No
+    weight is negative, so if it was drift instead, the sum is still as good as one reference.
+    """
+    from scipy.optimize import nnls
+
+    middle = _directions([Placement(angle) for angle in SECTOR_DEG]).mean(axis=0)
+    bias = (_directions(readings.placements) - middle).T * found.offset_rms
+    costs = np.vstack([bias * (not found.shows_offsets), np.diag(np.sqrt(found.phase_scatter))])
+    rows = np.vstack([costs / np.abs(costs).max(), np.ones(costs.shape[1])])
+    weights = nnls(rows, np.eye(len(rows))[-1])[0]
+    return np.asarray(weights / weights.sum())
+
+
+def fit_manifold(readings: Readings, order: IntArray) -> Fit:
+    """The intervals include what is left uncorrected because the references do not settle it."""
+    setup, elements = readings.setup, order[readings.live]
+    none = np.zeros(min(NEIGHBOURS, setup.elements - 1), dtype=complex)
+    manifold = Manifold(order, np.zeros((setup.elements, 2)), none)
+    for _ in range(MAX_ROUNDS):
+        before = readings.expected(manifold)
+        rough, found, manifold = _linearized(readings, manifold)
+        moved = np.abs(readings.expected(manifold) / before - 1).max()
+        if moved < np.sqrt(found.phase_scatter.min()) / 2:
+            break
+    # Coupling beyond the last neighbour of the model may be about as strong as that one's.
+    beyond = abs(manifold.coupling[-1]) * (setup.elements > NEIGHBOURS + 1)
+    spread_deg = np.ptp([place.off_broadside_deg for place in readings.placements])
+    if found.shows_coupling and spread_deg < MIN_COUPLED_SPREAD_DEG:
+        # Within a narrow sector, coupling and offsets can stand in for each other.
+        found = replace(found, shows_coupling=False, shows_offsets=False)
+    offsets_m = manifold.offsets_m * found.shows_offsets
+    manifold = Manifold(order, offsets_m, manifold.coupling * found.shows_coupling)
+    gain, left = readings.log_ratios(manifold)
+    gain = gain * np.exp(_weights(readings, found) @ left)
+    gain = np.append(1, gain[1:] / gain[0])
+    used, relative = np.log(gain / rough * rough[0]), np.arange(len(gain)) > 0
+    sigma_offsets = np.full((setup.elements, 2), found.offset_rms)
+    sigma_offsets[elements] = found.offsets.rms_error(offsets_m[elements] / setup.wavelength_m)
+    return Fit(
+        manifold=manifold,
+        gain=gain,
+        sigma_neper=relative * np.hypot(found.log_amplitude.rms_error(used.real), beyond),
+        sigma_rad=relative * np.hypot(found.phase.rms_error(used.imag), beyond),
+        sigma_offsets_m=setup.wavelength_m * sigma_offsets,
+        left_deg=np.degrees((left - left.mean(axis=0)).imag),
+        log_evidence=found.log_evidence,
+    )

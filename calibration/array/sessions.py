@@ -1,0 +1,40 @@
+"""References that were recorded in different sessions, each with channel phases of its own."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from calibration.channels import diagnosis
+from calibration.errors import CalibrationError
+from calibration.model import Calibration
+
+
+def carried_over(reading: Calibration, own: Calibration, other: Calibration) -> Calibration:
+    """One reference's gains, as the channels would have delivered them in another session.
+
+    own, other: the calibrations of the session in which it was recorded, and of that other one.
+    """
+    gain = reading.gain * own.correction * other.gain
+    if reading.reference_kind == "tone":
+        # A tone's gains hold at its own frequency, and so they include the delays and the ripple.
+        frequency = np.array([reading.band.mean()])
+        gain *= (own.equalizer(frequency) / other.equalizer(frequency))[:, 0]
+    live = gain != 0
+    if live.sum() < 2:
+        raise CalibrationError(
+            "The attached calibrations have fewer than 2 live channels in common. Check the cables."
+        )
+    kept = zip(reading.status, live == reading.live, strict=True)
+    status = diagnosis.with_weakness(tuple(s if same else "dead" for s, same in kept), gain)
+    sigma = {
+        name: np.sqrt(sum(part.uncertainty[name] ** 2 for part in (reading, own, other)))
+        for name in ("gain_db", "phase_deg")
+    }
+    general = diagnosis.general_warnings(reading.warnings, reading.status)
+    return replace(
+        reading,
+        gain=gain / gain[live.argmax()],
+        status=status,
+        uncertainty={**reading.uncertainty, **sigma},
+        warnings=(*general, *diagnosis.channel_warnings(status, live)),
+    )

@@ -1,0 +1,1 @@
+"""Measuring each channel's gain, delay, IQ imbalance and noise from one reference."""

@@ -1,0 +1,199 @@
+"""From samples of one reference to a calibration."""
+
+import numpy as np
+
+from analysis.dsp.noise import noise_floor
+from analysis.numerics import BoolArray, ComplexArray, RealArray, decibels, power
+from calibration.channels import alignment, diagnosis, spectrum
+from calibration.channels.imbalance import estimate_images
+from calibration.channels.reference import Reference, find_reference, refit
+from calibration.channels.ripple import fit_ripple
+from calibration.errors import CalibrationError, NoReferenceError
+from calibration.manifold import Manifold, Placement, Setup
+from calibration.model import Calibration
+
+MIN_SAMPLES = 64
+DB_PER_NEPER = 20 / np.log(10)
+DC_SIGNIFICANCE = 9  # In power. Chance reaches it once in 8000 times.
+CONSTANT = (
+    "The reference is constant, so it cannot be told from the receivers' DC offsets. "
+    "Use a tone away from the carrier."
+)
+
+
+def _checked(samples: ComplexArray, elements: int) -> ComplexArray:
+    if samples.ndim != 2 or len(samples) != elements or samples.shape[1] < MIN_SAMPLES:
+        raise CalibrationError(
+            f"The reference has shape {samples.shape}. "
+            f"Give {elements} channels of at least {MIN_SAMPLES} samples."
+        )
+    if not np.isfinite(samples).all():
+        raise CalibrationError("The reference holds NaN or infinite samples. Record it again.")
+    if np.count_nonzero(samples.any(axis=1)) < 2:
+        raise CalibrationError("The reference is all zeros. Check that the radio was streaming.")
+    return samples.astype(complex)
+
+
+def _centred(samples: ComplexArray) -> ComplexArray:
+    return np.asarray(samples - samples.mean(axis=1, keepdims=True))
+
+
+def _quiet_noise(quiet: ComplexArray) -> RealArray | None:
+    """Each channel's noise power, unless the channels share a signal and so were not quiet."""
+    centred = _centred(quiet.astype(complex))
+    noise: RealArray = power(centred).mean(axis=1)
+    if noise.all() and noise_floor(centred / np.sqrt(noise)[:, None]).power > 0.9:
+        return noise
+    return None
+
+
+def _locate(
+    raw: ComplexArray, guess: RealArray, may_be_constant: bool
+) -> tuple[ComplexArray, BoolArray, Reference, bool]:
+    """The samples upright, which channels were mirrored, the reference, and if it is constant."""
+    centred = _centred(raw)
+    if centred.any(axis=1).all():
+        mirrored = alignment.mirrored_channels(centred)
+        upright = np.where(mirrored[:, None], centred.conj(), centred)
+        found = find_reference(upright, guess)
+        if found.heard.sum() >= 2:
+            return upright, mirrored, found, False
+    if may_be_constant:
+        found = find_reference(raw, guess)
+        if found.heard.sum() >= 2 and np.median(power(found.response)) > np.median(power(centred)):
+            return raw, np.zeros(len(raw), dtype=bool), found, True
+    raise NoReferenceError(
+        "No reference signal was found: the channels have nothing in common. "
+        "Check that the source is on, and tuned inside the band."
+    )
+
+
+def _dc_offsets(
+    raw: ComplexArray, mirrored: BoolArray, found: Reference
+) -> tuple[ComplexArray, RealArray]:
+    """With their standard deviations. The window keeps a tone from leaking in."""
+    window = np.hanning(raw.shape[1])
+    offsets = raw @ window / window.sum()
+    upright, share = np.where(mirrored, offsets.conj(), offsets), 1.5 / len(window)
+    # An offset along the reference's own response may be the reference. Subtracted from later
+    # samples, it would be an interferer from that direction.
+    along = found.weights @ upright
+    across = upright - found.response * along
+    if found.is_tone:
+        kept, density = float(not found.band[0]), found.everywhere.noise_power
+    else:
+        near = found.spectra[:, np.abs(found.frequencies) <= 0.02]
+        chance, density = share * power(found.weights @ near).mean(), power(near).mean(axis=1)
+        # Unless it stands out, keep what the offsets in the other directions make likely.
+        likely = power(across).sum() / (len(raw) - 1) * power(found.weights).sum()
+        kept = 1.0 if power(along) > DC_SIGNIFICANCE * chance else likely / (likely + chance)
+    upright = across + kept * found.response * along
+    return np.where(mirrored, upright.conj(), upright), np.sqrt(share * density)
+
+
+def _images(
+    upright: ComplexArray, found: Reference, independent: float
+) -> tuple[ComplexArray, RealArray]:
+    if found.is_tone and (found.band & found.band[-np.arange(len(found.band))]).any():
+        unknown = np.full(len(upright), np.nan)  # The tone lies on its own image.
+        return unknown.astype(complex), unknown
+    snr = power(found.response) / found.everywhere.noise_power
+    return estimate_images(upright, found.response, snr, 2 / independent)
+
+
+def measure(
+    samples: ComplexArray,
+    setup: Setup,
+    placement: Placement,
+    quiet: ComplexArray | None = None,
+    *,
+    circular: bool = False,
+) -> Calibration:
+    """Calibrate from raw (elements, L) samples of one source: a tone, a sequence or noise.
+
+    quiet: raw samples with the reference off. They give the DC offsets, and the noise power if
+        nothing else was on the air.
+    circular: the reference is known to have E[s^2] = 0, which sharpens the IQ imbalance.
+    """
+    return measure_with_rival(samples, setup, placement, quiet, circular=circular)[0]
+
+
+def measure_with_rival(
+    samples: ComplexArray,
+    setup: Setup,
+    placement: Placement,
+    quiet: ComplexArray | None = None,
+    *,
+    circular: bool = False,
+) -> tuple[Calibration, diagnosis.Rival | None]:
+    """As `measure`, and also returns the second signal that it warns of, if there is one."""
+    warnings = placement.check_seen_by(setup)
+    samples = _checked(samples, setup.elements)
+    varying = _centred(samples).any(axis=1) & (np.ptp(samples.real, axis=1) > 0)
+    used = np.asarray(varying if varying.sum() >= 2 else samples.any(axis=1))
+    raw, noise = samples[used], None if quiet is None else _quiet_noise(quiet[used])
+    guess = np.ones(len(raw)) if noise is None else noise
+    upright, mirrored, found, constant = _locate(raw, guess, quiet is None)
+
+    kind, independent = ("tone", np.inf) if found.is_tone else spectrum.wideband_kind(found.source)
+    images, image_sigma = _images(
+        upright, found, np.inf if circular else independent * found.band.mean()
+    )
+    if np.nan_to_num(images).any():
+        found = find_reference(upright - images[:, None] * upright.conj(), guess)
+    status, usable = diagnosis.statuses(found, diagnosis.clipping(raw), mirrored)
+    if usable.sum() < 2:
+        raise CalibrationError("Only one channel hears the reference. Check the cables.")
+    rival = diagnosis.find_rival(found, usable)
+    warnings += [CONSTANT] * constant + ([rival.warning] if rival else [])
+    ripple = fit_ripple(found)
+    found = refit(found.spectra / ripple.at(found.frequencies), found.band, found.delays, guess)
+
+    offsets, offset_sigma = _dc_offsets(raw, mirrored, found)
+    if quiet is not None:
+        offsets = quiet[used].mean(axis=1, dtype=complex)
+        offset_sigma = np.sqrt(power(_centred(quiet[used])).mean(axis=1) / quiet.shape[1])
+
+    def spread(values: ComplexArray, missing: complex = np.nan) -> ComplexArray:
+        """To one row for every channel, with `missing` in those that are left out."""
+        full = np.full((setup.elements, *values.shape[1:]), missing, dtype=values.dtype)
+        full[np.flatnonzero(used)[usable]] = values[usable]
+        return full
+
+    ideal = Manifold.ideal(setup.elements)
+    gain = spread(found.response, 0) / ideal.response(setup, placement)
+    delays = spread(found.delays) - ideal.travel_samples(setup, placement)
+    first, states = int(np.flatnonzero(gain)[0]), iter(status)
+    all_status = tuple(next(states) if is_used else "dead" for is_used in used)
+    all_status = diagnosis.with_weakness(all_status, gain)
+    variances = {name: spread(values) for name, values in found.variances().items()}
+    sigma = {n: np.sqrt(v + v[first]) * (np.arange(len(v)) != first) for n, v in variances.items()}
+    noise_samples = raw.shape[1] if noise is None or quiet is None else quiet.shape[1]
+    made = Calibration(
+        setup=setup,
+        gain=np.where(np.arange(len(gain)) == first, 1, gain / gain[first]),
+        delay_samples=delays - delays[first],
+        ripple=spread(ripple.response, 1),
+        band=ripple.band,
+        image=spread(images),
+        dc_offset=spread(offsets, 0),
+        mirrored=spread(mirrored, False),
+        noise_power=spread(found.everywhere.noise_power if noise is None else noise, 0),
+        snr_db=spread(decibels(power(found.response) / found.everywhere.noise_power)),
+        status=all_status,
+        uncertainty={
+            "gain_db": DB_PER_NEPER * sigma["gain"],
+            "phase_deg": np.degrees(sigma["phase"]),
+            "delay_samples": sigma["delay"],
+            "ripple_db": DB_PER_NEPER * spread(ripple.sigma),
+            "image": spread(image_sigma),
+            "dc_offset": spread(offset_sigma),
+            "noise_power_db": spread(np.full(len(raw), DB_PER_NEPER / 2 / np.sqrt(noise_samples))),
+        },
+        manifold=ideal,
+        noise_source="reference" if noise is None else "quiet",
+        reference_kind=kind,
+        placements=(placement,),
+        warnings=(*warnings, *diagnosis.channel_warnings(all_status, gain != 0)),
+    )
+    return made, rival

@@ -1,0 +1,109 @@
+"""Finding the reference in the channels.
+
+Its waveform need not be known: with one source the channels are copies of each other, and the
+copies' ratios and delays are the calibration. Their best sum stands in for the waveform.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from analysis.numerics import BoolArray, ComplexArray, RealArray, power, sample_covariance
+from calibration.channels import alignment, rank_one, spectrum
+
+DETECTION_THRESHOLD = 25.0
+# The soft ends of the FFT window cost this share of the samples.
+TAPER_LOSS = 1.04
+
+
+@dataclass(frozen=True)
+class Reference:
+    """spectra: of the channels with their delays taken out. band: the bins that hold the source.
+
+    everywhere, in_band: the fit over all bins, and over the band.
+    delays: NaN for a tone.
+    """
+
+    spectra: ComplexArray
+    band: BoolArray
+    delays: RealArray
+    everywhere: rank_one.RankOne
+    in_band: rank_one.RankOne
+
+    @property
+    def is_tone(self) -> bool:
+        return bool(np.isnan(self.delays).all())
+
+    @property
+    def frequencies(self) -> RealArray:
+        return np.fft.fftfreq(len(self.band))
+
+    @property
+    def response(self) -> ComplexArray:
+        response: ComplexArray = self.in_band.response * np.sqrt(self.band.mean())
+        return response
+
+    @property
+    def weights(self) -> ComplexArray:
+        """Of the best sum, scaled to pass the source unchanged."""
+        weights: ComplexArray = self.response.conj() / self.everywhere.noise_power
+        return np.asarray(weights / max((weights @ self.response).real, np.finfo(float).tiny))
+
+    @cached_property
+    def source(self) -> ComplexArray:
+        """Its spectrum, as the best sum shows it."""
+        source: ComplexArray = self.weights @ self.spectra
+        return source
+
+    @cached_property
+    def others(self) -> ComplexArray:
+        """For each channel, the spectrum of the best sum of the rest."""
+        return np.asarray(self.source - self.weights[:, None] * self.spectra)
+
+    @cached_property
+    def heard(self) -> BoolArray:
+        """Which channels are correlated with the rest, beyond what noise would give."""
+        own, rest = self.spectra[:, self.band], self.others[:, self.band]
+        cross = power((own * rest.conj()).sum(axis=1))
+        chance = power(self.spectra).mean(axis=1) * power(rest).sum(axis=1)
+        heard: BoolArray = cross > DETECTION_THRESHOLD * chance
+        return heard
+
+    def variances(self) -> dict[str, RealArray]:
+        """Of each channel alone: log gain (nepers), phase at the carrier (radians), delay."""
+        snr = np.maximum(self.in_band.snr, 1e-12)
+        basic = TAPER_LOSS * (1 + 1 / snr.sum()) / (2 * self.band.sum() * snr)
+        if self.is_tone:
+            return {"gain": basic, "phase": basic, "delay": basic * np.nan}
+        frequencies, shares = self.frequencies[self.band], power(self.source[self.band])
+        centre = np.average(frequencies, weights=shares)
+        spread = np.average((frequencies - centre) ** 2, weights=shares)
+        return {
+            "gain": basic,
+            "phase": basic * (1 + centre**2 / spread),
+            "delay": basic / (4 * np.pi**2 * spread),
+        }
+
+
+def find_reference(samples: ComplexArray, noise_guess: RealArray) -> Reference:
+    spectra = spectrum.tapered_spectra(samples)
+    band, delays = spectrum.tone_bins(spectra), np.full(len(samples), np.nan)
+    if band is None:
+        whole = alignment.whole_delays(samples)
+        spectra = spectrum.tapered_spectra(alignment.aligned(samples, whole))
+        frequencies = np.fft.fftfreq(spectra.shape[1])
+        rough = rank_one.fit(sample_covariance(spectra), noise_guess)
+        band = spectrum.occupied_bins(spectra, rough.response, rough.noise_power)
+        band &= np.abs(frequencies) < 0.5 - spectrum.edge_smear(len(band))
+        fraction = alignment.fractional_delays(spectra[:, band], frequencies[band], noise_guess)
+        spectra, delays = alignment.advanced(spectra, frequencies, fraction), whole + fraction
+    return refit(spectra, band, delays, noise_guess)
+
+
+def refit(
+    spectra: ComplexArray, band: BoolArray, delays: RealArray, noise_guess: RealArray
+) -> Reference:
+    everywhere = rank_one.fit(sample_covariance(spectra), noise_guess)
+    in_band, _ = rank_one.principal(sample_covariance(spectra[:, band]), everywhere.noise_power)
+    return Reference(spectra, band, delays, everywhere, in_band)

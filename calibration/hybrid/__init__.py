@@ -1,0 +1,1 @@
+"""Calibrating the elements and the receive chains of a hybrid array."""

@@ -1,0 +1,212 @@
+"""Calibrating every element of a hybrid array through its few chains.
+
+Two readings share no phase reference, but the chains of one reading do. So one chain holds still
+while the others step through Hadamard patterns, and then they change places. Every element stays
+at full gain, as in probing, and no reading rests on an element being truly off.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from analysis.hybrid.stage import GainLaw, Layout
+from analysis.numerics import BoolArray, ComplexArray, RealArray, decibels, power, sample_covariance
+from calibration.channels import diagnosis
+from calibration.channels.measure import DB_PER_NEPER, measure
+from calibration.errors import CalibrationError
+from calibration.hybrid.chains import rearranged
+from calibration.manifold import Manifold, Placement, Setup
+from calibration.model import Analog, Calibration
+from calibration.tracking import equalized_middle
+
+LAW_LEVELS = (0.25, 0.5, 0.75)
+MAX_DISAGREEMENT = 0.1  # Of one element's amplitude.
+
+#: Loads weights, and returns them as they were set, with (chains, L) samples of the reference.
+Listen: TypeAlias = Callable[[ComplexArray], tuple[ComplexArray, ComplexArray]]
+
+
+class _Patterns:
+    """readings: by the pattern that each chain had. None is taken twice."""
+
+    def __init__(self, listen: Listen, layout: Layout) -> None:
+        from scipy.linalg import hadamard
+
+        self._listen, self._layout = listen, layout
+        self._signs = hadamard(1 << int(layout.places.max()).bit_length()).astype(complex)
+        self.count = len(self._signs)
+        self.readings: dict[tuple[int, ...], tuple[ComplexArray, ComplexArray]] = {}
+
+    def weights(self, choice: tuple[int, ...]) -> ComplexArray:
+        layout = self._layout
+        return np.asarray(self._signs[np.array(choice)[list(layout.chain_of)], layout.places])
+
+    def read(self, choice: tuple[int, ...]) -> ComplexArray:
+        if choice not in self.readings:
+            self.readings[choice] = self._listen(self.weights(choice))
+        return self.readings[choice][1]
+
+
+@dataclass(frozen=True)
+class _Ratios:
+    """One row for each chain of each reading, against the strongest chain of that reading.
+
+    factors: (rows, elements), what the elements were multiplied by.
+    left: the power that the strongest chain does not explain.
+    """
+
+    factors: ComplexArray
+    chain: RealArray
+    anchor: RealArray
+    cross: ComplexArray
+    anchor_power: RealArray
+    left: RealArray
+
+
+def _ratios(patterns: _Patterns, chains: Calibration) -> _Ratios:
+    rows = []
+    for weights, samples in patterns.readings.values():
+        covariance = sample_covariance(equalized_middle(chains, samples))
+        powers = np.diagonal(covariance).real
+        anchor = (powers * chains.live).argmax()
+        for chain in np.setdiff1d(np.flatnonzero(chains.live), anchor):
+            cross = covariance[chain, anchor]
+            left = powers[chain] - power(cross) / powers[anchor]
+            rows.append((weights.conj(), chain, anchor, cross, powers[anchor], left))
+    return _Ratios(*map(np.array, zip(*rows, strict=True)))
+
+
+def _noise(ratios: _Ratios, count: int) -> RealArray:
+    """Of each chain. One reading of two chains cannot split it, and several can."""
+    from scipy.optimize import nnls
+
+    shares = np.eye(count)[ratios.chain]
+    shares += np.eye(count)[ratios.anchor] * power(ratios.cross / ratios.anchor_power)[:, None]
+    left = np.maximum(ratios.left, 1e-12 * ratios.anchor_power)
+    noise = nnls(shares / left[:, None], np.ones(len(left)))[0]
+    return np.asarray(np.maximum(noise, 0.1 * left.min()))
+
+
+def _responses(
+    ratios: _Ratios, noise: RealArray, layout: Layout, live: BoolArray, samples: int
+) -> tuple[ComplexArray, ComplexArray, float]:
+    """Each element's at unit norm, their covariance, and the rms disagreement of the readings."""
+    signal = np.maximum(ratios.anchor_power - noise[ratios.anchor], 0.1 * ratios.anchor_power)
+    ratio, members = ratios.cross / signal, layout.members.T
+    own, anchor = (ratios.factors * members[which] for which in (ratios.chain, ratios.anchor))
+    rows = (own - ratio[:, None] * anchor)[:, live]
+    values, vectors = np.linalg.eigh(rows.conj().T @ rows)
+    responses = np.zeros(layout.elements, dtype=complex)
+    responses[live] = vectors[:, 0]
+    chance = np.mean(ratios.left / signal * power(anchor @ responses)) / samples
+    spare = len(rows) - live.sum() + 1
+    variance = max(values[0] / spare if spare > 0 else 0.0, chance)
+    covariance = np.zeros((layout.elements, layout.elements), dtype=complex)
+    others = vectors[:, 1:]
+    covariance[np.ix_(live, live)] = variance * others / values[1:].clip(1e-12) @ others.conj().T
+    return responses, covariance, float(np.sqrt(variance * live.sum()))
+
+
+def _gain_law(
+    listen: Listen,
+    layout: Layout,
+    best: tuple[ComplexArray, ComplexArray],
+    chains: Calibration,
+    pair: tuple[int, int],
+) -> tuple[GainLaw, int]:
+    """And how many settings it took. One chain is turned down, and on by 90 degrees."""
+    (held, moved), turn = pair, 1j if layout.phase_bits > 1 else 1
+    inside = layout.members[:, moved] > 0
+
+    def ratio(samples: ComplexArray) -> complex:
+        covariance = sample_covariance(equalized_middle(chains, samples))
+        return complex(covariance[moved, held] / covariance[held, held])
+
+    wanted = np.unique(np.abs(layout.quantize(np.array(LAW_LEVELS))))
+    points = {0.0: 0j, 1.0: 1 + 0j}
+    readings = [listen(best[0] * np.where(inside, level / turn, 1)) for level in wanted if level]
+    measured = np.array([ratio(samples) for _, samples in readings]) / ratio(best[1]) / turn
+    sign = -1 if measured.sum().real < 0 else 1
+    for (weights, _), response in zip(readings, sign * measured, strict=True):
+        points.setdefault(round(float(np.abs(weights[inside]).mean()), 9), response)
+    levels = np.array(sorted(points))
+    law = GainLaw(levels, np.array([points[level] for level in levels]), sign)
+    if np.abs(np.angle(sign * measured, deg=True)).max() > 45 or (
+        (np.diff(np.abs(law.responses)) <= 0).any()
+    ):
+        raise CalibrationError(
+            "The array does not follow its weights: a lower gain or a turn of 90° had no effect. "
+            "Check hybrid.subarrays, and raise hybrid.settle_s."
+        )
+    return law, len(readings)
+
+
+def _statuses(levels_db: RealArray, of_chain: tuple[str, ...]) -> tuple[str, ...]:
+    dead = levels_db < diagnosis.DEAD_BELOW_DB
+    return tuple("dead" if lost else state for lost, state in zip(dead, of_chain, strict=True))
+
+
+def measure_hybrid(
+    listen: Listen, layout: Layout, setup: Setup, placement: Placement, *, circular: bool = False
+) -> Calibration:
+    """Calibrate against one source, in at most 3 P + 2 settings for subarrays of up to P = 2^k."""
+    warnings = placement.check_seen_by(setup)
+    patterns, count = _Patterns(listen, layout), layout.chains
+    off = listen(np.zeros(layout.elements, dtype=complex))[1] if layout.gain_bits else None
+    levels = np.array([patterns.read((row,) * count).var(axis=1) for row in range(patterns.count)])
+    best = tuple(map(int, levels.argmax(axis=0)))
+    chains = measure(
+        patterns.read(best), setup.of_chains(), Placement(splitter=True), off, circular=circular
+    )
+    first, second = map(int, np.argsort(-levels.max(axis=0) * chains.live)[:2])
+    for row in range(patterns.count):
+        patterns.read(tuple(best[c] if c == first else row for c in range(count)))
+        patterns.read(tuple(row if c == first else best[c] for c in range(count)))
+    law, extra = _gain_law(listen, layout, patterns.readings[best], chains, (first, second))
+
+    chain_of, ratios = np.array(layout.chain_of), _ratios(patterns, chains)
+    noise, samples = _noise(ratios, count), patterns.read(best).shape[1]
+    responses, covariance, disagreement = _responses(
+        ratios, noise, layout, chains.live[chain_of], samples
+    )
+    floor = np.zeros(count) if off is None else np.minimum(off.var(axis=1), 0.9 * noise)
+    element_noise = ((noise - floor) / layout.members.sum(axis=0))[chain_of]
+
+    whole = rearranged(chains, chain_of, setup)
+    typical = np.median(power(responses[whole.live]))
+    status = _statuses(decibels(power(responses) / typical), whole.status)
+    live = whole.live & (np.array(status) != "dead")
+    gain = live * responses / Manifold.ideal(layout.elements).response(setup, placement)
+    base, status = int(live.argmax()), diagnosis.with_weakness(status, gain)
+    relative = np.diag(live / np.where(live, responses, 1))
+    relative = relative - relative[base]
+    sigma = np.sqrt(np.einsum("ni,ij,nj->n", relative, covariance, relative.conj()).real / 2)
+    sigma = np.where(live, sigma, np.nan)
+    sums = patterns.readings[best][0].conj() * responses @ layout.members
+    source = (levels.max(axis=0) - noise)[first] / power(sums[first])
+    warnings += diagnosis.general_warnings(chains.warnings, chains.status)
+    if disagreement > MAX_DISAGREEMENT:
+        warnings.append(
+            f"The readings disagree by {disagreement:.0%} of an element's signal, so the "
+            "calibration is poor. Switch any interferer off, and raise hybrid.settle_s."
+        )
+    return replace(
+        whole,
+        gain=gain / gain[base],
+        delay_samples=whole.delay_samples - whole.delay_samples[base],
+        noise_power=element_noise,
+        snr_db=decibels(source * power(responses) / element_noise),
+        status=status,
+        uncertainty={
+            **whole.uncertainty,
+            "gain_db": DB_PER_NEPER * sigma,
+            "phase_deg": np.degrees(sigma),
+            "noise_power_db": np.full(layout.elements, np.nan),
+        },
+        noise_source="reference",
+        placements=(placement,),
+        warnings=(*warnings, *diagnosis.channel_warnings(status, live, "Element")),
+        analog=Analog(law, floor, len(patterns.readings) + extra + (off is not None)),
+    )

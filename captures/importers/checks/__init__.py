@@ -1,0 +1,1 @@
+"""Guessing what a file holds from its content, and noticing a wrong guess."""

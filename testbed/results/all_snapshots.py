@@ -1,0 +1,32 @@
+"""What the best baseline reaches when it is given all the snapshots, and not just T of them."""
+
+from dataclasses import dataclass
+
+from analysis.estimators import REFERENCE
+from testbed.results.summary import best_baseline
+from testbed.results.tally import Tally
+
+
+@dataclass(frozen=True)
+class AllSnapshots:
+    """The best baseline on all the snapshots of one block. The throughput is in bit/s/Hz.
+
+    pooled: the same for the best of all the baselines, where they may pool a frame's blocks.
+    """
+
+    estimator: str
+    throughput: float
+    throughput_ci: tuple[float, float] | None
+    pooled: "AllSnapshots | None" = None
+
+
+def all_snapshots(tally: Tally, scenes: float) -> AllSnapshots:
+    """tally: of the baselines with all the snapshots. scenes: as for `standard_error`."""
+
+    def best(whole_frame: bool, pooled: AllSnapshots | None) -> AllSnapshots:
+        name = best_baseline(tally, whole_frame) or REFERENCE.name
+        tuned = tally.estimators[name].tuned
+        return AllSnapshots(name, tuned.result().mean, tuned.interval(scenes), pooled)
+
+    can_pool = any(one.estimator.needs_neighbours for one in tally.scored.values())
+    return best(False, best(True, None) if can_pool else None)

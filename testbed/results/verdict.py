@@ -1,0 +1,157 @@
+"""The result in a few short paragraphs, which say so when PBCE loses or only draws."""
+
+from dataclasses import dataclass
+
+from analysis.estimators import REFERENCE
+from testbed.results.all_snapshots import AllSnapshots
+from testbed.results.leads import Lead, lead_in_words, scenes_in_words, sign_of
+from testbed.results.summary import baselines, best_of
+from testbed.results.tally import EstimatorTally, Tally
+from testbed.wording import counted
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What the verdict must say about how the comparison was made.
+
+    snapshots: each estimate's T. available: how many there were, and `with_all` what they gave.
+    unit: what gives one score: a "frame", or a "window" of a recording.
+    """
+
+    snapshots: int
+    available: int
+    with_all: AllSnapshots
+    calibrated: bool = True
+    dwells: int | None = None
+    unit: str = "frame"
+
+
+def _throughput(one: EstimatorTally) -> str:
+    return f"{one.tuned.result().mean:.2f}"
+
+
+def _outcome(tally: Tally, title: str, lead: Lead) -> str:
+    if lead is None:
+        return "One frame is too little to call"
+    if not tally.scenes().enough:
+        what = "frames" if tally.scenes().still else "independent scenes"
+        return f"There are too few {what} to call"
+    return {0: "Too close to call", 1: f"{title} wins", -1: f"{title} loses"}[sign_of(lead)]
+
+
+def _lead(tally: Tally, name: str, rival: str, picked_from: tuple[int, int] = (1, 1)) -> Lead:
+    one, other = tally.estimators[name].tuned, tally.estimators[rival].tuned
+    return one.lead_over(other, picked_from, tally.scenes().independent)
+
+
+def _bracket(tally: Tally, lead: Lead) -> str:
+    if lead is None:
+        return ""
+    return f" ({lead_in_words(lead, tally.scenes().enough)}, at 95% confidence)"
+
+
+def _competitors(tally: Tally) -> dict[str, EstimatorTally]:
+    """An estimator that is told the true angles does not compete."""
+    return {name: one for name, one in tally.scored.items() if not one.estimator.needs_truth}
+
+
+def _answer(tally: Tally, pooled: bool, setting: str, caveat: str = "") -> str:
+    """On PBCE if it was run, and else on ours, against the best baseline that sees as much."""
+    fair, rivals = _competitors(tally), baselines(tally, pooled)
+    baseline = best_of(rivals) or REFERENCE.name
+    alike = {name: one for name, one in fair.items() if one.estimator.needs_neighbours == pooled}
+    users = [name for name, one in alike.items() if one.estimator.family == "user"]
+    rest = {n: one for n, one in alike.items() if one.estimator.family in ("paper", "ours")}
+    pbce = {name: one for name, one in rest.items() if one.estimator.projects}
+    best, picks = best_of(pbce or rest), len(pbce or rest)
+    others = [name for name in rest if name not in (*pbce, best)]
+
+    def compared(name: str, leading: bool = False) -> str:
+        lead = _lead(tally, name, baseline, (picks if leading else 1, len(rivals)))
+        outcome = _outcome(tally, "PBCE" if leading and pbce else name, lead)
+        note, unit, rival = (caveat, setting, "the best baseline, ") if leading else ("", "", "")
+        return (
+            f"{outcome}{note}: {name} gives {_throughput(fair[name])}{unit}, against "
+            f"{_throughput(fair[baseline])} for {rival}{baseline}{_bracket(tally, lead)}."
+        )
+
+    if best is None:
+        sentences = [
+            f"The best baseline, {baseline}, gives {_throughput(fair[baseline])}{setting}."
+        ]
+    else:
+        sentences = [compared(best, leading=True)]
+    if best is not None and baseline != REFERENCE.name and not pooled:
+        lead = _lead(tally, best, REFERENCE.name, (picks, 1))
+        sentences.append(
+            f"The baseline in the paper is {REFERENCE.name}: {best} gives "
+            f"{_throughput(fair[best])}, against its {_throughput(fair[REFERENCE.name])}"
+            f"{_bracket(tally, lead)}."
+        )
+    sentences += map(compared, [*others, *users] if pooled else users)
+    if others and not pooled:
+        listed = " and ".join(f"{name} gives {_throughput(fair[name])}" for name in others)
+        sentences.append(f"For comparison, {listed}.")
+    return " ".join(sentences)
+
+
+def _unused_snapshots(tally: Tally, conditions: Conditions) -> str:
+    """What the best baseline reaches with the snapshots that the comparison left unused."""
+    with_all, available, used = conditions.with_all, conditions.available, conditions.snapshots
+    holds = f"Each {'dwell' if conditions.dwells else 'block'} holds"
+    if conditions.unit == "window":
+        holds = "A window of this recording has room for"
+    if available <= used:
+        return f"{holds} {counted(available, 'snapshot')}, and the estimators had them all."
+    reaches = "was not loaded, but would give" if conditions.dwells else "gives"
+    text = (
+        f"{holds} {available} snapshots, and the estimators had {used}. "
+        f"With all {available} the best baseline, {with_all.estimator}, {reaches} "
+        f"{with_all.throughput:.2f} bit/s/Hz"
+    )
+    one_block = (one for one in _competitors(tally).values() if not one.estimator.needs_neighbours)
+    if with_all.throughput > max(one.tuned.result().mean for one in one_block):
+        text += f", which is more than any estimator gets from {used} of them"
+    if (pooled := with_all.pooled) and pooled.estimator != with_all.estimator:
+        text += f". On the whole frame {pooled.estimator} then gives {pooled.throughput:.2f}"
+    return f"{text}."
+
+
+def _decoded(tally: Tally) -> str:
+    """The most bits that were decoded with PBCE, ours or the user's, against the best baseline."""
+    slots = {name: one for name, one in _competitors(tally).items() if one.goodput.slots}
+    mbps = {name: one.goodput.delivered.value / 1e6 for name, one in slots.items()}
+    if not any(mbps.values()):
+        return "No slot was decoded." if slots else ""
+    rest = [name for name, one in slots.items() if one.estimator.family != "baseline"]
+    best = max(rest, key=mbps.__getitem__, default=None)
+    rivals = baselines(tally, best is None or slots[best].estimator.needs_neighbours)
+    baseline = max(rivals, key=mbps.__getitem__)
+    text = f"The best baseline, {baseline}, decodes {mbps[baseline]:.3g} Mbit/s"
+    if baseline != REFERENCE.name:
+        text += f", and {REFERENCE.name} {mbps[REFERENCE.name]:.3g}"
+    if best is None:
+        return f"{text}."
+    own, other = slots[best].goodput.delivered, slots[baseline].goodput.delivered
+    lead = own.lead_over(other, (len(rest), len(rivals)), tally.scenes().independent)
+    lead = lead and (lead[0] / 1e6, lead[1] / 1e6)
+    return f"{text}. {best} decodes {mbps[best]:.3g}{_bracket(tally, lead)}."
+
+
+def verdict(tally: Tally, conditions: Conditions) -> tuple[str, ...]:
+    """Paragraphs on one block, as in the paper; the whole frame; and what qualifies them."""
+    has_pooled = any(one.estimator.needs_neighbours for one in tally.estimators.values())
+    setting = counted(conditions.snapshots, "snapshot") + (" of one block" if has_pooled else "")
+    if conditions.dwells:
+        setting = f"{counted(conditions.dwells, 'dwell')} of {setting}"
+    caveat = "" if conditions.calibrated else ", on an array that was not calibrated"
+    paragraphs = [_answer(tally, False, f" bit/s/Hz from {setting}", caveat)]
+    bases = {one.basis for one in _competitors(tally).values()}
+    if bases != {"measured"}:
+        caveat = "Predicted, not measured" if bases == {"predicted"} else "Partly predicted"
+        paragraphs[0] = f"{caveat}. {paragraphs[0]}"
+    if has_pooled:
+        whole = _answer(tally, True, " bit/s/Hz from the whole frame")
+        paragraphs.append(f"A real receiver can pool the blocks. {whole}")
+    paragraphs += [_decoded(tally), _unused_snapshots(tally, conditions)]
+    return tuple(filter(None, [*paragraphs, scenes_in_words(tally.scenes(), conditions.unit)]))

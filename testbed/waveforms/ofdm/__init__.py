@@ -1,0 +1,1 @@
+"""Our own OFDM frame, which is the default waveform."""
