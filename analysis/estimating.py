@@ -1,6 +1,7 @@
 """The estimators as plain functions of arrays, with their arguments checked."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +11,9 @@ from analysis.dsp.observation import Observation, check_paths, checked_snapshots
 from analysis.errors import AnalysisError
 from analysis.estimators import BUILT_IN, built_in, check_suit
 from analysis.estimators.interface import Estimate, Estimator, Slot
-from analysis.estimators.pbce.atomic_norm import check_settings
 from analysis.hybrid.dwells import Dwells
 from analysis.numerics import ComplexArray, IntArray, adjoint, power
+from analysis.options import EstimatorOptions, checked, takes
 
 ESTIMATORS = tuple(name for name, one in BUILT_IN.items() if one.on_blocks)
 
@@ -36,6 +37,12 @@ def _checked_manifold(manifold: ArrayLike, elements: int) -> ComplexArray:
     return table.reshape(elements, -1).astype(complex)
 
 
+def _checked_options(options: dict[str, Any], elements: int) -> dict[str, Any]:
+    if options.get("paths") is not None:
+        options = options | {"paths": check_paths(options["paths"], elements)}
+    return checked(options)
+
+
 def _placed(positions: ArrayLike | None, elements: int) -> tuple[PlacedArray | None, IntArray]:
     """None for a uniform line, whose elements are then given in their order along it."""
     if positions is None:
@@ -50,18 +57,16 @@ def _placed(positions: ArrayLike | None, elements: int) -> tuple[PlacedArray | N
     return (array, np.arange(elements)) if order is None else (None, order)
 
 
+@takes(EstimatorOptions)
 def estimate(
     snapshots: ArrayLike,
     estimator: str,
     *,
     noise_power: ArrayLike,
-    paths: int | None = None,
     phase_shifts: ArrayLike | None = None,
-    regularize: bool = True,
-    eta: float | None = None,
-    solver: str = "newton",
     positions: ArrayLike | None = None,
     manifold: ArrayLike | None = None,
+    **options: Any,
 ) -> Estimate:
     """Estimate the covariance of interference plus noise.
 
@@ -69,28 +74,22 @@ def estimate(
     estimator: one of `ESTIMATORS`.
     noise_power: one number, or one for each element. Infinity leaves an element out, and its
         row and column of the covariance are zero.
-    paths: the most angles to find. None estimates it from the snapshots.
     phase_shifts: the true ones, for the estimator that is told them. No other reads them.
-    regularize: False gives PBCE as the paper prints it.
-    eta: the program's weight, for data in units of the noise. None suits N and T.
-    solver: "newton" or "cvxpy".
     positions: of the elements, in wavelengths, if they are not a uniform line: (elements, 2 or 3).
         An even line in shuffled order is a uniform line, with its phase shifts counted along x
         (or y or z, if it lies nearer to that).
     manifold: the array's measured responses, (elements, directions), in any order and scale. Our
         own estimators use them in place of the positions.
+    options: `paths`, `eta`, `solver` and the rest of `analysis.options.EstimatorOptions`.
     """
     fit = estimate_slot(
         checked_snapshots(snapshots)[None],
         estimator,
         noise_power=noise_power,
-        paths=paths,
         phase_shifts=phase_shifts,
-        regularize=regularize,
-        eta=eta,
-        solver=solver,
         positions=positions,
         manifold=manifold,
+        **options,
     )
     return fit.blocks[0]
 
@@ -105,18 +104,16 @@ def _held_out_sinr(chosen: Estimator, slot: Slot) -> float:
     return float(1 / np.mean(leaks / np.einsum("bnn->b", inverses).real ** 2 + 1e-300))
 
 
+@takes(EstimatorOptions)
 def estimate_slot(
     snapshots: ArrayLike,
     estimator: str,
     *,
     noise_power: ArrayLike,
-    paths: int | None = None,
     phase_shifts: ArrayLike | None = None,
-    regularize: bool = True,
-    eta: float | None = None,
-    solver: str = "newton",
     positions: ArrayLike | None = None,
     manifold: ArrayLike | None = None,
+    **options: Any,
 ) -> SlotEstimate:
     """Estimate the covariance of each block of a frame. The pooled estimators see them all.
 
@@ -125,7 +122,6 @@ def estimate_slot(
     width on, so it is chosen by how well it nulls a snapshot of each block that is kept back.
     """
     chosen, frame = built_in(estimator), checked_snapshots(snapshots, ("blocks",))
-    check_settings(eta, solver)
     given = Observation.whiten(frame[0], noise_power)
     placed, order = _placed(positions, given.elements)
     levels, array = (
@@ -135,19 +131,9 @@ def estimate_slot(
     whitened = frame[:, order] * (1 / levels[1])[:, None]
     blocks = tuple(Observation(one, *levels, placed) for one in whitened)
     check_suit([chosen], array, hybrid=False)
-    paths = None if paths is None else check_paths(paths, given.live_elements)
+    options = _checked_options(options, given.live_elements)
     table = None if manifold is None else _checked_manifold(manifold, given.elements)[order]
-    slot = Slot(
-        array,
-        blocks,
-        None,
-        paths,
-        eta,
-        solver,
-        regularize,
-        true_phase_shifts=phase_shifts,
-        manifold=table,
-    )
+    slot = Slot(array, blocks, true_phase_shifts=phase_shifts, manifold=table, **options)
     tuning, *others = chosen.tunings(slot)
     if others and given.count > 1:
         trial = replace(slot, _shared={})
@@ -184,15 +170,15 @@ def _checked(snapshots: ArrayLike, weights: ArrayLike) -> tuple[ComplexArray, Co
     return heard, matrices
 
 
+@takes(EstimatorOptions)
 def estimate_hybrid(
     snapshots: ArrayLike,
     weights: ArrayLike,
     estimator: str,
     *,
     noise_power: float,
-    paths: int | None = None,
     phase_shifts: ArrayLike | None = None,
-    regularize: bool = True,
+    **options: Any,
 ) -> Estimate:
     """Estimate the elements' covariance, noise included, from dwells  y = W^H n.
 
@@ -206,8 +192,8 @@ def estimate_hybrid(
     check_suit([chosen], array, hybrid=True)
     if np.ndim(noise_power) or not 0 < noise_power < np.inf:
         raise AnalysisError("noise_power must be one finite number above zero.")
-    paths = None if paths is None else check_paths(paths, array.elements)
+    options = _checked_options(options, array.elements)
     dwells = Dwells.whiten(heard / np.sqrt(noise_power), matrices, adjoint(matrices) @ matrices)
-    slot = Slot(array, (), dwells, paths, regularize=regularize, true_phase_shifts=phase_shifts)
+    slot = Slot(array, (), dwells, true_phase_shifts=phase_shifts, **options)
     (fit,) = chosen.run(slot)
     return replace(fit, covariance=noise_power * (fit.covariance + np.eye(array.elements)))

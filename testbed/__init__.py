@@ -10,33 +10,36 @@ from typing import TYPE_CHECKING, Any
 from testbed.errors import InputError, RunError, TestbedError
 
 if TYPE_CHECKING:
-    from testbed.config.loading import load_config
+    from testbed.campaigns.commands import campaign, campaign_from
     from testbed.config.presets import write_preset
+    from testbed.config.reading import load_config
     from testbed.config.schema import Config
     from testbed.procedures.analyze import analyze
     from testbed.procedures.blocks import blocks
     from testbed.procedures.calibrate import calibrate, calibrate_from
-    from testbed.procedures.campaign import campaign, campaign_from
     from testbed.procedures.capture import capture
     from testbed.procedures.demo import demo
     from testbed.procedures.doctor import doctor
-    from testbed.procedures.export import export, recover
+    from testbed.procedures.export import export
     from testbed.procedures.import_recording import import_recording
     from testbed.procedures.inspect import inspect
     from testbed.procedures.online import online
+    from testbed.procedures.recover import recover
     from testbed.procedures.replay import replay
     from testbed.procedures.sweep import sweep
     from testbed.procedures.waveform import write_waveform
     from testbed.radios.emulated_board import emulate
+    from testbed.results.result import Result
 
 #: Every other public function is in the module of `procedures` that has its name.
 _MODULES = {
     "Config": "config.schema",
+    "Result": "results.result",
     "calibrate_from": "procedures.calibrate",
-    "campaign_from": "procedures.campaign",
+    "campaign": "campaigns.commands",
+    "campaign_from": "campaigns.commands",
     "emulate": "radios.emulated_board",
-    "load_config": "config.loading",
-    "recover": "procedures.export",
+    "load_config": "config.reading",
     "write_preset": "config.presets",
     "write_waveform": "procedures.waveform",
 }
@@ -44,6 +47,7 @@ _MODULES = {
 __all__ = [
     "Config",
     "InputError",
+    "Result",
     "RunError",
     "TestbedError",
     "analyze",

@@ -51,3 +51,10 @@ def as_csv(rows: Sequence[Mapping[str, object]]) -> str:
     writer.writeheader()
     writer.writerows({key: as_cell(value) for key, value in row.items()} for row in rows)
     return text.getvalue()
+
+
+def format_hz(value: float) -> str:
+    for name, size in (("GHz", 1e9), ("MHz", 1e6), ("kHz", 1e3)):
+        if abs(value) >= size:
+            return f"{value / size:.9g} {name}"
+    return f"{value:.9g} Hz"

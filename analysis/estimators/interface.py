@@ -13,6 +13,7 @@ from analysis.dsp.observation import Observation
 from analysis.errors import AnalysisError
 from analysis.hybrid.dwells import Dwells
 from analysis.numerics import ComplexArray, RealArray
+from analysis.options import SequenceOptions
 
 Result = TypeVar("Result")
 
@@ -36,27 +37,29 @@ class Estimate:
 
 
 @dataclass(frozen=True)
-class Slot:
-    """All that an estimator is given of one frame. The noise power is 1 on every element.
+class _Observed:
+    """These fields of a `Slot` come before the options in its arguments."""
+
+    array: Geometry
+    blocks: tuple[Observation, ...] = ()
+    dwells: Dwells | None = None
+
+
+@dataclass(frozen=True)
+class Slot(SequenceOptions, _Observed):
+    """A Slot is all that an estimator is given of one frame. The noise power is 1 on every element.
+
+    Each option of `analysis.options`, such as `paths` or `eta`, is an attribute too.
 
     array: the elements' places. `steering` gives its steering vectors in the snapshots' units.
     blocks: the snapshots of each block, in order of frequency; empty on a hybrid array.
     dwells: a hybrid array's probing dwells, and else None.
-    paths, eta, solver, regularize, forgetting: the analysis options of those names.
     memory: the estimator's own dictionary, kept from one frame to the next if it `remembers`.
     true_phase_shifts: given only to an estimator that `needs_truth`.
     manifold: the array's measured responses, (elements, directions), not whitened; or None.
     tuning: one of the estimator's `tunings`.
     """
 
-    array: Geometry
-    blocks: tuple[Observation, ...] = ()
-    dwells: Dwells | None = None
-    paths: int | None = None
-    eta: float | None = None
-    solver: str = "newton"
-    regularize: bool = True
-    forgetting: float = 0.0
     memory: dict[str, Any] = field(default_factory=dict)
     true_phase_shifts: ArrayLike | None = None
     manifold: ComplexArray | None = None

@@ -11,11 +11,11 @@ from calibration.tracking import Check, Checker
 from captures.layout import Frame, Record
 from testbed.acquisition.lost_samples import ADVICE, arrived_broken, follows, strongest_signal
 from testbed.acquisition.stream import Mishap, Stream
-from testbed.config.schema import SourceConfig
+from testbed.config.tables import SourceConfig
 from testbed.errors import RunError
 from testbed.events import CHECK_FAILED, NO_FRAME, SAMPLES_LOST
 from testbed.radios.base import count_clipped
-from testbed.waveforms import sent_waveform
+from testbed.waveforms.lookup import sent_waveform
 from testbed.waveforms.reference import reference_sequence
 
 MAX_MISSES = 12

@@ -13,14 +13,16 @@ from captures.layout import Frame
 from testbed.acquisition.frames import Acquisition
 from testbed.acquisition.recorder import Recorder, header_of
 from testbed.acquisition.stream import Stream
-from testbed.config.schema import ArrayConfig, Config, RadioConfig
+from testbed.config import waveforms
+from testbed.config.schema import Config
+from testbed.config.tables import ArrayConfig, RadioConfig
 from testbed.errors import InputError
 from testbed.feedback import Progress, Warnings
 from testbed.headers import table_groups
 from testbed.radios.base import RadioState
 from testbed.radios.recorded import PADDING, EndOfRecordingError, RecordedRadio
 from testbed.radios.rig import Rig
-from testbed.waveforms import sent_waveform
+from testbed.waveforms.lookup import sent_waveform
 
 #: The waveform judges its settings by this many frames.
 OPENING_FRAMES = 4
@@ -28,17 +30,18 @@ OPENING_FRAMES = 4
 
 def _as_rig(config: Config, setup: Setup) -> Config:
     """The configuration for reading a recording: keep every frame, and control no source."""
-    if config.link.waveform == "nr":
-        try:
-            config.nr.fft_size(setup.sample_rate_hz)
-        except ValueError as error:
-            raise InputError(f"Resample the recording, or correct its rate: {error}.") from error
     radio = RadioConfig(
         backend="import",
         carrier_hz=setup.carrier_hz,
         sample_rate_hz=setup.sample_rate_hz,
         inverted=config.radio.inverted,
     )
+    try:
+        waveforms.rules()[config.link.waveform].frame_samples(
+            config.model_copy(update={"radio": radio})
+        )
+    except ValueError as error:
+        raise InputError(f"Resample the recording, or correct its rate: {error}.") from error
     return config.model_copy(
         update={
             "radio": radio,

@@ -12,7 +12,7 @@ from scipy import fft, ndimage, special
 from analysis.dsp.delay import shift_frequency
 from analysis.numerics import BoolArray, ComplexArray, RealArray, power
 from testbed.acquisition.stream import Stream
-from testbed.config.schema import SourceConfig
+from testbed.config.tables import SourceConfig
 from testbed.waveforms.whitening import whitener
 
 #: Short pieces fit between frequent gaps, and long ones show a weak signal.

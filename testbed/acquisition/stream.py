@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from analysis.numerics import ComplexArray
-from testbed.config.schema import SourceConfig
+from testbed.config.tables import SourceConfig
 from testbed.errors import RunError
 from testbed.events import SETTING_CHANGED, needs_reconnection
 from testbed.radios.base import Burst, RadioFaultError

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import testbed
+from analysis.options import takes
 from testbed.cli import live
 from testbed.cli.options import (
     Against,
@@ -20,62 +21,67 @@ from testbed.cli.options import (
     worker_count,
 )
 from testbed.cli.terminal import print_json, print_table, progress_display, say
-from testbed.config.options import AnalysisOptions, takes
+from testbed.config.options import AnalysisOptions
 
 if TYPE_CHECKING:
-    from testbed.results.results import Analysis
+    from testbed.results.analysis import Analysis
 
 
 def _show_each_capture(analysis: "Analysis") -> None:
-    from testbed.report import overview, table
+    from testbed.report import overview
+    from testbed.results import tables
 
     say("The ROT and the throughputs of each capture by itself:")
-    names = table.leading(analysis)
+    names = analysis.leading()
     ranked = sorted(names, key=lambda name: analysis.estimators[name].throughput)
     rows = overview.capture_cells(analysis, names)
-    print_table(table.for_terminal(rows, [rows[0][2 + names.index(n)] for n in ranked[:-1]]))
+    print_table(tables.for_terminal(rows, [rows[0][2 + names.index(n)] for n in ranked[:-1]]))
     for line in overview.capture_names(analysis):
         say(line)
 
 
 def show(analysis: "Analysis", as_json: bool, *written: Path | None) -> None:
-    from testbed.report import overview, table
+    from testbed.report import analysis_text, overview
+    from testbed.results import tables
 
     if as_json:
         print_json(analysis.to_json())
         return
-    real = {k: one for k, one in analysis.estimators.items() if not analysis._scored[k].needs_truth}
-    lesser = table.lesser(analysis)
+    real = {k: one for k, one in analysis.estimators.items() if not analysis.scored[k].needs_truth}
+    lesser = analysis_text.lesser(analysis)
     for line in filter(None, [overview.notice(analysis)]):
         say(line, bold=True)
     for line in overview.fact_lines(overview.facts(analysis)):
         say(line)
-    say(f"{table.setting(analysis)} {overview.rot(analysis)}")
+    say(f"{analysis_text.setting(analysis)} {overview.rot(analysis)}")
     say()
     print_table(
-        table.for_terminal(table.cells(analysis, lesser), (table.TO_LS, table.TIME, table.MSE)),
+        tables.for_terminal(
+            analysis_text.cells(analysis, lesser),
+            (one.heading for one in (tables.TO_LS, tables.TIME, tables.MSE)),
+        ),
         sorted(real, key=lambda name: -real[name].throughput)[:1],
     )
     if lesser:
-        say(table.also_scored(analysis))
+        say(analysis_text.also_scored(analysis))
     say()
-    say(table.legend(analysis))
+    say(analysis_text.legend(analysis))
     say()
-    for group in table.groups(analysis, lesser):
+    for group in analysis.groups(lesser):
         for one in group.members:
             say(f"{one.name}: {one.description}")
-    if decoded := table.decoded_cells(analysis.estimators, lesser):
+    if decoded := tables.decoded(analysis, (n for n in analysis.names if n not in lesser)):
         say()
         print_table(decoded)
         say()
-        say(table.DECODED_LEGEND)
+        say(tables.DECODED_LEGEND)
     if len(analysis.captures) > 1:
         say()
         _show_each_capture(analysis)
-    elif arrivals := table.arrivals(analysis.captures[0]):
+    elif arrivals := analysis_text.arrivals(analysis.captures[0]):
         say()
         say(arrivals)
-    for paragraph in analysis._verdict_paragraphs:
+    for paragraph in analysis.verdict_paragraphs:
         say()
         say(paragraph, bold=True)
     for path in filter(None, written):

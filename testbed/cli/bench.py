@@ -9,9 +9,10 @@ from typing import Annotated
 import typer
 
 import testbed
+from analysis.units import FREQUENCY
 from testbed.cli.options import ConfigFile, Json, Out, Settings, Uri, find_config, with_settings
 from testbed.cli.terminal import print_json, print_table, progress_display, say, tell
-from testbed.config.units import FREQUENCY, format_hz
+from testbed.wording import format_hz
 
 
 def init(

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import testbed
+from analysis.options import takes
 from testbed.cli.options import (
     Against,
     CalibrationFile,
@@ -20,7 +21,7 @@ from testbed.cli.options import (
     worker_count,
 )
 from testbed.cli.terminal import print_json, print_table, progress_display, say, tell
-from testbed.config.options import AnalysisOptions, takes
+from testbed.config.options import AnalysisOptions
 
 ESTIMATORS_IN_A_TABLE = 3  # So that it fits a terminal.
 
@@ -58,7 +59,8 @@ def campaign(
     **options: Any,
 ) -> None:
     """Calibrate, capture and analyze at each point, and draw the throughput."""
-    from testbed.config.overrides import as_typed, assignments, split
+    from testbed.config.typed_values import as_typed, assignments, split
+    from testbed.report import campaign_text
 
     given = (vary, points, wait or None, config, uri, settings, frames, seed)
     if captures and any(value not in (None, []) for value in given):
@@ -88,16 +90,16 @@ def campaign(
     if as_json:
         print_json(result.to_json())
     else:
-        for line in result._rigs:
+        for line in campaign_text.rigs(result):
             say(line)
         say()
-        names = result._leaders()
+        names = result.leading()
         for start in range(0, max(len(names), 1), ESTIMATORS_IN_A_TABLE):
-            print_table(result._cells(names[start : start + ESTIMATORS_IN_A_TABLE]))
+            print_table(campaign_text.cells(result, names[start : start + ESTIMATORS_IN_A_TABLE]))
             say()
-        for line in [result._legend, *result._notes]:
+        for line in [campaign_text.legend(result), *campaign_text.notes(result)]:
             say(line)
-        if decoded := result._decoded_cells(names):
+        if decoded := campaign_text.decoded_cells(result, names):
             say()
             print_table(decoded)
         say(f"Wrote report.html, campaign.json, campaign.csv and figures/ in {out}")

@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 import testbed
+from analysis import units
 from testbed.cli.options import CalibrationFile, Force, Json, Out, Settings, find_config, quantity
 from testbed.cli.terminal import conclude, progress_display
-from testbed.config import units
 
 
 def _sample_span(text: str) -> tuple[int | None, int | None]:

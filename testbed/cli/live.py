@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import testbed
+from analysis.options import takes
 from testbed.cli.options import (
     Against,
     CalibrationFile,
@@ -21,10 +22,10 @@ from testbed.cli.options import (
     worker_count,
 )
 from testbed.cli.terminal import as_table, print_json, print_table, say, tell
-from testbed.config.options import AnalysisOptions, takes
+from testbed.config.options import AnalysisOptions
 
 if TYPE_CHECKING:
-    from testbed.results.results import LiveResult
+    from testbed.results.live import LiveResult
 
 PLAIN_INTERVAL_S = 1.0
 
@@ -33,7 +34,7 @@ PLAIN_INTERVAL_S = 1.0
 def live_view() -> Iterator[Callable[["LiveResult"], None]]:
     """A screen that is redrawn on a terminal; elsewhere a plain line each second."""
     from testbed.report import live_view as view
-    from testbed.report.table import decoded_cells
+    from testbed.results.tables import decoded
 
     if not sys.stderr.isatty():
         told_at = time.monotonic()
@@ -58,7 +59,7 @@ def live_view() -> Iterator[Callable[["LiveResult"], None]]:
             bars = [] if console.options.ascii_only else view.spectrum(result, console.width)
             lines = [*view.heading(result)[: result.emulated], *view.state(result)]
             state, spectrum = Text("\n".join(lines)), Text("\n".join(bars), "cyan")
-            tables = filter(None, (view.cells(result), decoded_cells(result.estimators)))
+            tables = filter(None, (view.cells(result), decoded(result, result.names)))
             live.update(Group(state, "", *map(as_table, tables), "", spectrum), refresh=True)
 
         yield draw
@@ -66,7 +67,7 @@ def live_view() -> Iterator[Callable[["LiveResult"], None]]:
 
 def show(result: "LiveResult", as_json: bool) -> None:
     from testbed.report import live_view as view
-    from testbed.report import table
+    from testbed.results import tables
 
     if as_json:
         print_json(result.to_json())
@@ -76,11 +77,11 @@ def show(result: "LiveResult", as_json: bool) -> None:
     print_table(view.cells(result))
     say()
     say(view.legend(result))
-    if decoded := table.decoded_cells(result.estimators):
+    if decoded := tables.decoded(result, result.names):
         say()
         print_table(decoded)
         say()
-        say(table.DECODED_LEGEND)
+        say(tables.DECODED_LEGEND)
     for line in [*view.state(result), *view.conclusions(result)]:
         say(line)
 

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer.core import TyperCommand
 
+from analysis import units
+from analysis.options import Option
 from testbed.cli.terminal import tell
-from testbed.config import units
-from testbed.config.options import Option, flag
+from testbed.config.options import flag
 from testbed.errors import InputError
 
 if TYPE_CHECKING:
@@ -88,7 +89,8 @@ def worker_count(workers: int | None) -> int:
 
 
 def with_settings(config: "Config", settings: list[str] | None) -> "Config":
-    from testbed.config.overrides import as_typed, assignments, with_keys
+    from testbed.config.overrides import with_keys
+    from testbed.config.typed_values import as_typed, assignments
 
     texts = assignments(settings or (), "--set", "radio.gain_db=20")
     return with_keys(config, {key: as_typed(key, text) for key, text in texts.items()}, "--set")
@@ -97,7 +99,7 @@ def with_settings(config: "Config", settings: list[str] | None) -> "Config":
 def find_config(
     path: Path | None, uri: str | None = None, settings: list[str] | None = None
 ) -> "Config":
-    from testbed.config.loading import DEFAULT_PATH, load_config
+    from testbed.config.reading import DEFAULT_PATH, load_config
     from testbed.config.schema import Config
 
     if path is None and not os.path.lexists(DEFAULT_PATH):

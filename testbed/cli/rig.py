@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import testbed
+from analysis import units
+from analysis.options import takes
 from testbed.cli import live
 from testbed.cli.options import (
     CalibrationFile,
@@ -23,8 +25,7 @@ from testbed.cli.options import (
     quantity,
 )
 from testbed.cli.terminal import print_json, print_table, progress_display, say
-from testbed.config import units
-from testbed.config.options import AnalysisOptions, takes
+from testbed.config.options import AnalysisOptions
 from testbed.wording import counted
 
 if TYPE_CHECKING:

@@ -6,9 +6,10 @@ from typing import Annotated, Any
 import typer
 
 import testbed
+from analysis.options import takes
 from testbed.cli.options import Json, Scheduler, Workers, as_flag, worker_count
 from testbed.cli.terminal import print_json, print_table, progress_display, say, tell
-from testbed.config.options import SweepOptions, takes
+from testbed.config.options import SweepOptions
 
 
 @takes(SweepOptions, as_flag)
@@ -20,6 +21,8 @@ def sweep(
     **options: Any,
 ) -> None:
     """Run Monte Carlo trials over ROT, T and estimators."""
+    from testbed.report import sweep_text
+
     with progress_display() as progress:
         result = testbed.sweep(
             out, workers=worker_count(workers), scheduler=scheduler, progress=progress, **options
@@ -32,12 +35,12 @@ def sweep(
     for table in result.tables():
         print_table(table)
         say()
-    for line in (result.legend, *result.leads(), *result._worth()):
+    for line in (result.legend, *result.leads(), *sweep_text.worth(result)):
         say(line)
-    for table in result._bler_tables():
+    for table in sweep_text.bler_tables(result):
         say()
         print_table(table)
-    if result._bler_tables():
+    if sweep_text.bler_tables(result):
         say()
-        say(result._bler_legend)
+        say(sweep_text.bler_legend(result))
     say(f"Wrote report.html, sweep.json, sweep.csv and figures/ in {result.folder}")

@@ -2,7 +2,7 @@
 
 from testbed.config import boards
 from testbed.config.boards import Usrp
-from testbed.config.units import format_hz
+from testbed.wording import format_hz
 
 #: A B200-series radio divides its clock by at most this power of two.
 MOST_DOUBLINGS = 8

@@ -1,19 +1,16 @@
 """What a configuration's tables must agree on. Each check raises ValueError, with the mend."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from analysis.dsp.observation import check_paths
 from captures.layout import MAX_FRAME_VALUES
-from testbed.config.fields import FRAME_MARGIN
+from testbed.config import waveforms
+from testbed.config.emulator import PLAIN_SIGNALS
 from testbed.config.hybrid import MAX_LOADED, PHASER_CHAIN_OF
-from testbed.config.nr import NrConfig
-
-if TYPE_CHECKING:
-    from testbed.config.schema import Config
+from testbed.config.rig import RigTables
 
 
-def _interferer_can_be_sent(config: "Config") -> None:
+def _interferer_can_be_sent(config: RigTables) -> None:
     interferer, reference = config.interferer, config.reference
     if interferer is None:
         return
@@ -45,7 +42,7 @@ def _interferer_can_be_sent(config: "Config") -> None:
         )
 
 
-def _rig_is_whole(config: "Config") -> None:
+def _rig_is_whole(config: RigTables) -> None:
     layout = config.layout
     if not len(config.channels) == len(set(config.channels)) == config.chains:
         raise ValueError(
@@ -71,7 +68,7 @@ def _rig_is_whole(config: "Config") -> None:
     config.emulator.check_channels(config.array.elements, config.chains)
 
 
-def _bearings_are_seen(config: "Config") -> None:
+def _bearings_are_seen(config: RigTables) -> None:
     emulator = config.emulator
     bearings: dict[str, Sequence[float | None]] = {
         "reference.angle_deg": [config.reference.angle_deg],
@@ -95,49 +92,35 @@ def _bearings_are_seen(config: "Config") -> None:
         )
 
 
-def _waveform_suits_the_rig(config: "Config") -> None:
-    signal = config.emulator.scene.signal
-    if config.link.waveform == "ofdm":
-        if "waveform" not in config.link.model_fields_set and config.nr != NrConfig():
-            raise ValueError('[nr] is used only with link.waveform = "nr"; add that key')
-        if signal == "pusch":
-            raise ValueError('emulator.scene.signal = "pusch" needs link.waveform = "nr"')
-        return
-    if config.hybrid is not None:
-        raise ValueError(
-            'link.waveform = "nr" is not supported on a hybrid array; use "ofdm", or remove '
-            "the [hybrid] table"
-        )
-    if signal == "qam":
-        raise ValueError('beside an NR user, emulator.scene.signal = "qam" is called "pusch"')
-    slot = 16 * config.nr.fft_size(config.radio.sample_rate_hz)  # With prefixes and margins.
-    if config.chains * max(slot, config.reference.samples) > MAX_FRAME_VALUES:
-        raise ValueError(
-            f"a slot or the reference would pass {MAX_FRAME_VALUES} samples over all "
-            "elements; lower radio.sample_rate_hz or reference.samples"
-        )
-
-
-def _tables_agree(config: "Config") -> None:
-    link, elements = config.link, config.array.elements
-    if config.analysis.paths is not None:
-        check_paths(config.analysis.paths, elements)
-    if link.waveform == "nr":  # The receiver counts a slot's snapshots, and refuses more.
-        return
-    available = link.snapshots * (link.blocks if config.hybrid else 1)
-    if config.analysis.snapshots > available:
-        raise ValueError(
-            f"analysis.snapshots is {config.analysis.snapshots}, but a "
-            f"{'dwell' if config.hybrid else 'block'}'s pilots give {available}; lower it, or "
-            "raise link.pilot_symbols"
-        )
-    frame = link.symbols * (link.fft_size + link.cyclic_prefix) + 2 * FRAME_MARGIN
-    frame *= config.hybrid.dwells + MAX_LOADED if config.hybrid else 1
-    if config.chains * max(frame, config.reference.samples) > MAX_FRAME_VALUES:
+def _waveform_suits_the_rig(config: RigTables) -> None:
+    name, signal = config.link.waveform, config.emulator.scene.signal
+    others = waveforms.rules()
+    own = others.pop(name)
+    for other, rules in others.items():
+        is_filled_in = rules.table is not None and getattr(config, other) != rules.table()
+        if is_filled_in and "waveform" not in config.link.model_fields_set:
+            raise ValueError(f'[{other}] is used only with link.waveform = "{other}"; add that key')
+        if signal == rules.neighbours_signal != own.neighbours_signal:
+            raise ValueError(
+                f'with link.waveform = "{name}", emulator.scene.signal = "{signal}" is called '
+                f'"{own.neighbours_signal}"'
+                if signal in PLAIN_SIGNALS
+                else f'emulator.scene.signal = "{signal}" needs link.waveform = "{other}"'
+            )
+    own.check(config)
+    dwells = config.hybrid.dwells + MAX_LOADED if config.hybrid else 1
+    longest = max(dwells * own.frame_samples(config), config.reference.samples)
+    if config.chains * longest > MAX_FRAME_VALUES:
+        mend = "lower radio.sample_rate_hz" if own.table else "shorten the [link] slots"
         raise ValueError(
             f"a frame or the reference would pass {MAX_FRAME_VALUES} samples over all "
-            "elements; shorten the [link] slots or reference.samples"
+            f"elements; {mend} or reference.samples"
         )
+
+
+def _paths_can_be_told_apart(config: RigTables) -> None:
+    if config.analysis.paths is not None:
+        check_paths(config.analysis.paths, config.array.elements)
 
 
 CHECKS = (
@@ -145,5 +128,5 @@ CHECKS = (
     _rig_is_whole,
     _bearings_are_seen,
     _waveform_suits_the_rig,
-    _tables_agree,
+    _paths_can_be_told_apart,
 )

@@ -6,8 +6,9 @@ from math import isclose
 from testbed.config import board_rules, boards
 from testbed.config.boards import Board, known_board
 from testbed.config.radio_presets import PRESETS
-from testbed.config.schema import Config, DeviceConfig
-from testbed.config.units import format_hz
+from testbed.config.schema import Config
+from testbed.config.tables import DeviceConfig
+from testbed.wording import format_hz
 
 ISM_BAND_HZ, ISM_CENTRE_HZ = (2.4e9, 2.4835e9), 2.45e9
 #: pyadi-iio gives this for the Phaser, and so did our first preset.

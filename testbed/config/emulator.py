@@ -1,12 +1,13 @@
 """The [emulator] tables: what an emulated radio hears, and what is wrong with its front end."""
 
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from analysis.options import Option, declared, word
 from analysis.simulation.channels import NAMES, channel_name
+from testbed.config import waveforms
 from testbed.config.fields import (
-    ANY_CASE,
     Bearing,
     Count,
     Decibels,
@@ -17,16 +18,26 @@ from testbed.config.fields import (
     Seed,
     Table,
 )
-from testbed.config.options import SweepOptions, declared
+from testbed.config.options import SweepOptions
 
-Signal = Annotated[Literal["gaussian", "qam", "tone", "bursty", "pusch"], ANY_CASE]
+#: These signals need no waveform, and a neighbouring cell sends neither of the last two.
+PLAIN_SIGNALS = ("gaussian", "qam", "tone", "bursty")
+_SIGNALS = dict.fromkeys(
+    [*PLAIN_SIGNALS, *(r.neighbours_signal for r in waveforms.rules().values())]
+)
+Signal = Annotated[str, Option(parse=word, choices=tuple(_SIGNALS))]
 Channel = Annotated[Count, Field(ge=0)]
 Channels = tuple[Channel, ...]
 AS_WORD = BeforeValidator(lambda value: str(value).strip().lower())
 _SWEEP = declared(SweepOptions)
 
+if TYPE_CHECKING:
+    _WaveformsSceneOptions = object
+else:
+    _WaveformsSceneOptions = waveforms.options("SceneOptions")
 
-class SceneConfig(Table):
+
+class SceneConfig(Table, _WaveformsSceneOptions):
     interferers: Count = Field(default=4, ge=0, le=64)
     rays: Count = Field(default=3, ge=1, le=64)
     ray_spread_deg: Degrees = Field(default=30.0, ge=0, le=360)
@@ -46,7 +57,6 @@ class SceneConfig(Table):
     users: Annotated[int, _SWEEP["users"]] = SweepOptions.users
     load: Annotated[float, _SWEEP["load"]] = SweepOptions.load
     doppler_hz: Hertz = Field(default=0.0, ge=0, le=1e5)
-    dmrs_comb: Annotated[Literal["same", "other", "mixed"], ANY_CASE] = "mixed"
 
     @field_validator("channel", mode="before")
     @classmethod
@@ -56,13 +66,16 @@ class SceneConfig(Table):
 
     @model_validator(mode="after")
     def _signal_suits_the_channel(self) -> Self:
-        if self.channel is not None and self.signal not in ("gaussian", "qam", "pusch"):
+        if self.channel is not None and self.signal in ("tone", "bursty"):
+            others = (f'"{name}"' for name in _SIGNALS if name not in ("tone", "bursty"))
             raise ValueError(
-                f'a neighbouring cell sends no {self.signal} signal; choose "gaussian" or "qam", '
-                'or "pusch" beside an NR user'
+                f"a neighbouring cell sends no {self.signal} signal; choose {' or '.join(others)}"
             )
-        if self.signal != "pusch" and self.dmrs_comb != "mixed":
-            raise ValueError('dmrs_comb has a meaning only with signal = "pusch"')
+        for waveform, options in waveforms.own_options("SceneOptions").items():
+            signal = waveforms.rules()[waveform].neighbours_signal
+            changed = [k for k in declared(options) if getattr(self, k) != getattr(options, k)]
+            if changed and self.signal != signal:
+                raise ValueError(f'{changed[0]} has a meaning only with signal = "{signal}"')
         return self
 
     @model_validator(mode="after")

@@ -19,7 +19,7 @@ from typing import Any, NoReturn
 from analysis.estimators import BUILT_IN, built_in, from_function
 from analysis.estimators.common.guard import describe_failure
 from analysis.estimators.interface import Estimator
-from testbed.config.options import listed
+from analysis.options import listed
 from testbed.errors import InputError
 
 ENTRY_POINTS = "sdr_testbed.estimators"

@@ -4,8 +4,8 @@ from typing import Annotated
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from testbed.config import units
-from testbed.config.options import word
+from analysis import units
+from analysis.options import word
 
 Hertz = Annotated[float, BeforeValidator(units.FREQUENCY.parse)]
 Metres = Annotated[float, BeforeValidator(units.LENGTH.parse)]

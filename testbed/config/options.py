@@ -1,52 +1,26 @@
-"""The options of an analysis and of a sweep, each declared once.
+"""The options of an analysis and of a sweep, beside those that estimators read.
 
 The configuration's keys, the command's flags and the Python functions' arguments all follow from
 these classes. This module imports nothing heavy, so that `testbed --help` stays quick.
 """
 
-import inspect
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal, TypeVar, get_args
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any
 
-from testbed.config import units
+from analysis import units
+from analysis.options import EstimatorOptions, Option, SequenceOptions, between, listed, word
+from testbed.config import waveforms
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 MAX_SNAPSHOTS = 1024
+#: A sweep with this waveform sends nothing, and takes each SINR from the true covariance.
+IDEAL = "ideal"
 
-
-def word(value: object) -> object:
-    return value.strip().lower() if isinstance(value, str) else value
-
-
-def listed(values: Any) -> Any:
-    """A list, from text with commas or from a single value."""
-    if isinstance(values, str):
-        return [item.strip() for item in values.split(",") if item.strip()]
-    return values if hasattr(values, "__len__") else [values]
-
-
-@dataclass(frozen=True, eq=False)
-class Option:
-    """metavar: stands for the value in the help; empty for a switch.
-
-    parse: takes the value as people type it. limits: arguments of pydantic's `Field`.
-    """
-
-    metavar: str = ""
-    help: str = ""
-    limits: Mapping[str, Any] = field(default_factory=dict)
-    parse: Callable[[object], object] = units.NUMBER.parse
-
-    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
-        from pydantic import BeforeValidator, Field
-
-        parser = BeforeValidator(lambda value: None if value is None else self.parse(value))
-        return handler.generate_schema(Annotated[source, Field(**self.limits), parser])
-
-
-def between(low: float, high: float) -> dict[str, float]:
-    return {"ge": low, "le": high}
+if TYPE_CHECKING:
+    _WaveformsAnalysisOptions = object
+    _WaveformsSweepOptions = object
+else:
+    _WaveformsAnalysisOptions = waveforms.options("AnalysisOptions")
+    _WaveformsSweepOptions = waveforms.options("SweepOptions")
 
 
 _DB, _DEG = units.DECIBELS.parse, units.DEGREES.parse
@@ -57,43 +31,28 @@ Names = Annotated[
 ]
 
 
-class AnalysisOptions:
+class AnalysisOptions(SequenceOptions, _WaveformsAnalysisOptions):
+    """These are the keys of [analysis], and the options of every command that analyzes."""
+
     estimators: Names = None
     snapshots: Annotated[int, Option("T", "Snapshots for each estimate.", _POSITIVE)] = 4
     dwells: Annotated[
         int | None, Option("N", "On a hybrid array, use only the first N dwells.", _POSITIVE)
     ] = None
-    paths: Annotated[int | None, Option("S", "Paths. Default: estimated.", _POSITIVE)] = None
-    solver: Annotated[
-        Literal["newton", "cvxpy"], Option("NAME", "newton or cvxpy.", parse=word)
-    ] = "newton"
-    regularize: Annotated[
-        bool, Option(help="Without it, PBCE is as the paper prints it.", parse=word)
-    ] = True
-    eta: Annotated[
-        float | None, Option("X", "The program's weight of sparsity.", {"gt": 0, "lt": 1})
-    ] = None
     user_angle_deg: Annotated[
         float | None, Option("DEG", "The angle of a virtual user.", between(-180, 180), _DEG)
     ] = None
     user_snr_db: Annotated[float, Option("DB", "The SNR of a virtual user.", _LEVEL, _DB)] = 10.0
-    forgetting: Annotated[
-        float, Option("X", "The weight that is kept of earlier frames.", {"ge": 0, "lt": 1})
-    ] = 0.0
     outage_target: Annotated[
         float, Option("X", "The outage that a live back-off aims at.", {"gt": 0, "lt": 1})
     ] = 0.2
     windows: Annotated[
         int, Option("N", "The most windows to cut from a recording.", between(1, 10**12))
     ] = 200
-    snapshots_from: Annotated[
-        Literal["both", "dmrs", "empty"],
-        Option("COMB", "In NR: dmrs, empty or both.", parse=word),
-    ] = "both"
 
 
-class SweepOptions:
-    """The defaults are the standard scene."""
+class SweepOptions(EstimatorOptions, _WaveformsSweepOptions):
+    """These are the options of a sweep. Their defaults are the standard scene."""
 
     rot_db: Annotated[
         tuple[Annotated[float, Option(limits=between(-60, 80), parse=_DB)], ...],
@@ -107,7 +66,7 @@ class SweepOptions:
     against: Annotated[
         str | None, Option("NAME", "Give each estimator's paired lead over this one.", parse=str)
     ] = None
-    trials: Annotated[int, Option("N", "Trials for each cell.", between(2, 10**6))] = 200
+    trials: Annotated[int, Option("N", "Trials for each ROT and T.", between(2, 10**6))] = 200
     seed: Annotated[int, Option("S", "It fixes every trial.", between(0, 2**53))] = 0
     elements: Annotated[int, Option("N", "The array's size.", between(2, 256))] = 32
     interferers: Annotated[int, Option("L", "Interferers, or cells.", between(1, 64))] = 4
@@ -154,16 +113,15 @@ class SweepOptions:
         str | None, Option("FILE", "Measured responses, in place of the ideal line.", parse=str)
     ] = None
     waveform: Annotated[
-        Literal["ideal", "nr"],
-        Option("NAME", "nr sends and decodes PUSCH slots; ideal uses the true SINR.", parse=word),
-    ] = "ideal"
-    mcs: Annotated[int, Option("N", "The MCS of the NR slots.", between(0, 28))] = 14
-    mcs_table: Annotated[int, Option("N", "Its table, 1 or 2.", between(1, 2))] = 1
+        str,
+        Option(
+            "NAME",
+            f"{IDEAL} uses the true SINR; {', '.join(waveforms.having('trials'))} sends frames.",
+            parse=word,
+            choices=(IDEAL, *waveforms.having("trials")),
+        ),
+    ] = IDEAL
     paper: Annotated[bool, Option(help="Make every figure of the paper.", parse=word)] = False
-
-
-def declared(options: type) -> dict[str, Option]:
-    return {name: get_args(hint)[1] for name, hint in inspect.get_annotations(options).items()}
 
 
 def flag(name: str) -> str:
@@ -183,30 +141,3 @@ def as_flags(values: Mapping[str, Any]) -> list[str]:
             text = ",".join(map(str, value)) if isinstance(value, tuple) else value
             words.append(f"{flag(name)}={text}")
     return words
-
-
-def takes(
-    options: type, annotate: Callable[[str, Option, Any], Any] = lambda *_: Any
-) -> Callable[[Function], Function]:
-    """Give a function's `**options` a signature that names each one, with None as its default.
-
-    annotate: makes an argument's annotation from its name, its declaration and its default.
-    """
-
-    def decorate(function: Function) -> Function:
-        *own, _ = inspect.signature(function).parameters.values()
-        added = [
-            inspect.Parameter(
-                name,
-                inspect.Parameter.KEYWORD_ONLY,
-                default=None,
-                annotation=annotate(name, option, getattr(options, name)),
-            )
-            for name, option in declared(options).items()
-        ]
-        vars(function)["__signature__"] = inspect.signature(function).replace(
-            parameters=[*own, *added]
-        )
-        return function
-
-    return decorate

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from captures.files import new_file
 from testbed.config.boards import BOARDS
-from testbed.config.loading import validate
 from testbed.config.radio_presets import PRESETS
 from testbed.config.schema import Config
+from testbed.config.validation import validate
 from testbed.errors import InputError
 
 DEFAULT_PRESET = "emulator"
@@ -66,7 +66,7 @@ def preset_text(preset: str) -> str:
 
 
 def load_preset(preset: str) -> Config:
-    return validate(tomllib.loads(preset_text(preset)), f"the preset {preset}")
+    return validate(Config, tomllib.loads(preset_text(preset)), f"the preset {preset}")
 
 
 def write_preset(out: str | os.PathLike[str], preset: str = DEFAULT_PRESET) -> None:

@@ -1,6 +1,7 @@
 """What a sweep is asked for, checked before any work starts."""
 
 import hashlib
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import Self
@@ -9,6 +10,7 @@ from pydantic import field_validator, model_validator
 
 from analysis.array.geometry import Geometry, UniformLine
 from analysis.array.response_table import UnplacedArray
+from analysis.options import declared
 from analysis.simulation.channels import NAMES, channel_model, channel_name
 from analysis.simulation.channels.cell import CellModel
 from analysis.simulation.channels.link import ChannelModel
@@ -17,8 +19,9 @@ from analysis.simulation.channels.rays import Rays
 from analysis.simulation.montecarlo import Experiment
 from analysis.simulation.scene import SceneModel
 from calibration.tables.reading import load_table
+from testbed.config import waveforms
 from testbed.config.fields import Table
-from testbed.config.options import SweepOptions, flag
+from testbed.config.options import IDEAL, SweepOptions, flag
 from testbed.errors import InputError
 
 CELL_BLOCKS = 24
@@ -29,7 +32,9 @@ PAPER_ROT_DB = (-10.0, -5.0, 0.0, 5.0, 10.0, 15.0, 20.0, 30.0)
 PAPER_SNAPSHOTS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16)
 
 
-class SweepSettings(SweepOptions, Table):
+class SweepSettings(Table, SweepOptions):
+    """These are the options of one sweep, checked against each other."""
+
     @model_validator(mode="after")
     def _within_limits(self) -> Self:
         if len(self.rot_db) * len(self.snapshots) > MAX_CELLS:
@@ -50,8 +55,8 @@ class SweepSettings(SweepOptions, Table):
             idle += ["delay_spread_s", "array"] if self.channel not in (None, *NAMES) else []
             scene = f"the channel {self.channel or 'rays'}; leave it out"
         meaningless = dict.fromkeys(idle, scene)
-        if self.waveform != "nr":
-            meaningless |= dict.fromkeys(["mcs", "mcs_table"], "ideal trials; add --waveform nr")
+        for name, waveform in self.idle_waveform_options.items():
+            meaningless[name] = f"{self.waveform} trials; add --waveform {waveform}"
         for name, reason in meaningless.items():
             if getattr(self, name) != getattr(SweepOptions, name):
                 raise ValueError(f"{flag(name)} has no meaning for {reason}")
@@ -62,9 +67,28 @@ class SweepSettings(SweepOptions, Table):
         return self
 
     @property
+    def idle_waveform_options(self) -> dict[str, str]:
+        """Return each option of a waveform that is not sent, with that waveform's name."""
+        return {
+            name: waveform
+            for waveform, options in waveforms.own_options("SweepOptions").items()
+            for name in declared(options)
+            if waveform != self.waveform
+        }
+
+    @property
+    def fingerprint(self) -> str:
+        """Return eight hexadecimal digits that change with any of these settings."""
+        return self.fingerprint_with(())
+
+    def fingerprint_with(self, digests: Iterable[str]) -> str:
+        """Return a fingerprint that also changes with those digests of files and of code."""
+        return hashlib.sha256((self.model_dump_json() + "".join(digests)).encode()).hexdigest()[:8]
+
+    @property
     def is_cell(self) -> bool:
         """The scene is a cell's band of blocks, and not the paper's one flat block."""
-        return self.channel is not None or (self.blocks or 1) > 1 or self.waveform == "nr"
+        return self.channel is not None or (self.blocks or 1) > 1 or self.waveform != IDEAL
 
     @property
     def block_count(self) -> int:

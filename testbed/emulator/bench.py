@@ -13,7 +13,7 @@ from testbed.emulator.cell_air import CellAir
 from testbed.emulator.flat_air import FlatAir
 from testbed.emulator.front_end import GUARD, FrontEnd
 from testbed.emulator.streams import Purpose, generator
-from testbed.waveforms import sent_waveform
+from testbed.waveforms.lookup import sent_waveform
 from testbed.waveforms.reference import TRANSMIT_LEVEL
 
 #: The most samples made at once. Drift is held over each such stretch.

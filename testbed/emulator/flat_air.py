@@ -9,7 +9,7 @@ from analysis.numerics import ComplexArray, RealArray
 from analysis.simulation.scene import Scene, SceneModel
 from testbed.config.schema import Config
 from testbed.emulator.air import Air
-from testbed.emulator.interferers import SIGNALS
+from testbed.emulator.interferers import SIGNALS, Neighbours
 from testbed.emulator.streams import Purpose, generator
 from testbed.waveforms.base import SentWaveform
 
@@ -31,8 +31,8 @@ class FlatAir(Air):
             user_bearing_deg=user.bearing_deg,
             fading=scene.fading,
         )
-        self.synchronous = scene.signal == "pusch"
-        self._signals = SIGNALS[scene.signal](scene, waveform, seed)
+        self.synchronous = scene.signal not in SIGNALS
+        self._signals = SIGNALS.get(scene.signal, Neighbours)(scene, waveform, seed)
         changing = scene.speed_deg_per_s or scene.refade or scene.appear_s
         self.step_frames = 1 if changing else scene.redraw_frames
         self._scene = lru_cache(maxsize=4)(self._draw)

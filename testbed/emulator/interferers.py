@@ -96,4 +96,5 @@ class Tone(Gaussian):
         return powers
 
 
-SIGNALS = {"gaussian": Gaussian, "qam": Qam, "bursty": Bursty, "tone": Tone, "pusch": Neighbours}
+#: Any other signal is the user's own waveform, which `Neighbours` sends.
+SIGNALS = {"gaussian": Gaussian, "qam": Qam, "bursty": Bursty, "tone": Tone}

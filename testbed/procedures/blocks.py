@@ -1,47 +1,16 @@
 """A stored capture block by block, for work of the user's own."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from analysis.numerics import ComplexArray, RealArray, decibels
+from analysis.options import takes
 from calibration import Calibration
-from captures import Capture
-from testbed.config.options import AnalysisOptions, takes
-from testbed.errors import InputError
+from testbed.config.options import AnalysisOptions
 from testbed.feedback import Warnings
 from testbed.files import PathLike, as_calibration
-from testbed.procedures.analysis_setup import set_up
-from testbed.receiver.frames import read_usable
-
-
-@dataclass(frozen=True)
-class Block:
-    """One block of a frame, or one window of a recording, after calibration.
-
-    snapshots: (elements, T), free of the user. user_channel: (elements,), as estimated.
-    noise_power: (elements,), in the snapshots' units; infinite for a dead element.
-    """
-
-    frame: int
-    block: int
-    time_s: float
-    snapshots: ComplexArray
-    user_channel: ComplexArray
-    noise_power: RealArray
-    _sinr: Callable[[ComplexArray], float] = field(repr=False)
-
-    def sinr_db(self, weights: ArrayLike) -> float:
-        """What the output weights^H y reaches on the data, measured as for our estimators."""
-        given = np.asarray(weights, dtype=complex)
-        if given.shape != self.user_channel.shape or not np.isfinite(given).all():
-            raise InputError(f"Give {len(self.user_channel)} finite weights, one for each element.")
-        return float(decibels(self._sinr(given)))
+from testbed.recordings.blocks import Block, blocks_of
+from testbed.runners.analysis_plan import plan_analysis
 
 
 @takes(AnalysisOptions)
@@ -54,20 +23,5 @@ def blocks(
 ) -> Iterator[Block]:
     """The blocks that `analyze` scores with the same arguments, one at a time."""
     known = as_calibration(calibration)
-    (setup,) = set_up([Path(capture)], known, force, options, Warnings()).captures
-    if setup.dwells:
-        raise InputError(
-            f"{capture} is from a hybrid array, which has no per-element snapshots. To work on its "
-            "dwells, give `analyze` an analysis.Estimator with on_dwells."
-        )
-    count, noise = setup.options.snapshots, setup.noise_power
-    with Capture(capture) as source:
-        for index in setup.frame_indices:
-            if isinstance(frame := read_usable(source, index), str):
-                continue
-            for part in setup.waveform.take_apart(frame, setup.track, setup.options):
-                for block, channel in enumerate(part.user_channels):
-                    seen, sinr = part.snapshots[block, :, :count], partial(part.sinr, block)
-                    yield Block(
-                        index, block, frame.time_s + part.delay_s, seen, channel, noise, sinr
-                    )
+    (setup,) = plan_analysis([Path(capture)], known, force, options, Warnings()).captures
+    yield from blocks_of(setup)

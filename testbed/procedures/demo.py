@@ -6,15 +6,15 @@ from pathlib import Path
 from analysis._jit.ahead import compile_ahead
 from analysis.estimators import BUILT_IN
 from captures.files import check_new
-from testbed.config.loading import load_config
 from testbed.config.presets import write_preset
+from testbed.config.reading import load_config
 from testbed.errors import InputError
 from testbed.feedback import Progress, no_progress
 from testbed.files import PathLike
 from testbed.procedures.analyze import analyze
 from testbed.procedures.calibrate import calibrate
 from testbed.procedures.capture import capture
-from testbed.results.results import Analysis
+from testbed.results.analysis import Analysis
 
 SEED = 1
 FRAMES = 80

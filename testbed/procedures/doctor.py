@@ -1,178 +1,13 @@
 """What is missing or wrong with a rig, each with its fix. It never transmits."""
 
-import platform
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field, replace
-from importlib import metadata
-from typing import Any
+from dataclasses import asdict
 
-import numpy as np
-
-from analysis.numerics import ComplexArray, decibels, power
-from testbed.acquisition.stream import Stream
-from testbed.config.doubts import doubts
+from testbed.acquisition.checkup import Diagnosis, check_up
+from testbed.acquisition.tone_search import check_range
 from testbed.config.schema import Config
-from testbed.config.units import format_hz
-from testbed.errors import InputError, RunError
 from testbed.feedback import Progress, no_progress
 from testbed.files import PathLike, check_outputs, write_text
-from testbed.procedures.tone_search import Tone, check_range, find_tones
-from testbed.radios.base import LOWEST_DBFS, count_clipped
-from testbed.radios.limits import gain_room_db
-from testbed.radios.plan import capture_signals, check_before_transmitting
-from testbed.radios.registry import driver_versions
-from testbed.radios.rig import Rig
 from testbed.report.doctor_report import render_doctor_report
-from testbed.version import software
-
-SAMPLES = 16384
-DEAD_BELOW_MEDIAN_DB = 20.0
-WEAK_BELOW_MEDIAN_DB = 8.0
-HIGHEST_DBFS = -10.0
-_ADVICE = {
-    "dead": ("problem", "is dead. Check its cable and antenna."),
-    "clipping": ("problem", "clips. {lower}"),
-    "weak": ("warning", "is well below the others. Check its cable and antenna."),
-    "low": ("warning", "is near the ADC's smallest step. {higher}"),
-    "high": ("warning", "is close to clipping. {lower}"),
-}
-
-
-@dataclass(frozen=True)
-class Finding:
-    """status: "ok", "warning" or "problem"."""
-
-    subject: str
-    status: str
-    text: str
-
-
-@dataclass(frozen=True)
-class ChannelLevel:
-    level_dbfs: float
-    clipped_share: float
-    status: str
-
-
-@dataclass
-class Diagnosis:
-    """radios: each one's description and settings, as read back. timings_s: of each step.
-
-    tones: those that a search found, strongest first.
-    """
-
-    findings: list[Finding] = field(default_factory=list)
-    channels: list[ChannelLevel] = field(default_factory=list)
-    radios: dict[str, Any] = field(default_factory=dict)
-    timings_s: dict[str, float] = field(default_factory=dict)
-    tones: list[Tone] = field(default_factory=list)
-
-    @property
-    def ok(self) -> bool:
-        return all(finding.status != "problem" for finding in self.findings)
-
-    def add(self, subject: str, text: str, status: str = "ok") -> None:
-        if Finding(subject, status, text) not in self.findings:
-            self.findings.append(Finding(subject, status, text))
-
-
-def _levels(samples: ComplexArray) -> list[ChannelLevel]:
-    levels = decibels(np.maximum(samples.var(axis=1), 1e-20))
-    clipped = np.array([count_clipped(row) for row in samples]) / samples.shape[1]
-    below = np.sort(levels)[len(levels) // 2] - levels
-    findings = {
-        "clipping": clipped > 1e-4,
-        "dead": (below > DEAD_BELOW_MEDIAN_DB) | (levels < -150),
-        "weak": below > WEAK_BELOW_MEDIAN_DB,
-        "low": levels < LOWEST_DBFS,
-        "high": levels > HIGHEST_DBFS,
-    }
-    statuses = np.select(list(findings.values()), list(findings), "ok")
-    return [
-        ChannelLevel(float(a), float(b), str(c))
-        for a, b, c in zip(levels, clipped, statuses, strict=True)
-    ]
-
-
-def _deaf(samples: ComplexArray) -> list[int]:
-    """Channels that have no part in a signal that the others share."""
-    centred = samples - samples.mean(axis=1, keepdims=True)
-    norms = np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-30)
-    spectra, best = np.fft.fft(centred / norms), np.zeros(len(samples))
-    for step in (1, 2, -1, -2):  # Each channel is correlated with its neighbours, at every lag.
-        if step % len(samples):
-            correlation = np.fft.ifft(spectra * np.roll(spectra, step, axis=0).conj())
-            best = np.maximum(best, power(correlation).max(axis=1))
-    deaf = (best < 25 / samples.shape[1]) & (np.median(best) > 0.1)
-    return [int(n) for n in np.flatnonzero(deaf)]
-
-
-@contextmanager
-def _timed(diagnosis: Diagnosis, step: str) -> Iterator[None]:
-    began = time.monotonic()
-    try:
-        yield
-    finally:
-        diagnosis.timings_s[step] = round(time.monotonic() - began, 4)
-
-
-def _listen(stream: Stream, diagnosis: Diagnosis) -> None:
-    rig = stream.rig
-    config, setup, diagnosis.radios["radio"] = rig.config, rig.setup, rig.read_back()
-    tuning = f"{format_hz(setup.carrier_hz)}, {format_hz(setup.sample_rate_hz)}"
-    diagnosis.add("radio", f"{setup.radio} answers: {config.chains} channels at {tuning}.")
-    if config.hybrid is not None:
-        with _timed(diagnosis, "loading weights"):
-            stream.load(np.ones(setup.elements, dtype=complex))
-        diagnosis.add("weights", f"All {setup.elements} elements are set to full gain.")
-    if config.radio.backend == "uhd":
-        diagnosis.add("clocks", f"The {config.radio.clock} reference, the time and the LOs hold.")
-    if (second := rig.states.get("second")) is not None:
-        diagnosis.radios["second"] = asdict(second)
-        sending = f"{format_hz(second.tuned_hz)}, {format_hz(second.sample_rate_hz)}"
-        diagnosis.add("second radio", f"{second.identity} answers, and would send at {sending}.")
-    for text in rig.coercions():
-        diagnosis.add("settings", text, "warning")
-    for which in ("first", "second"):  # The first also sets the buffers up.
-        with _timed(diagnosis, f"{which} burst of {SAMPLES} samples"):
-            samples = stream.insist(SAMPLES).samples
-    for kind in sorted({mishap.kind for mishap in stream.take_mishaps()}):
-        diagnosis.add("stream", f"Receiving met a fault: {kind}. Check the link.", "warning")
-    diagnosis.channels = _levels(samples)
-    for channel in _deaf(samples):
-        diagnosis.channels[channel] = replace(diagnosis.channels[channel], status="dead")
-    down_db, up_db = gain_room_db(config.radio)
-    mends = {
-        "lower": "Lower radio.gain_db." if down_db > 0 else "Put an attenuator before it.",
-        "higher": "Raise radio.gain_db." if up_db > 0 else "Put a low-noise amplifier before it.",
-    }
-    for state, (status, advice) in _ADVICE.items():
-        affected = [str(n) for n, level in enumerate(diagnosis.channels) if level.status == state]
-        if affected:
-            text = f"Channel {', '.join(affected)} {advice.format(**mends)}"
-            diagnosis.add("levels", text, status)
-    if all(channel.status == "ok" for channel in diagnosis.channels):
-        diagnosis.add("levels", "Every channel is alive, and inside the ADC's range.")
-
-
-def _search(
-    stream: Stream, diagnosis: Diagnosis, range_hz: tuple[float, float], progress: Progress
-) -> None:
-    with _timed(diagnosis, "searching for the tone"):
-        diagnosis.tones, refusal = find_tones(stream, *range_hz, progress)
-    if refusal:
-        diagnosis.add("tone", refusal, "warning")
-    if not diagnosis.tones:
-        span = " to ".join(map(format_hz, range_hz))
-        text = f"No tone was found from {span}. Check that it is on and near, or widen the range."
-        diagnosis.add("tone", text, "problem")
-    for rank, tone in enumerate(diagnosis.tones):
-        where = f"{format_hz(round(tone.frequency_hz, -3))}, {tone.level_db:.0f} dB over the noise"
-        advice = f'Set radio.carrier_hz = "{format_hz(tone.carrier_hz)}".'
-        text = f"A weaker one is at {where}." if rank else f"There is a tone at {where}. {advice}"
-        diagnosis.add("tone", text)
 
 
 def doctor(
@@ -190,34 +25,7 @@ def doctor(
     check_outputs(report)
     if find_tone_hz is not None:
         check_range(config, *find_tone_hz)
-    diagnosis = Diagnosis()
-    versions = ", ".join(f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "h5py"))
-    diagnosis.add("software", f"{software()}, Python {platform.python_version()}, {versions}.")
-    for text in doubts(config):
-        diagnosis.add("settings", text, "warning")
-    if config.source_of(config.reference) == "none":
-        text = 'reference.source is "none", so `testbed calibrate` needs --from and a capture.'
-        diagnosis.add("settings", text, "warning")
-    subject = "driver"
-    try:
-        diagnosis.add(subject, driver_versions(config.radio.backend))
-        if "second" in config.devices:
-            subject = "second driver"
-            diagnosis.add(subject, driver_versions(config.devices["second"].backend))
-        subject = "radio"
-        check_before_transmitting(config)
-        # The radios are opened as `calibrate` and `capture` open them, but send nothing.
-        if config.reference not in capture_signals(config):
-            Rig(config, (config.reference,)).close()
-        with _timed(diagnosis, "opening the radio"):
-            rig = Rig(config, capture_signals(config))
-        with rig:
-            _listen(Stream(rig), diagnosis)
-        if find_tone_hz is not None:
-            with Rig(config, ()) as rig:  # So that no transmitter's LO follows the search.
-                _search(Stream(rig), diagnosis, find_tone_hz, progress)
-    except (InputError, RunError) as error:
-        diagnosis.add(subject, str(error), "problem")
+    diagnosis = check_up(config, find_tone_hz, progress)
     if report is not None:
         write_text(report, render_doctor_report(config, {"ok": diagnosis.ok} | asdict(diagnosis)))
     return diagnosis

@@ -5,14 +5,15 @@ from pathlib import Path
 from typing import Any
 
 from analysis.estimators import REFERENCE, suited_to
+from analysis.options import takes
 from calibration import Calibration
 from testbed.acquisition.capturing import CaptureOrder, CaptureSummary, run_capture
-from testbed.config.options import AnalysisOptions, takes
+from testbed.config.options import AnalysisOptions
 from testbed.config.schema import Config
 from testbed.feedback import Warnings
 from testbed.files import PathLike, as_calibration
-from testbed.procedures.analysis_setup import choose_estimators, settle_options
 from testbed.receiver.receiver import Receiver
+from testbed.runners.analysis_plan import choose_estimators, settle_options
 from testbed.runners.listeners import ClosedLoop, Feeder
 from testbed.runners.live import LiveRun
 from testbed.runners.session import Session

@@ -4,12 +4,14 @@ from captures import Capture
 from testbed.acquisition.capturing import CaptureSummary
 from testbed.capture_calibration import stored_calibration
 from testbed.config.estimators import is_known
-from testbed.config.loading import validate
+from testbed.config.schema import Config
+from testbed.config.validation import validate
 from testbed.errors import InputError
-from testbed.feedback import Progress, no_progress
+from testbed.feedback import Progress, Warnings, no_progress
 from testbed.files import PathLike
 from testbed.procedures.capture import capture
 from testbed.procedures.online import online
+from testbed.runners.analysis_plan import stored_options
 
 
 def repeat(original: PathLike, out: PathLike, progress: Progress = no_progress) -> CaptureSummary:
@@ -20,8 +22,11 @@ def repeat(original: PathLike, out: PathLike, progress: Progress = no_progress) 
     with Capture(original) as stored:
         header, frames = stored.header, len(stored)
         dwells, known = stored[0].dwells if frames else None, stored_calibration(stored)
+        options = stored_options(stored, Warnings())
     seed = header.radio.get("details", {}).get("scene_seed")
-    config = validate(header.configuration, f"the configuration in {original}")
+    config = validate(
+        Config, {**header.configuration, "analysis": options}, f"the configuration in {original}"
+    )
     radios = {one.backend for one in (config.radio, config.second_radio) if one is not None}
     if not isinstance(seed, int) or radios != {"emulator"}:
         raise InputError(

@@ -6,8 +6,8 @@ from captures.files import new_file
 from testbed.config.schema import Config
 from testbed.errors import InputError
 from testbed.files import PathLike
-from testbed.waveforms import sent_waveform
 from testbed.waveforms.interferer import interferer_loop
+from testbed.waveforms.lookup import sent_waveform
 from testbed.waveforms.reference import reference_sequence
 
 

@@ -9,7 +9,7 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 from analysis.numerics import ComplexArray
-from testbed.config.schema import RadioConfig
+from testbed.config.tables import RadioConfig
 from testbed.errors import InputError, RunError
 
 CLIP_LEVEL = 0.995

@@ -5,7 +5,8 @@ import time
 from collections.abc import Mapping
 
 from analysis.numerics import ComplexArray
-from testbed.config.schema import Config, RadioConfig
+from testbed.config.schema import Config
+from testbed.config.tables import RadioConfig
 from testbed.emulator.bench import Bench
 from testbed.emulator.streams import Purpose, generator
 from testbed.radios.base import Burst, Radio, RadioState, Transmission, next_on_grid

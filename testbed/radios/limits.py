@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 from testbed.config import board_rules
 from testbed.config.boards import BOARDS, Board, Span, known_board
-from testbed.config.schema import DeviceConfig, RadioConfig, SourceConfig
-from testbed.config.units import format_hz
+from testbed.config.tables import DeviceConfig, RadioConfig, SourceConfig
 from testbed.errors import InputError
 from testbed.radios.base import RadioRequest
+from testbed.wording import format_hz
 
 #: The highest transmit gain of an ADI board that cannot be a USRP's lowest.
 ALMOST_FULL_DB = -0.25

@@ -1,11 +1,12 @@
 """What a configuration asks of each radio, and all that can be refused before one is opened."""
 
 from testbed.config.boards import known_board
-from testbed.config.schema import Config, RadioConfig, SourceConfig
+from testbed.config.schema import Config
+from testbed.config.tables import RadioConfig, SourceConfig
 from testbed.radios import limits
 from testbed.radios.base import RadioRequest
 from testbed.radios.usrp.models import device_arguments
-from testbed.waveforms import sent_waveform
+from testbed.waveforms.lookup import sent_waveform
 
 #: Each radio's table in the configuration, by its name as a source.
 TABLES = {"radio": "radio", "second": "second_radio"}

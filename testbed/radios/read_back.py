@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 
 from testbed.config.doubts import band_edge
 from testbed.config.schema import Config
-from testbed.config.units import format_hz
 from testbed.errors import InputError, RunError
 from testbed.radios.base import RadioRequest, RadioState
+from testbed.wording import format_hz
 
 #: Two rates are the same within this share, which is what a driver's rounding comes to.
 SAME_RATE = 1e-5

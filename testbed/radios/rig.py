@@ -12,7 +12,8 @@ from analysis.numerics import ComplexArray
 from calibration import Setup
 from captures.interrupts import deferred_interrupts
 from testbed.config.doubts import doubts
-from testbed.config.schema import Config, SourceConfig
+from testbed.config.schema import Config
+from testbed.config.tables import SourceConfig
 from testbed.events import LINK_LOST
 from testbed.radios import read_back
 from testbed.radios.base import (
@@ -24,8 +25,8 @@ from testbed.radios.base import (
 )
 from testbed.radios.plan import check_transmissions, longest_loop, requests
 from testbed.radios.registry import open_beamformer, open_hardware
-from testbed.waveforms import sent_waveform
 from testbed.waveforms.interferer import interferer_loop
+from testbed.waveforms.lookup import sent_waveform
 from testbed.waveforms.reference import reference_sequence
 
 DOUBTFUL_SPACING_WAVELENGTHS = 10

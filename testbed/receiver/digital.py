@@ -11,10 +11,11 @@ from analysis.combiner import combine, combine_with_samples, precision
 from analysis.dsp.observation import Observation
 from analysis.estimators.interface import Estimate, Slot
 from analysis.numerics import ComplexArray, RealArray, power, sample_covariance
+from analysis.options import SequenceOptions, values_of
 from analysis.performance.scenes import describe_scene
 from analysis.performance.theory import mean_square_error
-from testbed.config.schema import AnalysisConfig
-from testbed.receiver.reception import SLOT_OPTIONS, Combiners, Outcome, Reception, Truth
+from testbed.config.tables import AnalysisConfig
+from testbed.receiver.reception import Combiners, Outcome, Reception, Truth
 from testbed.waveforms.base import Blocks
 
 
@@ -38,7 +39,7 @@ class DigitalReception(Reception):
         seen = self.blocks.snapshots[:, :, : options.snapshots]
         first = Observation.whiten(seen[0], self.noise_power, placed)
         blocks = [replace(first, snapshots=one * self._whitening[:, None]) for one in seen]
-        given = options.model_dump(include=SLOT_OPTIONS)
+        given = values_of(options, SequenceOptions)
         return Slot(self.array, tuple(blocks), manifold=self.manifold, **given)
 
     def combiners(self, estimates: Sequence[Estimate]) -> Combiners:

@@ -11,16 +11,16 @@ from calibration.tracking import Track
 from captures import Capture, Frame, Header
 from captures.errors import DamagedFrameError
 from testbed.capture_calibration import array_of
-from testbed.config.schema import AnalysisConfig
+from testbed.config.tables import AnalysisConfig
 from testbed.errors import InputError
 from testbed.feedback import Warnings
 from testbed.receiver.digital import DigitalReception
 from testbed.receiver.hybrid import HybridReception
-from testbed.receiver.hybrid_setup import settle_hybrid
+from testbed.receiver.hybrid_plan import settle_hybrid
+from testbed.receiver.plan import ReceiverPlan, settle_digital
 from testbed.receiver.reception import Reception
-from testbed.receiver.setup import ReceiverSetup, settle_digital
 from testbed.receiver.truth import calibrated_truth
-from testbed.waveforms import stored_waveform
+from testbed.waveforms.lookup import stored_waveform
 
 OPENING_FRAMES = 8
 
@@ -52,7 +52,7 @@ def opening_frames(capture: Capture, most: int = OPENING_FRAMES) -> list[Frame]:
     return opening
 
 
-def set_up_receiver(
+def plan_receiver(
     path: Path,
     header: Header,
     frames: int,
@@ -60,15 +60,15 @@ def set_up_receiver(
     track: Track | None,
     options: AnalysisConfig,
     warnings: Warnings,
-) -> ReceiverSetup:
+) -> ReceiverPlan:
     """opening: the first few of the capture's `frames`."""
     waveform, noise = stored_waveform(header), np.ones(header.elements)
     array, table = array_of(header, track, warnings)
-    setup = ReceiverSetup(path, header, frames, options, waveform, track, noise, array, table)
+    setup = ReceiverPlan(path, header, frames, options, waveform, track, noise, array, table)
     return (settle_hybrid if header.chain_of else settle_digital)(setup, opening, warnings)
 
 
-def receptions(setup: ReceiverSetup, frame: Frame) -> Sequence[Reception]:
+def receptions(setup: ReceiverPlan, frame: Frame) -> Sequence[Reception]:
     """One for the frame, or one for each window of a recording."""
     if setup.stage is not None:
         return [HybridReception(setup, setup.stage, frame, frame.time_s)]

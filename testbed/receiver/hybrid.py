@@ -17,12 +17,13 @@ from analysis.hybrid.loading import Loading, behind, design
 from analysis.hybrid.stage import AnalogStage
 from analysis.hybrid.user import estimate_channel
 from analysis.numerics import ComplexArray, RealArray, adjoint, from_spectrum, power
+from analysis.options import SequenceOptions, values_of
 from analysis.performance.scenes import describe_scene
 from analysis.performance.theory import mean_square_error
 from captures import Frame
-from testbed.config.schema import AnalysisConfig
-from testbed.receiver.reception import SLOT_OPTIONS, Combiners, Outcome, Reception, Truth
-from testbed.receiver.setup import ReceiverSetup
+from testbed.config.tables import AnalysisConfig
+from testbed.receiver.plan import ReceiverPlan
+from testbed.receiver.reception import Combiners, Outcome, Reception, Truth
 from testbed.waveforms.base import Dwell, KnownSymbols
 from testbed.waveforms.recording import Recording
 
@@ -31,7 +32,7 @@ from testbed.waveforms.recording import Recording
 class HybridReception(Reception):
     """Covariances are of the interference alone. Each part is worked out when it is needed."""
 
-    setup: ReceiverSetup
+    setup: ReceiverPlan
     stage: AnalogStage
     frame: Frame
     time_s: float
@@ -80,7 +81,7 @@ class HybridReception(Reception):
     def slot(self, options: AnalysisConfig) -> Slot:
         used = self.probes[: options.dwells]
         dwells = self.whitened([dwell.snapshots[:, : options.snapshots] for dwell in used])
-        return Slot(self.setup.array, dwells=dwells, **options.model_dump(include=SLOT_OPTIONS))
+        return Slot(self.setup.array, dwells=dwells, **values_of(options, SequenceOptions))
 
     def _channel(self, parts: Sequence[KnownSymbols]) -> ComplexArray:
         if isinstance(self.setup.waveform, Recording):

@@ -14,8 +14,8 @@ from analysis.numerics import BoolArray, ComplexArray, RealArray, decibels, powe
 from calibration import Calibration
 from captures import Frame
 from testbed.receiver.hybrid import HybridReception
+from testbed.receiver.plan import ReceiverPlan
 from testbed.receiver.receiver import EstimatorScore
-from testbed.receiver.setup import ReceiverSetup
 from testbed.waveforms.base import SentWaveform, Waveform
 from testbed.waveforms.recording import Recording
 
@@ -134,7 +134,7 @@ class _RawSamples:
 class LiveEstimates:
     """Makes the `LiveEstimate` of each estimator and block of one frame."""
 
-    def __init__(self, setup: ReceiverSetup, frame: Frame, number: int) -> None:
+    def __init__(self, setup: ReceiverPlan, frame: Frame, number: int) -> None:
         self._setup, self._frame, self._number = setup, frame, number
         self._calibration: Calibration | None = None
         self._gains = np.eye(len(frame.samples), dtype=complex)  # From lined up to calibrated.

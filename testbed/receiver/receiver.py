@@ -10,7 +10,7 @@ from analysis.errors import AnalysisError
 from analysis.estimators import built_in
 from analysis.estimators.interface import Estimate, Estimator, Slot
 from analysis.numerics import ComplexArray, RealArray
-from testbed.config.schema import AnalysisConfig
+from testbed.config.tables import AnalysisConfig
 from testbed.errors import InputError
 from testbed.receiver.reception import Combiners, Outcome, Reception
 

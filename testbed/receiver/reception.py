@@ -7,10 +7,8 @@ from dataclasses import dataclass
 from analysis.estimators.interface import Estimate, Slot
 from analysis.hybrid.loading import Loading
 from analysis.numerics import ComplexArray, RealArray
-from testbed.config.schema import AnalysisConfig
+from testbed.config.tables import AnalysisConfig
 from testbed.waveforms.decoding import Decoding
-
-SLOT_OPTIONS = {"paths", "eta", "solver", "regularize", "forgetting"}
 
 
 @dataclass(frozen=True)

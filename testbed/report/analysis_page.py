@@ -1,7 +1,6 @@
 """The report of an analysis."""
 
 import json
-from collections.abc import Sequence
 from functools import partial
 from typing import Any, cast
 
@@ -9,16 +8,13 @@ import numpy as np
 
 from analysis.estimators import REFERENCE
 from analysis.numerics import power
-from testbed.feedback import Progress
 from testbed.headers import date_in_words
 from testbed.receiver.hybrid import HybridReception
-from testbed.receiver.receiver import Receiver
-from testbed.receiver.setup import ReceiverSetup
-from testbed.report import figures, html, overview, table
-from testbed.report.closeup import Example, example_of
-from testbed.report.curve import Curve, curve_of
-from testbed.results.results import Analysis, CaptureResult
-from testbed.runners.batches import Runner
+from testbed.report import analysis_text, figures, html, overview
+from testbed.results import tables
+from testbed.results.analysis import Analysis, CaptureResult
+from testbed.results.closeup import Example
+from testbed.results.curve import Curve
 from testbed.version import software
 from testbed.wording import counted
 
@@ -46,7 +42,7 @@ def _curve_caption(analysis: Analysis, curve: Curve, unit: str) -> str:
 def _overview(analysis: Analysis, curve: Curve, unit: str) -> list[html.Picture]:
     guessed = [name for name, result in analysis.estimators.items() if result.basis != "measured"]
     caveat = f" These are predicted, since their weights were not loaded: {', '.join(guessed)}."
-    caveat, few, every = caveat * bool(guessed), table.leading(analysis), list(analysis.estimators)
+    caveat, few, every = caveat * bool(guessed), analysis.leading(), list(analysis.estimators)
     return [
         html.picture(
             "Throughput by estimator",
@@ -142,7 +138,7 @@ def _hybrid(analysis: Analysis, example: Example, curve: Curve) -> dict[str, Any
             [
                 name,
                 figures.sinr_text(example, name),
-                table.basis_word(basis, analysis.emulated),
+                tables.basis_word(basis, analysis.emulated),
                 *depths,
             ]
         )
@@ -176,23 +172,20 @@ def _capture_row(capture: CaptureResult) -> tuple[str, ...]:
     )
 
 
-def render_analysis_page(
-    analysis: Analysis, setups: Sequence[ReceiverSetup], runner: Runner, progress: Progress
-) -> str:
-    receiver = Receiver(tuple(analysis._scored.values()), setups[0].options)
-    example = example_of(setups[0], receiver)
-    curve = curve_of(analysis, table.leading(analysis), setups, runner, progress)
+def render_analysis_page(analysis: Analysis, example: Example, curve: Curve) -> str:
+    """Return the whole page as HTML."""
     headings = ("capture", "made", "calibration", "noise power", "note")
     return html.render(
         "analysis",
         analysis=analysis,
-        header=setups[0].header,
+        header=example.setup.header,
         captures=[headings, *map(_capture_row, analysis.captures)],
         overview=overview,
-        groups=table.groups(analysis),
-        leading=table.leading(analysis),
+        groups=analysis.groups(),
+        leading=analysis.leading(),
         software=software(),
-        table=table,
+        tables=tables,
+        analysis_text=analysis_text,
         as_json=partial(json.dumps, indent=2, ensure_ascii=False),
         **(_hybrid if analysis.dwells else _digital)(analysis, example, curve),
     )

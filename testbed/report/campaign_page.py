@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from testbed.config.campaign import LABEL, in_words
-from testbed.report import html
-from testbed.report.campaign_result import Campaign
+from testbed.report import campaign_text, html
 from testbed.report.style import add_legend, dress, image, lines
+from testbed.results.campaign import Campaign
 from testbed.wording import value_in_words
 
 PANELS_IN_A_ROW, MOST_PANELS = 3, 12
@@ -44,7 +44,7 @@ def _draw(
     axes: Axes, campaign: Campaign, points: Sequence[Point], metric: str, key: str | None
 ) -> None:
     placed = sorted(zip(_places(axes, points, key), points, strict=True), key=lambda pair: pair[0])
-    for name in campaign._leaders():
+    for name in campaign.leading():
         rows = [
             (x, one[metric], *(one[f"{metric}_ci"] or [one[metric]] * 2))
             for x, point in placed
@@ -53,7 +53,7 @@ def _draw(
         if rows:
             x, means, low, high = np.array(rows).T
             errors = np.maximum([means - low, high - means], 0)
-            style = lines(campaign._estimators)[name]
+            style = lines(campaign.scored.values())[name]
             axes.errorbar(x, means, errors, marker="o", ms=4, capsize=3, elinewidth=0.8, **style)
     dress(axes)
 
@@ -83,7 +83,7 @@ def _figure(campaign: Campaign, points: Sequence[Point], metric: str, key: str |
 
 def _plots(campaign: Campaign) -> Iterator[tuple[str, str, Figure]]:
     """Each figure, with its file's name and its title."""
-    finished, key = campaign._finished, [*campaign.points[0]["settings"]][-1]
+    finished, key = campaign.finished, [*campaign.points[0]["settings"]][-1]
     with_rot = [point for point in finished if point["rot_db"] is not None]
     for metric, label in METRICS.items():
         if not any(metric in one for point in finished for one in point["estimators"].values()):
@@ -104,10 +104,11 @@ def campaign_files(campaign: Campaign) -> Iterator[tuple[str, bytes]]:
     for name, title, figure in _plots(campaign):
         yield f"figures/{name}.pdf", image(figure, "pdf")
         pictures.append(html.picture(title, "Whiskers are 95% intervals.", figure))
-    finished = campaign._finished
+    finished = campaign.finished
     page = html.render(
         "campaign",
         campaign=campaign,
+        campaign_text=campaign_text,
         figures=pictures,
         warnings=list(dict.fromkeys(text for point in finished for text in point["warnings"])),
         in_words=in_words,

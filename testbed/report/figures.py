@@ -11,11 +11,10 @@ from numpy.typing import ArrayLike
 
 from analysis.dsp.observation import Observation
 from analysis.numerics import RealArray, decibels, power
-from testbed.report.closeup import Example
-from testbed.report.curve import Curve
 from testbed.report.style import BOUND_LINE, add_legend, canvas, dress, lines, restyled
-from testbed.report.table import leading
-from testbed.results.results import Analysis
+from testbed.results.analysis import Analysis
+from testbed.results.closeup import Example
+from testbed.results.curve import Curve
 from testbed.results.tally import SINR_EDGES_DB, SINR_FLOOR_DB
 
 ANGLES_DEG = np.linspace(-90, 90, 1441)
@@ -26,7 +25,7 @@ THROUGHPUT_LABEL = "Throughput (bit/s/Hz)"
 def throughput_bars(analysis: Analysis) -> Figure:
     ranked = sorted(analysis.estimators.items(), key=lambda item: item[1].throughput)
     figure, axes = canvas(THROUGHPUT_LABEL, "", 1.1 + 0.27 * len(ranked))
-    styles = lines(analysis._scored.values())
+    styles = lines(analysis.scored.values())
     for name, result in ranked:
         mean = result.throughput
         low, high = result.throughput_ci or (mean, mean)
@@ -47,7 +46,7 @@ def curves(analysis: Analysis, curve: Curve) -> Figure:
         figure, axes = canvas("Probing dwells", "SINR (dB)")
     else:
         figure, axes = canvas("Snapshots T", THROUGHPUT_LABEL)
-    counts, styles = list(next(iter(curve.points.values()))), lines(analysis._scored.values())
+    counts, styles = list(next(iter(curve.points.values()))), lines(analysis.scored.values())
     for name, points in curve.points.items():
         values, low, high = np.array([(p.value, p.low, p.high) for p in points.values()]).T
         axes.plot(counts, values, marker="o", markersize=3.5, **styles[name])
@@ -62,9 +61,9 @@ def curves(analysis: Analysis, curve: Curve) -> Figure:
 
 def sinr_distributions(analysis: Analysis, names: Sequence[str]) -> Figure:
     figure, axes = canvas("SINR (dB)", "Share of blocks with a lower SINR")
-    histograms = {n: h for n, h in analysis._sinr_histograms.items() if n in (*names, "bound")}
+    histograms = {n: h for n, h in analysis.sinr_histograms.items() if n in (*names, "bound")}
     used = np.flatnonzero(np.sum(list(histograms.values()), axis=0))
-    shown, styles = slice(used[0], used[-1] + 2), lines(analysis._scored.values())
+    shown, styles = slice(used[0], used[-1] + 2), lines(analysis.scored.values())
     for name, counts in histograms.items():
         below = (np.cumsum(counts) - counts) / counts.sum()
         axes.plot(SINR_EDGES_DB[shown], below[shown], **styles.get(name, BOUND_LINE))
@@ -75,7 +74,7 @@ def leaders(analysis: Analysis) -> list[str]:
     """The best of each family that is not told the angles, and all of the user's own."""
     ranked = sorted(analysis.estimators, key=lambda name: -analysis.estimators[name].throughput)
     best: dict[object, str] = {("baseline", False): analysis.best_baseline}
-    for one in (analysis._scored[name] for name in ranked):
+    for one in (analysis.scored[name] for name in ranked):
         if not one.needs_truth:
             best.setdefault(
                 one.name if one.family == "user" else (one.family, one.needs_neighbours), one.name
@@ -111,9 +110,9 @@ def angular_spectrum(analysis: Analysis, example: Example) -> Figure:
     for block, style in _seen(example):
         axes.plot(ANGLES_DEG, decibels(block.powers_along(grid)), lw=1.1, **style)
     bottom, top = np.clip(axes.get_ylim(), -20, None)
-    finders = [name for name in leading(analysis) if analysis._scored[name].finds_angles]
+    finders = [name for name in analysis.leading() if analysis.scored[name].finds_angles]
     for row, name in enumerate(reversed(finders)):
-        found, style = found_deg(example, name), lines(analysis._scored.values())[name]
+        found, style = found_deg(example, name), lines(analysis.scored.values())[name]
         height = np.full(len(found), top + 0.05 * row * (top - bottom))
         axes.plot(found, height, marker="v", markersize=6, **restyled(style, linestyle=""))
     mark_arrivals(axes, example.setup.angles_deg(truth.phase_shifts) if truth else [], "true ray")
@@ -136,8 +135,8 @@ def beam_patterns(analysis: Analysis, example: Example, user_deg: float | None) 
     """The beam patterns of the leading estimators, in the first block."""
     over = "relative to the user's direction" if analysis.dwells else "relative to the peak"
     (figure, axes), truth = canvas(ANGLE_LABEL, f"Gain (dB {over})", 4.0), example.reception.truth
-    for name in leading(analysis):
-        gains, style = gains_db(example, name, ANGLES_DEG), lines(analysis._scored.values())[name]
+    for name in analysis.leading():
+        gains, style = gains_db(example, name, ANGLES_DEG), lines(analysis.scored.values())[name]
         gains -= gains_db(example, name, [user_deg or 0.0]) if analysis.dwells else gains.max()
         label = f"{style['label']}\n{sinr_text(example, name)} here"
         axes.plot(ANGLES_DEG, gains, **restyled(style, label=label, linewidth=1.2))

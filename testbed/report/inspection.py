@@ -1,54 +1,10 @@
-"""What an inspection of a capture found, and the same as labelled lines."""
+"""An inspection of a capture, as labelled lines."""
 
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
 
-from testbed.config.units import format_hz
-from testbed.wording import counted
-
-
-@dataclass(frozen=True)
-class Inspection:
-    """frames: committed, the damaged ones among them. damaged: the first of their numbers.
-
-    being_written: a live process has the file open.
-    gaps: places where frames or samples are missing. events: what was logged, by kind.
-    levels_dbfs: each channel's mean power.
-    channels: fewer than the elements in a hybrid array, whose frames have `dwells` probing
-        dwells, and then one at the weights of each estimator in `loaded`.
-    has_slots: each frame is a slot of the NR uplink.
-    """
-
-    path: str
-    frames: int
-    elements: int
-    complete: bool
-    being_written: bool
-    kind: str
-    created: str
-    note: str
-    duration_s: float
-    samples: int
-    carrier_hz: float
-    sample_rate_hz: float
-    spacing_m: float
-    radio: Mapping[str, Any]
-    calibration: Mapping[str, Any] | None
-    has_truth: bool
-    gaps: int
-    events: Mapping[str, int]
-    clipped_frames: int
-    damaged_frames: int
-    damaged: tuple[int, ...]
-    levels_dbfs: tuple[float, ...]
-    warnings: tuple[str, ...]
-    channels: int
-    dwells: int | None
-    loaded: tuple[str, ...]
-    array: str
-    has_slots: bool = False
+from testbed.config import waveforms
+from testbed.recordings.inspection import Inspection
+from testbed.wording import counted, format_hz
 
 
 def _counts(counts: dict[str, int]) -> str:
@@ -67,7 +23,7 @@ def _calibration(found: Inspection) -> str:
 
 def lines(found: Inspection) -> list[tuple[str, str]]:
     state = "still being written" if found.being_written else "NOT finished: its writer stopped"
-    frames = "slots of the NR uplink" if found.has_slots else "frames"
+    frames = waveforms.rules()[found.waveform or waveforms.DEFAULT].frames_in_words
     content = (
         frames if found.kind == "frames" else f"stretches of a recording, {found.samples} samples"
     )

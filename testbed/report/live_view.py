@@ -3,47 +3,37 @@
 import numpy as np
 
 from testbed.headers import EMULATED
-from testbed.report import overview, table
-from testbed.report.table import basis_legend, basis_word, short
-from testbed.results.leads import leads_over, scenes_in_words
-from testbed.results.results import LiveResult
+from testbed.report import overview
+from testbed.results import tables
+from testbed.results.leads import scenes_in_words
+from testbed.results.live import LiveResult
+from testbed.results.tables import basis_legend, short
 from testbed.wording import counted
 
 SPECTRUM_ROWS = 5
-PACE = "blocks\nper s"
+PACE = tables.Column("blocks\nper s", lambda one: f"{one.estimates_per_s:.0f}")
+LATENCY = tables.Column("latency\np99, ms", lambda one: short(one.latency_p99_ms))
+SKIPPED = tables.Column("frames\nskipped", lambda one: str(one.skipped))
 _BARS = " ▁▂▃▄▅▆▇█"
 _MARGIN = 7
 
 
 def cells(result: LiveResult) -> list[tuple[str, ...]]:
-    last = "basis" if result.dwells else "frames\nskipped"  # A hybrid array skips nothing.
-    headings: tuple[str, ...] = (*table.SHARED_HEADINGS, PACE, "latency\np99, ms", last)
-    rows = [headings] + [
-        (
-            name,
-            f"{figures.sinr_db:.1f}",
-            f"{figures.rate:.2f}",
-            f"{figures.outage:.0%}",
-            f"{figures.throughput:.2f}",
-            short(figures.ratio_to_ls),
-            f"{figures.estimates_per_s:.0f}",
-            short(figures.latency_p99_ms),
-            basis_word(figures.basis, result.emulated) if result.dwells else str(figures.skipped),
-        )
-        for name, figures in result.estimators.items()
-    ]
-    return table.for_terminal(rows, (table.RATE, table.TO_LS, PACE))
+    """Return the table of the estimators, narrow enough for a terminal."""
+    last = tables.basis_column(result.emulated) if result.dwells else SKIPPED  # It skips nothing.
+    rows = tables.by_estimator(result, result.names, [*tables.MAIN_COLUMNS, PACE, LATENCY, last])
+    return tables.for_terminal(rows, (one.heading for one in (tables.RATE, tables.TO_LS, PACE)))
 
 
 def heading(result: LiveResult) -> list[str]:
     """What is being captured or replayed."""
-    return [EMULATED] * result.emulated + overview.fact_lines(result._facts)
+    return [EMULATED] * result.emulated + overview.fact_lines(result.facts)
 
 
 def legend(result: LiveResult) -> str:
     how = "adapts from past outages" if result.causal else "is tuned on other frames, as in analyze"
     return (
-        f"{table.THROUGHPUT_LEGEND} The back-off {how}. "
+        f"{tables.THROUGHPUT_LEGEND} The back-off {how}. "
         "99% of the estimates were ready within the p99 latency."
         + " The user is virtual." * result.virtual_user
         + basis_legend(
@@ -68,10 +58,9 @@ def conclusions(result: LiveResult) -> list[str]:
     """What is said once the run has ended: the leads over a rival, and how the scene changed."""
     if result.scenes is None:
         return []
-    leads = {name: one.lead_over_rival_ci for name, one in result.estimators.items()}
     unit = "window" if result.virtual_user and not result.dwells else "frame"
     lines = (
-        leads_over(result.rival, leads, result.scenes.enough),
+        result.comparisons[0].leads_over_rival(),
         scenes_in_words(result.scenes, unit),
     )
     return list(filter(None, lines))
@@ -92,14 +81,14 @@ def plain_line(result: LiveResult) -> str:
 
 def spectrum(result: LiveResult, width: int) -> list[str]:
     """The newest frame's beam power by angle, with the angles found in it marked above."""
-    if result._spectrum is None:
+    if result.spectrum is None:
         return []
     columns = min(max(width - _MARGIN - 1, 21), 121) // 2 * 2 - 1
-    levels = np.array([part.max() for part in np.array_split(result._spectrum, columns)])
+    levels = np.array([part.max() for part in np.array_split(result.spectrum, columns)])
     top = 10 * np.ceil(max(levels.max(), 10) / 10)
     eighths = np.rint(levels / top * 8 * SPECTRUM_ROWS).astype(int)
     marks, scale = [" "] * columns, [" "] * (columns + 3)
-    for angle in result._tracked_deg:
+    for angle in result.tracked_deg:
         marks[round((angle + 90) / 180 * (columns - 1))] = "▼"
     for angle in (-90, -45, 0, 45, 90):
         label, column = f"{angle}°", round((angle + 90) / 180 * (columns - 1))

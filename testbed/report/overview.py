@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from testbed.headers import EMULATED
-from testbed.results.results import Analysis, CaptureResult
+from testbed.results.analysis import Analysis, CaptureResult
 from testbed.wording import value_in_words
 
 MOST_LISTED = 3
@@ -27,8 +27,8 @@ def notice(analysis: Analysis) -> str:
 def facts(analysis: Analysis) -> dict[str, str]:
     """The radio, the array, the carrier, the date and the calibration of all the captures."""
     merged = {}
-    for label in dict.fromkeys(label for one in analysis._facts for label in one):
-        texts = list(dict.fromkeys(one[label] for one in analysis._facts if label in one))
+    for label in dict.fromkeys(label for one in analysis.facts for label in one):
+        texts = list(dict.fromkeys(one[label] for one in analysis.facts if label in one))
         if label in ("Captured", "Imported") and len(texts) > 1:
             texts = [f"{min(texts)} to {max(texts)}"]
         more = len(texts) - MOST_LISTED

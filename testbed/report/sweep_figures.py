@@ -10,10 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from analysis.estimators import PRINTED, REFERENCE
-from testbed.report import families, html
+from testbed.report import html
 from testbed.report.style import BOUND_LINE, add_legend, dress, image, lines, restyled
-from testbed.report.sweep_result import Sweep
-from testbed.results.sweep_cell import Cell
+from testbed.results import families
+from testbed.results.sweep import Sweep
+from testbed.results.sweep_point import Cell
 
 MAX_PANELS = 4
 LABELS = {"rot_db": "ROT (dB)", "snapshots": "Snapshots T"}
@@ -108,7 +109,7 @@ def _with_legend(figure: Figure) -> Figure:
 
 def _versions(sweep: Sweep) -> dict[str, dict[str, Any]]:
     """By the panel's title, the lines that are drawn in it."""
-    styles = lines(sweep._named)
+    styles = lines(sweep.scored.values())
     printed = {name: line for name, line in styles.items() if name.endswith(PRINTED)}
     ours = {name: line for name, line in styles.items() if name not in printed}
     if not printed:
@@ -121,7 +122,7 @@ def _versions(sweep: Sweep) -> dict[str, dict[str, Any]]:
 
 def _leading(sweep: Sweep) -> list[str]:
     """The estimators that a plot leads with. The paper's figures keep all of theirs."""
-    return [one.name for one in sweep._named] if sweep.settings.paper else sweep._leading()
+    return [one.name for one in sweep.scored.values()] if sweep.settings.paper else sweep.leading()
 
 
 def _plot(sweep: Sweep, metric: str, across: str, values: Sequence[float]) -> Plot:
@@ -140,8 +141,8 @@ def _plot(sweep: Sweep, metric: str, across: str, values: Sequence[float]) -> Pl
             styles = {name: line for name, line in versions[version].items() if name in names}
             _draw(axes, cells, styles, metric, across)
             axes.set_title(", ".join(filter(None, (wording.format(value), version))), fontsize=10)
-        if sweep._condition:
-            figure.supxlabel(f"{sweep._condition}.", fontsize=9, color="#555555")
+        if sweep.condition:
+            figure.supxlabel(f"{sweep.condition}.", fontsize=9, color="#555555")
         return _with_legend(figure)
 
     every = [name for name, one in sweep.cells[0]["estimators"].items() if metric in one]
@@ -163,7 +164,7 @@ def _complexity(sweep: Sweep) -> Plot:
         if c["rot_db"] == 0
     }
     elements, paths = sweep.settings.elements, sweep.settings.path_count or 0
-    for one, line in zip(sweep._named, lines(sweep._named).values(), strict=True):
+    for one, line in zip(sweep.scored.values(), lines(sweep.scored.values()).values(), strict=True):
         if one.operations is not None and not one.name.endswith(PRINTED):
             counts = [one.operations(elements, count, paths) for count in timed]
             formulas.semilogy(list(timed), counts, **line)

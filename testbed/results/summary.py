@@ -1,7 +1,8 @@
 """From a tally to each estimator's figures. Rates and throughputs are in bit/s/Hz."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, fields
+from typing import Any, Self
 
 import numpy as np
 
@@ -16,7 +17,9 @@ DECODED = ("bler", "bler_ci", "goodput_bps", "predicted_goodput_bps", "goodput_b
 
 @dataclass(frozen=True)
 class EstimatorResult:
-    """sinr_db: the mean in dB. rate: the mean achieved. throughput_ci: its 95% interval.
+    """These are one estimator's figures on one set of data.
+
+    sinr_db: the mean in dB. rate: the mean achieved. throughput_ci: its 95% interval.
 
     mse: in units of the noise power squared, where there is truth.
     angles_deg: strongest first, over the whole capture; None if the estimator uses no angles.
@@ -48,6 +51,20 @@ class EstimatorResult:
     goodput_bps_ci: tuple[float, float] | None = None
     best_baseline: str | None = None
     lead_over_rival_ci: tuple[float, float] | None = None
+
+    def to_json(self, has_rival: bool = True) -> dict[str, Any]:
+        """Return the figures by name. Angles, bits and a rival have keys only if they exist."""
+        absent = set(DECODED if self.bler is None else ())
+        absent |= {"angles_deg"} if self.angles_deg is None else set()
+        absent |= set() if has_rival else {"lead_over_rival_ci"}
+        return {key: value for key, value in asdict(self).items() if key not in absent}
+
+    @classmethod
+    def from_json(cls, figures: Mapping[str, Any]) -> Self:
+        """Read what `to_json` gave, in this release or an earlier one. What is missing is None."""
+        values: dict[str, Any] = {one.name: figures.get(one.name) for one in fields(cls)}
+        values |= {key: tuple(value) for key, value in values.items() if isinstance(value, list)}
+        return cls(**values)
 
 
 def angles_deg(

@@ -11,8 +11,8 @@ from pathlib import Path
 from analysis.estimators.interface import Estimator
 from captures import Capture
 from testbed.receiver.frames import read_usable, receptions
+from testbed.receiver.plan import ReceiverPlan
 from testbed.receiver.receiver import FrameScore, Receiver
-from testbed.receiver.setup import ReceiverSetup
 
 
 class _Reader(threading.local):
@@ -20,7 +20,7 @@ class _Reader(threading.local):
 
     capture: Capture | None = None
     _state: tuple[object, ...] = ()
-    _setup: ReceiverSetup | None = None
+    _setup: ReceiverPlan | None = None
 
     def open(self, path: Path) -> Capture:
         # A cluster's worker outlives files, and a forked one must not share its parent's handle.
@@ -30,7 +30,7 @@ class _Reader(threading.local):
             self.capture, self._state = Capture(path), state
         return self.capture
 
-    def familiar(self, setup: ReceiverSetup) -> ReceiverSetup:
+    def familiar(self, setup: ReceiverPlan) -> ReceiverPlan:
         """The copy that came with an earlier job, whose filters have been worked out already."""
         if self._setup is None or self._setup.identity != setup.identity:
             self._setup = setup
@@ -64,7 +64,7 @@ class ScoredFrames:
 class FrameJob:
     """with_all: a second receiver, whose options give its baselines all the snapshots."""
 
-    setup: ReceiverSetup
+    setup: ReceiverPlan
     receiver: Receiver
     indices: Sequence[int]
     with_truth: bool = True
@@ -98,7 +98,7 @@ class CurveJob:
     most_windows: score only so many of a recording's frame.
     """
 
-    setup: ReceiverSetup
+    setup: ReceiverPlan
     estimators: tuple[Estimator, ...]
     index: int
     counts: Sequence[int]

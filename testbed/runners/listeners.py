@@ -15,10 +15,10 @@ from testbed.acquisition.capturing import Listener
 from testbed.acquisition.dwells import Proposal
 from testbed.acquisition.frames import Item
 from testbed.acquisition.stream import Mishap
-from testbed.receiver.frames import receptions, set_up_receiver
+from testbed.receiver.frames import plan_receiver, receptions
 from testbed.receiver.hybrid import HybridReception
+from testbed.receiver.plan import ReceiverPlan, spacing_warnings
 from testbed.receiver.receiver import Decision
-from testbed.receiver.setup import ReceiverSetup, spacing_warnings
 from testbed.runners.live import LiveRun
 from testbed.runners.worker import LiveFrame
 
@@ -32,10 +32,10 @@ class Feeder(Listener):
         super().__init__()
         self._run, self._path, self._stop, self._frames = run, path, stop, 0
 
-    def _set_up(self, first: Frame, header: Header, track: Track | None) -> ReceiverSetup:
+    def _set_up(self, first: Frame, header: Header, track: Track | None) -> ReceiverPlan:
         run = self._run
         options = run.receiver.options.model_copy(update={"windows": WINDOWS_PER_BURST})
-        setup = set_up_receiver(self._path, header, 1, [first], track, options, run.warnings)
+        setup = plan_receiver(self._path, header, 1, [first], track, options, run.warnings)
         run.warnings.extend(spacing_warnings([setup]))
         run.start(setup)
         return setup

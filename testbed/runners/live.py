@@ -4,7 +4,7 @@ import threading
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, replace
 
 import numpy as np
 
@@ -18,10 +18,10 @@ from testbed.feedback import Warnings
 from testbed.headers import is_emulated
 from testbed.receiver.frames import receptions
 from testbed.receiver.live_estimate import LiveEstimate, LiveEstimates, shortfall
+from testbed.receiver.plan import ReceiverPlan
 from testbed.receiver.receiver import FrameScore, Receiver
-from testbed.receiver.setup import ReceiverSetup
+from testbed.results.live import LiveFigures, LiveResult
 from testbed.results.per_block import BlockLog
-from testbed.results.results import LiveFigures, LiveResult
 from testbed.results.summary import ratio, summarize
 from testbed.results.tally import Tally
 from testbed.runners.worker import LiveFrame, Worker
@@ -30,6 +30,8 @@ from testbed.wording import counted
 Publish = Callable[[LiveEstimate], None]
 SPECTRUM_DEG = np.linspace(-90, 90, 361)
 LATENCY_EDGES_MS = np.geomspace(0.05, 1e6, 1700)  # In steps of 1%.
+#: These figures rest on the tuned back-off, and would not suit a causal throughput.
+ONLY_WHEN_TUNED = ("lead_over_best_baseline_ci", "throughput_ci", "ratio_to_best_baseline")
 
 
 def _groups(estimators: Sequence[Estimator]) -> list[tuple[Estimator, ...]]:
@@ -55,7 +57,7 @@ class LiveRun:
         self.publish: Publish | None = None
         self.rival: str | None = None
         self.log, self.events, self.unread = BlockLog(None, keep=False), Counter[str](), 0
-        self.setup: ReceiverSetup | None = None
+        self.setup: ReceiverPlan | None = None
         self._tally: Tally | None = None
         self._workers: list[Worker] = []
         self._lock, self._finished = threading.Lock(), False
@@ -73,7 +75,7 @@ class LiveRun:
         for worker in self._workers:
             worker.begin()
 
-    def start(self, setup: ReceiverSetup) -> None:
+    def start(self, setup: ReceiverPlan) -> None:
         target = setup.options.outage_target
         self._tally = Tally(self.receiver.estimators, setup.array, setup.noise_power, target)
         self.setup = setup
@@ -155,14 +157,14 @@ class LiveRun:
                 reference = links[REFERENCE.name].mean if REFERENCE.name in links else None
                 result |= {"throughput": link.mean, "outage": link.outage}
                 result |= {"ratio_to_ls": ratio(link.mean, reference)}
-                result |= {"lead_over_best_baseline_ci": None}
+                result |= dict.fromkeys(ONLY_WHEN_TUNED)
             slowest = latencies.cumsum().searchsorted(0.99 * latencies.sum())
             figures[name] = LiveFigures(
                 estimates=tally.estimators[name].estimates,
                 estimates_per_s=tally.estimators[name].estimates / seconds,
                 latency_p99_ms=float(LATENCY_EDGES_MS[slowest]),
                 skipped=skipped.get(name, 0) + tally.failures[name],
-                **{one.name: result[one.name] for one in fields(LiveFigures) if one.name in result},
+                **result,
             )
         return figures
 
@@ -206,12 +208,13 @@ class LiveRun:
             warnings=self.warnings.messages,
             dwells=setup.dwells if setup else None,
             per_block=self.log.columns,
-            _spectrum=self._spectrum(),
-            _tracked_deg=setup.angles_deg(self._tracked) if setup else (),
+            spectrum=self._spectrum(),
+            tracked_deg=setup.angles_deg(self._tracked) if setup else (),
             rot_db=rot_db,
             noise_source=setup.noise_source if setup else None,
             emulated=setup is not None and is_emulated(setup.header.radio),
-            _facts=setup.facts if setup else {},
+            facts=setup.facts if setup else {},
             scenes=scenes,
             rival=self.rival,
+            scored={one.name: one for one in self.receiver.estimators},
         )

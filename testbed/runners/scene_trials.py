@@ -1,24 +1,29 @@
 """A sweep's trials: scenes in place of frames, through the same receiver."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from analysis.array.response_table import UnplacedArray
 from analysis.combiner import sinr
-from analysis.numerics import complex_normal
-from analysis.simulation.montecarlo import SUBCARRIER_SPACING_HZ, Experiment, Trial
-from testbed.config.schema import AnalysisConfig
+from analysis.estimators import with_baselines
+from analysis.estimators.interface import Estimator
+from analysis.options import EstimatorOptions, values_of
+from analysis.simulation.montecarlo import Experiment, Trial
+from testbed.config.sweep import SweepSettings
+from testbed.config.tables import AnalysisConfig
+from testbed.feedback import Progress
 from testbed.receiver.digital import DigitalReception
 from testbed.receiver.receiver import FrameScore, Receiver
 from testbed.receiver.reception import Truth
-from testbed.waveforms.base import Blocks
-from testbed.waveforms.nr.layout import SlotLayout
-from testbed.waveforms.nr.neighbours import random_data, with_dmrs
-from testbed.waveforms.nr.reception import take_apart
+from testbed.results.sweep_point import CellTally
+from testbed.runners.batches import Runner
+from testbed.runners.sweep_folder import SweepFolder
+from testbed.waveforms.base import Blocks, TrialLink
+from testbed.waveforms.lookup import trial_link
 
 TRIALS_PER_JOB = 10
-SLOTS_PER_FRAME = round(10 * SUBCARRIER_SPACING_HZ / 15e3)
 
 
 def _ideal_blocks(trial: Trial) -> Blocks:
@@ -30,20 +35,6 @@ def _ideal_blocks(trial: Trial) -> Blocks:
         interference=np.empty(0),
         looks=0,
     )
-
-
-def _slot_blocks(
-    trial: Trial, layout: SlotLayout, options: AnalysisConfig, rng: np.random.Generator
-) -> Blocks:
-    """A PUSCH slot among other cells' slots. The receiver knows only what it would on the air."""
-    assert trial.responses is not None
-    slot, (user, *neighbours) = int(rng.integers(SLOTS_PER_FRAME)), trial.responses
-    grid = user[:, None] * layout.grid(slot, rng.integers(2, size=layout.coder.size))
-    for number, response in enumerate(neighbours):
-        comb, data = int(rng.integers(2)), random_data(rng, *grid.shape[1:])
-        grid += response[:, None] * with_dmrs(data, layout, number, comb, slot)
-    grid += complex_normal(rng, *grid.shape)
-    return replace(take_apart(grid, layout, slot, 0.01 / SLOTS_PER_FRAME, options), looks=0)
 
 
 def reception_of(
@@ -59,13 +50,13 @@ def reception_of(
 
 @dataclass(frozen=True)
 class TrialsJob:
-    """layout: of the NR slots that are sent, if any are."""
+    """A job runs some trials of one point. Its `link` sends the frames, unless they are ideal."""
 
     experiment: Experiment
     receiver: Receiver
     seed: int
     trials: range
-    layout: SlotLayout | None = None
+    link: TrialLink | None = None
 
     def run(self) -> list[tuple[FrameScore, dict[str, float]]]:
         """Each trial's scores, and what theory says of it."""
@@ -74,8 +65,41 @@ class TrialsJob:
             trial = self.experiment.trial(self.seed, number)
             receiver = replace(self.receiver, memories={})  # The trials have nothing in common.
             rng = np.random.default_rng([self.seed, number, 1])
-            layout, options = self.layout, receiver.options
-            blocks = None if layout is None else _slot_blocks(trial, layout, options, rng)
+            blocks = self.link.blocks(trial, receiver.options, rng) if self.link else None
             score = receiver.receive(reception_of(self.experiment, trial, blocks), number)
             results.append((score.insisting(), trial.theory))
         return results
+
+
+def run_points(
+    settings: SweepSettings,
+    named: Collection[Estimator],
+    cells: Sequence[tuple[float, int]],
+    folder: SweepFolder,
+    runner: Runner,
+    progress: Progress,
+) -> None:
+    trials, link = range(settings.trials), trial_link(settings)
+    options = values_of(settings, EstimatorOptions) | {"paths": settings.path_count}
+    estimators = with_baselines(named, settings.geometry, False, settings.block_count)
+    jobs = (
+        TrialsJob(
+            settings.experiment(rot_db, count),
+            Receiver(estimators, AnalysisConfig.of(snapshots=count, **options)),
+            settings.seed,
+            trials[start : start + TRIALS_PER_JOB],
+            link,
+        )
+        for rot_db, count in cells
+        for start in trials[::TRIALS_PER_JOB]
+    )
+    total, done = len(cells) * len(trials), 0
+    for job, results in runner.run(jobs, total // TRIALS_PER_JOB):
+        if job.trials.start == 0:
+            tally = CellTally(job.experiment, estimators)
+        for result in results:
+            tally.add(*result)
+        if job.trials.stop == len(trials):
+            folder.store(tally.cell(settings))
+        done += len(results)
+        progress("Trials", done, total)

@@ -12,7 +12,7 @@ from typing import Self
 from captures.interrupts import deferred_interrupts
 from testbed.acquisition.capturing import CaptureSummary
 from testbed.receiver.live_estimate import LiveEstimate
-from testbed.results.results import LiveResult
+from testbed.results.live import LiveResult
 from testbed.runners.batches import one_blas_thread
 from testbed.runners.live import LiveRun
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from captures.files import new_file
 from testbed.config.sweep import SweepSettings
 from testbed.errors import InputError
-from testbed.results.sweep_cell import Cell
+from testbed.results.sweep_point import Cell
 from testbed.version import software
 
 FORMAT = "sdr-testbed sweep"

@@ -17,8 +17,8 @@ from testbed.feedback import Warnings
 
 if TYPE_CHECKING:
     from captures import Frame
+    from testbed.receiver.plan import ReceiverPlan
     from testbed.receiver.receiver import FrameScore, Receiver
-    from testbed.receiver.setup import ReceiverSetup
 
 MAX_DEATHS = 3  # In a row, with no frame scored between them.
 LAST_FRAME_PATIENCE_S = 30.0
@@ -32,7 +32,7 @@ class LiveFrame:
 
     number: int
     frame: "Frame"
-    setup: "ReceiverSetup"
+    setup: "ReceiverPlan"
     at: float
 
 

@@ -3,15 +3,18 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 
 from analysis.numerics import BoolArray, ComplexArray, RealArray, power
+from analysis.simulation.montecarlo import Trial
 from calibration.tracking import Track
 from captures import Frame
+from captures.layout import Record
 from testbed.config.emulator import SceneConfig
-from testbed.config.schema import AnalysisConfig
+from testbed.config.schema import Config
+from testbed.config.tables import AnalysisConfig
 from testbed.waveforms.decoding import Decoding
 from testbed.waveforms.whitening import whitener
 
@@ -120,6 +123,16 @@ class SentWaveform(Waveform):
 
     fft_size: int
 
+    @classmethod
+    @abstractmethod
+    def configured(cls, config: Config) -> Self:
+        """Return the waveform that this rig's user sends."""
+
+    @classmethod
+    @abstractmethod
+    def stored(cls, record: Record, sample_rate_hz: float) -> Self:
+        """Return the waveform whose `to_record` a capture holds."""
+
     @property
     @abstractmethod
     def block_frequencies(self) -> RealArray:
@@ -170,6 +183,10 @@ class SentWaveform(Waveform):
         """
 
     @abstractmethod
+    def interfering_scene(self) -> SceneConfig:
+        """Return the scene for `neighbours` in which one other user sends as ours does."""
+
+    @abstractmethod
     def period(self) -> ComplexArray:
         """What a transmitter loops, with 1 as full scale."""
 
@@ -178,7 +195,10 @@ class SentWaveform(Waveform):
 
     @abstractmethod
     def to_record(self) -> dict[str, Any]:
-        """What a capture must store for its frames to be taken apart."""
+        """Return what a capture must store for its frames to be taken apart.
+
+        Every waveform but the default one gives its folder's name under the key "name".
+        """
 
     @abstractmethod
     def sinr_meter(
@@ -197,3 +217,17 @@ class SentWaveform(Waveform):
     def stride(self, samples: float) -> int:
         """The whole number of periods, in samples, that is nearest to `samples`."""
         return max(round(samples / self.period_samples), 1) * self.period_samples
+
+
+class TrialLink(Protocol):
+    """A TrialLink sends a waveform through a sweep's scenes. It is made from the `SweepSettings`.
+
+    Making it raises InputError if those do not suit the waveform.
+    """
+
+    def blocks(self, trial: Trial, options: AnalysisConfig, rng: np.random.Generator) -> Blocks:
+        """Send one frame through that trial's channels, and take it apart as a receiver would."""
+
+    @property
+    def coding(self) -> str:
+        """Say how the frames are coded, as in "MCS 14 of table 1"."""

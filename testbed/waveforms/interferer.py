@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from analysis.numerics import ComplexArray
-from testbed.config.emulator import SceneConfig
-from testbed.config.schema import Config, InterfererConfig
-from testbed.waveforms import sent_waveform
+from testbed.config.schema import Config
+from testbed.config.tables import InterfererConfig
 from testbed.waveforms.base import SentWaveform
+from testbed.waveforms.lookup import sent_waveform
 from testbed.waveforms.reference import TRANSMIT_LEVEL
 
 USUAL_LOOP_SAMPLES = 2**18
@@ -47,8 +47,8 @@ def _tone(user: SentWaveform, length: int, frequency: float | None) -> ComplexAr
     return np.asarray(amplitude * np.exp(2j * np.pi * turns * np.arange(length) / length))
 
 
-def _cell(user: SentWaveform, length: int, rng: np.random.Generator, nr: bool) -> ComplexArray:
-    scene = SceneConfig(signal="pusch", dmrs_comb="same") if nr else SceneConfig(signal="qam")
+def _cell(user: SentWaveform, length: int, rng: np.random.Generator) -> ComplexArray:
+    scene = user.interfering_scene()
     everywhere = np.ones((1, len(user.block_frequencies)), dtype=bool)
     periods = range(length // user.period_samples)
     return np.concatenate([user.neighbours(everywhere, rng, scene, index)[0] for index in periods])
@@ -68,7 +68,7 @@ def interferer_loop(config: Config, most_samples: int | None = None) -> ComplexA
         frequency = None if offset_hz is None else offset_hz / config.radio.sample_rate_hz
         loop = _tone(user, length, frequency)
     elif settings.signal == "cell":
-        loop = _cell(user, length, rng, config.link.waveform == "nr")
+        loop = _cell(user, length, rng)
     else:
         loop = _noise(user, length, rng)
     return np.asarray(TRANSMIT_LEVEL * loop, dtype=np.complex64)

@@ -10,7 +10,7 @@ from analysis.dsp.independence import Independence
 from analysis.numerics import ComplexArray, power
 from calibration.tracking import Track
 from captures import Frame
-from testbed.config.schema import AnalysisConfig
+from testbed.config.tables import AnalysisConfig
 from testbed.waveforms.base import Blocks, Dwell, KnownSymbols, Waveform
 from testbed.waveforms.ofdm.pilots import spread
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from analysis.estimators import built_in, from_function
 from analysis.throughput import BACKOFFS, rate
-from testbed.config.schema import AnalysisConfig
 from testbed.config.sweep import SweepSettings
+from testbed.config.tables import AnalysisConfig
 from testbed.receiver.receiver import Receiver
 from testbed.runners.batches import one_blas_thread
 from testbed.runners.scene_trials import TrialsJob

@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from analysis.estimators import built_in
-from testbed.config.schema import AnalysisConfig
 from testbed.config.sweep import SweepSettings
+from testbed.config.tables import AnalysisConfig
 from testbed.receiver.receiver import Receiver
 from testbed.runners.batches import one_blas_thread
 from testbed.runners.scene_trials import TrialsJob

@@ -10,7 +10,7 @@ import numpy as np
 import testbed
 from calibration import Placement, Setup, combine_angles, measure
 from testbed.cli.terminal import print_table
-from testbed.report import table
+from testbed.report import analysis_text
 from tests.recordings import (
     REFERENCE_SPAN,
     RIG,
@@ -66,8 +66,8 @@ def main():
         captures, _ = import_all(data, Path(place))
         for paths in (1, None):
             result = testbed.analyze(captures, paths=paths, workers=2)
-            print("\n" + table.setting(result))
-            print_table(table.cells(result))
+            print("\n" + analysis_text.setting(result))
+            print_table(analysis_text.cells(result))
             print(result.verdict)
             for name in result.captures[0].angles_deg:
                 error = median_angle_error(result, angles, name)

@@ -30,7 +30,13 @@ FIGURES = ("sinr_db", "rate", "outage", "throughput", "backoff", "mse", "angles_
 def _parts(thing):
     """Its arguments, with the place of each that can be given by position; and its attributes."""
     if inspect.isclass(thing) and not dataclasses.is_dataclass(thing):
-        own = {name for name in vars(thing) if not name.startswith(("_", "model_"))}
+        own = {
+            name
+            for base in thing.__mro__
+            if base.__module__.startswith(PACKAGES)
+            for name in vars(base)
+            if not name.startswith(("_", "model_"))
+        }
         return sorted(own | set(getattr(thing, "model_fields", ())))
     if not callable(thing):
         return list(thing) if isinstance(thing, tuple) else []

@@ -11,9 +11,9 @@ from typer.testing import CliRunner
 
 import testbed
 from captures import Capture
+from testbed.campaigns import commands as procedure
 from testbed.cli import app
-from testbed.config.overrides import as_typed
-from testbed.procedures import campaign as procedure
+from testbed.config.typed_values import as_typed
 from testbed.radios.emulated import EmulatedRadio
 from testbed.report import campaign_page
 from tests.support import cli, cli_json, preset, refusal, small_rig

@@ -11,7 +11,7 @@ from analysis.numerics import complex_normal, decibels, power
 from captures import Capture, Header, layout
 from testbed.emulator.bench import Bench
 from testbed.errors import InputError
-from testbed.waveforms import sent_waveform
+from testbed.waveforms.lookup import sent_waveform
 from tests.support import cli_json, preset, refusal, rig
 from tests.testbed.test_ofdm import trials_of
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import testbed
-from testbed.config import units
+from analysis import units
 from testbed.config.presets import preset_text
 from testbed.config.problems import known_keys
 

@@ -5,7 +5,7 @@ import testbed
 from analysis.numerics import decibels, power
 from testbed.emulator.bench import Bench
 from testbed.emulator.interferers import SIGNALS
-from testbed.waveforms import sent_waveform
+from testbed.waveforms.lookup import sent_waveform
 from tests.support import rig, small_rig
 
 

@@ -20,13 +20,13 @@ from testbed.acquisition.stream import Stream
 from testbed.capture_calibration import track_of
 from testbed.events import LINK_LOST
 from testbed.feedback import Warnings
-from testbed.procedures.analysis_setup import set_up
-from testbed.procedures.replay import _growing
 from testbed.radios import rig as rigs
 from testbed.radios.base import RadioFaultError
 from testbed.radios.emulated import EmulatedRadio
 from testbed.radios.rig import Rig
+from testbed.runners.analysis_plan import plan_analysis
 from testbed.runners.live import LiveRun
+from testbed.runners.playback import _growing
 from tests.support import preset, small_rig, start, wait_for
 
 needs_hangup = pytest.mark.skipif(not hasattr(signal, "SIGHUP"), reason="there is no SIGHUP here")
@@ -260,7 +260,7 @@ def test_a_follower_takes_each_check_and_event_once(run, tmp_path):
     unheard = good | {"response": blank["response"]}
     rows = [blank, unheard, good, *(good | {"time_s": t, "fresh": False} for t in (1.0, 2.0))]
     early = copy_of(run, tmp_path / "early.h5", rows[:3])
-    analysis = set_up([early], None, False, {}, Warnings(), True)
+    analysis = plan_analysis([early], None, False, {}, Warnings(), True)
     live = LiveRun(analysis.receiver(), [], Warnings(), causal=False)
     live.start(analysis.captures[0])
     with Capture(copy_of(run, tmp_path / "late.h5", rows, ["", "busy"])) as capture:

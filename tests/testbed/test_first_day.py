@@ -11,9 +11,9 @@ import testbed
 from analysis.dsp.delay import delay, shift_frequency
 from analysis.numerics import complex_normal
 from testbed.acquisition.lost_samples import follows, is_broken
-from testbed.procedures.reference_level import advice
+from testbed.acquisition.reference_level import advice
 from testbed.radios.emulated import EmulatedRadio
-from testbed.waveforms import sent_waveform
+from testbed.waveforms.lookup import sent_waveform
 from testbed.waveforms.reference import reference_sequence
 from tests.support import cli, preset, small_rig
 

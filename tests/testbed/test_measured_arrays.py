@@ -9,8 +9,8 @@ from analysis.array.response_table import ResponseTable, UnplacedArray, unit_vec
 from calibration import load_table
 from captures import Capture
 from testbed.feedback import Warnings
-from testbed.procedures.analysis_setup import set_up
 from testbed.receiver.frames import receptions
+from testbed.runners.analysis_plan import plan_analysis
 from tests.support import cli, refusal, small_rig
 
 AZIMUTHS = np.arange(-60.0, 61, 2)
@@ -42,7 +42,7 @@ def rig_of(table, angle_deg=0.0, **keys):
 
 def first_reception(path, calibration=None):
     warnings = Warnings()
-    setup = set_up([path], calibration, False, {}, warnings).captures[0]
+    setup = plan_analysis([path], calibration, False, {}, warnings).captures[0]
     with Capture(path) as capture:
         return setup, receptions(setup, capture[0])[0], warnings.messages
 

@@ -9,12 +9,12 @@ from analysis.numerics import complex_normal, decibels, power
 from calibration import Placement
 from calibration.tracking import Track
 from captures import Capture
-from testbed.config.schema import AnalysisConfig
+from testbed.config.tables import AnalysisConfig
 from testbed.receiver.digital import DigitalReception
 from testbed.receiver.receiver import Receiver
 from testbed.receiver.truth import calibrated_truth
 from testbed.results.tally import SINR_FLOOR_DB
-from testbed.waveforms import sent_waveform
+from testbed.waveforms.lookup import sent_waveform
 from testbed.waveforms.ofdm.pilots import cancel_pilots, fit_user_channel, spread
 from testbed.waveforms.ofdm.sync import measure_offsets
 from tests.support import rig, small_rig

@@ -13,7 +13,7 @@ from analysis.throughput import LinkAdaptation
 from captures import Capture
 from testbed.report import live_view
 from testbed.runners.worker import Worker
-from testbed.waveforms import sent_waveform
+from testbed.waveforms.lookup import sent_waveform
 from tests.support import cli, cli_json, preset, small_rig, start
 from tests.testbed.kills import CONFIG
 

@@ -5,8 +5,8 @@ import pytest
 import testbed
 from testbed.feedback import Warnings, no_progress
 from testbed.headers import is_emulated
-from testbed.procedures.analysis_setup import set_up
-from testbed.report import curve
+from testbed.runners import curve
+from testbed.runners.analysis_plan import plan_analysis
 from testbed.runners.batches import Runner
 from tests.support import cli, cli_json, small_rig
 from tests.testbed.test_hybrid import hybrid
@@ -63,7 +63,7 @@ def test_the_curve_goes_through_the_table(run, monkeypatch, most_blocks):
     monkeypatch.setattr(curve, "MOST_BLOCKS", most_blocks)
     options = {"estimators": "fml", "snapshots": 3}
     result = testbed.analyze(run.capture, **options)
-    setups = set_up([run.capture], None, False, options, Warnings()).captures
+    setups = plan_analysis([run.capture], None, False, options, Warnings()).captures
     with Runner(1) as runner:
         drawn = curve.curve_of(result, ["fml"], setups, runner, no_progress)
     points = drawn.points["fml"]

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 
 from analysis.numerics import ComplexArray
 from testbed.config.boards import Span
-from testbed.config.schema import RadioConfig
+from testbed.config.tables import RadioConfig
 from testbed.radios.base import RadioRequest
 from testbed.radios.limits import board_of
 

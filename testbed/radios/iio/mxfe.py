@@ -7,12 +7,12 @@ from functools import cached_property
 from typing import Any
 
 from testbed.config.boards import REV_C_MXFE_GAIN_DB
-from testbed.config.schema import RadioConfig
-from testbed.config.units import format_hz
+from testbed.config.tables import RadioConfig
 from testbed.errors import InputError
 from testbed.radios.base import RadioRequest
 from testbed.radios.iio.board import Board, attribute, number
 from testbed.radios.limits import check_range, check_tuning
+from testbed.wording import format_hz
 
 TEST_TONES = ("main_nco_test_tone_en", "channel_nco_test_tone_en")
 

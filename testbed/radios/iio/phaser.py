@@ -6,7 +6,7 @@ import numpy as np
 
 from analysis.numerics import ComplexArray
 from testbed.config import board_rules
-from testbed.config.schema import RadioConfig
+from testbed.config.tables import RadioConfig
 from testbed.errors import InputError
 from testbed.feedback import LOGGER
 from testbed.radios.base import RadioRequest

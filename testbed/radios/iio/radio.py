@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 
 from analysis.numerics import ComplexArray
-from testbed.config.schema import RadioConfig
-from testbed.config.units import format_hz
+from testbed.config.tables import RadioConfig
 from testbed.errors import InputError, RunError
 from testbed.events import LINK_LOST
 from testbed.feedback import LOGGER
@@ -32,6 +31,7 @@ from testbed.radios.iio.mxfe import QuadMxfe
 from testbed.radios.iio.phaser import Phaser
 from testbed.radios.iio.transceivers import Ad9361, Fmcomms5, Zu11eg
 from testbed.radios.limits import board_of, check_buffer, check_range
+from testbed.wording import format_hz
 
 DAC_FULL_SCALE = 32767
 BUFFER_STEP = 64  # The DMA moves whole words.

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 from testbed.config.board_rules import zu11eg_overload
 from testbed.config.boards import PLUTO_RATE_HZ
-from testbed.config.schema import RadioConfig
+from testbed.config.tables import RadioConfig
 from testbed.errors import InputError
 from testbed.radios.base import RadioRequest
 from testbed.radios.iio import pluto

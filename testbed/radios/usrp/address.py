@@ -2,7 +2,7 @@
 
 import re
 
-from testbed.config.schema import RadioConfig
+from testbed.config.tables import RadioConfig
 from testbed.errors import InputError
 from testbed.radios.usrp import computer
 

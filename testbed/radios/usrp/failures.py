@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from testbed.config.schema import RadioConfig
+from testbed.config.tables import RadioConfig
 from testbed.errors import InputError, RunError
 from testbed.events import LINK_LOST
 from testbed.radios.base import RadioFaultError

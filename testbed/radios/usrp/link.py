@@ -5,11 +5,11 @@ import re
 from typing import Any
 
 from testbed.config.boards import SAMPLE_BYTES
-from testbed.config.units import format_hz
 from testbed.errors import InputError
 from testbed.radios.base import RadioRequest
 from testbed.radios.usrp import computer
 from testbed.radios.usrp.models import device_arguments, model_of, streamed_ports
+from testbed.wording import format_hz
 
 #: UHD's own figure. Both directions share it.
 USB_2_BYTES_PER_S = 53.248e6

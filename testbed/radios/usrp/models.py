@@ -4,12 +4,12 @@ import math
 
 from testbed.config.board_rules import master_clock_hz
 from testbed.config.boards import SAMPLE_BYTES, Usrp
-from testbed.config.schema import DeviceConfig
-from testbed.config.units import format_hz
+from testbed.config.tables import DeviceConfig
 from testbed.errors import InputError
 from testbed.radios.base import RadioRequest
 from testbed.radios.limits import board_of
 from testbed.radios.usrp.address import given_arguments
+from testbed.wording import format_hz
 
 #: A USB model queues 16 transfers each way unless told otherwise, which is about 4 ms of sending.
 USB_TRANSFER_BYTES, USB_TRANSFERS, USB_QUEUE_S = 8176, (16, 512), 0.06

@@ -7,7 +7,7 @@ from typing import Any
 from weakref import WeakSet
 
 from analysis.numerics import ComplexArray
-from testbed.config.schema import RadioConfig
+from testbed.config.tables import RadioConfig
 from testbed.errors import InputError, RunError
 from testbed.feedback import LOGGER
 from testbed.radios.base import (

@@ -3,12 +3,12 @@
 from functools import partial
 from typing import Any
 
-from testbed.config.units import format_hz
 from testbed.errors import InputError, RunError
 from testbed.feedback import LOGGER
 from testbed.radios.base import RadioRequest
 from testbed.radios.usrp.models import model_of, streamed_ports
 from testbed.radios.usrp.waiting import locks, pause, wait_until
+from testbed.wording import format_hz
 
 COMMAND_LEAD_S = 0.1
 SETTLE_S = 0.01

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
+from typing import cast
 
 import numpy as np
 
 from analysis.numerics import ComplexArray, RealArray, inner, power
-from testbed.config.schema import AnalysisConfig
+from testbed.config.tables import AnalysisConfig
 from testbed.errors import InputError
 from testbed.waveforms.base import Blocks
 from testbed.waveforms.decoding import Decoding
@@ -15,6 +16,7 @@ from testbed.waveforms.nr.channel import estimate_channel
 from testbed.waveforms.nr.dmrs_samples import PILOTS_PER_BLOCK, DmrsSamples
 from testbed.waveforms.nr.ladder import McsLadder
 from testbed.waveforms.nr.layout import SUBCARRIERS_PER_BLOCK, SlotLayout
+from testbed.waveforms.nr.options import AnalysisOptions
 from testbed.waveforms.nr.received_slot import Equalized, ReceivedSlot
 
 SHOWN_SYMBOLS = 1500
@@ -33,7 +35,7 @@ def _snapshots(
     combs = {"dmrs": samples.cancelled(samples.without(channel), 1)}
     if samples.empty.size:
         combs = {"empty": samples.empty_snapshots} | combs
-    source = options.snapshots_from
+    source = cast(AnalysisOptions, options).snapshots_from
     if source == "empty" and source not in combs:
         raise InputError(
             "--snapshots-from is empty, but with nr.cdm_groups_without_data = 1 the user's data "

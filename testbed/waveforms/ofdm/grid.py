@@ -11,7 +11,7 @@ from analysis.numerics import BoolArray, ComplexArray, IntArray, RealArray, comp
 from captures.layout import Record
 from testbed.config.emulator import SceneConfig
 from testbed.config.fields import FRAME_MARGIN
-from testbed.config.schema import LinkConfig
+from testbed.config.tables import LinkConfig
 from testbed.waveforms.reference import TRANSMIT_LEVEL
 
 QAM16_LEVELS = np.array([-3, -1, 1, 3]) / np.sqrt(10)

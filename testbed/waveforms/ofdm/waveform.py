@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,7 +12,10 @@ from analysis.dsp.delay import shift_frequency
 from analysis.numerics import ComplexArray
 from calibration.tracking import Track
 from captures import Frame
-from testbed.config.schema import AnalysisConfig
+from captures.layout import Record
+from testbed.config.emulator import SceneConfig
+from testbed.config.schema import Config
+from testbed.config.tables import AnalysisConfig
 from testbed.waveforms.base import Blocks, Dwell, KnownSymbols, SentWaveform
 from testbed.waveforms.ofdm.grid import OfdmGrid
 from testbed.waveforms.ofdm.pilots import cancel_pilots, equalizer_shapes, fit_user_channel, spread
@@ -34,6 +37,17 @@ def _gauge(waveform: OfdmGrid, block: int | None, terms: int) -> SinrGauge:
 
 @dataclass(frozen=True, eq=False)
 class OfdmFrame(OfdmGrid, SentWaveform):
+    @classmethod
+    def configured(cls, config: Config) -> Self:
+        return cls.from_config(config.link, config.radio.sample_rate_hz)
+
+    @classmethod
+    def stored(cls, record: Record, sample_rate_hz: float) -> Self:
+        return cls.from_record(record, sample_rate_hz)
+
+    def interfering_scene(self) -> SceneConfig:
+        return SceneConfig(signal="qam")
+
     def finder(self) -> FrameFinder:
         return FrameFinder(self)
 
@@ -106,3 +120,6 @@ class OfdmFrame(OfdmGrid, SentWaveform):
         terms = fit_user_channel(grid, self)[1]
         meters = [self._meter(demodulate_at(one, self, frequency, timing), terms) for one in forms]
         return lambda form, block, weights: meters[form](block, weights)
+
+
+WAVEFORM = OfdmFrame

@@ -9,7 +9,7 @@ import testbed
 from analysis.dsp.delay import delay, shift_frequency
 from analysis.numerics import complex_normal
 from captures import Capture
-from testbed.waveforms import sent_waveform
+from testbed.waveforms.lookup import sent_waveform
 from tests.support import rig
 from tests.testbed.nr.test_sending import by_the_standard
 

@@ -10,7 +10,7 @@ from analysis.array.geometry import UniformLine
 from analysis.combiner import sinr
 from analysis.estimators import built_in
 from analysis.numerics import complex_normal, decibels, power, sample_covariance
-from testbed.config.schema import AnalysisConfig
+from testbed.config.tables import AnalysisConfig
 from testbed.receiver.digital import DigitalReception
 from testbed.receiver.receiver import Receiver
 from testbed.results.goodput import GoodputTally

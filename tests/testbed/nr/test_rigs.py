@@ -10,8 +10,8 @@ import testbed
 from analysis.numerics import decibels, power
 from captures import Capture
 from testbed.emulator.bench import Bench
-from testbed.waveforms import sent_waveform, stored_waveform
-from testbed.waveforms.nr.pusch import payload
+from testbed.waveforms.lookup import sent_waveform, stored_waveform
+from testbed.waveforms.nr.waveform import payload
 from tests.support import preset
 
 STORED = Path(__file__).parents[2] / "stored" / "v3" / "nr.h5"

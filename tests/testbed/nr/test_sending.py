@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 import testbed
-from testbed.config.loading import validate
-from testbed.waveforms import sent_waveform
-from testbed.waveforms.nr.pusch import payload
+from testbed.config.schema import Config
+from testbed.config.validation import validate
+from testbed.waveforms.lookup import sent_waveform
+from testbed.waveforms.nr.waveform import payload
 from testbed.waveforms.reference import TRANSMIT_LEVEL
 from tests.support import preset
 
@@ -70,4 +71,4 @@ def test_the_written_frame_is_the_standards(tmp_path, mu, phase_term):
 def test_settings_are_refused_by_name(table, keys, words):
     values = {"radio": {"sample_rate_hz": 46.08e6}, "link": {"waveform": "nr"}, "nr": {"mcs": 4}}
     with pytest.raises(testbed.InputError, match=words):
-        validate(values | {table: keys}, "the test")
+        validate(Config, values | {table: keys}, "the test")

@@ -10,13 +10,13 @@ import testbed
 from analysis.dsp.delay import shift_frequency
 from analysis.numerics import complex_normal
 from testbed.acquisition.lost_samples import follows
+from testbed.acquisition.reference_level import advice
 from testbed.config.boards import BOARDS
 from testbed.config.presets import preset_names
-from testbed.config.units import format_hz
-from testbed.procedures.reference_level import advice
 from testbed.radios.plan import check_before_transmitting
 from testbed.runners import batches
 from testbed.waveforms.reference import reference_sequence
+from testbed.wording import format_hz
 from tests.support import preset
 
 PLUTO = {"backend": "iio", "model": "ad9361", "uri": "ip:127.0.0.1:1"}

@@ -6,7 +6,7 @@ from captures import Capture
 from testbed.errors import InputError
 from testbed.radios.plan import capture_signals, check_before_transmitting
 from testbed.radios.rig import Rig
-from testbed.waveforms import sent_waveform
+from testbed.waveforms.lookup import sent_waveform
 from tests.support import cli, cli_json, preset
 from tests.testbed.radios.interference import QUIET_SCENE, check_interferer, power_per_subcarrier
 

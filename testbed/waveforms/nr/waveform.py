@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from calibration.tracking import Track
 from captures import Frame
 from captures.layout import NR, Record
 from testbed.config.emulator import SceneConfig
-from testbed.config.nr import NrConfig
-from testbed.config.schema import AnalysisConfig
+from testbed.config.schema import Config
+from testbed.config.tables import AnalysisConfig
 from testbed.errors import InputError
 from testbed.waveforms.base import Blocks, Dwell, SentWaveform
 from testbed.waveforms.nr import reception
@@ -24,6 +24,8 @@ from testbed.waveforms.nr.finder import SlotFinder
 from testbed.waveforms.nr.frequency import Combined
 from testbed.waveforms.nr.layout import SUBCARRIERS_PER_BLOCK, SlotLayout
 from testbed.waveforms.nr.neighbours import random_data, with_dmrs
+from testbed.waveforms.nr.options import SceneOptions
+from testbed.waveforms.nr.settings import NrConfig
 from testbed.waveforms.reference import TRANSMIT_LEVEL
 
 #: The log-likelihood by which the other setting of the phase term must win.
@@ -62,7 +64,11 @@ class Pusch(SentWaveform):
         )
 
     @classmethod
-    def from_record(cls, record: Record) -> Self:
+    def configured(cls, config: Config) -> Self:
+        return cls(config.waveform_table, config.radio.sample_rate_hz, config.radio.carrier_hz)
+
+    @classmethod
+    def stored(cls, record: Record, sample_rate_hz: float) -> Self:
         settings = NrConfig.model_validate({key: record[key] for key in NrConfig.model_fields})
         return cls(settings, record["sample_rate_hz"], record["carrier_hz"])
 
@@ -129,10 +135,15 @@ class Pusch(SentWaveform):
                 grids = random_data(rng, *shape)
                 for sender, data in enumerate(grids):
                     cell = sender // users
-                    comb = {"same": 0, "other": 1, "mixed": cell % 2}[scene.dmrs_comb]
+                    comb = {"same": 0, "other": 1, "mixed": cell % 2}[
+                        cast(SceneOptions, scene).dmrs_comb
+                    ]
                     grids[sender] = with_dmrs(data, self.layout, cell, comb, slot)
             sent.append(carrier.modulate((grids * used).astype(np.complex64), slot))
         return np.concatenate(sent, axis=1)
+
+    def interfering_scene(self) -> SceneConfig:
+        return SceneConfig.model_validate({"signal": "pusch", "dmrs_comb": "same"})
 
     def finder(self) -> SlotFinder:
         return SlotFinder(self.carrier, self.layout)
@@ -201,3 +212,6 @@ class Pusch(SentWaveform):
             for form in (lined_up, *forms)
         )
         return reception.sinr_meter(first, self.layout, slot, *grids)
+
+
+WAVEFORM = Pusch

@@ -11,26 +11,27 @@ import numpy as np
 from analysis.array.geometry import Geometry
 from analysis.estimators import check_suit, suited_to, with_baselines
 from analysis.estimators.interface import Estimator
+from analysis.options import declared
 from calibration import Calibration
 from captures import Capture
 from testbed.capture_calibration import track_of
-from testbed.config import problems
+from testbed.config import problems, waveforms
 from testbed.config.estimators import is_known, resolve, with_rival
-from testbed.config.options import AnalysisOptions, as_flags
-from testbed.config.schema import AnalysisConfig
+from testbed.config.options import as_flags
+from testbed.config.tables import AnalysisConfig
 from testbed.errors import InputError
 from testbed.events import SETTING_CHANGED
 from testbed.feedback import Warnings
 from testbed.headers import setup_of_header
-from testbed.receiver.frames import opening_frames, set_up_receiver
+from testbed.receiver.frames import opening_frames, plan_receiver
+from testbed.receiver.plan import ReceiverPlan, spacing_warnings
 from testbed.receiver.receiver import Receiver
-from testbed.receiver.setup import ReceiverSetup, spacing_warnings
 
 VIRTUAL_USER_OPTIONS = ("user_angle_deg", "user_snr_db")
 
 
 @dataclass(frozen=True)
-class AnalysisSetup:
+class AnalysisPlan:
     """shown: the estimators that were asked for, each with its word on the command line.
 
     named: the user chose them. rival: the one of them that `against` named.
@@ -38,7 +39,7 @@ class AnalysisSetup:
 
     options: AnalysisConfig
     shown: Mapping[Estimator, str]
-    captures: tuple[ReceiverSetup, ...]
+    captures: tuple[ReceiverPlan, ...]
     named: bool
     rival: Estimator | None = None
 
@@ -78,11 +79,23 @@ class AnalysisSetup:
         values = self.options.model_dump(exclude={"outage_target"})
         if self.captures[0].virtual_user is None:
             values |= dict.fromkeys((*VIRTUAL_USER_OPTIONS, "windows"))
-        if self.options.snapshots_from == AnalysisOptions.snapshots_from:
-            del values["snapshots_from"]  # It means nothing to most waveforms.
+        for options in waveforms.own_options("AnalysisOptions").values():
+            # They mean nothing to the other waveforms, so they are given only if they were changed.
+            values |= {k: None for k in declared(options) if values[k] == getattr(options, k)}
         values |= {"estimators": tuple(self.shown.values()), "force": force or None}
         values |= {"against": self.shown[self.rival]} if self.rival else {}
         return shlex.join(words + as_flags(values))
+
+
+def stored_options(capture: Capture, warnings: Warnings) -> dict[str, Any]:
+    """Return the capture's [analysis] keys, without any that a later release has added."""
+    stored, known = capture.header.configuration.get("analysis", {}), AnalysisConfig.model_fields
+    if unknown := [f"analysis.{key[:40]}" for key in stored if key not in known]:
+        warnings.add(
+            f"{capture.path} sets {', '.join(unknown)}, which this release does not know, and "
+            "goes on without. To use it, upgrade sdr-testbed."
+        )
+    return {key: value for key, value in stored.items() if key in known}
 
 
 def settle_options(
@@ -114,7 +127,7 @@ def choose_estimators(
     return named or {one: one.name for one in usual if not (one.needs_truth and no_truth)}
 
 
-def set_up(
+def plan_analysis(
     paths: Sequence[Path],
     calibration: Calibration | None,
     force: bool,
@@ -122,7 +135,7 @@ def set_up(
     warnings: Warnings,
     growing: bool = False,
     against: Any = None,
-) -> AnalysisSetup:
+) -> AnalysisPlan:
     """Options that are not `given` come from the first capture's own configuration."""
     if not paths:
         raise InputError("No capture was given. Name at least one.")
@@ -132,9 +145,9 @@ def set_up(
             "too narrow."
         )
     with Capture(paths[0]) as first:
-        stored = first.header.configuration.get("analysis", {})
+        stored = stored_options(first, warnings)
     options, named = settle_options(stored, given, warnings)
-    setups, no_truth = list[ReceiverSetup](), None
+    setups, no_truth = list[ReceiverPlan](), None
     for path in paths:
         with Capture(path) as capture:
             track = track_of(capture, calibration, force, warnings, growing=growing)
@@ -146,7 +159,7 @@ def set_up(
                     "second or so of frames may have the new settings."
                 )
             found = capture.header, len(capture), opening_frames(capture)
-            setups.append(set_up_receiver(path, *found, track, options, warnings))
+            setups.append(plan_receiver(path, *found, track, options, warnings))
             no_truth = no_truth or (None if capture.has_true_angles else str(path))
         _check_alike(setups[0], setups[-1])
     warnings.extend(spacing_warnings(setups))
@@ -154,10 +167,10 @@ def set_up(
         warnings.add("The capture has a real user, so --user-angle and --user-snr are not used.")
     fit = setups[0].array, bool(setups[0].dwells), setups[0].blocks, no_truth
     shown, rival = with_rival(choose_estimators(named, *fit), against)
-    return AnalysisSetup(options, choose_estimators(shown, *fit), tuple(setups), bool(named), rival)
+    return AnalysisPlan(options, choose_estimators(shown, *fit), tuple(setups), bool(named), rival)
 
 
-def _check_alike(first: ReceiverSetup, other: ReceiverSetup) -> None:
+def _check_alike(first: ReceiverPlan, other: ReceiverPlan) -> None:
     one, two = (setup_of_header(setup.header) for setup in (first, other))
     places = one.places_m / one.wavelength_m, two.places_m / two.wavelength_m
     same_kind = type(first.array) is type(other.array) and one.elements == two.elements

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 from testbed.feedback import Progress
+from testbed.receiver.plan import ReceiverPlan
 from testbed.receiver.receiver import Receiver
-from testbed.receiver.setup import ReceiverSetup
+from testbed.results.analysis import Analysis
+from testbed.results.curve import Curve, Point
 from testbed.results.leads import worth_having
-from testbed.results.results import Analysis
 from testbed.results.summary import baselines, best_of
 from testbed.results.tally import EstimatorTally, Tally
 from testbed.runners.batches import Runner
@@ -17,31 +17,6 @@ from testbed.runners.frame_jobs import CurveJob
 SNAPSHOTS, DWELLS = (1, 2, 4, 8, 16, 32, 128), (2, 4, 8, 16, 32)
 #: What a point may cost: about so many blocks, but no fewer and no more frames than these.
 MOST_BLOCKS, LEAST_FRAMES, MOST_FRAMES, MOST_HYBRID_FRAMES = 96, 3, 48, 10
-
-
-@dataclass(frozen=True)
-class Point:
-    """low, high: the 95% interval. Both are the value itself where there is none."""
-
-    value: float
-    low: float
-    high: float
-
-
-@dataclass(frozen=True)
-class Curve:
-    """points: by estimator, and then by T or by the number of dwells.
-
-    own: the T, or the dwells, of the table. The point there is the table's figure.
-    sample: None if every point is from all the frames. Otherwise the others are the table's figure
-        plus the change that was seen on so many blocks, the same ones at each point.
-    worth: for each estimator that is no baseline, a sentence on up to which T it is worth having.
-    """
-
-    points: Mapping[str, Mapping[int, Point]]
-    own: int
-    sample: int | None
-    worth: Sequence[str] = ()
 
 
 def _point(value: float, interval: tuple[float, float] | None) -> Point:
@@ -69,7 +44,7 @@ def _worth(analysis: Analysis, name: str, tallies: Mapping[int, Tally]) -> str:
     return worth_having(name, leads)
 
 
-def _sample(setups: Sequence[ReceiverSetup], most: int) -> list[tuple[ReceiverSetup, int, int]]:
+def _sample(setups: Sequence[ReceiverPlan], most: int) -> list[tuple[ReceiverPlan, int, int]]:
     """About `most` frames or windows, evenly spread: each frame's setup, number and windows."""
     frames = [(setup, index) for setup in setups for index in setup.frame_indices]
     count = min(most, len(frames))
@@ -79,20 +54,20 @@ def _sample(setups: Sequence[ReceiverSetup], most: int) -> list[tuple[ReceiverSe
 def curve_of(
     analysis: Analysis,
     names: Sequence[str],
-    setups: Sequence[ReceiverSetup],
+    setups: Sequence[ReceiverPlan],
     runner: Runner,
     progress: Progress,
 ) -> Curve:
     first, own = setups[0], analysis.dwells or analysis.snapshots
     scenes, ample = analysis.scenes.independent, analysis.all_snapshots
-    contenders = [name for name in names if not analysis._scored[name].is_yardstick]
+    contenders = [name for name in names if not analysis.scored[name].is_yardstick]
     if analysis.dwells or not analysis.scenes.enough:
         contenders = []
     names = names if analysis.dwells else list(dict.fromkeys([*names, ample.estimator]))
-    pooled = any(analysis._scored[name].needs_neighbours for name in contenders)
+    pooled = any(analysis.scored[name].needs_neighbours for name in contenders)
     run = (
         one
-        for name, one in analysis._scored.items()
+        for name, one in analysis.scored.items()
         if name in names or (contenders and one.is_yardstick and one.needs_neighbours <= pooled)
     )
     receiver = Receiver(tuple(run), first.options)
@@ -119,7 +94,7 @@ def curve_of(
         progress(f"Varying {varied} for the report", done, len(jobs))
 
     def point(name: str, count: int) -> Point:
-        result = analysis._all_results[name]
+        result = analysis.all_results[name]
         table = _point(result.throughput, result.throughput_ci)
         if count == own:
             return _point(result.sinr_db, None) if analysis.dwells else table

@@ -1,16 +1,19 @@
-"""The [nr] table: the carrier and the PUSCH of a 5G NR user."""
+"""The [nr] table, which sets the carrier and the PUSCH, and what NR needs of the rest of a rig."""
 
 from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from testbed.config.fields import Count, Hertz, Table
-from testbed.config.units import format_hz
+from testbed.config.waveforms import WaveformRules
+from testbed.wording import format_hz
 
 SPACINGS_HZ = (15e3, 30e3, 60e3, 120e3)
 #: The prefix is 9/128 of the FFT size, so only a multiple of this gives it in whole samples.
 FFT_STEP = 128
 MAX_FFT_SIZE = 16384
+#: A slot's 14 symbols, with their prefixes and the margins, are shorter than so many FFTs.
+FFTS_IN_A_SLOT = 16
 #: By table. The indices above these are reserved for retransmissions.
 HIGHEST_MCS = {1: 28, 2: 27}
 #: By a part of the key's name: what was asked for, and what is done instead.
@@ -111,3 +114,20 @@ class NrConfig(Table):
                 f"to {HIGHEST_MCS[self.mcs_table]}"
             )
         return self
+
+
+def _check(config: Any) -> None:
+    if config.hybrid is not None:
+        raise ValueError(
+            'link.waveform = "nr" is not supported on a hybrid array; use "ofdm", or remove '
+            "the [hybrid] table"
+        )
+
+
+RULES = WaveformRules(
+    lambda config: FFTS_IN_A_SLOT * config.nr.fft_size(config.radio.sample_rate_hz),
+    _check,
+    NrConfig,
+    neighbours_signal="pusch",
+    frames_in_words="slots of the NR uplink",
+)

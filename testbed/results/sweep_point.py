@@ -17,6 +17,8 @@ from testbed.results.tally import Tally
 
 #: The median of |x| for a Gaussian x of unit deviation. Medians are not swayed by a missed ray.
 MEDIAN_DEVIATION = 0.6745
+#: These figures come last in a CSV file, whose older columns must keep their places.
+LAST_COLUMNS = ("sinr_db", "ratio_to_ls", "ratio_to_best_baseline", "basis")
 #: As it stands in the JSON.
 Cell = dict[str, Any]
 
@@ -87,6 +89,7 @@ class CellTally:
                     "goodput_bps_ci": list(result.goodput_bps_ci),
                 }
             cell["estimators"][name]["lead_is_over"] = result.best_baseline
+            cell["estimators"][name] |= {key: getattr(result, key) for key in LAST_COLUMNS}
             if result.lead_over_rival_ci:
                 cell["estimators"][name]["lead_over_rival_ci"] = list(result.lead_over_rival_ci)
         for key in ("best_baseline", "best_pooled_baseline"):

@@ -65,10 +65,3 @@ TIME = Unit(
 DECIBELS = Unit(_spellings("db", "dbfs", "dbc"), '10 or "10 dB"')
 DEGREES = Unit(_spellings("°", "deg", "degree", "degrees"), '30 or "30 deg"')
 NUMBER = Unit(_spellings(), "4")
-
-
-def format_hz(value: float) -> str:
-    for name, size in (("GHz", 1e9), ("MHz", 1e6), ("kHz", 1e3)):
-        if abs(value) >= size:
-            return f"{value / size:.9g} {name}"
-    return f"{value:.9g} Hz"

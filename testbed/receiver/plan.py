@@ -18,7 +18,7 @@ from calibration.tables.matching import MAX_GAP_DEG
 from calibration.tracking import Track
 from captures import Frame, Header
 from testbed.config.options import MAX_SNAPSHOTS
-from testbed.config.schema import AnalysisConfig
+from testbed.config.tables import AnalysisConfig
 from testbed.errors import InputError
 from testbed.feedback import Warnings
 from testbed.headers import capture_facts, date_in_words
@@ -30,7 +30,7 @@ WINDOWS_TO_TUNE_ON, MOST_FROM_A_RECORDING = 32, 256
 
 
 @dataclass(frozen=True)
-class ReceiverSetup:
+class ReceiverPlan:
     """track: the calibration through time, if there is one. frames: how many the capture has.
 
     noise_power: (elements,), after calibration; infinite for a dead element.
@@ -115,10 +115,10 @@ class ReceiverSetup:
         held = min(independent // windows, self.most_snapshots // 2, MOST_FROM_A_RECORDING)
         return max(held, self.options.snapshots)
 
-    def with_options(self, **changes: object) -> "ReceiverSetup":
+    def with_options(self, **changes: object) -> "ReceiverPlan":
         return replace(self, options=self.options.model_copy(update=changes))
 
-    def with_virtual_user(self, usual_deg: float, noise_power: RealArray) -> "ReceiverSetup":
+    def with_virtual_user(self, usual_deg: float, noise_power: RealArray) -> "ReceiverPlan":
         """Add a virtual user if there is no real one. Its SNR is stated against that noise."""
         options = self.options
         if options.paths is not None:
@@ -161,8 +161,8 @@ def noise_mismatch(excess_db: float, cause: str) -> str:
 
 
 def _with_noise(
-    setup: ReceiverSetup, interference: list[ComplexArray], spacing: int, warnings: Warnings
-) -> tuple[ReceiverSetup, RealArray]:
+    setup: ReceiverPlan, interference: list[ComplexArray], spacing: int, warnings: Warnings
+) -> tuple[ReceiverPlan, RealArray]:
     """A quiet measurement if there is one, and else the floor under the interference.
 
     Also returns the lower of the two.
@@ -186,7 +186,7 @@ def _with_noise(
     return replace(setup, noise_power=level * shape), level * shape
 
 
-def settle_digital(setup: ReceiverSetup, opening: list[Frame], warnings: Warnings) -> ReceiverSetup:
+def settle_digital(setup: ReceiverPlan, opening: list[Frame], warnings: Warnings) -> ReceiverPlan:
     """Complete a digital array's setup from the capture's first few frames."""
     options, waveform, noise_spacing = setup.options, setup.waveform, 1
     if options.dwells is not None:
@@ -219,7 +219,7 @@ def settle_digital(setup: ReceiverSetup, opening: list[Frame], warnings: Warning
     return setup.with_virtual_user(clear_angle_deg(parts[0], setup.array), floor)
 
 
-def spacing_warnings(setups: Sequence[ReceiverSetup]) -> Iterator[str]:
+def spacing_warnings(setups: Sequence[ReceiverPlan]) -> Iterator[str]:
     """Say how the snapshots of filtered recordings were spaced, once for all of them."""
     filtered = [
         (one, one.waveform.independence)

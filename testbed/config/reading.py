@@ -4,16 +4,12 @@ import codecs
 import os
 import re
 import tomllib
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-
-from calibration import CalibrationError, load_table
-from testbed.config import problems
 from testbed.config.doubts import doubts
-from testbed.config.schema import VERSION, Config
+from testbed.config.schema import Config
+from testbed.config.validation import validate, with_table_found
 from testbed.errors import InputError
 from testbed.feedback import Warnings
 
@@ -82,37 +78,9 @@ def _read_toml(path: Path) -> dict[str, Any]:
         ) from error
 
 
-def validate(values: Mapping[str, Any], origin: str) -> Config:
-    version = values.get("version")
-    if isinstance(version, int) and version > VERSION:
-        raise InputError(
-            f"{origin} has configuration format {version}, and this release reads up to "
-            f"{VERSION}. Upgrade sdr-testbed."
-        )
-    try:
-        return Config.model_validate(values)
-    except ValidationError as error:
-        raise InputError(f"In {origin}: {problems.describe(error, Config)}") from error
-
-
-def with_table_found(values: dict[str, Any], folder: Path, origin: str) -> dict[str, Any]:
-    """array.responses is taken from that folder, and its table counts the elements."""
-    array = values.get("array")
-    if not (isinstance(array, dict) and isinstance(name := array.get("responses"), str) and name):
-        return values
-    found = os.path.abspath(folder / os.path.expanduser(name))  # noqa: PTH100, PTH111
-    places = array.get("positions_m")
-    stated = array.get("elements", len(places) if isinstance(places, list) else None)
-    try:
-        table = load_table(found, stated if isinstance(stated, int) else None)
-    except CalibrationError as error:
-        raise InputError(f"In {origin}: array.responses: {error}") from error
-    return values | {"array": {"elements": table.elements} | array | {"responses": found}}
-
-
 def load_config(path: str | os.PathLike[str]) -> Config:
     """Read and check a TOML file. Raises InputError, listing every problem found."""
     values = with_table_found(_read_toml(Path(path)), Path(path).parent, str(path))
-    config = validate(values, str(path))
+    config = validate(Config, values, str(path))
     Warnings().extend(doubts(config))
     return config

@@ -7,9 +7,9 @@ import numpy as np
 from analysis.numerics import decibels, power
 from testbed.acquisition.stream import Stream
 from testbed.config.schema import Config
-from testbed.config.units import format_hz
 from testbed.errors import InputError
 from testbed.feedback import Progress
+from testbed.wording import format_hz
 
 SAMPLES, FLOOR_BINS = 8192, 256
 #: As shares of the sample rate. The steps overlap, so no tone hides in the DC offset at every one.

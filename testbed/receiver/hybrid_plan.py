@@ -6,14 +6,19 @@ import numpy as np
 
 from analysis.hybrid.stage import AnalogStage
 from analysis.numerics import decibels
+from analysis.options import EstimatorOptions, declared
 from calibration.hybrid.chains import stage_of
 from captures import Frame
 from testbed.capture_calibration import whole_calibration
+from testbed.config.options import AnalysisOptions
 from testbed.errors import InputError
 from testbed.feedback import Warnings
 from testbed.headers import layout_of_header
 from testbed.receiver.hybrid import HybridReception
-from testbed.receiver.setup import NOISE_MISMATCH_DB, ReceiverSetup, noise_mismatch
+from testbed.receiver.plan import NOISE_MISMATCH_DB, ReceiverPlan, noise_mismatch
+
+#: These belong to the atomic-norm program, which no estimator runs on dwells.
+DIGITAL_OPTIONS = {"eta", "solver"}
 
 
 def _with_noise(stage: AnalogStage, factor: float) -> AnalogStage:
@@ -34,21 +39,23 @@ def _floor(reception: HybridReception) -> float:
     return float(values[values > 1e-9 * values.max()].min(initial=np.inf))
 
 
-def _as_loaded(setup: ReceiverSetup, probes: int) -> bool:
+def _as_loaded(setup: ReceiverPlan, probes: int) -> bool:
     """Whether the calibration and the options would make the estimators load the same weights."""
     header, options = setup.header, setup.options
     stored, then = header.groups.get("calibration", {}), header.configuration.get("analysis", {})
     gains = whole_calibration(setup.track).gain if setup.track else ()
-    keys = ["snapshots", "paths", "regularize"]
+    keys = ["snapshots", *declared(EstimatorOptions).keys() - DIGITAL_OPTIONS]
     keys += [] if header.kind == "frames" else ["user_angle_deg", "user_snr_db"]
     return (
         np.array_equal(stored.get("gain", ()), gains)
         and (options.dwells or probes) == (then.get("dwells") or probes)
-        and all(getattr(options, key) == then.get(key) for key in keys)
+        and all(
+            getattr(options, key) == then.get(key, getattr(AnalysisOptions, key)) for key in keys
+        )
     )
 
 
-def settle_hybrid(setup: ReceiverSetup, opening: list[Frame], warnings: Warnings) -> ReceiverSetup:
+def settle_hybrid(setup: ReceiverPlan, opening: list[Frame], warnings: Warnings) -> ReceiverPlan:
     """Complete a hybrid array's setup from the capture's first few frames."""
     options, path, track = setup.options, setup.path, setup.track
     stage = stage_of(whole_calibration(track) if track else None, layout_of_header(setup.header))

@@ -1,0 +1,157 @@
+"""The options that estimators read, and how any option is declared.
+
+An option is one annotated field of a class. Its Python argument, its configuration key and its
+flag are all made from that field. This module imports nothing heavy, so `testbed --help` is quick.
+"""
+
+import inspect
+import operator
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Annotated, Any, Literal, TypeVar
+
+from analysis import units
+from analysis.errors import AnalysisError
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_BOUNDS = {"gt": operator.gt, "ge": operator.ge, "lt": operator.lt, "le": operator.le}
+
+
+def word(value: object) -> object:
+    """Return text in lower case and without its outer spaces, and any other value as it is."""
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def listed(values: Any) -> Any:
+    """Return a list, from text with commas or from a single value."""
+    if isinstance(values, str):
+        return [item.strip() for item in values.split(",") if item.strip()]
+    return values if hasattr(values, "__len__") else [values]
+
+
+def between(low: float, high: float) -> dict[str, float]:
+    """Return the limits of a value that may be either end, too."""
+    return {"ge": low, "le": high}
+
+
+@dataclass(frozen=True, eq=False)
+class Option:
+    """An Option says how a field is typed in, what it may be, and what the help says of it.
+
+    metavar: stands for the value in the help. It is empty for a switch.
+    limits: arguments of pydantic's `Field`, such as `ge` and `lt`.
+    parse: reads the value as people type it.
+    choices: the words that it may be, if it is a word.
+    """
+
+    metavar: str = ""
+    help: str = ""
+    limits: Mapping[str, Any] = field(default_factory=dict)
+    parse: Callable[[object], object] = units.NUMBER.parse
+    choices: tuple[str, ...] = ()
+
+    def check(self, name: str, value: Any) -> None:
+        """Raise AnalysisError if a value that was given from Python is out of bounds."""
+        if self.choices and value not in self.choices:
+            raise AnalysisError(f"There is no {name} {value!r}. Use {' or '.join(self.choices)}.")
+        bounds = {kind: bound for kind, bound in self.limits.items() if kind in _BOUNDS}
+        if not all(_BOUNDS[kind](value, bound) for kind, bound in bounds.items()):
+            low = bounds.get("gt", bounds.get("ge", "-inf"))
+            high = bounds.get("lt", bounds.get("le", "inf"))
+            raise AnalysisError(f"{name} is {value}, but it must lie between {low} and {high}.")
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        from pydantic import BeforeValidator, Field
+
+        kind = Literal[self.choices] if self.choices else source
+        parser = BeforeValidator(lambda value: None if value is None else self.parse(value))
+        return handler.generate_schema(Annotated[kind, Field(**self.limits), parser])
+
+
+@dataclass(frozen=True)
+class EstimatorOptions:
+    """These are the options that an estimator may read from its `Slot`.
+
+    paths: the most angles to find. None estimates that from the snapshots.
+    eta: the atomic-norm program's weight, for data in units of the noise. None suits N and T.
+    solver: "newton", or "cvxpy" for the program as the paper prints it.
+    regularize: False gives PBCE as the paper prints it.
+    """
+
+    paths: Annotated[int | None, Option("S", "Paths. Default: estimated.", {"ge": 1})] = None
+    eta: Annotated[
+        float | None, Option("X", "The program's weight of sparsity.", {"gt": 0, "lt": 1})
+    ] = None
+    solver: Annotated[
+        str, Option("NAME", "newton or cvxpy.", parse=word, choices=("newton", "cvxpy"))
+    ] = "newton"
+    regularize: Annotated[
+        bool, Option(help="Without it, PBCE is as the paper prints it.", parse=word)
+    ] = True
+    _: KW_ONLY  # New options go below, so that the arguments of `Slot` keep their places.
+
+
+@dataclass(frozen=True)
+class SequenceOptions(EstimatorOptions):
+    """These add the options that have a meaning only where one frame follows another.
+
+    forgetting: the weight that an estimator keeps of earlier frames, from 0 to under 1.
+    """
+
+    forgetting: Annotated[
+        float, Option("X", "The weight that is kept of earlier frames.", {"ge": 0, "lt": 1})
+    ] = 0.0
+    _: KW_ONLY
+
+
+def declared(options: type) -> dict[str, Option]:
+    """Return each option of that class and of its bases by its name, the class's own first."""
+    found: dict[str, Option] = {}
+    for base in options.__mro__:
+        for name, hint in inspect.get_annotations(base).items():
+            for option in getattr(hint, "__metadata__", ()):  # Only `Annotated` has it.
+                found.setdefault(name, option)
+    return found
+
+
+def values_of(given: object, options: type) -> dict[str, Any]:
+    """Return the value that `given` has for each option of the class `options`."""
+    return {name: getattr(given, name) for name in declared(options)}
+
+
+def checked(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the estimator options that are not None, or raise AnalysisError for a wrong one."""
+    known = declared(EstimatorOptions)
+    if unknown := sorted(given.keys() - known.keys()):
+        raise TypeError(f"There is no option {unknown[0]!r}. The options are {', '.join(known)}.")
+    values = {name: value for name, value in given.items() if value is not None}
+    for name, value in values.items():
+        known[name].check(name, value)
+    return values
+
+
+def takes(
+    options: type, annotate: Callable[[str, Option, Any], Any] = lambda *_: Any
+) -> Callable[[Function], Function]:
+    """Give a function's `**options` a signature that names each one, with None as its default.
+
+    annotate: makes an argument's annotation from its name, its declaration and its default.
+    """
+
+    def decorate(function: Function) -> Function:
+        *own, _ = inspect.signature(function).parameters.values()
+        added = [
+            inspect.Parameter(
+                name,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=None,
+                annotation=annotate(name, option, getattr(options, name)),
+            )
+            for name, option in declared(options).items()
+        ]
+        vars(function)["__signature__"] = inspect.signature(function).replace(
+            parameters=[*own, *added]
+        )
+        return function
+
+    return decorate

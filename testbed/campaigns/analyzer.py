@@ -1,0 +1,62 @@
+"""Analyzing each point of a campaign with the same options."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from analysis.options import listed
+from calibration import Calibration
+from captures import Capture
+from testbed.config.estimators import fingerprint, with_rival
+from testbed.feedback import Progress, Warnings
+from testbed.headers import what_was_measured
+from testbed.procedures.analyze import analyze
+from testbed.runners.analysis_plan import settle_options
+
+TRAITS = ("description", "family", "needs_truth", "needs_neighbours", "colour")
+
+
+@dataclass(frozen=True)
+class Analyzer:
+    options: Mapping[str, Any]
+    workers: int
+    progress: Progress
+    calibration: Calibration | None = None
+    against: Any = None
+
+    @property
+    def loaded(self) -> Mapping[str, Any]:
+        """The options for a hybrid array's closed loop, which must load the rival's weights too."""
+        _, named = settle_options({}, self.options, Warnings())
+        if not named or len(with_rival(named, self.against)[0]) == len(named):
+            return self.options
+        return {**self.options, "estimators": [*listed(self.options["estimators"]), self.against]}
+
+    def plan(self) -> dict[str, Any]:
+        """What must not change when a campaign resumes."""
+        settled, named = settle_options({}, self.options, Warnings())
+        named, rival = with_rival(named, self.against)
+        code = {one.name: fingerprint(one) if one.family == "user" else "" for one in named}
+        given = settled.model_dump(mode="json", include=set(self.options) - {"estimators"})
+        given |= {"against": rival.name} if rival else {}
+        made = self.calibration and self.calibration.created
+        return {"analysis": given | {"estimators": code, "calibration": made}}
+
+    def result(self, path: Path, warnings: Sequence[str], step: str) -> dict[str, Any]:
+        def progress(task: str, done: float, total: float) -> None:
+            self.progress(f"{step}: {task.lower()}", done, total)
+
+        options: dict[str, Any] = {"calibration": self.calibration, **self.options}
+        found = analyze(
+            path, against=self.against, workers=self.workers, progress=progress, **options
+        )
+        with Capture(path) as stored:
+            rig = what_was_measured(stored.header)
+        about = {
+            name: {trait: getattr(found.scored[name], trait) for trait in TRAITS}
+            for name in found.estimators
+        }
+        extras = {"rig": rig, "about": about, "warnings": [*warnings, *found.warnings]}
+        return dict(json.loads(json.dumps(found.to_json() | extras), parse_constant=lambda _: None))

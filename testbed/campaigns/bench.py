@@ -1,0 +1,124 @@
+"""Calibrating and capturing at each point of a campaign, with the checks that come first."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from analysis import AnalysisError
+from analysis.estimators import check_suit
+from captures import Capture
+from captures.errors import CaptureError
+from testbed.acquisition.capturing import CaptureSummary
+from testbed.campaigns.analyzer import Analyzer
+from testbed.campaigns.folder import CampaignFolder
+from testbed.config.campaign import (
+    LABEL,
+    Point,
+    calibration_name,
+    in_words,
+)
+from testbed.config.estimators import with_rival
+from testbed.config.options import flag
+from testbed.config.overrides import with_keys
+from testbed.config.schema import Config
+from testbed.errors import InputError
+from testbed.feedback import Warnings
+from testbed.files import PathLike
+from testbed.procedures.calibrate import calibrate
+from testbed.procedures.capture import capture
+from testbed.procedures.online import online
+from testbed.radios.plan import check_before_transmitting
+from testbed.runners.analysis_plan import settle_options
+
+
+@dataclass
+class Bench:
+    """given: the user's own calibration, which serves wherever the rig is as in `config`.
+
+    label: the one for which the user has last set the bench up.
+    """
+
+    config: Config
+    points: Sequence[Point]
+    folder: CampaignFolder
+    given: PathLike | None
+    wait: Callable[[str], object] | None
+    analyzer: Analyzer
+    label: str | None = None
+
+    def _calibration(self, config: Config, step: str) -> PathLike | None:
+        name = calibration_name(config)
+        unchanged = name == calibration_name(self.config)
+        if not _switches_reference(config) or (self.given is not None and unchanged):
+            return self.given
+        for path in self.folder.path.glob(f"{name}-*.h5"):
+            if time.time() - path.stat().st_mtime < config.reference.max_age_s / 2:
+                return path
+        self.analyzer.progress(f"{step}: calibrating", 0, 1)
+        calibrate(config, path := self.folder.free(self.folder.path / name))
+        self.analyzer.progress(f"{step}: calibrating", 1, 1)
+        return path
+
+    def _capture(self, config: Config, path: Path, step: str) -> CaptureSummary:
+        order: dict[str, Any] = {"seed": self.folder.seed}
+        order["calibration"] = self._calibration(config, step)
+        if config.hybrid is not None:  # Only a closed loop loads the weights, and so measures them.
+            summary = online(config, path, **order, **self.analyzer.loaded).run().capture
+            assert summary is not None
+            return summary
+
+        def progress(task: str, done: float, total: float) -> None:
+            self.analyzer.progress(f"{step}: capturing", done, total)
+
+        return capture(config, path, progress=progress, **order)
+
+    def take(self, number: int, step: str) -> Sequence[str]:
+        point, path = self.points[number - 1], self.folder.place(number) / "run.h5"
+        if _is_whole(path, point.config.capture.frames):
+            return ()
+        if self.wait and (self.label is None or self.label != point.settings[LABEL]):
+            self.wait(f"{step}: {in_words(point.settings)}")
+            self.label = point.settings.get(LABEL)
+        path.parent.mkdir(exist_ok=True)
+        if path.exists():
+            path.rename(self.folder.free(path.with_name("unfinished")))
+        summary = self._capture(point.config, path, step)
+        if summary.interrupted:
+            raise KeyboardInterrupt
+        return summary.warnings
+
+
+def _switches_reference(config: Config) -> bool:
+    return config.source_of(config.reference) in ("radio", "second")
+
+
+def _is_whole(path: Path, frames: int) -> bool:
+    try:
+        with Capture(path) as stored:
+            return stored.complete and len(stored) >= frames
+    except CaptureError:
+        return False
+
+
+def check_point(point: Point, analyzer: Analyzer, calibrated: bool) -> None:
+    """All that can be refused with no radio open."""
+    config, options = point.config, analyzer.options
+    for key in (key for key in options if f"analysis.{key}" in point.settings):
+        raise InputError(f"{flag(key)} would override analysis.{key} at every point. Leave it out.")
+    settled, named = settle_options(config.analysis.model_dump(), options, Warnings())
+    origin = f"the point {in_words(point.settings)}"
+    with_keys(config, {"analysis": settled.model_dump()}, origin)
+    try:
+        check_suit(
+            with_rival(named, analyzer.against)[0], config.geometry, config.hybrid is not None
+        )
+        check_before_transmitting(config)
+    except (InputError, AnalysisError) as error:
+        raise InputError(f"In {origin}: {error}") from error
+    if not (calibrated or _switches_reference(config)):
+        raise InputError(
+            "The campaign cannot switch the reference on, so it cannot calibrate. Run "
+            "`testbed calibrate` first, and give its file to --calibration."
+        )

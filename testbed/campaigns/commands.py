@@ -1,0 +1,124 @@
+"""A whole experiment: calibrate, capture and analyze at each point, and draw the results."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from analysis._jit.ahead import compile_ahead
+from analysis.estimators import BUILT_IN
+from analysis.options import takes
+from captures import Capture
+from testbed.campaigns.analyzer import Analyzer
+from testbed.campaigns.bench import Bench, check_point
+from testbed.campaigns.folder import CampaignFolder
+from testbed.campaigns.running import run_points
+from testbed.config.campaign import (
+    ADDRESSES,
+    LABEL,
+    points_of,
+)
+from testbed.config.options import AnalysisOptions
+from testbed.config.overrides import with_keys
+from testbed.config.schema import Config
+from testbed.errors import InputError
+from testbed.feedback import Progress, Warnings, no_progress
+from testbed.files import PathLike, as_calibration, as_paths
+from testbed.results.campaign import Campaign
+from testbed.results.differences import differing_keys
+from testbed.runners.analysis_plan import settle_options
+
+MOST_KEYS_SHOWN = 4
+MOVED_REFERENCE = (
+    "The interferer shares the reference's antenna. If you move that one, the calibration checks "
+    "will take the new angle for a drift. Use --vary reference.angle_deg=... with --wait instead."
+)
+
+
+@takes(AnalysisOptions)
+def campaign(
+    config: Config,
+    out: PathLike,
+    *,
+    vary: Mapping[str, Sequence[object]] | None = None,
+    points: Sequence[str] = (),
+    wait: Callable[[str], object] | None = None,
+    calibration: PathLike | None = None,
+    against: Any = None,
+    frames: int | None = None,
+    seed: int | None = None,
+    workers: int = 1,
+    progress: Progress = no_progress,
+    **options: Any,
+) -> Campaign:
+    """Measure every point into a folder, and write its page, figures, CSV and JSON.
+
+    Finished points that the folder holds are kept. A point that fails is reported in the result.
+    vary: the values of one or two dotted keys. points: labels for what you change by hand.
+    wait: is called with a point's description before it is captured, and returns when you are
+        ready. With `points` the default is to wait for Enter.
+    calibration: is used wherever it fits. Otherwise the campaign calibrates when it must.
+    against, options: as for `analyze`.
+    """
+    options = {key: value for key, value in options.items() if value is not None}
+    if seed is not None and seed < 0:
+        raise InputError(f"--seed is {seed}. Give 0 or more.")
+    if frames is not None:
+        config = with_keys(config, {"capture.frames": frames}, "--frames")
+    planned = points_of(config, vary or {}, points)
+    analyzer = Analyzer(options, workers, progress, against=against)
+    for point in planned:
+        check_point(point, analyzer, as_calibration(calibration) is not None)
+    senders = (config.interferer, config.reference)
+    if points and len({one and (config.source_of(one), one.port) for one in senders}) == 1:
+        Warnings().add(MOVED_REFERENCE)
+    plan = {
+        "points": [point.settings for point in planned],
+        "rig": config.model_dump(mode="json", exclude=ADDRESSES, exclude_defaults=True),
+    }
+    folder = CampaignFolder(Path(out), plan | analyzer.plan(), seed)
+    if config.hybrid is None:
+        _, named = settle_options(config.analysis.model_dump(), options, Warnings())
+        compile_ahead(named or BUILT_IN.values())
+    if points and wait is None:
+        wait = lambda text: input(f"{text}. Press Enter when it is ready. ")  # noqa: E731
+    bench = Bench(config, planned, folder, calibration, wait, analyzer)
+    places = [(one.settings, folder.place(n) / "run.h5") for n, one in enumerate(planned, start=1)]
+    return run_points(folder, places, bench.take, analyzer)
+
+
+@takes(AnalysisOptions)
+def campaign_from(
+    captures: PathLike | Sequence[PathLike],
+    out: PathLike,
+    *,
+    calibration: PathLike | None = None,
+    against: Any = None,
+    workers: int = 1,
+    progress: Progress = no_progress,
+    **options: Any,
+) -> Campaign:
+    """The same page from stored captures, one a point, against the keys in which they differ.
+
+    calibration: replaces the one stored in each capture.
+    """
+    paths, headers = as_paths(captures), []
+    if not paths:
+        raise InputError("No capture was given. Name at least one.")
+    for path in paths:
+        with Capture(path) as stored:
+            headers.append(stored.header)
+    keys = dict[str, Sequence[Any]](differing_keys([header.configuration for header in headers]))
+    if len(keys) > MOST_KEYS_SHOWN or not all(header.configuration for header in headers):
+        keys = {}  # They are different experiments, which only their names can tell apart.
+    told_apart = {str([values[n] for values in keys.values()]) for n in range(len(paths))}
+    if len(told_apart) < len(paths) or not keys:
+        notes = [header.note for header in headers]
+        named = all(notes) and (len(set(notes)) > 1 or len(notes) == 1)
+        keys = {LABEL: notes if named else list(map(str, paths))} | keys
+    points = [({key: keys[key][n] for key in keys}, path) for n, path in enumerate(paths)]
+    given = {key: value for key, value in options.items() if value is not None}
+    analyzer = Analyzer(given, workers, progress, as_calibration(calibration), against)
+    plan = {"points": [[str(p), h.created] for p, h in zip(paths, headers, strict=True)], "rig": {}}
+    return run_points(
+        CampaignFolder(Path(out), plan | analyzer.plan()), points, lambda *_: (), analyzer
+    )

@@ -1,0 +1,59 @@
+"""Going through a campaign's points, and writing its files at the end."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from analysis import AnalysisError
+from analysis.estimators.interface import Estimator
+from calibration import CalibrationError
+from captures.errors import CaptureError, StorageError
+from testbed.campaigns.analyzer import Analyzer
+from testbed.campaigns.folder import CampaignFolder
+from testbed.config.campaign import (
+    in_words,
+)
+from testbed.errors import TestbedError
+from testbed.feedback import Warnings
+from testbed.results.campaign import Campaign
+
+#: What costs one point, and not the campaign.
+POINT_FAULTS = (TestbedError, AnalysisError, CalibrationError, CaptureError, StorageError)
+RESUME = "The finished points are kept in {}. Run the same command again to resume."
+
+
+def run_points(
+    folder: CampaignFolder,
+    points: Sequence[tuple[Mapping[str, Any], Path]],
+    take: Callable[[int, str], Sequence[str]],
+    analyzer: Analyzer,
+) -> Campaign:
+    """points: each one's settings and capture. take: makes that capture, and gives warnings."""
+    from testbed.report.campaign_page import campaign_files
+
+    results, about, resumed = [], dict[str, Any](), 0
+    try:
+        for number, (settings, path) in enumerate(points, start=1):
+            step, result = f"Point {number} of {len(points)}", folder.load(number)
+            analyzer.progress("Points", number - 1, len(points))
+            resumed += result is not None
+            try:
+                if result is None:
+                    result = analyzer.result(path, take(number, step), step)
+                    folder.store(number, result)
+            except POINT_FAULTS as error:
+                result = {"error": str(error), "estimators": {}}
+                Warnings().add(f"The point {in_words(settings)} failed: {error}")
+            about = about | result.pop("about", {})
+            results.append({"settings": settings, "capture": str(path), "error": None} | result)
+        analyzer.progress("Points", len(points), len(points))
+        # A user's own estimator may no longer be at hand, and a page needs only its description.
+        scored = {name: Estimator(name, **traits) for name, traits in about.items()}
+        done = Campaign(folder.path, results, resumed, scored=scored)
+        if resumed < len(points) or not (folder.path / "report.html").exists():
+            (folder.path / "report.html").unlink(missing_ok=True)  # It comes last, and says "done".
+            for name, content in campaign_files(done):
+                folder.publish(name, content)
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt(RESUME.format(folder.path)) from None
+    return done

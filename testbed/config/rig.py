@@ -1,0 +1,127 @@
+"""All the TOML tables of a rig together, and what follows from them."""
+
+from dataclasses import replace
+from typing import Any
+
+from pydantic import Field
+
+from analysis.array.geometry import SPEED_OF_LIGHT_M_S, Geometry
+from analysis.hybrid.stage import Layout
+from calibration import Setup
+from testbed.config.emulator import EmulatorConfig
+from testbed.config.fields import (
+    FRAME_MARGIN,
+    Count,
+    Table,
+)
+from testbed.config.hybrid import MAX_LOADED, HybridConfig
+from testbed.config.tables import (
+    AnalysisConfig,
+    ArrayConfig,
+    CaptureConfig,
+    DeviceConfig,
+    InterfererConfig,
+    LinkConfig,
+    RadioConfig,
+    ReferenceConfig,
+    SourceConfig,
+)
+
+VERSION = 1
+
+
+class RigTables(Table):
+    """These are a rig's TOML tables and what follows from them. `Config` also checks them."""
+
+    version: Count = Field(default=VERSION, ge=1)
+    note: str = ""
+    radio: RadioConfig = RadioConfig()
+    second_radio: DeviceConfig | None = None
+    array: ArrayConfig = ArrayConfig()
+    hybrid: HybridConfig | None = None
+    reference: ReferenceConfig = ReferenceConfig()
+    link: LinkConfig = LinkConfig()
+    interferer: InterfererConfig | None = None
+    capture: CaptureConfig = CaptureConfig()
+    analysis: AnalysisConfig = AnalysisConfig()
+    emulator: EmulatorConfig = EmulatorConfig()
+
+    @property
+    def setup(self) -> Setup:
+        radio, array = self.radio, self.array
+        spacing_m = array.spacing_m or SPEED_OF_LIGHT_M_S / radio.carrier_hz / 2
+        line = Setup(array.elements, spacing_m, radio.carrier_hz, radio.sample_rate_hz)
+        line = line if self.layout is None else replace(line, chain_of=self.layout.chain_of)
+        return line if array.positions_m is None else line.placed_at(array.positions_m)
+
+    @property
+    def layout(self) -> Layout | None:
+        """None for a digital array."""
+        return None if self.hybrid is None else self.hybrid.layout(self.array.elements)
+
+    @property
+    def chains(self) -> int:
+        """How many channels are received."""
+        return self.array.elements if self.hybrid is None else self.hybrid.chain_count
+
+    @property
+    def frame_spacing_samples(self) -> float:
+        """A hybrid array's frame has room for every dwell to be tried twice."""
+        link, rate = self.link, self.radio.sample_rate_hz
+        asked = rate / self.capture.frames_per_s
+        if self.hybrid is None:
+            return asked
+        period = (link.symbols + 1) * (link.fft_size + link.cyclic_prefix) + 2 * FRAME_MARGIN
+        dwell = self.hybrid.settle_s * rate + 2 * period
+        return max(asked, 2 * (self.hybrid.dwells + MAX_LOADED + 2) * dwell)
+
+    @property
+    def geometry(self) -> Geometry:
+        return self.setup.array
+
+    @property
+    def channels(self) -> tuple[int, ...]:
+        """The radio's channel behind each element, or behind each chain of a hybrid array."""
+        return self.radio.channels or tuple(range(self.chains))
+
+    @property
+    def waveform_table(self) -> Any:
+        """Return the TOML table that shapes the user's waveform: its own, or else [link]."""
+        return getattr(self, self.link.waveform, self.link)
+
+    def source_of(self, signal: SourceConfig) -> str:
+        return signal.source or ("radio" if self.radio.backend == "emulator" else "external")
+
+    @property
+    def signals(self) -> dict[str, SourceConfig]:
+        """Everything that may be sent, by the name of its table."""
+        tables = {"link": self.link, "reference": self.reference, "interferer": self.interferer}
+        return {name: table for name, table in tables.items() if table is not None}
+
+    def sent_by(self, source: str) -> dict[str, SourceConfig]:
+        """The signals that "radio" or "second" sends, by the names of their tables."""
+        return {name: one for name, one in self.signals.items() if self.source_of(one) == source}
+
+    @property
+    def devices(self) -> dict[str, DeviceConfig]:
+        """The radios that are used, as "radio" and "second"."""
+        second = self.second_radio if self.sent_by("second") else None
+        return {"radio": self.radio} | ({} if second is None else {"second": second})
+
+    def share_a_port(self, one: SourceConfig, other: SourceConfig) -> bool:
+        """Whether both leave by the same connector of a radio that we control."""
+        source = self.source_of(one)
+        same = source == self.source_of(other) and one.port == other.port
+        return same and source in ("radio", "second")
+
+    @property
+    def interferer_angle_deg(self) -> float | None:
+        """Where the interferer's antenna stands, or None if that is not known."""
+        if self.interferer is None:
+            return None
+        if self.interferer.angle_deg is not None:
+            return self.interferer.angle_deg
+        shared = self.share_a_port(self.interferer, self.reference)
+        if self.radio.backend == "emulator" or (shared and not self.reference.splitter):
+            return self.reference.angle_deg
+        return None

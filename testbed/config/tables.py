@@ -1,0 +1,217 @@
+"""The TOML tables of a configuration, each with the checks that need no other table."""
+
+from pathlib import PurePath
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from analysis.array.response_table import ResponseTable
+from analysis.options import Option, word
+from calibration import Placement
+from calibration.tables.reading import load_table
+from captures.layout import MAX_ELEMENTS
+from testbed.config import waveforms
+from testbed.config.estimators import check_known
+from testbed.config.fields import (
+    ANY_CASE,
+    Bearing,
+    Count,
+    Decibels,
+    Elevation,
+    Hertz,
+    Metres,
+    Seconds,
+    Table,
+)
+from testbed.config.options import AnalysisOptions
+
+
+class DeviceConfig(Table):
+    """One radio. [second_radio] has these keys, and takes the carrier and rate from [radio]."""
+
+    backend: Annotated[str, ANY_CASE] = "emulator"
+    model: Annotated[str, ANY_CASE] = ""
+    uri: str = ""
+    tuning_hz: Annotated[Hertz, Field(ge=1e5, le=1e13)] | None = None
+    inverted: bool = False
+    clock: Annotated[Literal["internal", "external", "gpsdo"], ANY_CASE] = "internal"
+    lo_sharing: bool = False
+    subdev: str = ""
+    antenna: str = ""
+    timeout_s: Seconds = Field(default=5.0, ge=0.05, le=600)
+    options: dict[str, str | int | float | bool] = Field(default_factory=dict)
+
+
+class RadioConfig(DeviceConfig):
+    carrier_hz: Hertz = Field(default=28e9, ge=1e5, le=1e13)
+    sample_rate_hz: Hertz = Field(default=3.84e6, ge=1e3, le=1e11)
+    gain_db: Decibels = 0.0
+    beamformer_uri: str = ""
+    channels: tuple[Annotated[Count, Field(ge=0, lt=MAX_ELEMENTS)], ...] | None = None
+
+    @property
+    def tuned_hz(self) -> float:
+        """What the SDR itself is tuned to: the carrier, unless a converter lies between."""
+        return self.tuning_hz or self.carrier_hz
+
+
+class SourceConfig(Table):
+    """Who sends a signal. Unset, the emulator sends it, and a real radio sends nothing."""
+
+    source: Annotated[Literal["radio", "second", "external", "none"] | None, ANY_CASE] = None
+    port: Count = Field(default=0, ge=0, lt=MAX_ELEMENTS)
+    transmit_gain_db: Decibels | None = None
+
+
+Position = Annotated[
+    tuple[Annotated[Metres, Field(ge=-1e4, le=1e4)], ...], Field(min_length=2, max_length=3)
+]
+
+
+class ArrayConfig(Table):
+    elements: Count = Field(default=32, ge=2, le=MAX_ELEMENTS)
+    spacing_m: Annotated[Metres, Field(gt=0, le=1000)] | None = None
+    positions_m: tuple[Position, ...] | None = Field(
+        default=None, min_length=2, max_length=MAX_ELEMENTS
+    )
+    responses: Annotated[str, Field(min_length=1)] | None = None
+
+    @property
+    def is_placed(self) -> bool:
+        """Whether the elements' places are stated, and not just the default."""
+        return self.spacing_m is not None or self.positions_m is not None
+
+    def read_responses(self) -> ResponseTable | None:
+        """Validation never opens the file, so a stored configuration cannot make us read one."""
+        return None if self.responses is None else load_table(self.responses, self.elements)
+
+    @field_validator("responses", mode="before")
+    @classmethod
+    def _path_as_text(cls, value: Any) -> Any:
+        return str(value) if isinstance(value, PurePath) else value
+
+    @model_validator(mode="before")
+    @classmethod
+    def _count_the_positions(cls, values: Any) -> Any:
+        listed = values.get("positions_m") if isinstance(values, dict) else None
+        return {"elements": len(listed)} | values if isinstance(listed, list | tuple) else values
+
+    @model_validator(mode="after")
+    def _one_description(self) -> Self:
+        if self.positions_m is None:
+            return self
+        if self.spacing_m is not None:
+            raise ValueError("give spacing_m for a uniform line, or positions_m, not both")
+        if len({len(place) for place in self.positions_m}) > 1:
+            raise ValueError("give every one of positions_m as [x, y], or every one as [x, y, z]")
+        if not len(set(self.positions_m)) == len(self.positions_m) == self.elements:
+            raise ValueError(
+                f"positions_m must list {self.elements} different places, as elements says"
+            )
+        return self
+
+
+class ReferenceConfig(SourceConfig):
+    port: Count = Field(default=1, ge=0, lt=MAX_ELEMENTS)
+    angle_deg: Bearing = 0.0
+    elevation_deg: Elevation = 0.0
+    range_m: Annotated[Metres, Field(gt=0)] | None = None
+    splitter: bool = False
+    samples: Count = Field(default=16384, ge=1024, le=2**20)
+    check_interval_s: Seconds = Field(default=2.0, ge=0)
+    max_age_s: Seconds = Field(default=1800.0, gt=0)
+
+    @property
+    def placement(self) -> Placement:
+        return Placement(self.angle_deg, self.range_m, self.splitter, self.elevation_deg)
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        if self.splitter and (self.angle_deg or self.range_m or self.elevation_deg):
+            raise ValueError(
+                "a splitter has no angle_deg, elevation_deg or range_m; give one or the other"
+            )
+        return self
+
+
+class InterfererConfig(SourceConfig):
+    """Interference that we make ourselves. It is on whenever the user is."""
+
+    port: Count = Field(default=1, ge=0, lt=MAX_ELEMENTS)
+    signal: Annotated[Literal["noise", "tone", "cell"], ANY_CASE] = "noise"
+    tone_offset_hz: Hertz | None = None
+    angle_deg: Bearing | None = None
+
+    @model_validator(mode="after")
+    def _offset_is_a_tones(self) -> Self:
+        if self.tone_offset_hz is not None and self.signal != "tone":
+            raise ValueError('tone_offset_hz has a meaning only with signal = "tone"')
+        return self
+
+
+class LinkConfig(SourceConfig):
+    waveform: Annotated[str, Option(parse=word, choices=waveforms.having("settings"))] = (
+        waveforms.DEFAULT
+    )
+    pilots: Annotated[Literal["cancel", "muted"], ANY_CASE] = "cancel"
+    fft_size: Count = Field(default=64, ge=16, le=4096)
+    cyclic_prefix: Count = Field(default=16, ge=2, le=1024)
+    blocks: Count = Field(default=2, ge=1, le=1024)
+    block_subcarriers: Count = Field(default=24, ge=1, le=1024)
+    preamble_symbols: Count = Field(default=4, ge=2, le=256)
+    pilot_symbols: Count = Field(default=3, ge=2, le=256)
+    data_symbols: Count = Field(default=7, ge=1, le=256)
+
+    @property
+    def symbols(self) -> int:
+        return self.preamble_symbols + self.pilot_symbols + self.data_symbols
+
+    @property
+    def snapshots(self) -> int:
+        """How many interference-only snapshots one block gives."""
+        return self.block_subcarriers * (self.pilot_symbols - (self.pilots == "cancel"))
+
+    @model_validator(mode="after")
+    def _keys_suit_the_waveform(self) -> Self:
+        if waveforms.rules()[self.waveform].table is None:
+            return self
+        for key, field in LinkConfig.model_fields.items():
+            shapes_our_frame = key != "waveform" and key not in SourceConfig.model_fields
+            if shapes_our_frame and getattr(self, key) != field.default:
+                raise ValueError(
+                    f'{key} has no meaning with waveform = "{self.waveform}"; use the '
+                    f"[{self.waveform}] table"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _fits_the_band(self) -> Self:
+        subcarriers = self.blocks * self.block_subcarriers
+        if not 8 <= subcarriers <= 0.9 * self.fft_size:
+            raise ValueError(
+                f"blocks times block_subcarriers is {subcarriers}; "
+                f"make it 8 to {int(0.9 * self.fft_size)}, or raise fft_size"
+            )
+        if self.cyclic_prefix > self.fft_size:
+            raise ValueError("cyclic_prefix is longer than fft_size; shorten it")
+        if self.data_symbols * self.block_subcarriers < 16:
+            raise ValueError("a block has too little data to measure a SINR on; raise data_symbols")
+        return self
+
+
+class CaptureConfig(Table):
+    frames: Count = Field(default=100, ge=1, le=10**12)
+    frames_per_s: Hertz = Field(default=52.0, ge=0.01)
+
+
+class AnalysisConfig(Table, AnalysisOptions):
+    @classmethod
+    def of(cls, **options: object) -> Self:
+        return cls.model_validate(options)
+
+    @field_validator("estimators")
+    @classmethod
+    def _known(cls, names: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        if names == ():
+            raise ValueError("no estimator is named; give at least one, or leave the key out")
+        return names and tuple(dict.fromkeys(map(check_known, names)))

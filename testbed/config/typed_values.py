@@ -1,0 +1,47 @@
+"""Keys and values as they are typed after `--set` and `--vary`."""
+
+import re
+import tomllib
+from collections.abc import Iterable
+from datetime import date, time
+
+from testbed.config.overrides import kinds_of
+from testbed.config.schema import Config
+from testbed.errors import InputError
+
+MAX_TEXT = 20_000
+#: A value in a list with commas. Brackets and quotes keep their own commas.
+_ITEM = re.compile(r"""(?:"[^"]*"|'[^']*'|\[(?:[^][]|\[[^][]*\])*\]|[^,])+""")
+
+
+def split(text: str) -> list[str]:
+    return [item.strip() for item in _ITEM.findall(text) if item.strip()]
+
+
+def as_typed(key: str, text: str) -> object:
+    """A value as TOML has it, but text needs no quotes and a list no brackets. Empty is None."""
+    kinds, text = kinds_of(Config, key), text.strip()
+    if not text or (str in kinds and text[0] not in "\"'"):
+        return text or None
+    if tuple in kinds and not text.startswith("["):
+        return [as_typed("", item) for item in split(text)]
+    try:
+        (value,) = tomllib.loads(f"value = {text}").values()
+    except (ValueError, RecursionError):
+        inside = split(text[1:-1]) if text[0] + text[-1] == "[]" and text.count("[") < 99 else None
+        return text if inside is None else [as_typed("", item) for item in inside]
+    return text if isinstance(value, date | time) else value
+
+
+def assignments(words: Iterable[str], flag: str, example: str) -> dict[str, str]:
+    """From words such as "radio.gain_db=20", each key and its text."""
+    found: dict[str, str] = {}
+    for word in words:
+        key, equals, text = (part.strip() for part in word.partition("="))
+        if not (key and equals) or len(word) > MAX_TEXT:
+            raise InputError(
+                f"{flag} {word[:60]!r} is not understood. Write it as {flag} {example}."
+            )
+        if found.setdefault(key.lower(), text) != text:
+            raise InputError(f"{flag} gives {key} twice, with different values. Give it once.")
+    return found

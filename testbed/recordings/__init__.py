@@ -1,0 +1,1 @@
+"""Work on stored samples: importing, exporting, inspecting, repairing and calibrating from them."""

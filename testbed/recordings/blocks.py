@@ -1,0 +1,58 @@
+"""A stored capture, block by block, in the form that the user's own scripts get."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analysis.numerics import ComplexArray, RealArray, decibels
+from captures import Capture
+from testbed.errors import InputError
+from testbed.receiver.frames import read_usable
+from testbed.receiver.plan import ReceiverPlan
+
+
+@dataclass(frozen=True)
+class Block:
+    """One block of a frame, or one window of a recording, after calibration.
+
+    snapshots: (elements, T), free of the user. user_channel: (elements,), as estimated.
+    noise_power: (elements,), in the snapshots' units; infinite for a dead element.
+    """
+
+    frame: int
+    block: int
+    time_s: float
+    snapshots: ComplexArray
+    user_channel: ComplexArray
+    noise_power: RealArray
+    _sinr: Callable[[ComplexArray], float] = field(repr=False)
+
+    def sinr_db(self, weights: ArrayLike) -> float:
+        """What the output weights^H y reaches on the data, measured as for our estimators."""
+        given = np.asarray(weights, dtype=complex)
+        if given.shape != self.user_channel.shape or not np.isfinite(given).all():
+            raise InputError(f"Give {len(self.user_channel)} finite weights, one for each element.")
+        return float(decibels(self._sinr(given)))
+
+
+def blocks_of(setup: ReceiverPlan) -> Iterator[Block]:
+    """Yield each block of that capture, in the order in which `analyze` scores them."""
+    if setup.dwells:
+        raise InputError(
+            f"{setup.path} is from a hybrid array, which has no per-element snapshots. To work "
+            "on its dwells, give `analyze` an analysis.Estimator with on_dwells."
+        )
+    count, noise = setup.options.snapshots, setup.noise_power
+    with Capture(setup.path) as source:
+        for index in setup.frame_indices:
+            if isinstance(frame := read_usable(source, index), str):
+                continue
+            for part in setup.waveform.take_apart(frame, setup.track, setup.options):
+                for block, channel in enumerate(part.user_channels):
+                    seen, sinr = part.snapshots[block, :, :count], partial(part.sinr, block)
+                    yield Block(
+                        index, block, frame.time_s + part.delay_s, seen, channel, noise, sinr
+                    )

@@ -1,0 +1,45 @@
+"""Rebuilding the parts of a damaged capture's header that follow from its configuration."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from captures import Header
+from testbed.config import waveforms
+from testbed.config.hybrid import HybridConfig
+from testbed.config.schema import Config
+from testbed.headers import layout_record
+from testbed.waveforms.lookup import sent_waveform
+
+
+def with_layout(header: Header) -> Header:
+    """Rebuild a hybrid array's lost layout from the stored configuration.
+
+    The weights of its calibration checks cannot be rebuilt, so those checks go unused.
+    """
+    table = header.configuration.get("hybrid")
+    if not table or "hybrid" in header.groups:
+        return header
+    layout = HybridConfig.model_validate(table).layout(header.elements)
+    record = layout_record(layout, np.zeros(header.elements, dtype=complex))
+    return replace(header, groups={**header.groups, "hybrid": record})
+
+
+def with_waveform(header: Header) -> Header:
+    """Rebuild a lost waveform from the stored configuration, or else keep the bare samples."""
+    if header.kind != "frames" or "waveform" in header.groups:
+        return header
+    if "link" not in header.configuration:
+        return replace(header, kind="recording")
+    stored = header.configuration
+    tables = {
+        name: stored[name] for name in ("radio", "link", *waveforms.rules()) if name in stored
+    }
+    tables["radio"] = {
+        key: tables.get("radio", {}).get(key, getattr(header, key))
+        for key in ("carrier_hz", "sample_rate_hz")
+    }
+    tables["link"] = tables["link"] | {"source": None}
+    tables |= {"analysis": {"snapshots": 1}, "array": {"elements": 2}}
+    waveform = sent_waveform(Config.model_validate(tables))
+    return replace(header, groups={**header.groups, "waveform": waveform.to_record()})

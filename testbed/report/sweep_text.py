@@ -1,0 +1,44 @@
+"""What the terminal and the page say of a sweep, beside its main table."""
+
+from analysis.estimators import PRINTED
+from testbed.results.leads import worth_having
+from testbed.results.sweep import Sweep, in_tables
+from testbed.results.tables import BLER, Rows
+
+#: Fewer values of T than this show no trend.
+LEAST_VALUES_OF_T = 3
+
+
+def worth(sweep: Sweep) -> list[str]:
+    """Say up to which T each leading estimator is worth having, if T was varied."""
+    points = sweep.comparisons
+    counts = {point.settings["snapshots"] for point in points}
+    if len(counts) < LEAST_VALUES_OF_T or not points[0].names_winners:
+        return []
+    rivals = {name for name, one in sweep.scored.items() if one.is_yardstick or one.needs_truth}
+    return [
+        f"At ROT {rot_db:g} dB, "
+        + worth_having(
+            name,
+            {
+                point.settings["snapshots"]: point.estimators[name].lead_over_best_baseline_ci
+                for point in points
+                if point.rot_db == rot_db
+            },
+        )
+        for rot_db in dict.fromkeys(point.rot_db for point in points)
+        for name in sweep.leading()
+        if name not in rivals and not name.endswith(PRINTED)
+    ]
+
+
+def bler_tables(sweep: Sweep, columns: int = 6) -> list[Rows]:
+    """Return the block error rates, a few points to a table; none if nothing was decoded."""
+    if not sweep.coding:
+        return []
+    return list(in_tables(sweep, columns, lambda _, one: BLER.text(one)).values())
+
+
+def bler_legend(sweep: Sweep) -> str:
+    """Return the text that explains `bler_tables`."""
+    return f"BLER: the share of slots whose CRC fails, at {sweep.coding}."

@@ -1,0 +1,112 @@
+"""The one result of `analyze`, `replay`, `online`, `sweep` and `campaign`.
+
+Each is a list of comparisons: one for a capture, and one for each point of a sweep or a campaign.
+Tables, CSV files and the choice of the leading estimators are made from those alone. A command's
+own subclass adds only the attributes and the JSON keys that it has beside them.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import Any
+
+from analysis.estimators import PRINTED
+from analysis.estimators.interface import Estimator
+from analysis.performance.scenes import Scenes
+from testbed.results import families
+from testbed.results.leads import leads_over
+from testbed.results.summary import EstimatorResult
+from testbed.wording import as_csv, with_interval_ends
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A Comparison holds every estimator's figures on the same data.
+
+    settings: what sets this point of a sweep or a campaign apart. It is empty for a capture.
+    scenes: how many independent scenes the intervals rest on. rival: as named by `against`.
+    rot_db: the interference power over the noise power on one element, if it is known.
+    bound_rate: in bit/s/Hz, what perfect knowledge would give, if there is truth.
+    error: why a campaign's point failed. It then has no estimators.
+    """
+
+    estimators: Mapping[str, EstimatorResult]
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    scenes: Scenes | None = None
+    rival: str | None = None
+    rot_db: float | None = None
+    bound_rate: float | None = None
+    error: str | None = None
+
+    @property
+    def names_winners(self) -> bool:
+        """Tell whether there were enough scenes to say who is ahead."""
+        return self.scenes is not None and self.scenes.enough
+
+    def leads_over_rival(self) -> str:
+        """Return a sentence on each estimator's lead over the rival; none if there is no rival."""
+        leads = {name: one.lead_over_rival_ci for name, one in self.estimators.items()}
+        return leads_over(self.rival, leads, self.names_winners)
+
+
+@dataclass(frozen=True)
+class Result(ABC):
+    """A Result is what every command that compares estimators returns.
+
+    scored: what each estimator is, by name. It may hold baselines that were not asked for.
+    """
+
+    scored: Mapping[str, Estimator] = field(kw_only=True, repr=False, compare=False)
+
+    @property
+    @abstractmethod
+    def comparisons(self) -> Sequence[Comparison]:
+        """Return the comparison of a capture, or that at each point."""
+
+    @abstractmethod
+    def to_json(self) -> dict[str, Any]:
+        """Return the object that the command prints with `--json`."""
+
+    def to_csv(self) -> str:
+        """Return CSV text with a row for each comparison and estimator."""
+        return as_csv(list(self._csv_rows()))
+
+    def _csv_rows(self) -> Iterator[dict[str, Any]]:
+        for comparison in self.comparisons:
+            for name, result in comparison.estimators.items():
+                figures = {
+                    k: v
+                    for k, v in result.to_json(comparison.rival is not None).items()
+                    if k != "angles_deg"
+                }
+                yield {**comparison.settings, "estimator": name} | with_interval_ends(figures)
+
+    @property
+    def names(self) -> list[str]:
+        """Return the estimators that are shown, in the order of the tables."""
+        return list(dict.fromkeys(name for one in self.comparisons for name in one.estimators))
+
+    def leading(self) -> list[str]:
+        """Return the few estimators that plots and sentences lead with, printed forms included."""
+        shares = dict.fromkeys(self.names, 0.0)
+        for comparison in self.comparisons:
+            for name, result in comparison.estimators.items():
+                shares[name] += result.throughput / (comparison.bound_rate or 1)
+        few = families.featured(self._plain(), shares)
+        return [name for name in shares if name.removesuffix(PRINTED) in few]
+
+    def groups(self, without: Collection[str] = ()) -> list[families.Group]:
+        """Return the estimators that are shown, family by family."""
+        return families.grouped(one for one in self._plain() if one.name not in without)
+
+    def _plain(self) -> list[Estimator]:
+        return [self.scored[name] for name in self.names if not name.endswith(PRINTED)]
+
+
+def fields_as_json(
+    record: Any, estimators: Mapping[str, EstimatorResult], rival: str | None
+) -> dict[str, Any]:
+    """Return the fields that a dataclass shows in its repr, with those figures as `estimators`."""
+    hidden = {one.name: None for one in fields(record) if not one.repr}
+    values = {k: v for k, v in asdict(replace(record, **hidden)).items() if k not in hidden}
+    return values | {"estimators": {k: v.to_json(rival is not None) for k, v in estimators.items()}}

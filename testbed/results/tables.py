@@ -1,0 +1,156 @@
+"""The one formatter: the figures of any `Result` as rows of text, for a terminal or a page."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from testbed.results.result import Comparison, Result
+from testbed.results.summary import EstimatorResult
+from testbed.wording import plus_minus, value_in_words
+
+TERMINAL_COLUMNS = 80
+THROUGHPUT_LEGEND = (
+    "The rate is what the SINR would allow. The user sends at a share (the back-off) of the rate "
+    "that the estimator predicts. If that is too fast, the block is lost, which is an outage. The "
+    "throughput is what gets through."
+)
+DECODED_LEGEND = (
+    "The block error rate (BLER) is the share of slots whose CRC fails. The decoded goodput is the "
+    "payload that got through, at the MCS that was sent. The predicted goodput is not decoded: it "
+    "is what link adaptation would reach, if it chose each slot's MCS from the slots before it."
+)
+Rows = list[tuple[str, ...]]
+
+
+def width(rows: Sequence[Sequence[str]]) -> int:
+    """In characters, as a terminal shows them, with two spaces between columns."""
+    columns = zip(*(row for row in rows if len(row) > 1), strict=True)
+    return sum(2 + max(len(x) for cell in one for x in cell.split("\n")) for one in columns) - 2
+
+
+def for_terminal(rows: Rows, spare: Iterable[str]) -> Rows:
+    """With its group titles as full rows, and without as many `spare` columns as must go to fit."""
+    rows = [row + ("",) * (len(rows[0]) - len(row)) for row in rows]
+    for heading in spare:
+        if heading in rows[0] and width(rows) > TERMINAL_COLUMNS:
+            place = rows[0].index(heading)
+            rows = [row[:place] + row[place + 1 :] for row in rows]
+    return rows
+
+
+def basis_word(basis: str, emulated: bool) -> str:
+    """Nothing that the emulator gives is called measured."""
+    return "emulated" if emulated and basis == "measured" else basis
+
+
+def short(value: float | None) -> str:
+    """About three figures, in few characters."""
+    if value is None:
+        return "-"
+    if value >= 1e5:
+        return f"{value:.1e}".replace("e+0", "e")
+    return f"{value:.{min(max(2 - int(math.log10(max(value, 1))), 0), 2)}f}"
+
+
+def megabits(bits_per_s: float | None) -> str:
+    """Return a rate in Mbit/s, to about three figures."""
+    return short(bits_per_s and bits_per_s / 1e6)
+
+
+@dataclass(frozen=True)
+class Column:
+    """A Column has its heading, and makes its text from one estimator's figures."""
+
+    heading: str
+    text: Callable[[Any], str]
+
+
+SINR = Column("SINR\ndB", lambda one: f"{one.sinr_db:.1f}")
+RATE = Column("rate\nbit/s/Hz", lambda one: f"{one.rate:.2f}")
+OUTAGE = Column("outage", lambda one: f"{one.outage:.0%}")
+THROUGHPUT = Column(
+    "throughput\nbit/s/Hz", lambda one: plus_minus(one.throughput, one.throughput_ci)
+)
+TO_LS = Column("ratio\nto ls", lambda one: short(one.ratio_to_ls))
+TIME = Column("time\nms", lambda one: short(one.time_ms))
+MSE = Column("MSE\n/noise²", lambda one: short(one.mse))
+BLER = Column("BLER", lambda one: f"{one.bler:.1%}")
+GOODPUT = Column("decoded\ngoodput\nMbit/s", lambda one: megabits(one.goodput_bps))
+#: The tables of an analysis and of a live run both begin with these.
+MAIN_COLUMNS = (SINR, RATE, OUTAGE, THROUGHPUT, TO_LS)
+DECODED_COLUMNS = (
+    BLER,
+    Column("95% interval\nof the BLER", lambda one: "{:.1%} to {:.1%}".format(*one.bler_ci)),
+    GOODPUT,
+    Column("its 95%\ninterval", lambda one: " to ".join(map(megabits, one.goodput_bps_ci or ()))),
+    Column("predicted\ngoodput\nMbit/s", lambda one: megabits(one.predicted_goodput_bps)),
+)
+
+
+def basis_column(emulated: bool) -> Column:
+    """Return the column that says whether a hybrid array's figures are measured or predicted."""
+    return Column("basis", lambda one: basis_word(one.basis, emulated))
+
+
+def by_estimator(
+    result: Result,
+    names: Iterable[str],
+    columns: Sequence[Column],
+    keep: Callable[[EstimatorResult], bool] = lambda one: True,
+) -> Rows:
+    """Return the headings, and a row for each comparison and each of those estimators in it."""
+    wanted = list(names)
+    return [(*setting_headings(result), "estimator", *(one.heading for one in columns))] + [
+        (
+            *map(value_in_words, comparison.settings.values()),
+            name,
+            *(one.text(comparison.estimators[name]) for one in columns),
+        )
+        for comparison in result.comparisons
+        for name in wanted
+        if name in comparison.estimators and keep(comparison.estimators[name])
+    ]
+
+
+def across_points(
+    comparisons: Sequence[Comparison],
+    names: Iterable[str],
+    text: Callable[[Comparison, EstimatorResult], str],
+) -> Rows:
+    """Return a row for each of those estimators: its name, and one figure at each point."""
+    return [
+        (
+            name,
+            *(
+                text(at, at.estimators[name]) if name in at.estimators else "-"
+                for at in comparisons
+            ),
+        )
+        for name in names
+    ]
+
+
+def setting_headings(result: Result) -> list[str]:
+    """Return the short name of each setting that sets the result's points apart."""
+    return [key.rpartition(".")[2] for key in result.comparisons[0].settings]
+
+
+def decoded(
+    result: Result, names: Iterable[str], columns: Sequence[Column] = DECODED_COLUMNS
+) -> Rows:
+    """Return the table of decoded bits. It is empty if the waveform carries none."""
+    rows = by_estimator(result, names, columns, lambda one: one.bler_ci is not None)
+    return rows if rows[1:] else []
+
+
+def basis_legend(bases: Iterable[str], emulated: bool = False) -> str:
+    loaded = "the weights were loaded into the array, and scored on the data that it then received."
+    meanings = {
+        "measured": f" Measured: {loaded}",
+        "emulated": f" Emulated: {loaded}",
+        "predicted": " Predicted: the weights were computed but never loaded into the array. "
+        "`testbed capture --online` loads them.",
+        "partly predicted": " Partly predicted: only some of the captures had the weights loaded.",
+    }
+    return "".join(meanings[basis_word(basis, emulated)] for basis in sorted(set(bases)))

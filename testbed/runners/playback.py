@@ -1,0 +1,112 @@
+"""Feeding a stored or a growing capture's frames to a live analysis."""
+
+import threading
+import time
+from collections import Counter
+from collections.abc import Generator
+from contextlib import closing
+from pathlib import Path
+
+from calibration.tracking import Check
+from captures import Capture
+from captures.hdf5_access import writer_is_alive
+from testbed.capture_calibration import CheckLog, whole_calibration
+from testbed.receiver.frames import read_usable
+from testbed.receiver.plan import ReceiverPlan
+from testbed.runners.batches import Runner
+from testbed.runners.frame_jobs import FrameJob
+from testbed.runners.live import LiveRun
+
+POLL_S = 0.05
+BLOCKS_IN_A_JOB, BLOCKS_WORTH_WORKERS = 96, 400
+#: A follower may be started together with its writer, whose file comes with the first frame.
+WAIT_FOR_FILE_S = 20.0
+
+
+def wait_for_a_frame(path: Path) -> None:
+    deadline = time.monotonic() + WAIT_FOR_FILE_S
+    while time.monotonic() < deadline and path.parent.is_dir():
+        if path.exists():
+            with Capture(path) as capture:
+                if len(capture) or not writer_is_alive(path):
+                    return
+        time.sleep(POLL_S)
+
+
+def _growing(capture: Capture, live: LiveRun, stop: threading.Event) -> Generator[int, None, None]:
+    """Each frame's number as it is committed, until the writer ends or dies."""
+    done, track = 0, live.setup.track if live.setup else None
+    # The receiver's track has the checks up to some earlier moment. This log takes them all from
+    # the first, so a check is new exactly when it puts the log's track ahead.
+    log = None if track is None else CheckLog(whole_calibration(track), capture.header)
+    try:
+        while True:
+            alive = writer_is_alive(capture.path)
+            capture.refresh()
+            checks, events = [Check(**row) for row in capture.take_checks()], capture.take_events()
+            live.events.update(event.kind for event in events)
+            if log is not None and track is not None:
+                for event in events:
+                    log.add(event)
+                for check in checks:
+                    log.add(check)
+                    if log.track.checks > track.checks:
+                        track.add(check)
+                        live.warnings.extend(track.findings)
+            yield from range(done, len(capture))
+            done = len(capture)
+            if not alive and not capture.complete:
+                live.warnings.add(f"The writer of {capture.path} stopped before it had finished.")
+            if capture.complete or not alive or stop.wait(POLL_S):
+                return
+    finally:
+        live.warnings.extend(log.warnings(len(capture)) if log else ())
+
+
+def play(
+    setup: ReceiverPlan, speed: float | None, follow: bool, live: LiveRun, stop: threading.Event
+) -> None:
+    left_out, began, first_s = Counter[str](), time.monotonic(), None
+    with Capture(setup.path) as capture, closing(_growing(capture, live, stop)) as growing:
+        live.events.update(event.kind for event in (() if follow else capture.events()))
+        for index in growing if follow else range(setup.frames):
+            frame = read_usable(capture, index)
+            if isinstance(frame, str):
+                left_out[frame] += 1
+                continue
+            first_s = frame.time_s if first_s is None else first_s
+            due = began + (frame.time_s - first_s) / speed if speed else time.monotonic()
+            if stop.wait(max(due - time.monotonic(), 0.0)):
+                break
+            if index % setup.frame_step == 0:
+                live.feed(frame, index, due)
+            live.count(due)
+    _note_unread(live, left_out)
+
+
+def play_in_workers(
+    setup: ReceiverPlan, runner: Runner, live: LiveRun, stop: threading.Event
+) -> None:
+    """Each worker reads and scores its own frames, and the scores are taken in order."""
+    with Capture(setup.path) as capture:
+        live.events.update(event.kind for event in capture.events())
+    left_out, frames = Counter[str](), range(setup.frames)
+    size = -(-BLOCKS_IN_A_JOB // setup.blocks)
+    jobs = (
+        FrameJob(setup, live.receiver, frames[start : start + size], live.wants_truth)
+        for start in frames[::size]
+    )
+    for _, part in runner.run(jobs, len(frames[::size])):
+        left_out += part.left_out
+        for score in part.scores:
+            live.add(score, part.read_at[score.frame])
+        for read_at in part.read_at.values():
+            live.count(read_at)
+        if stop.is_set():
+            break
+    _note_unread(live, left_out)
+
+
+def _note_unread(live: LiveRun, left_out: Counter[str]) -> None:
+    live.unread = left_out.total()
+    live.warnings.extend(f"Frames left out because they are {k}: {n}." for k, n in left_out.items())
