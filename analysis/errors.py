@@ -1,5 +1,5 @@
-"""The one exception of this package."""
+"""This module defines the one exception that the package raises."""
 
 
 class AnalysisError(ValueError):
-    """An argument that no estimate can be made from. The message names the fix."""
+    """No estimate can be made from the arguments given. The message names the fix."""

@@ -1,8 +1,9 @@
-"""Throughput with outages, in memory that does not grow with the number of estimates.
+"""This module adds up throughput with outages, in memory that does not grow with the frames.
 
 The user sends at back-off times the predicted rate. That is delivered if the achieved rate is at
-least as high, and nothing is delivered otherwise. The paper caps the back-off at 1. Here it may be
-higher, so that an estimator is not punished for a pessimistic prediction that any link would fix.
+least as high, and nothing is delivered otherwise. This is rho in the paper's section "Performance
+Metrics". The paper caps the back-off at 1. Here it may be higher, so that an estimator is not
+punished for a pessimistic prediction that any link would fix. Rates are in bit/s/Hz.
 """
 
 from dataclasses import dataclass
@@ -19,8 +20,10 @@ from analysis.performance.intervals import Interval, standard_error
 BACKOFFS = np.concatenate(
     [np.linspace(0, 1, 201)[1:], np.geomspace(1, 10, 232)[1:], np.geomspace(10, 1e6, 582)[1:]]
 )
+#: This cautious back-off is used while there is no other frame to tune one on.
 UNTUNED_BACKOFF = 0.5
 UNTUNED_INDEX = np.abs(BACKOFFS - UNTUNED_BACKOFF).argmin()
+#: The bootstrap draws so many resamples. Each batch is missing from about a third of them.
 RESAMPLES = 200
 #: A back-off flatters the frames that it was tuned on, and does too badly on others. This mix of
 #: the two is nearly unbiased; the benchmark `intervals` checks it.
@@ -28,30 +31,38 @@ IN_SAMPLE_SHARE = 2 / 3
 
 
 def rate(sinr: Any) -> Any:
-    """The Shannon rate in bit/s/Hz, of one SINR or of an array of them."""
+    """Return the Shannon rate log2(1 + SINR) in bit/s/Hz, of one power ratio or an array."""
     return np.log2(1 + sinr)
 
 
 def _headroom(predicted_rates: RealArray, achieved_rates: RealArray) -> RealArray:
-    """For each estimate, the highest back-off that causes no outage."""
+    """Return, for each estimate, the highest back-off that causes no outage."""
     unlimited = np.full(len(predicted_rates), BACKOFFS[-1])
     limited = predicted_rates * BACKOFFS[-1] > achieved_rates
     return np.asarray(np.divide(achieved_rates, predicted_rates, out=unlimited, where=limited))
 
 
 def _survived(predicted_rates: RealArray, achieved_rates: RealArray) -> IntArray:
-    """For each estimate, how many of the `BACKOFFS` cause no outage."""
+    """Return, for each estimate, how many of the `BACKOFFS` cause no outage."""
     return BACKOFFS.searchsorted(_headroom(predicted_rates, achieved_rates), side="right")
 
 
 def _delivered(predicted_by_survival: RealArray) -> RealArray:
-    """At each of the `BACKOFFS`, from the predicted rates summed by how many they survive."""
+    """Return the total that is delivered at each of the `BACKOFFS`, along the last axis.
+
+    predicted_by_survival: the predicted rates, summed by how many back-offs they survive.
+    """
     return np.asarray(predicted_by_survival[..., :0:-1].cumsum(axis=-1)[..., ::-1] * BACKOFFS)
 
 
 @dataclass(frozen=True)
 class Throughput:
-    """Means over the estimates. The throughput is in bit/s/Hz."""
+    """A Throughput is what a link delivered, as means over the estimates.
+
+    mean: in bit/s/Hz.
+    outage: the share of the estimates that delivered nothing.
+    backoff: the rate that was sent, over the predicted one.
+    """
 
     mean: float
     outage: float
@@ -59,28 +70,30 @@ class Throughput:
 
 
 class BestThroughput:
-    """What the best back-off would have delivered so far, in all."""
+    """A BestThroughput follows what the best back-off would have delivered so far."""
 
     def __init__(self) -> None:
         self._predicted = np.zeros(len(BACKOFFS) + 1)
 
     def add_frame(self, predicted_rates: RealArray, achieved_rates: RealArray) -> None:
+        """Add the estimates of one frame, one entry each."""
         np.add.at(self._predicted, _survived(predicted_rates, achieved_rates), predicted_rates)
 
     def total(self) -> float:
+        """Return the sum over the estimates of the rates delivered at the best back-off."""
         return float(_delivered(self._predicted).max())
 
 
 @lru_cache(maxsize=8)
 def _resamples(batches: int, runs: int) -> RealArray:
-    """(resamples, batches): how often each batch is drawn, when whole runs of them are drawn."""
+    """Return how often each batch is drawn, (resamples, batches), when whole runs are drawn."""
     rng = np.random.default_rng(runs)
     drawn = np.eye(runs)[rng.integers(runs, size=(RESAMPLES, runs))].sum(axis=1)
     return np.asarray(drawn[:, np.arange(batches) * runs // batches])
 
 
 class ThroughputTally:
-    """What every back-off would have delivered, summed over batches of consecutive frames.
+    """A ThroughputTally sums what every back-off would have delivered, by batches of frames.
 
     Wherever a method takes `scenes`, that is as for `standard_error`.
     """
@@ -99,7 +112,7 @@ class ThroughputTally:
         self._result, self._bracketed = None, {}
 
     def result(self) -> Throughput:
-        """Each batch counts at the back-off that is best on all the others."""
+        """Return the throughput, with each batch at the back-off that is best on the others."""
         if self._result is None:
             rates, counts = self._batches.sums.swapaxes(0, 1)
             others = _delivered(rates.sum(axis=0) - rates)
@@ -112,8 +125,10 @@ class ThroughputTally:
             )
         return self._result
 
-    def _bracket(self, scenes: float) -> RealArray:
-        """(3, batches): what each batch delivers in sample and out of sample; and its estimates.
+    def batch_totals(self, scenes: float) -> RealArray:
+        """Return each batch's delivery in sample, that out of sample, and its count of estimates.
+
+        The shape is (3, batches).
 
         In sample, the back-off is the best one on all the batches. Out of sample, it is the best on
         a bootstrap resample of the scenes, in the mean over the resamples that lack this batch.
@@ -129,45 +144,53 @@ class ThroughputTally:
         return self._bracketed[runs]
 
     def interval(self, scenes: float = np.inf) -> Interval | None:
-        """The 95% interval of what the best back-off delivers in the long run.
+        """Return the 95% interval of what the best back-off delivers in the long run.
 
         It is None for a single frame.
         """
-        bracket = self._bracket(scenes)
-        found = _interval(bracket[:2], bracket[2], self.result().mean, scenes, (1, 1))
+        totals = self.batch_totals(scenes)
+        found = _interval(totals[:2], totals[2], self.result().mean, scenes, (1, 1))
         return found and (max(found[0], 0.0), found[1])
 
     def lead_over(
         self, rival: "ThroughputTally", best_of: tuple[int, int] = (1, 1), scenes: float = np.inf
     ) -> Interval | None:
-        """The 95% interval of this throughput less a rival's on the same frames.
+        """Return the 95% interval of this throughput less a rival's on the same frames.
 
         best_of: from how many this one and the rival were picked afterwards.
         """
-        own, lead = self._bracket(scenes), self.result().mean - rival.result().mean
-        return _interval((own - rival._bracket(scenes))[:2], own[2], lead, scenes, best_of)
+        own, lead = self.batch_totals(scenes), self.result().mean - rival.result().mean
+        return _interval((own - rival.batch_totals(scenes))[:2], own[2], lead, scenes, best_of)
 
 
 def _interval(
-    bracket: RealArray, counts: RealArray, stated: float, scenes: float, best_of: tuple[int, int]
+    totals: RealArray, counts: RealArray, stated: float, scenes: float, best_of: tuple[int, int]
 ) -> Interval | None:
-    """From (2, batches) totals, in sample and out of sample. It reaches to the stated figure."""
-    error = standard_error(bracket, counts, scenes)
+    """Return the 95% interval from (2, batches) totals, in sample and out of sample.
+
+    It is widened, if need be, to hold the `stated` figure.
+    """
+    error = standard_error(totals, counts, scenes)
     if error is None:
         return None
-    centre = float(bracket.sum(axis=1) @ [IN_SAMPLE_SHARE, 1 - IN_SAMPLE_SHARE] / counts.sum())
+    centre = float(totals.sum(axis=1) @ [IN_SAMPLE_SHARE, 1 - IN_SAMPLE_SHARE] / counts.sum())
     low, high = error.around(centre, best_of)
     return min(low, stated), max(high, stated)
 
 
 class LinkAdaptation:
-    """Outer-loop link adaptation: each outage lowers the back-off, and each success raises it.
+    """A LinkAdaptation is an outer loop: outages lower the back-off, and successes raise it.
 
     The steps balance at `target` outage. They would take long to fix a prediction that is far off,
     so in the first frames the back-off is the one that would have met the target so far.
     """
 
+    #: The step of the log back-off shrinks from the first size to the last, at which it still
+    #: follows a scene that changes.
     FIRST_STEP, LAST_STEP = 1.0, 0.04
+    #: The step falls with this power of the frames. Above 1/2, the steps' noise averages out.
+    STEP_DECAY = 0.6
+    #: For so many frames the back-off is a quantile of all the estimates so far.
     OPENING_FRAMES = 20
 
     def __init__(self, target: float) -> None:
@@ -188,11 +211,12 @@ class LinkAdaptation:
             # Weibull's rule: the next estimate falls below this with the target's probability.
             moved = float(np.quantile(self._opening_headrooms, self._target, method="weibull"))
         else:
-            step = max(self.FIRST_STEP / self._frames**0.6, self.LAST_STEP)
+            step = max(self.FIRST_STEP / self._frames**self.STEP_DECAY, self.LAST_STEP)
             moved = self.backoff * np.exp(step * (self._target - lost.mean()))
         self.backoff = float(np.clip(moved, BACKOFFS[0], BACKOFFS[-1]))
         return sent
 
     def result(self) -> Throughput:
+        """Return what was delivered so far, with the latest back-off."""
         count = self._estimates
         return Throughput(self._delivered / count, self._outages / count, self.backoff)

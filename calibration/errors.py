@@ -1,8 +1,8 @@
-"""The one exception of this package."""
+"""This module defines the exceptions that the package raises."""
 
 
 class CalibrationError(Exception):
-    """A reference or a calibration that cannot be used. The message names the fix."""
+    """A reference or a calibration cannot be used. The message names the fix."""
 
 
 class NoReferenceError(CalibrationError):

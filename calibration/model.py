@@ -1,4 +1,4 @@
-"""A calibration, and how it is applied.
+"""This module says what a calibration holds, and applies it to raw samples.
 
 Channel n delivers  x + image_n conj(x) + dc_offset_n,  where x is noise plus the signal at its
 input through  gain_n ripple_n(f) exp(-2 pi i f delay_n).  The model is physical, so it serves any
@@ -17,12 +17,14 @@ from analysis.dsp.delay import phasors, quick_length
 from analysis.hybrid.stage import GainLaw
 from analysis.numerics import BoolArray, ComplexArray, RealArray, power
 from calibration.errors import CalibrationError
-from calibration.manifold import Manifold, Placement, Setup
+from calibration.manifold import Manifold
+from calibration.placement import Placement
+from calibration.setup import Setup
 
 
 @dataclass(frozen=True)
 class Analog:
-    """What is known of a hybrid array's analog stage.
+    """Analog holds what is known of a hybrid array's analog stage.
 
     chain_noise_power: (chains,), with every element off.
     settings: how many settings of the weights the calibration tried.
@@ -35,7 +37,9 @@ class Analog:
 
 @dataclass(frozen=True)
 class Calibration:
-    """Each array has one row a channel. Errors are relative to the first live channel.
+    """A Calibration holds each channel's measured errors, and undoes them.
+
+    Each array has one row for each channel. Errors are relative to the first live channel.
 
     A hybrid array has `analog`, and one row an element. Gain and noise are then the element's own
     at full weight, as at its chain's output; the rest is its chain's.
@@ -48,8 +52,8 @@ class Calibration:
     uncertainty: one standard deviation, by the quantity's name.
     noise_source: "quiet" if measured with no signal, else "reference".
     reference_kind: "tone", "sequence" or "noise".
-    table: the array's measured responses, as the raw channels had them at the calibration.
-    table_is_borrowed: it is the table of the capture that is being analyzed.
+    table: the response table, as the raw channels had them at the calibration.
+    table_is_borrowed: it is the response table of the capture that is being analyzed.
     """
 
     setup: Setup
@@ -75,21 +79,23 @@ class Calibration:
     table_is_borrowed: bool = False
 
     def __getstate__(self) -> dict[str, object]:
-        """A copy without the filters, to which another thread may add during pickling."""
+        """Return the state without the filters, which another thread may add to meanwhile."""
         return {name: value for name, value in vars(self).copy().items() if name != "_filters"}
 
     @property
     def live(self) -> BoolArray:
+        """Return which channels are used."""
         live: BoolArray = self.gain != 0
         return live
 
     @property
     def correction(self) -> ComplexArray:
-        """What each channel is multiplied by; 0 for one that is left out."""
+        """Return what each channel is multiplied by: 1 / gain, or 0 if it is left out."""
         return np.where(self.live, 1 / np.where(self.live, self.gain, 1), 0)
 
     @cached_property
     def known_delays(self) -> RealArray:
+        """Return the delays in samples, with 0 where the reference could not show one."""
         return np.asarray(np.nan_to_num(self.delay_samples))
 
     @cached_property
@@ -98,29 +104,31 @@ class Calibration:
 
     @property
     def aligns_on_first_channel(self) -> bool:
-        """Whether `equalize` gives every channel the timing of channel 0."""
+        """Return whether `equalize` gives every channel the timing of channel 0."""
         return bool(self.delay_samples[0] == 0)
 
     @cached_property
     def _mixing(self) -> ComplexArray | None:
+        """Return the matrix that undoes the array's own errors, or None if it has none."""
         return (
             None if self.manifold.is_ideal else self.manifold.straightening(self.setup, self.live)
         )
 
     @cached_property
     def _filters(self) -> dict[tuple[int, str], ComplexArray]:
+        """Return the cache of equalizers, by FFT length and precision."""
         return {}
 
     @property
     def calibrated_noise_power(self) -> RealArray:
-        """Of each element after `apply`; infinite for one that is left out."""
+        """Return each element's noise power after `apply`; infinite for one that is left out."""
         noise = self.noise_power * power(self.correction)
         noise = noise if self._mixing is None else power(self._mixing) @ noise
         return np.where(noise > 0, noise, np.inf)
 
     @property
     def calibrated_table(self) -> ResponseTable | None:
-        """The table's responses after `apply`, with a mean power of 1."""
+        """Return the response table as it is after `apply`, with a mean power of 1."""
         if self.table is None:
             return None
         scaled = self.correction[:, None] * self.table.responses
@@ -128,7 +136,10 @@ class Calibration:
         return self.table.with_responses(mixed).normalized()
 
     def equalizer(self, frequencies: RealArray) -> ComplexArray:
-        """(channels, frequencies): what undoes each delay and ripple."""
+        """Return exp(2 pi i f delay) / ripple(f), which undoes each delay and ripple.
+
+        The frequencies f are in cycles per sample, and the shape is (channels, frequencies).
+        """
         place = np.interp(frequencies, self.band, np.arange(len(self.band)))
         below, above = (
             self.ripple[:, np.floor(place).astype(int)],
@@ -139,7 +150,10 @@ class Calibration:
         return np.asarray(response / ripple)
 
     def matrix(self, frequency: float, change: ComplexArray | None = None) -> ComplexArray:
-        """The linear part of `apply` at one frequency, in cycles per sample."""
+        """Return the linear part of `apply` at one frequency, as (channels, channels).
+
+        The frequency is in cycles per sample.
+        """
         scale = self._scale(change) * self.equalizer(np.array([frequency]))[:, 0]
         return np.diag(scale) if self._mixing is None else self._mixing * scale
 
@@ -147,7 +161,7 @@ class Calibration:
         return self.correction if change is None else self.correction / change
 
     def equalize(self, samples: ComplexArray, advance: float = 0.0) -> ComplexArray:
-        """Undo all but the gains and the array's own errors.
+        """Return raw (channels, L) samples with all undone but the gains and the array's errors.
 
         Delays are undone in time, before any FFT: a phase ramp afterwards would leave each
         channel with a different stretch of an unsynchronized interferer, and fill in the nulls.
@@ -175,7 +189,7 @@ class Calibration:
     def apply(
         self, samples: ComplexArray, change: ComplexArray | None = None, advance: float = 0.0
     ) -> ComplexArray:
-        """Raw (channels, L) samples, as an ideal array and front end would have given them.
+        """Return raw (channels, L) samples as an ideal array and radio would have given them.
 
         change: the factor by which each gain has moved since the calibration.
         advance: make every channel earlier by this fraction of a sample too.

@@ -1,4 +1,4 @@
-"""A calibration as an HDF5 group: the root of its own file, or a group inside a capture."""
+"""This module stores a calibration as an HDF5 group, in its own file or inside a capture."""
 
 import json
 import os
@@ -14,13 +14,15 @@ from analysis.array.response_table import ResponseTable
 from analysis.hybrid.stage import GainLaw
 from calibration.channels.alignment import MAX_DELAY_SAMPLES
 from calibration.errors import CalibrationError
-from calibration.manifold import Manifold, Placement, Setup
+from calibration.manifold import Manifold
 from calibration.model import Analog, Calibration
-from calibration.tables import reading as tables
+from calibration.placement import Placement
+from calibration.setup import Setup
+from calibration.tables import reading
 
 FORMAT = "sdr-testbed calibration"
 VERSION = 4
-# A file gets the lowest version that holds it, so that older releases read all that they can.
+#: A file gets the lowest version that holds it, so that older releases read all that they can.
 DIGITAL_VERSION, HYBRID_VERSION, ANY_DIRECTION_VERSION, TABLE_VERSION = 1, 2, 3, 4
 _ARRAYS = (
     "gain",
@@ -35,7 +37,10 @@ _ARRAYS = (
 _OTHERS = ("band", "noise_source", "reference_kind", "created")
 _SETUP = tuple(item.name for item in fields(Setup) if item.name != "chain_of")
 _SIGMA, _TABLE = "sigma_", "table_"
+#: Reading a damaged file can raise any of these.
 _DAMAGE = (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError, AttributeError)
+#: No measurement gives a delay near this. A longer one is damage, and would make the FFT huge.
+MAX_STORED_DELAY_SAMPLES = 4 * MAX_DELAY_SAMPLES
 
 
 def _analog_record(calibration: Calibration) -> dict[str, Any]:
@@ -51,6 +56,7 @@ def _analog_record(calibration: Calibration) -> dict[str, Any]:
 
 
 def _analog(record: Mapping[str, Any]) -> Analog | None:
+    """Return the record's analog stage, if it has one. Raise ValueError if that is unsound."""
     if "chain_of" not in record:
         return None
     law = GainLaw(**{item.name: record[f"law_{item.name}"] for item in fields(GainLaw)})
@@ -63,15 +69,17 @@ def _analog(record: Mapping[str, Any]) -> Analog | None:
 
 
 def _table_record(table: ResponseTable | None) -> dict[str, Any]:
-    return {_TABLE + key: one for key, one in (tables.to_record(table) if table else {}).items()}
+    return {_TABLE + key: one for key, one in (reading.to_record(table) if table else {}).items()}
 
 
 def _table(record: Mapping[str, Any], origin: Path) -> ResponseTable | None:
+    """Return the record's response table, if it has one."""
     own = {key.removeprefix(_TABLE): one for key, one in record.items() if key.startswith(_TABLE)}
-    return tables.from_record(own, origin, record["elements"]) if own else None
+    return reading.from_record(own, origin, record["elements"]) if own else None
 
 
 def _version(calibration: Calibration) -> int:
+    """Return the lowest version of the format that holds this calibration."""
     if calibration.table is not None:
         return TABLE_VERSION
     if any(p.elevation_deg or abs(p.angle_deg) > 90 for p in calibration.placements):
@@ -80,12 +88,15 @@ def _version(calibration: Calibration) -> int:
 
 
 def _placement_record(placement: Placement) -> dict[str, Any]:
-    """Versions 1 and 2 have no elevation, and their readers take an unknown key for damage."""
+    """Return a placement's fields, without an elevation of zero.
+
+    Versions 1 and 2 have no elevation, and their readers take an unknown key for damage.
+    """
     return {k: value for k, value in asdict(placement).items() if value or k != "elevation_deg"}
 
 
 def to_record(calibration: Calibration) -> dict[str, Any]:
-    """Arrays are the group's datasets; numbers and text are its attributes."""
+    """Return the calibration as named values: arrays for datasets, and the rest for attributes."""
     return {
         "format": FORMAT,
         "version": _version(calibration),
@@ -104,6 +115,7 @@ def to_record(calibration: Calibration) -> dict[str, Any]:
 
 
 def from_record(record: Mapping[str, Any], origin: Path) -> Calibration:
+    """Return the calibration in a record from `to_record`. Messages name it by `origin`."""
     if str(record.get("format")) != FORMAT:
         raise CalibrationError(
             f"{origin} is not a calibration. Give a file that `testbed calibrate` wrote."
@@ -142,6 +154,7 @@ def from_record(record: Mapping[str, Any], origin: Path) -> Calibration:
 
 
 def _is_sound(calibration: Calibration) -> bool:
+    """Return whether the calibration's shapes and values allow it to be applied."""
     elements = calibration.setup.elements
     finite = ("gain", "ripple", "dc_offset", "noise_power")
     return bool(
@@ -149,12 +162,13 @@ def _is_sound(calibration: Calibration) -> bool:
         and all(np.isfinite(getattr(calibration, name)).all() for name in finite)
         and calibration.live.sum() >= 2
         and (calibration.noise_power[calibration.live] > 0).all()
-        and np.abs(calibration.known_delays).max() <= 4 * MAX_DELAY_SAMPLES
+        and np.abs(calibration.known_delays).max() <= MAX_STORED_DELAY_SAMPLES
         and sorted(calibration.manifold.order) == list(range(elements))
     )
 
 
 def is_calibration(path: Path) -> bool:
+    """Return whether the file is marked as a calibration. Nothing else in it is checked."""
     try:
         with h5py.File(path, "r") as file:
             return str(file.attrs.get("format")) == FORMAT

@@ -1,4 +1,4 @@
-"""The uniform line array, and arrays of any other shape.
+"""This module gives the steering vectors of uniform lines, and of arrays of any other shape.
 
 a(beta)_n = exp(-2 pi i beta n), where beta = (d / lambda) sin(alpha) is the phase shift in
 cycles per element. alpha is measured from broadside, and is positive when the wave reaches
@@ -13,60 +13,81 @@ from numpy.typing import ArrayLike
 from analysis.numerics import ComplexArray, IntArray, RealArray
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
+#: This caps each part of a grid of directions, which would be huge for a wide, sparse array.
 MAX_DIRECTIONS_PER_ELEMENT = 12
-FLAT_WAVELENGTHS = 0.02  # An array that is thinner than this, rms, is a plane or a line.
-SAME_LAG_WAVELENGTHS = 1 / 24  # Displacements are rounded to this, which forgives a typed position.
+#: An array that is thinner than this, rms, is a plane or a line. It is 7 degrees of phase.
+FLAT_WAVELENGTHS = 0.02
+#: Displacements are rounded to this, which forgives a typed position.
+SAME_LAG_WAVELENGTHS = 1 / 24
+#: Steps that agree to this share of the spacing are even, as those of typed positions are.
+EVEN_TOLERANCE = 1e-3
+#: Lengths are rounded to so many decimals wherever rounding error could decide a comparison.
+DECIMALS = 6
+#: A line gets so many directions for each wavelength of its extent, or four to a beamwidth.
+LINE_DIRECTIONS = 8
+#: A half sphere gets so many for each square wavelength, or two to three across a beamwidth.
+SPIRAL_DIRECTIONS = 20
+#: The horizon gets so many for each wavelength, or about three to a beamwidth.
+HORIZON_DIRECTIONS = 20
 
 
 def steering(elements: int, phase_shifts: ArrayLike) -> ComplexArray:
-    """Steering vectors as columns: (elements, len(phase_shifts))."""
+    """Return a line's steering vectors as the columns of (elements, len(phase_shifts)).
+
+    a(beta)_n = exp(-2 pi i beta n), with beta in cycles per element, as in the paper's section
+    "Channel Model".
+    """
     cycles = np.outer(np.arange(elements), np.asarray(phase_shifts))
     vectors: ComplexArray = np.exp(-2j * np.pi * cycles)
     return vectors
 
 
 def wrap(phase_shifts: ArrayLike) -> RealArray:
-    """The same phase shifts in [-0.5, 0.5)."""
+    """Return the same phase shifts in [-0.5, 0.5) cycles."""
     wrapped = (np.asarray(phase_shifts, dtype=float) + 0.5) % 1.0 - 0.5
     return np.where(wrapped >= 0.5, -0.5, wrapped)  # The remainder can round up to 1.
 
 
 @dataclass(frozen=True)
 class UniformLine:
-    """Equally spaced elements on a line."""
+    """A UniformLine is an array of equally spaced elements along x."""
 
     elements: int
     spacing_wavelengths: float = 0.5
 
     @classmethod
     def from_metres(cls, elements: int, spacing_m: float, carrier_hz: float) -> "UniformLine":
+        """Return the line with that spacing at that carrier frequency."""
         return cls(elements, spacing_m * carrier_hz / SPEED_OF_LIGHT_M_S)
 
     def phase_shifts(self, angles_deg: ArrayLike) -> RealArray:
+        """Return beta = (d / lambda) sin(alpha) for each angle, in wrapped cycles per element."""
         return wrap(self.spacing_wavelengths * np.sin(np.radians(angles_deg)))
 
     def angles_deg(self, phase_shifts: ArrayLike) -> RealArray:
-        """The angle nearest broadside for each phase shift; endfire where none gives it."""
+        """Return the angle nearest broadside for each phase shift, or endfire if none gives it."""
         sines = np.clip(wrap(phase_shifts) / self.spacing_wavelengths, -1.0, 1.0)
         angles: RealArray = np.degrees(np.arcsin(sines))
         return angles
 
     def steering(self, angles_deg: ArrayLike) -> ComplexArray:
+        """Return the (elements, angles) steering vectors for angles from broadside."""
         return steering(self.elements, self.phase_shifts(angles_deg))
 
 
 @dataclass(frozen=True)
 class PlacedArray:
-    """Elements anywhere. Each is (x, y, z) in wavelengths, with y toward broadside and z up.
+    """A PlacedArray has its elements anywhere.
 
-    Angles lie in the plane of x and y. A positive one reaches the low x first, as on a line.
+    Each position is (x, y, z) in wavelengths, with y toward broadside and z up. Angles lie in the
+    plane of x and y. A wave from a positive angle reaches the low x first, as on a line.
     """
 
     positions: tuple[tuple[float, ...], ...]
 
     @classmethod
     def of(cls, positions: ArrayLike) -> "PlacedArray":
-        """From (elements,), or from (elements, 2) or (elements, 3)."""
+        """Return the array at (elements,), (elements, 2) or (elements, 3) positions."""
         given = np.asarray(positions, dtype=float)
         given = given.reshape(len(given), -1)
         return cls(tuple(map(tuple, np.pad(given, ((0, 0), (0, 3 - given.shape[1]))).tolist())))
@@ -76,45 +97,52 @@ class PlacedArray:
         return len(self.positions)
 
     def toward(self, directions: RealArray) -> ComplexArray:
-        """(elements, directions), for unit vectors as rows."""
+        """Return the (elements, n) steering vectors for (n, 3) unit vectors toward the sources.
+
+        a(u)_n = exp(2 pi i p_n . u), where p_n is element n's position.
+        """
         vectors: ComplexArray = np.exp(2j * np.pi * np.array(self.positions) @ directions.T)
         return vectors
 
     def steering(self, angles_deg: ArrayLike) -> ComplexArray:
+        """Return the (elements, angles) steering vectors for sources on the horizon."""
         angles = np.radians(np.asarray(angles_deg, dtype=float))
         return self.toward(np.column_stack([-np.sin(angles), np.cos(angles), 0 * angles]))
 
-    def even_spacing(self, tolerance: float = 1e-3) -> float | None:
-        """If the elements lie evenly on a line, in order."""
+    def even_spacing(self, tolerance: float = EVEN_TOLERANCE) -> float | None:
+        """Return the spacing if the elements lie evenly on a line and in order, or else None."""
         steps = np.diff(self.positions, axis=0)
         spacing = float(np.linalg.norm(steps.mean(axis=0)))
         return spacing if np.abs(steps - steps.mean(axis=0)).max() < tolerance * spacing else None
 
     def line_order(self) -> IntArray | None:
-        """If the elements lie evenly on a line in any order, their indices from end to end."""
+        """Return the elements' indices from end to end if they lie evenly on a line, or None."""
         positions = np.array(self.positions)
         order = np.argsort(positions @ self.axes()[0])
         return order if PlacedArray.of(positions[order]).even_spacing() else None
 
     def lags(self) -> IntArray:
-        """(elements, elements) labels, equal for pairs of elements with the same displacement."""
+        """Return (elements, elements) labels that are equal for pairs with one displacement."""
         positions = np.array(self.positions)
-        cells = np.rint(np.round(positions[:, None] - positions, 6) / SAME_LAG_WAVELENGTHS)
-        labels = np.unique(cells.reshape(-1, 3), axis=0, return_inverse=True)[1]
+        rounded = np.rint(np.round(positions[:, None] - positions, DECIMALS) / SAME_LAG_WAVELENGTHS)
+        labels = np.unique(rounded.reshape(-1, 3), axis=0, return_inverse=True)[1]
         return np.asarray(labels.reshape(self.elements, self.elements))
 
     def is_regular(self) -> bool:
-        """Whether some displacement repeats for half of the elements, as on a line or a grid."""
+        """Return whether a displacement repeats for half of the elements, as on a line or grid."""
         lags = self.lags()
         return bool(2 * np.bincount(lags[lags != lags[0, 0]], minlength=1).max() >= self.elements)
 
     def diameter(self) -> float:
-        """The greatest distance between two elements, rounded so that the origin has no say."""
+        """Return the greatest distance between two elements, in wavelengths.
+
+        It is rounded, so that it does not depend on the origin.
+        """
         positions = np.array(self.positions)
-        return round(float(np.linalg.norm(positions[:, None] - positions, axis=2).max()), 6)
+        return round(float(np.linalg.norm(positions[:, None] - positions, axis=2).max()), DECIMALS)
 
     def axes(self) -> RealArray:
-        """(1 to 3, 3): orthonormal rows that span the array's line, plane or space.
+        """Return (1 to 3, 3) orthonormal rows that span the array's line, plane or space.
 
         They are built from x, y and z, since the principal axes of a circle or a square are
         arbitrary, and would change with the order of the elements.
@@ -124,31 +152,36 @@ class PlacedArray:
         rank = max(int(np.count_nonzero(spreads > FLAT_WAVELENGTHS * np.sqrt(self.elements))), 1)
         left, axes = principal[:rank].T @ principal[:rank], []
         for _ in range(rank):
-            longest = left[np.round(left.diagonal(), 6).argmax()]
+            longest = left[np.round(left.diagonal(), DECIMALS).argmax()]
             axes.append(longest / np.linalg.norm(longest))
             left = left - np.outer(axes[-1], axes[-1])
         return np.array(axes)
 
     def directions(self) -> RealArray:
-        """Unit vectors that cover, a few to a beamwidth, all that the array can tell apart."""
+        """Return (n, 3) unit vectors, a few to a beamwidth, over all that the array tells apart."""
         axes, extent = self.axes(), self.diameter() + 0.5
         rank, most = len(axes), MAX_DIRECTIONS_PER_ELEMENT * self.elements
         if rank == 1:
-            return np.outer(np.linspace(-1, 1, min(int(8 * extent), most)), axes[0])
-        spiral = sunflower(min(int(20 * (rank - 1) * extent**2), most), rank)
+            return np.outer(np.linspace(-1, 1, min(int(LINE_DIRECTIONS * extent), most)), axes[0])
+        spiral = sunflower(min(int(SPIRAL_DIRECTIONS * (rank - 1) * extent**2), most), rank)
         if rank == 2:
             axes = np.vstack([axes, np.cross(*axes)])
         # Most sources are near the horizon, so it gets a finer grid of its own.
-        ring = np.linspace(0, 2 * np.pi, min(int(20 * extent), most), endpoint=False)
+        ring = np.linspace(
+            0, 2 * np.pi, min(int(HORIZON_DIRECTIONS * extent), most), endpoint=False
+        )
         return np.vstack([spiral @ axes, np.column_stack([np.cos(ring), np.sin(ring), 0 * ring])])
 
 
 def sunflower(count: int, rank: int) -> RealArray:
-    """(count, 3) unit vectors that evenly fill the disc of x and y (rank 2), or the sphere."""
-    share, turns = (np.arange(count) + 0.5) / count, np.pi * (3 - np.sqrt(5)) * np.arange(count)
+    """Return (count, 3) unit vectors on a golden-angle spiral.
+
+    With rank 2 their x and y fill the unit disc evenly. Otherwise they cover the sphere evenly.
+    """
+    share, azimuths = (np.arange(count) + 0.5) / count, np.pi * (3 - np.sqrt(5)) * np.arange(count)
     heights = np.sqrt(1 - share) if rank == 2 else 1 - 2 * share
     radii = np.sqrt(1 - heights**2)
-    return np.column_stack([radii * np.cos(turns), radii * np.sin(turns), heights])
+    return np.column_stack([radii * np.cos(azimuths), radii * np.sin(azimuths), heights])
 
 
 Geometry = UniformLine | PlacedArray

@@ -1,4 +1,4 @@
-"""An array that is described by its measured responses. See docs/measured-arrays.md."""
+"""A response table describes an array by its measured responses. See docs/measured-arrays.md."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,31 +11,37 @@ from analysis.array.geometry import PlacedArray
 from analysis.errors import AnalysisError
 from analysis.numerics import ComplexArray, RealArray, power
 
+#: So many measured directions are interpolated between, which surround a point of any grid.
 NEIGHBOURS = 6
-# Responses that correlate less than this are too far apart to interpolate between.
+#: Responses that correlate less than this are too far apart to interpolate between.
 MIN_CORRELATION = 0.5
-# Weights whose magnitudes add up to more than this extrapolate, and amplify the table's noise.
+#: Weights whose magnitudes add up to more than this extrapolate, and amplify measurement noise.
 MAX_WEIGHT_SUM = 1.7
-# How much a near neighbour is preferred to one that balances the rest.
+#: This sets how much a near neighbour is preferred to one that balances the rest.
 LOCALITY = 0.02
+#: This stands in for a distance of zero, where a direction was measured twice.
+MIN_CHORD = 1e-9
+#: This keeps the weights' equations regular at a measured direction, whose cost is zero.
+RIDGE = 1e-12
 
 
 def unit_vectors(azimuths_deg: ArrayLike, elevations_deg: ArrayLike = 0.0) -> RealArray:
-    """(n, 3): toward each source, as (-sin az cos el, cos az cos el, sin el)."""
+    """Return (n, 3) unit vectors toward the sources: (-sin az cos el, cos az cos el, sin el)."""
     az, el = np.broadcast_arrays(np.radians(np.ravel(azimuths_deg)), np.radians(elevations_deg))
     return np.column_stack([-np.sin(az) * np.cos(el), np.cos(az) * np.cos(el), np.sin(el)])
 
 
 def angles_of(directions: RealArray) -> tuple[RealArray, RealArray]:
-    """The azimuths and elevations, in degrees, of (n, 3) unit vectors."""
+    """Return the azimuths and elevations, in degrees, of (n, 3) unit vectors."""
     x, y, z = directions.T
     return np.degrees(np.arctan2(-x, y)), np.degrees(np.arcsin(np.clip(z, -1, 1)))
 
 
 @dataclass(frozen=True, eq=False)
 class ResponseTable:
-    """responses: complex (elements, directions). Each column may have any common phase.
+    """A ResponseTable holds an array's measured response to each of many directions.
 
+    responses: complex (elements, directions). Each column may have any common phase.
     azimuths_deg, elevations_deg: (directions,), as for `unit_vectors`. Without azimuths the
         directions are unknown, and without elevations they are level.
     """
@@ -54,7 +60,7 @@ class ResponseTable:
 
     @cached_property
     def directions(self) -> RealArray:
-        """(directions, 3) unit vectors."""
+        """Return the measured directions as (directions, 3) unit vectors."""
         if self.azimuths_deg is None:
             raise AnalysisError("The table of responses has no angles. Add its azimuths.")
         elevations = 0.0 if self.elevations_deg is None else self.elevations_deg
@@ -67,44 +73,52 @@ class ResponseTable:
         return KDTree(self.directions)
 
     def with_responses(self, responses: ComplexArray) -> "ResponseTable":
+        """Return a response table with the same directions and these responses."""
         return replace(self, responses=responses)
 
     def normalized(self) -> "ResponseTable":
-        """With a mean power of 1 over the directions and the elements that respond at all."""
+        """Return a copy whose mean power is 1, over the elements that respond at all."""
         levels = power(self.responses).mean(axis=1)
         return self.with_responses(self.responses / np.sqrt(levels[levels > 0].mean()))
 
     def gaps_deg(self, azimuths_deg: ArrayLike, elevations_deg: ArrayLike = 0.0) -> RealArray:
-        """From each of those directions to the nearest measured one."""
+        """Return the angle from each of those directions to the nearest measured one."""
         chords = self._tree.query(unit_vectors(azimuths_deg, elevations_deg))[0]
         return np.asarray(np.degrees(2 * np.arcsin(np.minimum(chords / 2, 1))))
 
     def toward(self, azimuths_deg: ArrayLike, elevations_deg: ArrayLike = 0.0) -> ComplexArray:
-        """(elements, n). Amplitude and phase are interpolated between the nearest directions.
+        """Return the (elements, n) responses, with amplitude and phase interpolated.
 
-        The nearest measured direction answers alone outside the table, and where its neighbours
-        are too unlike it. The common phase of each answer is always that direction's.
+        The nearest measured direction is used alone outside the measured range, and where its
+        neighbours are too unlike it. The common phase of each result is always that direction's.
         """
         wanted, count = unit_vectors(azimuths_deg, elevations_deg), len(self.directions)
         chords, near = self._tree.query(wanted, list(range(1, min(NEIGHBOURS, count) + 1)))
         columns = self.responses.T[near]  # (n, neighbours, elements)
         products = columns * columns[:, :1].conj()
         # Judged by phase alone, so that the elements' gains have no say.
-        turns = np.exp(1j * np.angle(products)) * (products != 0)
-        common = turns.mean(axis=2, keepdims=True)
+        phasors = np.exp(1j * np.angle(products)) * (products != 0)
+        common = phasors.mean(axis=2, keepdims=True)
         usable = np.abs(common[..., 0]) >= MIN_CORRELATION
         usable[:, 0] = True
-        weights = _weights(self.directions[near] - wanted[:, None], chords, usable)[..., None]
-        phases = np.angle(columns[:, 0]) + (weights * np.angle(turns * common.conj())).sum(axis=1)
+        weights = _interpolation_weights(self.directions[near] - wanted[:, None], chords, usable)[
+            ..., None
+        ]
+        phases = np.angle(columns[:, 0]) + (weights * np.angle(phasors * common.conj())).sum(axis=1)
         amplitudes = np.maximum((weights * np.abs(columns)).sum(axis=1), 0)
         return np.asarray((amplitudes * np.exp(1j * phases)).T)
 
 
-def _weights(offsets: RealArray, chords: RealArray, usable: Any) -> RealArray:
-    """(n, neighbours): they add up to 1, and balance the (n, neighbours, 3) offsets."""
-    scale = np.maximum(chords[:, :2].max(axis=1), 1e-9)[:, None]
+def _interpolation_weights(offsets: RealArray, chords: RealArray, usable: Any) -> RealArray:
+    """Return (n, neighbours) weights that add up to 1 and balance the neighbours' offsets.
+
+    They minimize |sum w_k d_k|^2 + LOCALITY sum w_k^2 |d_k|^4, a rule of our own. The d_k are the
+    (n, neighbours, 3) offsets, in units of the second nearest one's length. Where that would
+    extrapolate, the nearest neighbour gets all the weight.
+    """
+    scale = np.maximum(chords[:, :2].max(axis=1), MIN_CHORD)[:, None]
     offsets, identity = offsets / scale[..., None] * usable[..., None], np.eye(chords.shape[1])
-    costs = LOCALITY * (chords / scale) ** 4 + 1e-12
+    costs = LOCALITY * (chords / scale) ** 4 + RIDGE
     gram = offsets @ offsets.transpose(0, 2, 1) + costs[..., None] * identity
     weights = np.linalg.solve(gram, usable[..., None].astype(float))[..., 0]
     weights /= weights.sum(axis=1, keepdims=True)
@@ -115,15 +129,16 @@ def _weights(offsets: RealArray, chords: RealArray, usable: Any) -> RealArray:
 
 @dataclass(frozen=True)
 class UnplacedArray(PlacedArray):
-    """An array that is known by its table alone. It is no line, and its positions mean nothing.
+    """An UnplacedArray is known by its response table alone, so its positions mean nothing.
 
-    If the table has no angles, its columns stand in for azimuths spread evenly over ±90°.
+    If the response table has no angles, its columns stand in for azimuths spread evenly over ±90°.
     """
 
     table: ResponseTable
 
     @classmethod
     def answering_by(cls, table: ResponseTable) -> "UnplacedArray":
+        """Return the array whose responses are those of this response table."""
         return cls(((0.0, 0.0, 0.0),) * table.elements, table)
 
     def directions(self) -> RealArray:
@@ -140,7 +155,7 @@ class UnplacedArray(PlacedArray):
         return self.table.responses[:, columns]
 
     def nearest(self, azimuth_deg: float) -> tuple[float, ComplexArray]:
-        """The azimuth and the response of the column that is nearest to that level direction."""
+        """Return the azimuth and the response of the column nearest to that level direction."""
         directions = self.directions()
         column = (directions @ unit_vectors(azimuth_deg)[0]).argmax()
         return float(angles_of(directions)[0][column]), self.table.responses[:, column]

@@ -1,1 +1,15 @@
-"""The survey of a whole capture: from which directions its signals arrive."""
+"""This package finds the directions from which signals reach an array over a whole capture.
+
+`survey` is the way in: it gathers the frames' covariances and reports the arrivals. It uses:
+
+    subspace          to split a covariance into signal and noise;
+    steadiness        to check that the directions stay put;
+    model_selection   to choose between the explanations of the next two;
+    separate_sources  to fit one wave to each component, on elements of unequal gain;
+    coherent_rays     to fit more waves than there are components.
+
+`histogram` stands apart: it pools the angles that an estimator found by itself.
+
+The method is our own, and docs/angles.md describes it. Unless a threshold's comment derives its
+value, the value is a judgement, and the comment says what it balances.
+"""

@@ -1,22 +1,52 @@
-"""The directions from which signals reach an array over a whole capture. See docs/angles.md."""
+"""The survey gathers a capture's frames and reports their arrivals. See docs/angles.md."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.array.aperture import Aperture
+from analysis.array.aperture import SOLID, Aperture
 from analysis.array.geometry import Geometry, UniformLine
 from analysis.array.response_table import UnplacedArray
-from analysis.arrivals.selection import Waves
+from analysis.arrivals.model_selection import Waves
 from analysis.arrivals.steadiness import Stretch, steady_waves
-from analysis.arrivals.subspace import Subspace
+from analysis.arrivals.subspace import Subspace, noise_edge
 from analysis.numerics import ComplexArray, RealArray, decibels, power
 
+#: A capture is kept as so many stretches: enough to see a drift, in little memory. It is even.
 MAX_STRETCHES = 8
+#: No element is weighted as if it were quieter than the median by more than this, 3 dB.
+MAX_QUIETNESS = 2
+#: With few snapshots the noise edge exceeds N, the most that a correlation matrix's eigenvalue can
+#: be. This share of N then counts as a signal.
+CORRELATED_SHARE = 0.85
+#: An rms phase error above this gets a note. It is several times what a calibration leaves.
 POOR_PHASE_ERROR_DEG = 12.0
+#: So does a fit that leaves more than this share of the power, which could hide another ray.
 POOR_UNEXPLAINED_SHARE = 0.2
-LEAST_PHASE_ERROR_DEG = 2.0  # What a calibration is taken to leave, when elevation is judged.
-MAX_ELEVATION_DOUBT_DEG = 10.0  # At three standard deviations.
+
+#: A calibration is taken to leave at least this rms error, when an elevation is judged.
+LEAST_PHASE_ERROR_DEG = 2.0
+#: An elevation that is less certain than this would mislead, and is left out.
+MAX_ELEVATION_ERROR_DEG = 10.0
+#: That uncertainty is taken at so many standard deviations, so that it is seldom exceeded.
+ELEVATION_SIGMAS = 3
+#: A line within 8° of the vertical, whose cosine this is, sees almost nothing of the azimuth.
+UPRIGHT_COSINE = 0.99
+#: An array within 3° of level, or of facing broadside, counts as such. This is that angle's sine.
+ALIGNED_SINE = 0.05
+#: Of an arrival's images, nearness to the horizon counts so many times as much as being in front.
+PREFER_HORIZON = 2
+#: This small weight breaks a tie between mirror images, in favour of the one above.
+PREFER_ABOVE = 1e-3
+#: This still smaller one breaks any tie that is left.
+PREFER_LOW_X = 1e-6
+#: A note names at most so many directions for one arrival, to stay readable.
+LISTED_LOBES = 4
+
+#: This stands in for the power of an element that delivered only zeros.
+MIN_POWER = 1e-12
+#: This stands in for no information, along an axis on which the array cannot see a move.
+MIN_INFORMATION = 1e-9
 
 NOTHING = "No arrival stands above the noise."
 UNPLACED = "No directions are given, because the positions of the elements are unknown."
@@ -37,8 +67,9 @@ POOR_FIT = (
 
 @dataclass(frozen=True)
 class Arrival:
-    """azimuth_deg: from broadside, in (-180, 180]. Of two mirror images, the nearer to broadside.
+    """An Arrival is a direction from which a signal reaches the array throughout a capture.
 
+    azimuth_deg: from broadside, in (-180, 180]. Of two mirror images, the nearer to broadside.
     elevation_deg: None where the array cannot see it.
     level_db: its mean power on one element, over that element's noise.
     """
@@ -50,8 +81,9 @@ class Arrival:
 
 @dataclass(frozen=True)
 class Arrivals:
-    """found: strongest first; empty if the scene changes or nothing is there.
+    """Arrivals holds what the survey found in one capture.
 
+    found: strongest first; empty if the scene changes or nothing is there.
     steady: False if the directions change from frame to frame.
     note: sentences for the user on why none is given, an ambiguity or a poor fit; or "".
     """
@@ -62,7 +94,7 @@ class Arrivals:
 
 
 class ArrivalSurvey:
-    """Gathers the frames of a capture in a fixed amount of memory, and finds their arrivals.
+    """An ArrivalSurvey gathers a capture's frames in fixed memory, and finds their arrivals.
 
     noise_power: (elements,); infinite for an element that is to be left out.
     """
@@ -78,7 +110,7 @@ class ArrivalSurvey:
         self._live = order[np.isfinite(noise[order]) & (noise[order] > 0)]
         self._positions, self._noise = positions[self._live], noise[self._live]
         # A very quiet element is no better calibrated than the rest, so it must not outweigh them.
-        floor = np.median(self._noise) / 2 if len(self._live) else 0.0
+        floor = np.median(self._noise) / MAX_QUIETNESS if len(self._live) else 0.0
         self._weights = np.maximum(self._noise, floor) ** -0.5
         # The stretches, and the loudest frame of each. `add` replaces both at once, so that
         # another thread may ask for the result.
@@ -86,7 +118,7 @@ class ArrivalSurvey:
         self._frames_in_stretch = 1
 
     def add(self, covariance: ComplexArray, count: int) -> None:
-        """One frame's calibrated sample covariance, noise included, from `count` snapshots."""
+        """Add one frame's calibrated sample covariance, noise included, of `count` snapshots."""
         live = covariance[np.ix_(self._live, self._live)] * np.outer(self._weights, self._weights)
         if count < 1 or not np.isfinite(live).all():
             return
@@ -102,6 +134,7 @@ class ArrivalSurvey:
         self._kept = stretches, loudest
 
     def result(self) -> Arrivals:
+        """Return the arrivals of the frames so far, or a note that says why there are none."""
         stretches, loudest = self._kept
         if not self._is_placed:
             return Arrivals((), True, UNPLACED)
@@ -110,7 +143,7 @@ class ArrivalSurvey:
         if len(self._live) < 2 or not np.ptp(self._positions, axis=0).any():
             return Arrivals((), True, "A direction needs two live elements in different places.")
         aperture = Aperture(self._positions, self._weights)
-        if aperture.rank == 1 and abs(aperture.axes[0, 2]) > 0.99:
+        if aperture.rank == 1 and abs(aperture.axes[0, 2]) > UPRIGHT_COSINE:
             return Arrivals((), True, "No directions are given: an upright line sees no azimuth.")
         steady, waves = steady_waves(aperture, stretches, loudest)
         if not steady:
@@ -121,6 +154,7 @@ class ArrivalSurvey:
         return self._described(aperture, waves, whole.signal())
 
     def _described(self, aperture: Aperture, waves: Waves, signal: Subspace) -> Arrivals:
+        """Return the waves as angles and levels, with notes on what is ambiguous or fits badly."""
         amplitudes = waves.amplitudes(signal.root)
         powers = waves.powers(signal)
         gains = power(waves.signatures).T @ (1 / (self._noise * self._weights**2))
@@ -149,59 +183,67 @@ class ArrivalSurvey:
 
 
 def _join(stretches: list[Stretch], loudest: list[Stretch], index: int) -> None:
+    """Join the stretch at `index` with the next, in place, and keep the louder of their frames."""
     pair = slice(index, index + 2)
     stretches[pair] = [Stretch.joined(stretches[pair])]
     loudest[pair] = [max(loudest[pair], key=lambda frame: float(np.trace(frame.covariance).real))]
 
 
 def _is_correlated(whole: Stretch) -> bool:
-    """False if the excess power is only the elements' own noise, stated too low."""
-    scale = np.maximum(whole.covariance.diagonal().real, 1e-12) ** -0.5
+    """Return whether the elements share a signal, and not just more noise than was stated."""
+    scale = np.maximum(whole.covariance.diagonal().real, MIN_POWER) ** -0.5
     largest = np.linalg.eigvalsh(whole.covariance * np.outer(scale, scale))[-1]
-    return bool(
-        largest > min(1.25 * (1 + np.sqrt(len(scale) / whole.count)) ** 2, 0.85 * len(scale))
-    )
+    return bool(largest > min(noise_edge(len(scale), whole.count), CORRELATED_SHARE * len(scale)))
 
 
 def _angles(aperture: Aperture, point: RealArray) -> tuple[float, float, float]:
-    """A rank of plausibility, then azimuth and elevation in degrees, of the likeliest image.
+    """Return the likeliest image's sort key, lowest first, and its azimuth and elevation.
 
-    Sources are mostly near the horizon, in front of the array, and above it.
+    Angles are in degrees. Sources are mostly near the horizon, in front of the array, and above it.
     """
     x, y, z = aperture.directions(point).T
-    ranks = 2 * np.abs(z) - y - 1e-3 * z + 1e-6 * x
+    ranks = PREFER_HORIZON * np.abs(z) - y - PREFER_ABOVE * z + PREFER_LOW_X * x
     best = ranks.argmin()
     azimuth = 180 - (180 - np.degrees(np.arctan2(-x[best], y[best]))) % 360
     return float(ranks[best]), float(azimuth), float(np.degrees(np.arcsin(np.clip(z[best], -1, 1))))
 
 
 def _is_level_plane(aperture: Aperture) -> bool:
-    return aperture.rank == 2 and bool(np.abs(aperture.axes[:, 2]).max() < 0.05)
+    return aperture.rank == 2 and bool(np.abs(aperture.axes[:, 2]).max() < ALIGNED_SINE)
 
 
 def _arrival(aperture: Aperture, point: RealArray, variance: float, level_db: float) -> Arrival:
-    """variance: of each entry of the unit steering vector, across its phase."""
+    """Return the arrival at a point, with its elevation only if the array can tell that.
+
+    variance: of each entry of the unit steering vector, across its phase.
+    """
     _, azimuth_deg, elevation_deg = _angles(aperture, point)
     if aperture.rank == 1:
         return Arrival(azimuth_deg, None, level_db)
     tangents = aperture.tangents(point[None])[0]
-    slopes = tangents @ aperture.radians.T * aperture.weights
-    sharpness, ways = np.linalg.eigh(slopes @ slopes.T / variance)
-    doubts = 3 * (ways / np.sqrt(np.maximum(sharpness, 1e-9))).T @ tangents
-    around = aperture.confined(point + np.vstack([doubts, -doubts]))
-    doubt_deg = max(abs(_angles(aperture, near)[2] - elevation_deg) for near in around)
+    jacobian = tangents @ aperture.radians.T * aperture.weights
+    information, axes = np.linalg.eigh(jacobian @ jacobian.T / variance)
+    errors = (
+        ELEVATION_SIGMAS * (axes / np.sqrt(np.maximum(information, MIN_INFORMATION))).T @ tangents
+    )
+    around = aperture.confined(point + np.vstack([errors, -errors]))
+    error_deg = max(abs(_angles(aperture, near)[2] - elevation_deg) for near in around)
     at_horizon = _is_level_plane(aperture) and np.linalg.norm(around, axis=1).max() >= 1
-    seen = doubt_deg < MAX_ELEVATION_DOUBT_DEG and not at_horizon
+    seen = error_deg < MAX_ELEVATION_ERROR_DEG and not at_horizon
     return Arrival(azimuth_deg, elevation_deg if seen else None, level_db)
 
 
 def _grating_note(aperture: Aperture, lobes: list[RealArray]) -> str:
+    """Return the sentence that names the other directions from which an arrival could come."""
+
     def named(point: RealArray) -> str:
         _, azimuth, elevation = _angles(aperture, point)
-        raised = aperture.rank > 1 and abs(elevation) > MAX_ELEVATION_DOUBT_DEG
+        raised = aperture.rank > 1 and abs(elevation) > MAX_ELEVATION_ERROR_DEG
         return f"{azimuth:.0f}°" + (f" (elevation {elevation:.0f}°)" if raised else "")
 
-    others = " or ".join(map(named, lobes[1:4])) + (", among others" if len(lobes) > 4 else "")
+    others = " or ".join(map(named, lobes[1:LISTED_LOBES])) + (
+        ", among others" if len(lobes) > LISTED_LOBES else ""
+    )
     return (
         f"The array has grating lobes: the arrival at {named(lobes[0])} "
         f"could as well come from {others}."
@@ -209,11 +251,14 @@ def _grating_note(aperture: Aperture, lobes: list[RealArray]) -> str:
 
 
 def _mirror_note(aperture: Aperture, found: list[Arrival]) -> str:
-    """Nothing is said of front and back where the array faces broadside, as its user knows."""
+    """Return the sentence on the array's mirror ambiguity, or "" if none is needed.
+
+    Nothing is said of front and back where the array faces broadside, as its user knows that.
+    """
     if _is_level_plane(aperture):
         raised = any(arrival.elevation_deg is not None for arrival in found)
         return "A level array cannot tell above from below." if raised else ""
-    if aperture.rank == 3 or np.abs(aperture.axes[:, 1]).max() < 0.05:
+    if aperture.rank == SOLID or np.abs(aperture.axes[:, 1]).max() < ALIGNED_SINE:
         return ""
     shape = "line" if aperture.rank == 1 else "plane"
     return f"Each arrival could as well come from its mirror image in the array's {shape}."

@@ -1,20 +1,26 @@
-"""Delays of any fraction of a sample, and frequency shifts."""
+"""This module delays samples by any fraction of a sample, and shifts their frequency."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from analysis.numerics import ComplexArray, RealArray
 
+#: FFT lengths are multiples of this, since factors of two are worth a little more padding.
+FFT_MULTIPLE = 64
+
 
 def quick_length(length: int) -> int:
-    """An FFT length of at least that. Factors of two are worth a little more padding."""
+    """Return a length of at least `length` at which the FFT is fast."""
     from scipy import fft
 
-    return 64 * int(fft.next_fast_len(-(-length // 64), real=True))
+    return FFT_MULTIPLE * int(fft.next_fast_len(-(-length // FFT_MULTIPLE), real=True))
 
 
 def phasors(cycles: RealArray, like: ComplexArray) -> ComplexArray:
-    """exp(2 pi i cycles) in the precision of `like`. Single precision is several times faster."""
+    """Return exp(2 pi i cycles) in the precision of `like`.
+
+    Single precision is several times faster. Whole cycles are removed first, to keep it accurate.
+    """
     angles = (2 * np.pi * (cycles - np.rint(cycles))).astype(like.real.dtype)
     result = np.empty(angles.shape, like.dtype)
     result.real, result.imag = np.cos(angles), np.sin(angles)
@@ -24,14 +30,20 @@ def phasors(cycles: RealArray, like: ComplexArray) -> ComplexArray:
 def shift_frequency(
     samples: ComplexArray, cycles_per_sample: float, start: int = 0
 ) -> ComplexArray:
-    """Move the spectrum up. `start` is the first sample's index, which sets the phase."""
+    """Return the samples with their spectrum moved up by f cycles per sample.
+
+    y[n] = x[n] exp(2 pi i f (start + n)) along the last axis, so `start` is the first sample's
+    index.
+    """
     cycles = (cycles_per_sample * start) % 1 + cycles_per_sample * np.arange(samples.shape[-1])
     shifted: ComplexArray = samples * phasors(cycles, samples)
     return shifted
 
 
 def delay(samples: ComplexArray, delay_samples: ArrayLike) -> ComplexArray:
-    """Make each row later by its delay, by band-limited interpolation.
+    """Return each row of the samples made later by its delay, by band-limited interpolation.
+
+    Y(f) = X(f) exp(-2 pi i f d), the Fourier shift theorem, with the delay d in samples.
 
     Nothing is known beyond the ends, so the first and last few samples past the delay are only
     approximate. Callers keep a margin.

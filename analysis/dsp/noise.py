@@ -1,4 +1,4 @@
-"""The noise power, from samples that also hold interference."""
+"""This module finds the noise power in samples that also hold interference."""
 
 from dataclasses import dataclass
 
@@ -6,20 +6,30 @@ import numpy as np
 
 from analysis.numerics import ComplexArray, RealArray
 
-# Rounding alone leaves this much of the strongest eigenvalue in single-precision samples.
+#: Rounding alone leaves this much of the strongest eigenvalue in single-precision samples.
 ROUNDING_FLOOR = 1e-12
 
 
 @dataclass(frozen=True)
 class NoiseFloor:
-    """power: the mean of the eigenvalues that are noise. dimensions: how many those are."""
+    """A NoiseFloor is the part of a covariance's eigenvalues that is noise.
+
+    power: their mean, in the units of the samples squared.
+    dimensions: how many they are.
+    """
 
     power: float
     dimensions: int
 
 
 def noise_floor(snapshots: ComplexArray, spacing: int = 1) -> NoiseFloor:
-    """Split the eigenvalues of (elements, T) snapshots by minimum description length.
+    """Return the noise floor of (elements, T) snapshots, by minimum description length.
+
+    The number of sources k minimizes the textbook criterion
+
+        T (N - k) log(arithmetic mean / geometric mean) + k (2 N - k) log(T) / 2,
+
+    where the means are of the N - k smallest eigenvalues. If T < N, the two change places.
 
     The noise must be about white. With as many sources as elements there is no floor to see, and
     the smallest eigenvalue is returned as an upper bound.
@@ -40,7 +50,7 @@ def noise_floor(snapshots: ComplexArray, spacing: int = 1) -> NoiseFloor:
 
 
 def sound_element_noise(noise_power: RealArray) -> float:
-    """The noise power of a sound element, against which a virtual user's SNR is stated.
+    """Return a sound element's noise power, against which a virtual user's SNR is stated.
 
     It is the lower quartile, which weak elements do not raise as they would the mean. It is kept
     low enough that N elements together never give more than N times the stated SNR.

@@ -1,4 +1,4 @@
-"""Angles in beamspace: the plane waves that make the dwells likeliest."""
+"""This module finds angles in beamspace: the plane waves that make the dwells likeliest."""
 
 import numpy as np
 
@@ -7,16 +7,30 @@ from analysis.dsp.peaks import lobes
 from analysis.hybrid.dwells import Dwells
 from analysis.numerics import ComplexArray, RealArray, power
 
+#: A line's grid has so many points to a beamwidth, so each peak starts near its wave.
 OVERSAMPLING = 8
+#: The spectrum only has to show its peaks, which are refined afterwards, so its rounds are fixed.
 SPECTRUM_ROUNDS = 40
+#: This bounds the time of one fit, which as a rule ends earlier by `CONVERGED_GAIN`.
 MAX_STEPS = 20
+#: The search starts from at most so many peaks, since dropping each one costs a fit.
 MAX_PATHS = 16
 #: The log-likelihood that a wave must add. Noise alone reaches it in about one fit of twenty.
-WORTH = 4.0
+MIN_LOG_LIKELIHOOD_GAIN = 4.0
+#: A peak that adds less than this to a chain's unit noise, 17 dB below it, is not tried.
+MIN_PEAK_SNR = 0.02
+#: A step moves a wave at most this far, so that it stays on its own lobe.
+MAX_STEP_BEAMWIDTHS = 0.25
+#: These shares of a step are tried in turn, until one raises the likelihood.
+STEP_LENGTHS = (1, 0.3, 0.1)
+#: A step that adds less than this to the log-likelihood changes no decision, and ends the fit.
+CONVERGED_GAIN = 0.01
+#: This stands in for zero in a division.
+TINY = 1e-300
 
 
 def grid(array: Geometry) -> ComplexArray:
-    """(elements, directions): steering vectors that cover all that the array can tell apart."""
+    """Return (elements, directions) steering vectors over all that the array can tell apart."""
     if isinstance(array, PlacedArray):
         return array.toward(array.directions())
     points = OVERSAMPLING * array.elements
@@ -24,62 +38,71 @@ def grid(array: Geometry) -> ComplexArray:
 
 
 def learn_spectrum(dwells: Dwells, atoms: ComplexArray) -> RealArray:
-    """Sparse Bayesian learning: the powers of the atoms, which are columns."""
+    """Return the power of each of the (elements, n) atoms, by sparse Bayesian learning.
+
+    The powers p raise the dwells' likelihood under R = A diag(p) A^H, where A holds the atoms.
+    """
     from analysis.estimators.auto import sparse_bayes  # It loads the compiler.
 
     seen, (values, vectors) = dwells.beams @ atoms, np.linalg.eigh(dwells.covariances)
-    start = np.full(atoms.shape[1], values.sum() / max(power(seen).sum(), 1e-300))
+    start = np.full(atoms.shape[1], values.sum() / max(power(seen).sum(), TINY))
     roots = vectors * np.sqrt(values.clip(0))[:, None]
     return sparse_bayes.learn_spectrum(seen, roots, start, (1,) * SPECTRUM_ROUNDS)
 
 
 def _factors(elements: int, waves: RealArray) -> ComplexArray:
-    """waves: the log amplitudes, and under them the phase shifts."""
+    """Return the (elements, waves) F for which F F^H is the waves' covariance.
+
+    waves: (2, waves); the log amplitudes, and under them the phase shifts.
+    """
     return np.asarray(np.exp(waves[0]) * steering(elements, waves[1]))
 
 
-def _climb(dwells: Dwells, waves: RealArray) -> tuple[RealArray, float]:
-    """Fisher scoring, off the grid. Returns the waves and minus their log-likelihood."""
+def _fisher_scoring(dwells: Dwells, waves: RealArray) -> tuple[RealArray, float]:
+    """Return the waves moved to the likelihood's maximum, and their negative log-likelihood."""
     elements, count = dwells.elements, waves.shape[1]
     ramp = -2j * np.pi * (np.arange(elements) - (elements - 1) / 2)[:, None]
-    limits = np.array([[1.0], [0.25 / elements]])
-    white, misfit = dwells.about(_factors(elements, waves))
+    limits = np.array([[1.0], [MAX_STEP_BEAMWIDTHS / elements]])
+    white, cost = dwells.about(_factors(elements, waves))
     for _ in range(MAX_STEPS if count else 0):
         factors = _factors(elements, waves)
         moves = np.hstack([factors, ramp * factors]) * np.repeat(limits, count)
-        slopes = white.slopes(factors, moves, np.tile(np.arange(count), 2))
-        step = np.linalg.solve(slopes @ slopes.T + np.eye(2 * count), slopes @ white.excess)
+        jacobian = white.jacobian(factors, moves, np.tile(np.arange(count), 2))
+        step = np.linalg.solve(jacobian @ jacobian.T + np.eye(2 * count), jacobian @ white.excess)
         step = limits * step.reshape(2, -1) / max(np.abs(step).max(), 1)
-        for length in (1, 0.3, 0.1):
+        for length in STEP_LENGTHS:
             tried, lower = dwells.about(_factors(elements, waves + length * step))
-            if lower < misfit:
+            if lower < cost:
                 break
         else:
             break
-        gain, waves, white, misfit = misfit - lower, waves + length * step, tried, lower
-        if gain < 0.01:
+        gain, waves, white, cost = cost - lower, waves + length * step, tried, lower
+        if gain < CONVERGED_GAIN:
             break
-    return waves, misfit
+    return waves, cost
 
 
 def find_waves(
     dwells: Dwells, spectrum: RealArray, paths: int | None = None
 ) -> tuple[RealArray, RealArray]:
-    """Phase shifts and powers, strongest first, from the peaks of a spectrum on the `grid`.
+    """Return the phase shifts and the powers of the waves, strongest first.
+
+    The waves start at the peaks of a spectrum on the `grid`, and are fitted by maximum likelihood.
+    Phase shifts are in cycles per element.
 
     Waves are dropped while the rest can make up for them, or while there are more than `paths`.
     """
     centres, totals = lobes(spectrum)
-    heard = totals > 0.02 / power(dwells.beams).sum(axis=2).mean()
+    heard = totals > MIN_PEAK_SNR / power(dwells.beams).sum(axis=2).mean()
     chosen = np.flatnonzero(heard)[: min(max(MAX_PATHS, paths or 0), dwells.elements - 1)]
-    waves, misfit = _climb(dwells, np.array([np.log(totals[chosen]) / 2, centres[chosen]]))
+    waves, cost = _fisher_scoring(dwells, np.array([np.log(totals[chosen]) / 2, centres[chosen]]))
     while waves.shape[1]:
         others = [np.delete(waves, index, axis=1) for index in range(waves.shape[1])]
-        fewer, higher = _climb(
+        fewer, higher = _fisher_scoring(
             dwells, min(others, key=lambda w: dwells.about(_factors(dwells.elements, w))[1])
         )
-        if higher - misfit > WORTH and waves.shape[1] <= (paths or np.inf):
+        if higher - cost > MIN_LOG_LIKELIHOOD_GAIN and waves.shape[1] <= (paths or np.inf):
             break
-        waves, misfit = fewer, higher
+        waves, cost = fewer, higher
     order = np.argsort(-waves[0])
     return wrap(waves[1, order]), np.exp(2 * waves[0, order])

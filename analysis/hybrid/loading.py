@@ -1,4 +1,4 @@
-"""From a covariance and a channel to what is loaded: analog weights and a digital stage."""
+"""This module chooses a hybrid array's weights for a covariance and a channel."""
 
 from dataclasses import dataclass
 
@@ -7,17 +7,32 @@ import numpy as np
 from analysis.hybrid.stage import AnalogStage
 from analysis.numerics import ComplexArray, RealArray, adjoint, power
 
+#: The combiner is rounded at so many common phases within one phase step.
 ROUNDINGS = 16
+#: This bounds the passes over the elements, of which the first gains most.
 MAX_SWEEPS = 4
+#: Phase shifters with this many bits or fewer leave local optima, and need several starts.
 COARSE_BITS = 3
-NEAR_ENOUGH = 0.99  # Of the SINR: a search that could gain no more than the rest is not run.
+#: A search ends, or is not run, once this share of its SINR is reached. The rest is 0.04 dB.
+NEAR_ENOUGH = 0.99
+#: With coarse phases, so many roundings of the combiner and of the plain beam are improved.
+COARSE_STARTS = 4
+#: SINRs that agree to this share differ by rounding alone.
+TIE = 1e-9
+#: A chain that is switched off is given this share of the highest noise, so that it can be
+#: inverted.
+NOISE_FLOOR = 1e-12
+#: This does the same when every chain is off.
+TINY = 1e-300
 
 
 @dataclass(frozen=True)
 class Loading:
-    """analog: (elements,), quantized. digital: (chains,); the output is digital^H y.
+    """These are the weights of both stages of a hybrid array.
 
-    predicted_sinr: what the receiver expects, if its estimates are right.
+    analog: (elements,), quantized.
+    digital: (chains,); the output is digital^H y.
+    predicted_sinr: the power ratio that the receiver expects, if its estimates are right.
     """
 
     analog: ComplexArray
@@ -25,11 +40,15 @@ class Loading:
     predicted_sinr: float
 
     def combiner(self, stage: AnalogStage) -> ComplexArray:
-        """Both stages as one combiner for ideal elements."""
+        """Return both stages as one (elements,) combiner for ideal elements: w = W digital."""
         return np.asarray(stage.matrix(self.analog) @ self.digital)
 
     def sinr(self, stage: AnalogStage, interference: ComplexArray, channel: ComplexArray) -> float:
-        """What it reaches with that interference covariance and that channel."""
+        """Return the SINR |w^H h|^2 / (w^H R w + noise) that these weights reach.
+
+        interference: R, (elements, elements), without the noise.
+        channel: h, (elements,).
+        """
         combiner = self.combiner(stage)
         noise = power(self.digital) @ stage.noise(self.analog)
         disturbance = np.vdot(combiner, interference @ combiner).real + noise
@@ -39,10 +58,10 @@ class Loading:
 def _digital_stages(
     stage: AnalogStage, analog: ComplexArray, interference: ComplexArray, channel: ComplexArray
 ) -> tuple[ComplexArray, RealArray]:
-    """The best for each row of analog weights, and its SINR."""
+    """Return the best digital weights for each row of analog weights, and their SINR."""
     matrices = stage.matrix(analog)
     noise = stage.noise(analog)
-    noise = np.maximum(noise, 1e-12 * noise.max() + 1e-300)[..., None] * np.eye(noise.shape[-1])
+    noise = np.maximum(noise, NOISE_FLOOR * noise.max() + TINY)[..., None] * np.eye(noise.shape[-1])
     heard = adjoint(matrices) @ channel
     digital = np.linalg.solve(adjoint(matrices) @ interference @ matrices + noise, heard[..., None])
     return digital[..., 0], (heard.conj() * digital[..., 0]).sum(axis=-1).real
@@ -51,29 +70,33 @@ def _digital_stages(
 def behind(
     stage: AnalogStage, analog: ComplexArray, interference: ComplexArray, channel: ComplexArray
 ) -> Loading:
-    """Those analog weights, with the best digital stage for them."""
+    """Return those analog weights together with the best digital ones for them.
+
+    digital = (W^H R W + diag(noise))^-1 W^H h, the textbook combiner of highest SINR, applied to
+    the chains. R is the (elements, elements) interference, and h the (elements,) channel.
+    """
     digital, sinr = _digital_stages(stage, analog, interference, channel)
     return Loading(analog, digital, float(sinr))
 
 
 def _moves(stage: AnalogStage, weight: complex) -> ComplexArray:
-    """The weight itself, then others near it and far from it."""
+    """Return the values to try for one weight: itself, then others near it and far from it."""
     layout = stage.layout
     strides = 2 ** np.arange(layout.phase_bits)
-    turns = np.exp(1j * layout.phase_step * np.concatenate([strides, -strides]))
+    phasors = np.exp(1j * layout.phase_step * np.concatenate([strides, -strides]))
     rises = 2.0 ** np.arange(layout.gain_bits) / max(2**layout.gain_bits - 1, 1)
     amplitudes = (abs(weight) + np.concatenate([rises, -rises])).clip(0, 1)
     along = amplitudes * np.exp(1j * np.angle(weight))
-    return layout.quantize(np.concatenate([[weight], weight * turns, along]))
+    return layout.quantize(np.concatenate([[weight], weight * phasors, along]))
 
 
 def _best(sinrs: RealArray) -> int:
-    """The first of the best. Weights that differ by a common phase tie, but for rounding."""
-    return int(np.argmax(sinrs >= (1 - 1e-9) * sinrs.max()))
+    """Return the index of the first best SINR. Weights that differ by a common phase tie."""
+    return int(np.argmax(sinrs >= (1 - TIE) * sinrs.max()))
 
 
 def _without_common_phases(stage: AnalogStage, wanted: ComplexArray) -> ComplexArray:
-    """The combiner, with each chain turned so that its strongest element needs no phase shift.
+    """Return the combiner, rotated so that each chain's strongest element needs no phase shift.
 
     The digital stage takes up a chain's common phase, and that of the user's channel is arbitrary.
     If it were left in, it would decide how the weights are rounded.
@@ -88,7 +111,7 @@ def _without_common_phases(stage: AnalogStage, wanted: ComplexArray) -> ComplexA
 def _improved(
     stage: AnalogStage, analog: ComplexArray, interference: ComplexArray, channel: ComplexArray
 ) -> Loading:
-    """After moving one element's weight at a time, for as long as that helps."""
+    """Return the weights after changing one element's at a time, for as long as that helps."""
     best = behind(stage, analog, interference, channel).predicted_sinr
     for _ in range(MAX_SWEEPS):
         before = best
@@ -104,9 +127,12 @@ def _improved(
 
 
 def design(stage: AnalogStage, interference: ComplexArray, channel: ComplexArray) -> Loading:
-    """The combiner R^-1 h as the stage can take it, for the highest SINR under these estimates.
+    """Return the weights of highest SINR under these estimates that the search finds.
 
-    It is rounded at several common phases, and the best is then improved one element at a time.
+    The aim is the combiner (R + noise)^-1 h, for the (elements, elements) interference R and the
+    (elements,) channel h. The search is our own.
+
+    That is rounded at several common phases, and the best is improved one element at a time.
     Coarse phases leave many local optima, so there several roundings are improved, and several of
     the plain beam toward the user.
     """
@@ -115,8 +141,8 @@ def design(stage: AnalogStage, interference: ComplexArray, channel: ComplexArray
     wanted = np.zeros(len(channel), dtype=complex)
     wanted[live] = np.linalg.solve(covariance, channel[live])
     # None of these lies halfway between two phase steps, where the last bit would decide.
-    turns = np.exp(1j * stage.layout.phase_step * (np.arange(ROUNDINGS) + 0.5) / ROUNDINGS)
-    tries = stage.nearest(np.outer(turns, _without_common_phases(stage, wanted)))
+    phasors = np.exp(1j * stage.layout.phase_step * (np.arange(ROUNDINGS) + 0.5) / ROUNDINGS)
+    tries = stage.nearest(np.outer(phasors, _without_common_phases(stage, wanted)))
     sinrs = _digital_stages(stage, tries, interference, channel)[1]
     if sinrs.max() >= NEAR_ENOUGH * np.vdot(channel, wanted).real:
         return behind(stage, tries[_best(sinrs)], interference, channel)
@@ -124,8 +150,8 @@ def design(stage: AnalogStage, interference: ComplexArray, channel: ComplexArray
     if stage.layout.phase_bits <= COARSE_BITS:
         matched = _without_common_phases(stage, channel * live)
         starts += [
-            *tries[:: ROUNDINGS // 4],
-            *stage.nearest(np.outer(turns[:: ROUNDINGS // 4], matched)),
+            *tries[:: ROUNDINGS // COARSE_STARTS],
+            *stage.nearest(np.outer(phasors[:: ROUNDINGS // COARSE_STARTS], matched)),
         ]
     found = [_improved(stage, one, interference, channel) for one in starts]
     return found[_best(np.array([one.predicted_sinr for one in found]))]

@@ -1,4 +1,4 @@
-"""The analog stage: which weights it can take, and what it does with them."""
+"""This module models the analog stage: which weights it can take, and what it does with them."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,10 +10,13 @@ from analysis.numerics import ComplexArray, IntArray, RealArray, power
 
 @dataclass(frozen=True)
 class Layout:
-    """Each element is multiplied by the conjugate of its weight, and summed into its chain.
+    """A Layout says how elements are wired to chains, and how finely their weights can be set.
 
-    chain_of: for each element. phase_bits: 2^bits even steps round the circle.
-    gain_bits: 2^bits even steps of amplitude from 0 to 1; 0 means that it is fixed at 1.
+    Each element is multiplied by the conjugate of its weight, and summed into its chain.
+
+    chain_of: the chain of each element.
+    phase_bits: there are 2^bits even steps round the circle.
+    gain_bits: there are 2^bits even steps of amplitude from 0 to 1; 0 means that it is fixed at 1.
     """
 
     chain_of: tuple[int, ...]
@@ -30,19 +33,21 @@ class Layout:
 
     @cached_property
     def members(self) -> RealArray:
-        """(elements, chains): 1 where the element feeds the chain."""
+        """Return an (elements, chains) matrix that is 1 where the element feeds the chain."""
         return np.asarray(np.eye(self.chains)[list(self.chain_of)])
 
     @property
     def places(self) -> IntArray:
-        """Each element's number within its subarray."""
+        """Return each element's number within its subarray."""
         return np.asarray((self.members.cumsum(axis=0) * self.members).sum(axis=1) - 1, dtype=int)
 
     @property
     def phase_step(self) -> float:
+        """Return the phase shifters' step, in radians."""
         return float(2 * np.pi / 2**self.phase_bits)
 
     def quantize(self, weights: ComplexArray) -> ComplexArray:
+        """Return the nearest weights that can be set. Amplitudes above 1 are clipped."""
         top = 2**self.gain_bits - 1
         amplitudes = np.rint(np.abs(weights).clip(max=1) * top) / top if top else 1.0
         steps = np.rint(np.angle(weights) / self.phase_step)
@@ -51,8 +56,10 @@ class Layout:
 
 @dataclass(frozen=True)
 class GainLaw:
-    """What a weight really does: `responses`, complex, at the rising amplitudes `levels`.
+    """A GainLaw says what a weight really does to its element's signal.
 
+    levels: rising amplitudes that a weight can be set to.
+    responses: the complex gain at each of them.
     phase_sign: -1 if the phase shifters turn the other way than they are told.
     """
 
@@ -61,11 +68,12 @@ class GainLaw:
     phase_sign: int = 1
 
     def factors(self, weights: ComplexArray) -> ComplexArray:
-        """What each element is multiplied by; ideally the weight's conjugate."""
-        turns = np.exp(-1j * self.phase_sign * np.angle(weights))
-        return np.asarray(np.interp(np.abs(weights), self.levels, self.responses) * turns)
+        """Return what each element is multiplied by, which ideally is the weight's conjugate."""
+        phasors = np.exp(-1j * self.phase_sign * np.angle(weights))
+        return np.asarray(np.interp(np.abs(weights), self.levels, self.responses) * phasors)
 
     def weights_for(self, factors: ComplexArray) -> ComplexArray:
+        """Return the weights, not yet quantized, that give these `factors`."""
         amplitudes = np.interp(np.abs(factors), np.abs(self.responses), self.levels)
         own = np.angle(np.interp(amplitudes, self.levels, self.responses))
         return np.asarray(amplitudes * np.exp(-1j * self.phase_sign * (np.angle(factors) - own)))
@@ -73,10 +81,13 @@ class GainLaw:
 
 @dataclass(frozen=True)
 class AnalogStage:
-    """A layout as calibrated. Weights may have leading axes, such as one for the dwells.
+    """An AnalogStage is a layout with its calibrated gains and noise.
 
-    gains: from an ideal element to its chain's output, at a weight of 1; 0 for a dead one.
-    element_noise: what each element then adds there. chain_noise: what is left with all off.
+    Its methods take (..., elements) weights, with any leading axes, such as one for the dwells.
+
+    gains: (elements,), from an ideal element to its chain's output at a weight of 1; 0 if dead.
+    element_noise: (elements,), the noise power that each element then adds there.
+    chain_noise: (chains,), the noise power that is left with every element off.
     """
 
     layout: Layout
@@ -87,22 +98,25 @@ class AnalogStage:
 
     @property
     def input_noise(self) -> RealArray:
-        """As at each ideal element; infinite for a dead one."""
+        """Return each element's noise power referred to its input; infinite for a dead one."""
         live = self.gains != 0
         return np.where(live, self.element_noise / np.where(live, power(self.gains), 1), np.inf)
 
     def matrix(self, weights: ComplexArray) -> ComplexArray:
-        """W, (elements, chains), for signals at ideal elements."""
+        """Return W, (..., elements, chains), so that signals n at ideal elements give W^H n."""
         effective = (self.gains * self.law.factors(weights)).conj()
         return np.asarray(effective[..., None] * self.layout.members)
 
     def noise(self, weights: ComplexArray) -> RealArray:
-        """The noise power of each chain."""
+        """Return the noise power of each chain at these weights."""
         passed = power(self.law.factors(weights)) * self.element_noise
         return np.asarray(passed @ self.layout.members + self.chain_noise)
 
     def nearest(self, wanted: ComplexArray) -> ComplexArray:
-        """The weights whose columns of W are most like the wanted combiner's parts, in shape."""
+        """Return the quantized weights that best match each chain's part of a wanted combiner.
+
+        Only the shape is matched: each chain's strongest element is set to full gain.
+        """
         live = self.gains != 0
         factors = live * wanted.conj() / np.where(live, self.gains, 1)
         peaks = (np.abs(factors)[..., None] * self.layout.members).max(axis=-2)

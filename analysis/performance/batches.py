@@ -1,15 +1,17 @@
-"""Sums over consecutive frames, in memory that does not grow with the number of frames."""
+"""This module keeps sums over consecutive frames, in memory that does not grow with the frames."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+#: At least half of these are in use in a long run, which is enough for a standard error. It is
+#: even.
 MAX_BATCHES = 64
 
 
 class Batches:
-    """Adds up an array for each frame, in at most 64 batches of equally many frames.
+    """Batches adds up an array for each frame, in at most 64 batches of equally many frames.
 
     A batch starts as one frame. When all are full, neighbours are merged in pairs. Two instances
     that were given equally many frames have the same batches, so they can be compared in pairs.
@@ -20,6 +22,7 @@ class Batches:
         self._sums: NDArray[Any] = np.zeros(0)
 
     def add(self, values: NDArray[Any]) -> None:
+        """Add the next frame's values, which must have the shape of the first frame's."""
         if not self.frames:
             self._sums = np.zeros((MAX_BATCHES, *values.shape))
         if self.frames == MAX_BATCHES * self.frames_per_batch:
@@ -31,5 +34,5 @@ class Batches:
 
     @property
     def sums(self) -> NDArray[Any]:
-        """(batches, ...). The last batch may hold fewer frames than the others."""
+        """Return the (batches, ...) sums. The last batch may hold fewer frames than the others."""
         return self._sums[: -(-self.frames // self.frames_per_batch)]

@@ -1,4 +1,4 @@
-"""For how many frames a series stays correlated with itself."""
+"""This module finds for how many frames a series stays correlated with itself."""
 
 from dataclasses import dataclass
 
@@ -16,9 +16,10 @@ ALIKE_SHARE = 0.1
 
 @dataclass(frozen=True)
 class Correlation:
-    """What `correlation_length` finds.
+    """A Correlation holds what `correlation_length` finds.
 
-    frames: how many in a row count as one independent draw. variance: that of one frame.
+    frames: how many in a row count as one independent draw.
+    variance: that of one frame.
     differing: the share of pairs of distant frames that are not alike.
     """
 
@@ -28,7 +29,7 @@ class Correlation:
 
 
 def _half_square_distances(means: RealArray) -> tuple[RealArray, float]:
-    """Between all pairs of rows; and the number of dimensions in which the rows really vary."""
+    """Return |x_i - x_j|^2 / 2 for all pairs of rows, and in how many dimensions they vary."""
     centred = means - means.mean(axis=0)
     gram = centred @ centred.T
     lengths, others = gram.diagonal(), gram[np.triu_indices(len(gram), 1)]
@@ -37,7 +38,7 @@ def _half_square_distances(means: RealArray) -> tuple[RealArray, float]:
 
 
 def _range_of(distances: RealArray, scatter: float) -> int:
-    """The first lag at which the variogram has stopped rising, and at most half the series.
+    """Return the first lag at which the variogram has stopped rising, up to half the series.
 
     scatter: the variogram's standard error, as a share of it.
     """
@@ -55,7 +56,7 @@ def correlation_length(
     step: float | None = None,
     least_variance: float = 0.0,
 ) -> Correlation:
-    """For how long a series of vectors stays correlated with itself.
+    """Return for how long a series of vectors stays correlated, by a rule of our own.
 
     With c(k) the covariance of frames k apart, the length is 2 sum(c(k), k >= 1) / c(1). That is H
     for a value that is held for H frames, however much noise each frame adds to it. c(k) is the
@@ -85,7 +86,7 @@ def correlation_length(
 
 
 class VectorSeries:
-    """A vector for each frame, of which only as much is kept as `correlation_length` needs."""
+    """A VectorSeries keeps as much of each frame's vector as `correlation_length` needs."""
 
     def __init__(self) -> None:
         self._vectors, self._squares = Batches(), Batches()
@@ -93,6 +94,7 @@ class VectorSeries:
         self._steps = 0.0
 
     def add(self, vector: RealArray) -> None:
+        """Add the next frame's vector."""
         self._vectors.add(vector)
         self._squares.add(np.array(vector @ vector))
         if self._last is not None:
@@ -100,6 +102,7 @@ class VectorSeries:
         self._last = vector
 
     def correlation_length(self, least_variance: float) -> Correlation:
+        """Return the series' correlation, ignoring a correlated part below `least_variance`."""
         frames, size = self._vectors.frames, self._vectors.frames_per_batch
         if frames < 2:
             return Correlation()

@@ -1,4 +1,4 @@
-"""How many independent scenes a capture holds, judged from its own samples.
+"""This module judges from a capture's own samples how many independent scenes it holds.
 
 Frames that share a scene are not independent evidence. A throughput is too noisy to show that in a
 short capture, but the directions of the interference and of the user show it in a few frames.
@@ -24,7 +24,7 @@ NOISE_MARGIN = 1.2
 
 @dataclass(frozen=True)
 class Scenes:
-    """What the frames show of how the scene changes.
+    """Scenes holds what the frames show of how the scene changes.
 
     count: about how many independent scenes they hold. It is 1 if the scene holds still.
     frames_each: about how many frames, or windows of a recording, a scene lasts.
@@ -39,17 +39,20 @@ class Scenes:
 
     @classmethod
     def apart(cls, frames: int) -> "Scenes":
-        """For frames that have nothing in common, such as a sweep's trials."""
+        """Return the scenes of frames that have nothing in common, such as a sweep's trials."""
         return cls(float(frames), 1.0, False, frames >= ENOUGH_SCENES)
 
     @property
     def independent(self) -> float:
-        """The count for `standard_error`. In a still scene each frame draws its own noise."""
+        """Return the count of scenes to give `standard_error`.
+
+        It is infinite if the frames are independent, as in a still scene, where only noise varies.
+        """
         return np.inf if self.still or self.frames_each == 1 else self.count
 
 
 def _signature(hermitian: ComplexArray) -> RealArray:
-    """The matrix without its white part, as a real vector no longer than 1."""
+    """Return the matrix without its white part, as a real vector no longer than 1."""
     traceless = hermitian - np.eye(len(hermitian)) * (hermitian.trace() / len(hermitian))
     vector = (traceless.real + traceless.imag).ravel()
     return np.asarray(vector / max(float(np.linalg.norm(vector)), 1.0))
@@ -58,7 +61,7 @@ def _signature(hermitian: ComplexArray) -> RealArray:
 def describe_scene(
     covariance: ComplexArray, snapshots: int, user_channels: ComplexArray
 ) -> tuple[RealArray, ...]:
-    """One frame's scene as three vectors: the interference's directions, the user's, and levels.
+    """Return a frame's scene as vectors: the interference's directions, the user's, and levels.
 
     covariance: (elements, elements), from that many snapshots, with unit noise.
     user_channels: (blocks, elements), in the same units.
@@ -75,21 +78,23 @@ def describe_scene(
 
 
 class SceneSurvey:
-    """Follows the vectors of `describe_scene` through a capture."""
+    """A SceneSurvey follows the vectors of `describe_scene` through a capture."""
 
     def __init__(self) -> None:
         self._frames, self._series = 0, (VectorSeries(), VectorSeries(), VectorSeries())
 
     def add(self, scene: tuple[RealArray, ...]) -> None:
+        """Add what `describe_scene` gave for the next frame."""
         self._frames += 1
         for series, vector in zip(self._series, scene, strict=True):
             series.add(vector)
 
     def result(self) -> Scenes | None:
-        """A scene lasts as long as the directions that change most slowly.
+        """Return how many scenes the frames hold, or None if no frame was added.
 
-        The levels are only two numbers, and give a far rougher length. So they decide only where
-        no direction is held, or all are. The result is None if no frame was added.
+        A scene lasts as long as the directions that change most slowly. The levels are only two
+        numbers, and give a far rougher length. So they decide only where no direction is held, or
+        all are.
         """
         frames = self._frames
         if not frames:

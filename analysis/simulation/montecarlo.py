@@ -1,4 +1,4 @@
-"""Trials of the scene model, each with what theory says of it."""
+"""This module draws the Monte Carlo trials of a sweep, each with what theory says of it."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -12,19 +12,28 @@ from analysis.simulation.channels.cell import CellModel, block_covariances
 from analysis.simulation.channels.link import frequency_response, ideal_response
 from analysis.simulation.scene import Scene, SceneModel
 
+#: An element's gain errs by this much for each degree, so that one number sets both errors.
 GAIN_DB_PER_PHASE_DEG = 0.1
+#: A block is an NR resource block.
 BLOCK_SUBCARRIERS = 12
+#: This is NR's usual spacing at millimetre waves.
 SUBCARRIER_SPACING_HZ = 120e3
+#: This keeps the degrees per cycle finite at endfire, where the phase shift stops changing.
+MIN_SQUARED_SLOPE = 1e-6
 
 
 @dataclass(frozen=True)
 class Trial:
-    """snapshots: (blocks, elements, T). covariances, user_channels, phase_shifts: the true ones.
+    """A Trial is one draw of a scene and its snapshots, with the truth to judge estimates by.
 
+    snapshots: (blocks, elements, T), with unit noise.
+    covariances: (blocks, elements, elements), of the interference plus the noise.
+    user_channels: (blocks, elements).
+    phase_shifts: of the interferers' rays, in cycles per element. Empty for a cell, or off a line.
     theory: the closed forms "ls_mse" and "pbce_mse"; and for the strongest ray its "phase_shift",
         the "degrees_per_cycle" there, and the Cramér-Rao "angle_bound_deg". Empty for a cell.
-    responses: of a cell, (senders, elements, subcarriers), the user's first. They are zero where
-        a neighbour is silent.
+    responses: of a cell, (senders, elements, subcarriers), the user's first. They are zero where a
+        neighbour is silent.
     """
 
     snapshots: ComplexArray
@@ -36,13 +45,16 @@ class Trial:
 
 
 def _strongest_ray(scene: Scene, symbols: ComplexArray, array: UniformLine) -> dict[str, float]:
+    """Return the entries of `Trial.theory` that describe the strongest ray."""
     rays = len(scene.phase_shifts) // len(symbols)
     amplitudes = scene.ray_gains[:, None] * np.repeat(symbols, rays, axis=0)
     strongest = int(np.linalg.norm(amplitudes, axis=1).argmax())
     variance = theory.phase_shift_bound(array.elements, scene.phase_shifts, amplitudes)[strongest]
     shift = float(scene.phase_shifts[strongest])
     # To first order, as the bound is; near endfire both are large alike.
-    degrees = float(np.degrees(1 / np.sqrt(max(array.spacing_wavelengths**2 - shift**2, 1e-6))))
+    degrees = float(
+        np.degrees(1 / np.sqrt(max(array.spacing_wavelengths**2 - shift**2, MIN_SQUARED_SLOPE)))
+    )
     bound_deg = degrees * float(np.sqrt(variance))
     return {"phase_shift": shift, "degrees_per_cycle": degrees, "angle_bound_deg": bound_deg}
 
@@ -50,7 +62,10 @@ def _strongest_ray(scene: Scene, symbols: ComplexArray, array: UniformLine) -> d
 def _cell_trial(
     cell: CellModel, array: Geometry, errors: ComplexArray, count: int, rng: np.random.Generator
 ) -> Trial:
-    """errors: (elements, 1). A block's `count` snapshots are spread evenly over its subcarriers."""
+    """Return a trial of a cell, with `count` snapshots spread over each block's subcarriers.
+
+    errors: (elements, 1), the complex factor by which each element is off.
+    """
     frame = cell.frame(cell.links(rng, partial(ideal_response, array)), rng)
     subcarriers = np.arange(cell.blocks * BLOCK_SUBCARRIERS).reshape(cell.blocks, -1)
     frequencies_hz = SUBCARRIER_SPACING_HZ * (subcarriers - subcarriers.mean())
@@ -72,8 +87,10 @@ def _cell_trial(
 
 @dataclass(frozen=True)
 class Experiment:
-    """element_error_deg: rms, of each element's phase; its gain errs by 0.1 dB for each degree.
+    """An Experiment describes the trials at one point of a sweep.
 
+    snapshots: T, in each block.
+    element_error_deg: the rms error of each element's phase. Its gain errs in proportion.
     told: the noise power that the estimators are told, where the true one is 1.
     cell: a band of blocks to draw in place of the model's flat scene, on the model's array.
     """
@@ -85,11 +102,14 @@ class Experiment:
     cell: CellModel | None = None
 
     def trial(self, seed: int, number: int) -> Trial:
-        """It follows from the seed and its number alone, so curves over ROT and T are smooth."""
+        """Return the trial of that number.
+
+        Its draws follow from the seed and the number alone, so curves over ROT and T are smooth.
+        """
         rng, array, count = np.random.default_rng([seed, number]), self.model.array, self.snapshots
         nepers = GAIN_DB_PER_PHASE_DEG * np.log(10) / 20
-        slips = rng.standard_normal((array.elements, 2)) @ [nepers, 1j * np.pi / 180]
-        errors = np.exp(self.element_error_deg * slips)[:, None]
+        log_errors = rng.standard_normal((array.elements, 2)) @ [nepers, 1j * np.pi / 180]
+        errors = np.exp(self.element_error_deg * log_errors)[:, None]
         if self.cell is not None:
             return _cell_trial(self.cell, array, errors, count, rng)
         scene = self.model.draw(rng, lambda angles: errors * array.steering(angles))
@@ -99,7 +119,8 @@ class Experiment:
             "ls_mse": theory.ls_mse(truth, count),
             "pbce_mse": theory.pbce_mse(truth, count, min(len(scene.phase_shifts), len(truth))),
         }
-        known |= _strongest_ray(scene, symbols, array) if isinstance(array, UniformLine) else {}
+        if isinstance(array, UniformLine):
+            known |= _strongest_ray(scene, symbols, array)
         snapshots = scene.signatures @ symbols + noise
         return Trial(
             snapshots[None], truth[None], scene.user_channel[None], scene.phase_shifts, known

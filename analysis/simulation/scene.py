@@ -1,4 +1,8 @@
-"""The paper's channel model, and the standard scene drawn from it. Noise power is 1."""
+"""This module draws scenes from the paper's channel model, with a noise power of 1.
+
+Interferer l has the channel G(l) = sum_i v_il a(beta_il) a(gamma_il)^H, as in the paper's section
+"Channel Model". Ray i has the gain v, arrives at the phase shift beta, and leaves at gamma.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,11 +14,14 @@ from analysis.numerics import ComplexArray, RealArray, complex_normal
 
 #: From angles in degrees to the (elements, angles) responses.
 Manifold = Callable[[RealArray], ComplexArray]
+#: A transmit beam's mean power is integrated over so many angles for each antenna, which resolves
+#: its every lobe.
+POINTS_PER_ANTENNA = 16
 
 
 @dataclass(frozen=True)
 class Scene:
-    """One draw of every channel.
+    """A Scene is one draw of every channel.
 
     signatures: (elements, interferers); column l is G(l) times interferer l's transmit beam.
     phase_shifts, ray_gains: (interferers * rays,); in cycles per element, and complex.
@@ -28,13 +35,13 @@ class Scene:
 
     @property
     def covariance(self) -> ComplexArray:
-        """R, interference plus noise."""
+        """Return R = S S^H + I, the covariance of interference plus noise, for signatures S."""
         interference = self.signatures @ self.signatures.conj().T
         covariance: ComplexArray = interference + np.eye(len(interference))
         return covariance
 
     def snapshots(self, count: int, rng: np.random.Generator) -> ComplexArray:
-        """(elements, count) samples of Gaussian interference plus noise."""
+        """Return (elements, count) samples of Gaussian interference plus noise."""
         elements, interferers = self.signatures.shape
         symbols = complex_normal(rng, interferers, count)
         received: ComplexArray = self.signatures @ symbols + complex_normal(rng, elements, count)
@@ -43,7 +50,7 @@ class Scene:
 
 @dataclass(frozen=True)
 class SceneModel:
-    """How scenes are drawn. The defaults are the standard scene.
+    """A SceneModel says how scenes are drawn. Its defaults are the standard scene.
 
     Mean bearings are spread evenly round the circle and turned by a random angle, unless
     `bearings_deg` fixes them. `rot_db` and `user_snr_db` are means over the draws.
@@ -70,9 +77,11 @@ class SceneModel:
         turn_deg: float = 0.0,
         fader: np.random.Generator | None = None,
     ) -> Scene:
-        """manifold: the array's real response, where it is not the ideal line's.
+        """Return a new scene.
 
-        turn_deg: how far the interferers have moved. fader: draws their rays' gains instead.
+        manifold: the array's real responses, where they are not the ideal ones.
+        turn_deg: how far the interferers have moved round the array.
+        fader: draws the gains of their rays in place of `rng`, so that a held scene can fade.
         """
         manifold = manifold or self.array.steering
         shape = (self.interferers, self.rays)
@@ -98,11 +107,12 @@ class SceneModel:
         )
 
     def _ray_gains(self, rng: np.random.Generator, *shape: int) -> ComplexArray:
+        """Return gains of unit mean power: Rayleigh if the rays fade, or else of random phase."""
         gains = complex_normal(rng, *shape)
         return gains if self.fading else gains / np.abs(gains)
 
     def _transmit_gains(self, rng: np.random.Generator) -> ComplexArray:
-        """a(gamma)^H b for each ray, where b is a beam toward the interferer's own station."""
+        """Return a(gamma)^H b for each ray, where b is a beam toward the interferer's station."""
         antennas = self.interferer_antennas
         if antennas == 1:
             return np.ones((self.interferers, self.rays), dtype=complex)
@@ -110,7 +120,11 @@ class SceneModel:
         pointings = 0.5 * np.sin(rng.uniform(0, np.pi, (self.interferers, 1)))
         gains = steering(antennas, (pointings - departures).ravel()).sum(axis=0)
         # Divide by the mean power of that sum, so that the beams leave the mean ROT as set.
-        grid = 0.5 * np.sin((np.arange(16 * antennas) + 0.5) * np.pi / (16 * antennas))
+        grid = 0.5 * np.sin(
+            (np.arange(POINTS_PER_ANTENNA * antennas) + 0.5)
+            * np.pi
+            / (POINTS_PER_ANTENNA * antennas)
+        )
         coherence = np.abs(steering(antennas, grid).mean(axis=1)) ** 2
         mean_power = 2 * np.arange(antennas, 0, -1) @ coherence - antennas
         scaled: ComplexArray = gains.reshape(departures.shape) / np.sqrt(mean_power)

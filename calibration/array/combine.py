@@ -1,4 +1,4 @@
-"""From references at several angles: swapped cables, element positions and mutual coupling.
+"""This module combines the calibrations from several angles into one.
 
 A channel's gain is the same from every angle. Whatever changes with the angle is the array's.
 """
@@ -9,27 +9,35 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.numerics import BoolArray
-from calibration.array.least_squares import Fit, Readings, fit_manifold
+from calibration.array.manifold_fit import Fit, Readings, fit_manifold
 from calibration.array.posterior import DECISIVE_ODDS
-from calibration.array.wiring import likeliest_order, log_rivals, wiring_warnings
+from calibration.array.wiring import likeliest_order, log_similar_wirings, wiring_warnings
 from calibration.channels import diagnosis
 from calibration.channels.measure import DB_PER_NEPER
 from calibration.errors import CalibrationError
 from calibration.manifold import Manifold
 from calibration.model import Calibration
 
+#: References that are closer together than this show nothing that one alone does not.
 MIN_SPREAD_DEG = 5.0
+#: References that disagree by more than this, rms, get a warning. It limits a null to 15 dB.
 POOR_ABOVE_DEG = 10.0
+#: Beyond this, which limits a null to 6 dB, the phases cannot have held.
 FAILED_ABOVE_DEG = 30.0
-JUMP_OVER_MEDIAN = 7.0  # Gaussian scatter passes this once in 400,000 readings.
+#: A reading this far above the median error has jumped. Gaussian scatter does so once in 400,000.
+JUMP_OVER_MEDIAN = 7.0
+#: No reading is trusted beyond this, so that noiseless ones keep a finite weight.
 MIN_NOISE_RAD = 1e-5
 ADVICE = (
     "No channel is reordered. Check the angles and the cables, and that the radio was not retuned "
     "or restarted between the references."
 )
+#: This allows for rounding, so that references exactly the least spread apart are accepted.
+ROUNDING_DEG = 1e-9
 
 
 def _readings(calibrations: Sequence[Calibration]) -> Readings:
+    """Return what the calibrations measured, after checking that they can be combined."""
     setup, placements = calibrations[0].setup, [c.placements[0] for c in calibrations]
     if any(len(c.placements) > 1 or c.placements[0].splitter for c in calibrations):
         raise CalibrationError("Each reference to combine must be from one angle, over the air.")
@@ -38,7 +46,7 @@ def _readings(calibrations: Sequence[Calibration]) -> Readings:
             "The fit over several angles needs a digital line array. Use one reference, or on a "
             "digital array make a table of its responses with --table."
         )
-    if np.ptp([p.off_broadside_deg for p in placements]) < MIN_SPREAD_DEG - 1e-9:
+    if np.ptp([p.off_broadside_deg for p in placements]) < MIN_SPREAD_DEG - ROUNDING_DEG:
         raise CalibrationError(
             f"The references are within {MIN_SPREAD_DEG:g}° of each other. Spread them wider."
         )
@@ -58,13 +66,14 @@ def _readings(calibrations: Sequence[Calibration]) -> Readings:
 
 
 def _rms_deg(fit: Fit) -> float:
-    references, channels = fit.left_deg.shape
-    return float(np.sqrt((fit.left_deg**2).sum() / ((references - 1) * (channels - 1))))
+    """Return the rms phase that the fit leaves, for each degree of freedom."""
+    references, channels = fit.residual_deg.shape
+    return float(np.sqrt((fit.residual_deg**2).sum() / ((references - 1) * (channels - 1))))
 
 
 def _failure(fit: Fit, readings: Readings) -> str | None:
-    """Why the references cannot be of one array whose phases held."""
-    left = np.abs(fit.left_deg)
+    """Return why the references cannot be of one array whose phases held, or None."""
+    left = np.abs(fit.residual_deg)
     if _rms_deg(fit) > FAILED_ABOVE_DEG:
         return f"The references disagree by {_rms_deg(fit):.0f}° rms"
     if left.max() > max(FAILED_ABOVE_DEG, JUMP_OVER_MEDIAN * float(np.median(left))):
@@ -74,7 +83,7 @@ def _failure(fit: Fit, readings: Readings) -> str | None:
 
 
 def _best_fit(readings: Readings) -> Fit:
-    """Channels are reordered only if that fits well, and decisively better."""
+    """Return the fit with the channels in order, unless another wiring is decisively better."""
     setup, straight = readings.setup, Manifold.ideal(readings.setup.elements)
     plain = fit_manifold(readings, straight.order)
     ideal = np.stack([straight.response(setup, place) for place in readings.placements])
@@ -82,13 +91,13 @@ def _best_fit(readings: Readings) -> Fit:
     if np.array_equal(order, straight.order):
         return plain
     swapped = fit_manifold(readings, order)
-    odds = swapped.log_evidence - plain.log_evidence - log_rivals(order)
+    odds = swapped.log_evidence - plain.log_evidence - log_similar_wirings(order)
     fits_well = _rms_deg(swapped) <= POOR_ABOVE_DEG and not _failure(swapped, readings)
     return swapped if fits_well and odds > np.log(DECISIVE_ODDS) else plain
 
 
 def _first_alone(first: Calibration, fit: Fit, warnings: list[str]) -> Calibration:
-    """The first reference's calibration, with intervals as wide as the disagreement."""
+    """Return the first reference's calibration, with intervals as wide as the disagreement."""
     apart_deg = np.zeros(first.setup.elements) + np.sqrt(2) * _rms_deg(fit)
     apart_deg[first.live.argmax()] = 0
     sigma = np.hypot(first.uncertainty["phase_deg"], apart_deg)
@@ -100,12 +109,13 @@ def _first_alone(first: Calibration, fit: Fit, warnings: list[str]) -> Calibrati
 
 
 def _where(calibrations: Sequence[Calibration], which: Sequence[bool]) -> str:
+    """Return words that name the chosen references by their placements."""
     named = (str(c.placements[0]) for c, chosen in zip(calibrations, which, strict=True) if chosen)
     return f"the reference {', '.join(named)}"
 
 
 def _carried_warnings(calibrations: Sequence[Calibration], status: tuple[str, ...]) -> list[str]:
-    """What was found of each reference. Anything that is not true of all names its angles."""
+    """Return the references' own warnings. One that is not true of all names its angles."""
     general = [diagnosis.general_warnings(c.warnings, c.status) for c in calibrations]
     warnings = []
     for text in dict.fromkeys(text for texts in general for text in texts):
@@ -115,27 +125,28 @@ def _carried_warnings(calibrations: Sequence[Calibration], status: tuple[str, ..
         for state in sorted(set(states) - {"ok"}):
             which = [one == state for one in states]
             if not all(which):
-                unused = state == "weak" and status[channel] == "ok"
-                warnings.append(
-                    f"Channel {channel} is {state} only with {_where(calibrations, which)}."
-                    + " Its pattern may have a dip there. Its gain is from the other angles."
-                    * unused
-                )
+                text = f"Channel {channel} is {state} only with {_where(calibrations, which)}."
+                if state == "weak" and status[channel] == "ok":
+                    text += " Its pattern may have a dip there. Its gain is from the other angles."
+                warnings.append(text)
     return warnings
 
 
 def _faults(calibrations: Sequence[Calibration], live: BoolArray) -> tuple[str, ...]:
-    """Each channel's first fault other than weakness, which only the joint gain can show."""
+    """Return each channel's first fault other than weakness, which the joint gain decides."""
     seen = ([c.status[n] for c in calibrations if c.live[n] == live[n]] for n in range(len(live)))
     return tuple(next((s for s in states if s not in ("ok", "weak")), "ok") for states in seen)
 
 
 def combine_angles(calibrations: Sequence[Calibration], *, force: bool = False) -> Calibration:
-    """One calibration from several of the same array, each made from one placement.
+    """Return one calibration from several of the same line, each made from one placement.
 
     The channels' phases must have held from the first to the last. Swapped cables, positions and
     coupling are corrected where the references settle them, and otherwise widen the intervals.
     If the references contradict each other, the result is the first one's, with a warning.
+    The model is in `calibration.array.posterior`.
+
+    force: combine calibrations that were made with different settings, with a warning.
     """
     base = calibrations[0]
     warnings = [text for c in calibrations for text in base.check_fits(c.setup, force=force)]

@@ -1,4 +1,4 @@
-"""What references from several directions can settle about an array, and how well.
+"""This module infers what references from several directions settle about an array.
 
 The logarithm of channel n's reading of reference k, over the ideal array's, is
 
@@ -7,6 +7,7 @@ The logarithm of channel n's reading of reference k, over the ideal array's, is
 Offsets, coupling and scatter are Gaussian, and their sizes are unknown. Each combination of sizes
 is weighted by how well it predicts the readings. Scatter stands for drift, multipath and element
 patterns, so an offset is believed only where those cannot explain the readings as well.
+The model is our own; its algebra is that of any linear Gaussian model.
 """
 
 from dataclasses import dataclass, replace
@@ -15,30 +16,35 @@ import numpy as np
 
 from analysis.numerics import ComplexArray, RealArray
 
-# The sizes that are tried, as rms values.
+#: These rms sizes are tried for each kind of error, from none to more than a usable array has.
 SCATTERS_NEPER = np.append(0, np.geomspace(3e-4, 2, 40))
 OFFSETS_WAVELENGTHS = np.append(0, np.geomspace(3e-4, 0.1, 14))
 COUPLINGS = np.array([0, 0.003, 0.015, 0.06, 0.2])
+#: An error is corrected only at these odds, since a wrong correction does more harm than none.
 DECISIVE_ODDS = 200.0
+#: These are the middles of three equally likely parts of a distribution.
 QUANTILES = np.array([1, 3, 5]) / 6
-MOST_LIKELY = 400  # Combinations of sizes that are kept for the means and the intervals.
+#: So many combinations of sizes are kept for the means and the intervals, which bounds the time.
+MOST_LIKELY = 400
 
 
 @dataclass(frozen=True)
 class Moments:
-    """A posterior mean and variance."""
+    """Moments holds a posterior mean and variance."""
 
     mean: RealArray
     variance: RealArray
 
     def rms_error(self, used: RealArray) -> RealArray:
-        """The error to expect if `used` is taken for the value."""
+        """Return sqrt(variance + (mean - used)^2), the error to expect if `used` is taken."""
         return np.asarray(np.sqrt(self.variance + (self.mean - used) ** 2))
 
 
 @dataclass(frozen=True)
 class Posterior:
-    """log_evidence: how well the readings were predicted, for comparing two wirings.
+    """A Posterior holds what the readings say of the gains, the offsets and the coupling.
+
+    log_evidence: how well the readings were predicted, for comparing two wirings.
 
     log_amplitude, phase: (channels,), of each gain against the first, in nepers and radians.
     offsets: (channels, 2), in wavelengths. coupling: real and imaginary parts, by neighbour.
@@ -61,12 +67,12 @@ class Posterior:
 
 
 def _log_prior(sizes: RealArray) -> RealArray:
-    """Even odds that there is none, and no preference among the other sizes."""
+    """Return each size's log prior: even odds on none, and no preference among the rest."""
     return np.asarray(np.log(np.where(sizes == 0, 0.5, 0.5 / max(len(sizes) - 1, 1))))
 
 
 class _Part:
-    """The amplitudes or the phases, under every pair of sizes for the scatter and the offsets.
+    """A _Part models the amplitudes or the phases, under each size of scatter and of offsets.
 
     `terms` is (references, channels, 1 + couplings): the readings, and then their slopes.
     """
@@ -100,8 +106,8 @@ class _Part:
     def estimate(
         self, row: int, cases: RealArray, shares: RealArray, mean: RealArray, covariance: RealArray
     ) -> Moments:
-        """The gains (row 0) or an offset (1, 2), given each case's share and coupling."""
-        terms = self.terms - self.terms[:, :1] * (row == 0)
+        """Return the gains (row 0) or an offset (1, 2), given each case's share and coupling."""
+        terms = self.terms - self.terms[:, :1] if row == 0 else self.terms
         read = np.tensordot(self.readout[cases, row], terms, 1)
         slopes = read[..., 1:]
         values = read[..., 0] - (slopes * mean[:, None]).sum(axis=2)
@@ -111,7 +117,7 @@ class _Part:
 
 
 def _over_coupling(gram: RealArray, size: RealArray) -> tuple[RealArray, RealArray, RealArray]:
-    """The log likelihood with the coupling integrated out, and its mean and covariance."""
+    """Return the log-likelihood with the coupling integrated out, and its mean and covariance."""
     spread = size[..., None, None] ** 2
     precision = np.eye(gram.shape[-1] - 1) + spread * gram[..., 1:, 1:]
     covariance = spread * np.linalg.inv(precision)
@@ -123,7 +129,7 @@ def _over_coupling(gram: RealArray, size: RealArray) -> tuple[RealArray, RealArr
 def infer(
     readings: ComplexArray, slopes: ComplexArray, directions: RealArray, noise: RealArray
 ) -> Posterior:
-    """Weigh every explanation of the (references, channels) logarithms in `readings`.
+    """Return the posterior, given the (references, channels) logarithms in `readings`.
 
     slopes: (references, channels, couplings), their derivatives by each part of the coupling.
     directions: (references, 2), the radians that a wavelength of offset along x and y adds.
@@ -166,7 +172,7 @@ def infer(
 
 
 def refined(found: Posterior, readings: ComplexArray, slopes: ComplexArray) -> Posterior:
-    """For coupled elements, whose offsets also reach their neighbours' readings.
+    """Return the posterior for coupled elements, whose offsets reach their neighbours' readings.
 
     `infer` leaves that out, to try many sizes quickly. This solves for all the unknowns together,
     at the sizes that it found.

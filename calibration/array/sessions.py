@@ -1,4 +1,4 @@
-"""References that were recorded in different sessions, each with channel phases of its own."""
+"""This module lines up references from different sessions, whose channel phases differ."""
 
 from dataclasses import replace
 
@@ -10,9 +10,12 @@ from calibration.model import Calibration
 
 
 def carried_over(reading: Calibration, own: Calibration, other: Calibration) -> Calibration:
-    """One reference's gains, as the channels would have delivered them in another session.
+    """Return one reference's calibration as another session's channels would have given it.
 
-    own, other: the calibrations of the session in which it was recorded, and of that other one.
+    Each gain becomes reading.gain * other.gain / own.gain, and the three variances add.
+
+    own: the calibration of the session in which the reference was recorded.
+    other: the calibration of the other session.
     """
     gain = reading.gain * own.correction * other.gain
     if reading.reference_kind == "tone":

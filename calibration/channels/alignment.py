@@ -1,4 +1,4 @@
-"""The delays between channels that all hear one wideband signal, which need not be known."""
+"""This module finds the delays between channels that hear one unknown wideband signal."""
 
 import numpy as np
 
@@ -6,14 +6,23 @@ from analysis.dsp.peaks import refine_peak
 from analysis.numerics import BoolArray, ComplexArray, IntArray, RealArray, power, sample_covariance
 from calibration.channels import rank_one
 
+#: Delays are searched this far each way. Synchronized channels differ by far less.
 MAX_DELAY_SAMPLES = 128
+#: Each channel's fractional delay is refitted so many times, as the others' sum improves.
 ROUNDS = 3
-# Noise alone passes this once in about 10^4 searches over the lags.
+#: Noise alone passes this once in about 10^4 searches over the lags.
 CORRELATION_THRESHOLD = 16.0
+#: So many channels are tried as the anchor, in case some are dead.
+ANCHORS = 4
+#: One orientation must correlate this much better, since a real-valued signal fits both alike.
+MIRROR_MARGIN = 4
 
 
 def _correlations(samples: ComplexArray, anchor: ComplexArray) -> tuple[RealArray, IntArray]:
-    """Each row's squared correlation with the anchor by lag, scaled so that noise gives 1."""
+    """Return each row's squared correlation with the anchor by lag, and the lags.
+
+    It is scaled so that noise gives a mean of 1.
+    """
     length = samples.shape[1]
     reach = min(MAX_DELAY_SAMPLES, length // 4)
     lags = np.arange(-reach, reach + 1)
@@ -22,28 +31,31 @@ def _correlations(samples: ComplexArray, anchor: ComplexArray) -> tuple[RealArra
 
 
 def _anchor(samples: ComplexArray) -> int:
-    """A channel that is not dead: of a few, the one that has most in common with the rest."""
+    """Return a channel that is not dead: of a few, the one that correlates most with the rest."""
 
-    def likeness(anchor: int) -> float:
+    def total_correlation(anchor: int) -> float:
         both = [_correlations(samples, row)[0] for row in (samples[anchor], samples[anchor].conj())]
         return float(np.delete(np.maximum(*both).max(axis=1), anchor).sum())
 
-    candidates = np.unique(np.linspace(0, len(samples) - 1, 4).round().astype(int))
-    return max(map(int, candidates), key=likeness)
+    candidates = np.unique(np.linspace(0, len(samples) - 1, ANCHORS).round().astype(int))
+    return max(map(int, candidates), key=total_correlation)
 
 
 def mirrored_channels(samples: ComplexArray) -> BoolArray:
-    """Which channels match the others only as complex conjugates. The majority is right."""
+    """Return which channels match the others only as complex conjugates.
+
+    The majority is taken to be upright, and in a tie channel 0 is.
+    """
     anchor = samples[_anchor(samples)]
     plain, mirror = (_correlations(samples, row)[0].max(axis=1) for row in (anchor, anchor.conj()))
-    mirrored: BoolArray = mirror > np.maximum(4 * plain, 2 * CORRELATION_THRESHOLD)
-    upright = plain > np.maximum(4 * mirror, 2 * CORRELATION_THRESHOLD)
+    mirrored: BoolArray = mirror > np.maximum(MIRROR_MARGIN * plain, 2 * CORRELATION_THRESHOLD)
+    upright = plain > np.maximum(MIRROR_MARGIN * mirror, 2 * CORRELATION_THRESHOLD)
     outvoted = (mirrored.sum(), not upright[0]) > (upright.sum(), not mirrored[0])
     return upright if outvoted else mirrored
 
 
 def whole_delays(samples: ComplexArray) -> IntArray:
-    """Delays to the nearest sample, about their median; 0 for a channel that shows none."""
+    """Return the delays to the nearest sample, about their median; 0 where none shows."""
     strength, lags = _correlations(samples, samples[_anchor(samples)])
     seen = strength.max(axis=1) >= CORRELATION_THRESHOLD
     delays = lags[strength.argmax(axis=1)]
@@ -51,7 +63,7 @@ def whole_delays(samples: ComplexArray) -> IntArray:
 
 
 def aligned(samples: ComplexArray, delays: IntArray) -> ComplexArray:
-    """The stretch that every channel holds, with the whole delays taken out."""
+    """Return the stretch of samples that every channel holds, with the whole delays taken out."""
     starts, length = delays - delays.min(), samples.shape[1] - np.ptp(delays)
     return np.stack(
         [row[start : start + length] for row, start in zip(samples, starts, strict=True)]
@@ -59,6 +71,7 @@ def aligned(samples: ComplexArray, delays: IntArray) -> ComplexArray:
 
 
 def advanced(spectra: ComplexArray, frequencies: RealArray, delays: RealArray) -> ComplexArray:
+    """Return X(f) exp(2 pi i f d): each spectrum made earlier by its delay d, in samples."""
     result: ComplexArray = spectra * np.exp(2j * np.pi * np.multiply.outer(delays, frequencies))
     return result
 
@@ -66,7 +79,13 @@ def advanced(spectra: ComplexArray, frequencies: RealArray, delays: RealArray) -
 def fractional_delays(
     spectra: ComplexArray, frequencies: RealArray, noise_guess: RealArray
 ) -> RealArray:
-    """Maximum likelihood: each channel in turn is matched to the best sum of the others."""
+    """Return each channel's delay in samples, from spectra that are aligned to within one.
+
+    Each channel in turn is matched to the best sum of the others, which climbs the likelihood of
+    one unknown source in Gaussian noise.
+
+    spectra: (channels, bins), at `frequencies` in cycles per sample.
+    """
     delays = np.zeros(len(spectra))
     current = spectra.copy()
     for _ in range(ROUNDS):

@@ -1,4 +1,4 @@
-"""What is wrong with a channel, or with the reference itself."""
+"""This module finds what is wrong with a channel, or with the reference itself."""
 
 from dataclasses import dataclass
 
@@ -7,10 +7,15 @@ import numpy as np
 from analysis.numerics import BoolArray, ComplexArray, RealArray, decibels, power, sample_covariance
 from calibration.channels.reference import Reference
 
+#: A channel this far below the median may hear nothing but crosstalk.
 DEAD_BELOW_DB = -25.0
+#: Sound channels differ by a few dB, so one this far below the median has a fault.
 WEAK_BELOW_DB = -10.0
-RIVAL_ABOVE_DB = -20.0
+#: A second signal above this level can bias a phase by 6° or more.
+SECOND_SIGNAL_ABOVE_DB = -20.0
+#: A gain that wanders by more than this, 5° rms, limits a null to about 20 dB.
 UNSTABLE_ABOVE = np.radians(5.0)
+#: The gain is followed over so many parts of the reference, each long enough to measure it.
 SEGMENTS = 16
 ADVICE = {
     "dead": "does not hear the reference. Check its cable and antenna.",
@@ -19,35 +24,68 @@ ADVICE = {
     "unstable": "drifts in phase during the reference. Check that it shares the clock and the LO.",
     "mirrored": "has its spectrum mirrored, which is corrected. Retune, or check its I and Q.",
 }
+#: Samples that agree to this share are at one level, but for single-precision rounding.
+SAME_LEVEL = 1e-6
+#: Fewer samples than this at the top level can be chance.
+MIN_CLIPPED_SAMPLES = 4
+#: A smaller share of clipped samples than this does not bias a gain.
+MIN_CLIPPED_SHARE = 0.001
+#: With more than this share at the top level, the signal has a constant envelope by design.
+MAX_CLIPPED_SHARE = 0.9
+#: The top level must hold so many times the samples of the next, which chance seldom gives.
+PILE_UP_RATIO = 3
+#: A gain must vary by so many times the variance that noise gives it.
+WANDER_MARGIN = 4
+#: A second eigenvalue must be this far above the largest that noise gives, which scatters.
+NOISE_MARGIN = 1.3
+#: A second signal is an echo if a delayed copy of the reference explains this share of it.
+ECHO_SHARE = 0.1
+#: A standing wave has four unknowns, so it would fit the gains of fewer channels by chance.
+MIN_STANDING_WAVE_CHANNELS = 8
+#: So many periods of the wave are tried for each channel, so that one is near the true period.
+TRIES_PER_CHANNEL = 8
+#: A standing wave is named only if chance gives it less often than this, as at three sigma.
+FALSE_ALARM = 0.003
+#: This stands in for zero in a division.
+TINY = 1e-30
 
 
 @dataclass(frozen=True)
-class Rival:
-    """A second signal beside the reference: an interferer, or else the reference's own echo."""
+class SecondSignal:
+    """A SecondSignal is heard beside the reference: an interferer, or the reference's own echo."""
 
     is_interferer: bool
     warning: str
 
 
 def _piles_up(values: RealArray) -> bool:
-    """Far more samples at the top level than at the next. Coarse steps alone thin out instead."""
-    at_top = values >= values.max() - 1e-6 * abs(values.max())
+    """Return whether far more samples lie at the top level than at the next.
+
+    Coarse quantization alone makes them thin out toward the top instead.
+    """
+    at_top = values >= values.max() - SAME_LEVEL * abs(values.max())
     rest = values[~at_top]
-    if at_top.sum() < max(4, 0.001 * len(values)) or at_top.mean() > 0.9:
+    if (
+        at_top.sum() < max(MIN_CLIPPED_SAMPLES, MIN_CLIPPED_SHARE * len(values))
+        or at_top.mean() > MAX_CLIPPED_SHARE
+    ):
         return False
-    near = rest >= rest.max() - 1e-6 * abs(values.max())
-    return bool(at_top.sum() > 3 * near.sum())
+    near = rest >= rest.max() - SAME_LEVEL * abs(values.max())
+    return bool(at_top.sum() > PILE_UP_RATIO * near.sum())
 
 
 def clipping(raw: ComplexArray) -> BoolArray:
-    """From the shape of the samples alone, since a recording does not tell its full scale."""
+    """Return which of the raw (channels, L) rows clip, in I, in Q or in magnitude.
+
+    This is judged from the samples alone, since a recording does not tell its full scale.
+    """
     return np.array(
         [any(map(_piles_up, (x.real, -x.real, x.imag, -x.imag, np.abs(x)))) for x in raw]
     )
 
 
 def unstable(reference: Reference) -> BoolArray:
-    """Channels that follow the rest over short stretches, with a gain that does not hold."""
+    """Return which channels follow the rest over short stretches, with a gain that wanders."""
     length = reference.spectra.shape[1] // SEGMENTS * SEGMENTS
     own, rest = (
         np.fft.ifft(part)[:, :length].reshape(len(part), SEGMENTS, -1)
@@ -59,14 +97,19 @@ def unstable(reference: Reference) -> BoolArray:
     mean = np.average(gains, axis=1, weights=energy)
     wander = np.average(power(gains - mean[:, None]), axis=1, weights=energy)
     chance = noise / energy.mean(axis=1)
-    result: BoolArray = (wander > 4 * chance) & (wander - chance > UNSTABLE_ABOVE**2 * power(mean))
+    result: BoolArray = (wander > WANDER_MARGIN * chance) & (
+        wander - chance > UNSTABLE_ABOVE**2 * power(mean)
+    )
     return result
 
 
 def statuses(
     reference: Reference, clips: BoolArray, mirrored: BoolArray
 ) -> tuple[list[str], BoolArray]:
-    """Each channel's status, and whether it can be used. `with_weakness` completes the first."""
+    """Return each channel's status, and whether it can be used.
+
+    No status is "weak" yet; `with_weakness` adds that.
+    """
     typical = np.median(power(reference.response[reference.heard]))
     levels = decibels(power(reference.response) / typical)
     usable = reference.heard & (levels > DEAD_BELOW_DB)
@@ -82,13 +125,16 @@ def statuses(
 
 
 def is_weak(gain: ComplexArray) -> BoolArray:
-    """Which channels lie far below the median of those that are live."""
+    """Return which channels lie far below the median of those that are live."""
     levels = decibels(power(gain) / np.median(power(gain[gain != 0])))
     return np.asarray((gain != 0) & (levels < WEAK_BELOW_DB))
 
 
 def with_weakness(status: tuple[str, ...], gain: ComplexArray) -> tuple[str, ...]:
-    """Weakness is judged on the final gains, so that a status agrees with the gain beside it."""
+    """Return the statuses, with each sound channel marked "weak" or "ok" by its gain.
+
+    This is done on the final gains, so that a status agrees with the gain beside it.
+    """
     return tuple(
         ("weak" if weak else "ok") if state in ("ok", "weak") else state
         for state, weak in zip(status, is_weak(gain), strict=True)
@@ -96,11 +142,12 @@ def with_weakness(status: tuple[str, ...], gain: ComplexArray) -> tuple[str, ...
 
 
 def general_warnings(warnings: tuple[str, ...], status: tuple[str, ...]) -> tuple[str, ...]:
-    """One reference's warnings without the `channel_warnings`, which always come last."""
+    """Return one reference's warnings without the `channel_warnings`, which always come last."""
     return warnings[: max(len(warnings) - sum(state != "ok" for state in status), 0)]
 
 
 def channel_warnings(status: tuple[str, ...], live: BoolArray, noun: str = "Channel") -> list[str]:
+    """Return a warning, with advice, for each channel whose status is not "ok"."""
     return [
         f"{noun} {channel} is {state}: it {ADVICE[state]}"
         + ("" if live[channel] else " Analysis goes on without it.")
@@ -109,52 +156,57 @@ def channel_warnings(status: tuple[str, ...], live: BoolArray, noun: str = "Chan
     ]
 
 
-def _second_source(reference: Reference, usable: BoolArray) -> Rival | None:
+def _second_source(reference: Reference, usable: BoolArray) -> SecondSignal | None:
+    """Return the signal that a second eigenvalue of the channels' covariance shows, if any."""
     # Levelled by gain, so that an interferer is not hidden by being taken for one channel's noise.
     levelled = reference.spectra[usable] / np.abs(reference.response[usable, None])
     values, vectors = np.linalg.eigh(sample_covariance(levelled))
     noise = reference.everywhere.noise_power[usable] / power(reference.response[usable])
     edge = (1 + np.sqrt(len(levelled) / levelled.shape[1])) ** 2
     level_db = decibels(values[-2] / values[-1])
-    if level_db < RIVAL_ABOVE_DB or values[-2] < 1.3 * edge * noise.max():
+    if level_db < SECOND_SIGNAL_ABOVE_DB or values[-2] < NOISE_MARGIN * edge * noise.max():
         return None
     second, first = vectors[:, -2:].conj().T @ levelled
-    likeness = power(np.fft.ifft(second * first.conj()) * len(first))
-    if likeness.max() > 0.1 * power(first).sum() * power(second).sum():
-        return Rival(
+    correlation = power(np.fft.ifft(second * first.conj()) * len(first))
+    if correlation.max() > ECHO_SHARE * power(first).sum() * power(second).sum():
+        return SecondSignal(
             False,
             f"Multipath: a delayed copy of the reference is only {-level_db:.0f} dB below it, and "
             "biases the calibration. Move reflectors away, or use a splitter.",
         )
-    return Rival(
+    return SecondSignal(
         True,
         f"An interferer is only {-level_db:.0f} dB below the reference, and biases the "
         "calibration. Switch it off, or raise the reference.",
     )
 
 
-def _standing_wave(reference: Reference, usable: BoolArray) -> Rival | None:
-    """An echo too short to resolve makes the gain rise and fall along the array."""
+def _standing_wave(reference: Reference, usable: BoolArray) -> SecondSignal | None:
+    """Return the echo that makes the gain rise and fall along the array, if there is one.
+
+    This finds an echo that is too short to resolve in time.
+    """
     count = int(usable.sum())
-    if count < 8:
+    if count < MIN_STANDING_WAVE_CHANNELS:
         return None
     levels = np.log(np.abs(reference.response[usable]))
     levels -= levels.mean()
-    tries = np.linspace(1 / len(usable), 0.5, 8 * len(usable), endpoint=False)
+    tries = np.linspace(1 / len(usable), 0.5, TRIES_PER_CHANNEL * len(usable), endpoint=False)
     angles = 2 * np.pi * np.outer(tries, np.flatnonzero(usable))
     waves = np.stack([np.ones_like(angles), np.cos(angles), np.sin(angles)], axis=2)
     explained = power(levels @ np.linalg.qr(waves)[0]).sum(axis=1).max()
     echo_db = decibels(2 * explained / count)
     # Fisher's test: how likely independent gain errors are to look this much like one wave.
-    chance = 2 * count * max(1 - explained / max(levels @ levels, 1e-30), 0) ** ((count - 3) / 2)
-    if chance > 0.003 or echo_db < RIVAL_ABOVE_DB:
+    chance = 2 * count * max(1 - explained / max(levels @ levels, TINY), 0) ** ((count - 3) / 2)
+    if chance > FALSE_ALARM or echo_db < SECOND_SIGNAL_ABOVE_DB:
         return None
-    return Rival(
+    return SecondSignal(
         False,
         f"Multipath: the gains form a standing wave along the array, as from an echo about "
         f"{-echo_db:.0f} dB below the reference. Move reflectors away, or use a splitter.",
     )
 
 
-def find_rival(reference: Reference, usable: BoolArray) -> Rival | None:
+def find_second_signal(reference: Reference, usable: BoolArray) -> SecondSignal | None:
+    """Return an interferer or an echo that is strong enough to bias the calibration, or None."""
     return _second_source(reference, usable) or _standing_wave(reference, usable)

@@ -1,4 +1,4 @@
-"""From samples of one reference to a calibration."""
+"""This module makes a calibration from the samples of one reference."""
 
 import numpy as np
 
@@ -9,19 +9,28 @@ from calibration.channels.imbalance import estimate_images
 from calibration.channels.reference import Reference, find_reference, refit
 from calibration.channels.ripple import fit_ripple
 from calibration.errors import CalibrationError, NoReferenceError
-from calibration.manifold import Manifold, Placement, Setup
+from calibration.manifold import Manifold
 from calibration.model import Calibration
+from calibration.placement import Placement
+from calibration.setup import Setup
 
+#: Fewer samples than this leave too few FFT bins to tell a tone from a wideband reference.
 MIN_SAMPLES = 64
 DB_PER_NEPER = 20 / np.log(10)
-DC_SIGNIFICANCE = 9  # In power. Chance reaches it once in 8000 times.
+#: An offset stands out at so many times its variance. Chance reaches that once in 8000 times.
+DC_SIGNIFICANCE = 9
 CONSTANT = (
     "The reference is constant, so it cannot be told from the receivers' DC offsets. "
     "Use a tone away from the carrier."
 )
+#: The channels were quiet if noise that they do not share makes up this much of their power.
+QUIET_NOISE_SHARE = 0.9
+#: The spectral density at DC is averaged this far to each side, in cycles per sample.
+NEAR_DC = 0.02
 
 
 def _checked(samples: ComplexArray, elements: int) -> ComplexArray:
+    """Return the samples in double precision, or refuse them if they cannot hold a reference."""
     if samples.ndim != 2 or len(samples) != elements or samples.shape[1] < MIN_SAMPLES:
         raise CalibrationError(
             f"The reference has shape {samples.shape}. "
@@ -39,10 +48,10 @@ def _centred(samples: ComplexArray) -> ComplexArray:
 
 
 def _quiet_noise(quiet: ComplexArray) -> RealArray | None:
-    """Each channel's noise power, unless the channels share a signal and so were not quiet."""
+    """Return each channel's noise power, or None if they share a signal and were not quiet."""
     centred = _centred(quiet.astype(complex))
     noise: RealArray = power(centred).mean(axis=1)
-    if noise.all() and noise_floor(centred / np.sqrt(noise)[:, None]).power > 0.9:
+    if noise.all() and noise_floor(centred / np.sqrt(noise)[:, None]).power > QUIET_NOISE_SHARE:
         return noise
     return None
 
@@ -50,7 +59,11 @@ def _quiet_noise(quiet: ComplexArray) -> RealArray | None:
 def _locate(
     raw: ComplexArray, guess: RealArray, may_be_constant: bool
 ) -> tuple[ComplexArray, BoolArray, Reference, bool]:
-    """The samples upright, which channels were mirrored, the reference, and if it is constant."""
+    """Find the reference, and raise NoReferenceError if there is none.
+
+    The result is the samples with the mirroring undone, which channels were mirrored, the
+    reference, and whether it is a constant.
+    """
     centred = _centred(raw)
     if centred.any(axis=1).all():
         mirrored = alignment.mirrored_channels(centred)
@@ -71,10 +84,16 @@ def _locate(
 def _dc_offsets(
     raw: ComplexArray, mirrored: BoolArray, found: Reference
 ) -> tuple[ComplexArray, RealArray]:
-    """With their standard deviations. The window keeps a tone from leaking in."""
+    """Return each channel's DC offset and its standard deviation.
+
+    The mean is taken through a Hann window, which keeps a tone from leaking in.
+    """
     window = np.hanning(raw.shape[1])
     offsets = raw @ window / window.sum()
-    upright, share = np.where(mirrored, offsets.conj(), offsets), 1.5 / len(window)
+    upright, share = (
+        np.where(mirrored, offsets.conj(), offsets),
+        spectrum.HANN_NOISE_BANDWIDTH / len(window),
+    )
     # An offset along the reference's own response may be the reference. Subtracted from later
     # samples, it would be an interferer from that direction.
     along = found.weights @ upright
@@ -82,7 +101,7 @@ def _dc_offsets(
     if found.is_tone:
         kept, density = float(not found.band[0]), found.everywhere.noise_power
     else:
-        near = found.spectra[:, np.abs(found.frequencies) <= 0.02]
+        near = found.spectra[:, np.abs(found.frequencies) <= NEAR_DC]
         chance, density = share * power(found.weights @ near).mean(), power(near).mean(axis=1)
         # Unless it stands out, keep what the offsets in the other directions make likely.
         likely = power(across).sum() / (len(raw) - 1) * power(found.weights).sum()
@@ -94,6 +113,10 @@ def _dc_offsets(
 def _images(
     upright: ComplexArray, found: Reference, independent: float
 ) -> tuple[ComplexArray, RealArray]:
+    """Return each channel's IQ image and its standard deviation, or NaN if they cannot show.
+
+    independent: how many independent samples the reference has; infinite if it is exactly circular.
+    """
     if found.is_tone and (found.band & found.band[-np.arange(len(found.band))]).any():
         unknown = np.full(len(upright), np.nan)  # The tone lies on its own image.
         return unknown.astype(complex), unknown
@@ -109,24 +132,29 @@ def measure(
     *,
     circular: bool = False,
 ) -> Calibration:
-    """Calibrate from raw (elements, L) samples of one source: a tone, a sequence or noise.
+    """Return the calibration from raw (elements, L) samples of a tone, a sequence or noise.
+
+    Channel n is modelled as g_n s(t - d_n) plus noise, with the waveform s unknown. The delays d
+    come from cross-correlation, and the gains g from the principal eigenvector of the aligned,
+    whitened channels. The ideal array's response to the `placement` is then divided out.
+    `calibration.model` has the whole model, and docs/calibration.md what each reference can show.
 
     quiet: raw samples with the reference off. They give the DC offsets, and the noise power if
         nothing else was on the air.
     circular: the reference is known to have E[s^2] = 0, which sharpens the IQ imbalance.
     """
-    return measure_with_rival(samples, setup, placement, quiet, circular=circular)[0]
+    return measure_with_second_signal(samples, setup, placement, quiet, circular=circular)[0]
 
 
-def measure_with_rival(
+def measure_with_second_signal(
     samples: ComplexArray,
     setup: Setup,
     placement: Placement,
     quiet: ComplexArray | None = None,
     *,
     circular: bool = False,
-) -> tuple[Calibration, diagnosis.Rival | None]:
-    """As `measure`, and also returns the second signal that it warns of, if there is one."""
+) -> tuple[Calibration, diagnosis.SecondSignal | None]:
+    """Return what `measure` does, and the second signal that it warns of, if there is one."""
     warnings = placement.check_seen_by(setup)
     samples = _checked(samples, setup.elements)
     varying = _centred(samples).any(axis=1) & (np.ptp(samples.real, axis=1) > 0)
@@ -144,8 +172,11 @@ def measure_with_rival(
     status, usable = diagnosis.statuses(found, diagnosis.clipping(raw), mirrored)
     if usable.sum() < 2:
         raise CalibrationError("Only one channel hears the reference. Check the cables.")
-    rival = diagnosis.find_rival(found, usable)
-    warnings += [CONSTANT] * constant + ([rival.warning] if rival else [])
+    second_signal = diagnosis.find_second_signal(found, usable)
+    if constant:
+        warnings.append(CONSTANT)
+    if second_signal:
+        warnings.append(second_signal.warning)
     ripple = fit_ripple(found)
     found = refit(found.spectra / ripple.at(found.frequencies), found.band, found.delays, guess)
 
@@ -155,7 +186,7 @@ def measure_with_rival(
         offset_sigma = np.sqrt(power(_centred(quiet[used])).mean(axis=1) / quiet.shape[1])
 
     def spread(values: ComplexArray, missing: complex = np.nan) -> ComplexArray:
-        """To one row for every channel, with `missing` in those that are left out."""
+        """Return one row for every channel, with `missing` in those that are left out."""
         full = np.full((setup.elements, *values.shape[1:]), missing, dtype=values.dtype)
         full[np.flatnonzero(used)[usable]] = values[usable]
         return full
@@ -196,4 +227,4 @@ def measure_with_rival(
         placements=(placement,),
         warnings=(*warnings, *diagnosis.channel_warnings(all_status, gain != 0)),
     )
-    return made, rival
+    return made, second_signal

@@ -1,1 +1,5 @@
-"""Calibrating the elements and the receive chains of a hybrid array."""
+"""This package calibrates the elements and the receive chains of a hybrid array.
+
+`elements` measures every element through the analog weights. `chains` splits the result into its
+two levels, the receive chains and the analog stage, and tracks the chains during a capture.
+"""

@@ -1,4 +1,4 @@
-"""The two levels of a hybrid array's calibration: its receive chains, and the stage before them."""
+"""This module splits a hybrid array's calibration into its receive chains and its analog stage."""
 
 from dataclasses import replace
 
@@ -6,15 +6,21 @@ import numpy as np
 
 from analysis.hybrid.stage import AnalogStage, Layout
 from analysis.numerics import ComplexArray, IntArray
-from calibration.manifold import Manifold, Placement, Setup
+from calibration.manifold import Manifold
 from calibration.model import Calibration
+from calibration.placement import Placement
+from calibration.setup import Setup
 from calibration.tracking import Check, Track
 
 _BY_CHANNEL = ("delay_samples", "ripple", "image", "dc_offset", "mirrored", "noise_power", "snr_db")
+#: An ideal chain's own noise is negligible beside an element's, but keeps a covariance regular.
+IDEAL_CHAIN_NOISE = 1e-3
+#: A measured chain has at least this share of an element's noise, for the same reason.
+MIN_CHAIN_NOISE = 1e-6
 
 
 def rearranged(calibration: Calibration, rows: IntArray, setup: Setup) -> Calibration:
-    """For another setup, each of whose channels is like that row of this one."""
+    """Return a calibration for another setup, whose channels copy those `rows` of this one."""
     return replace(
         calibration,
         setup=setup,
@@ -28,7 +34,10 @@ def rearranged(calibration: Calibration, rows: IntArray, setup: Setup) -> Calibr
 
 
 def of_chains(calibration: Calibration) -> Calibration:
-    """What lines the receive channels up. A hybrid array's gains are left to its elements."""
+    """Return the calibration that lines the receive channels up.
+
+    A hybrid array's gains are left to its elements. A digital array's calibration is unchanged.
+    """
     if calibration.analog is None:
         return calibration
     chain_of, setup = np.array(calibration.setup.chain_of), calibration.setup.of_chains()
@@ -39,21 +48,23 @@ def of_chains(calibration: Calibration) -> Calibration:
 
 
 def stage_of(calibration: Calibration | None, layout: Layout) -> AnalogStage:
-    """With no calibration it is ideal, and its elements have unit noise."""
+    """Return the calibrated analog stage; with no calibration, an ideal one with unit noise."""
     if calibration is None or calibration.analog is None:
         ones = np.ones(layout.elements)
-        return AnalogStage(layout, ones.astype(complex), ones, np.full(layout.chains, 1e-3))
+        return AnalogStage(
+            layout, ones.astype(complex), ones, np.full(layout.chains, IDEAL_CHAIN_NOISE)
+        )
     analog = calibration.analog
     # A dead chain gives no signal, so any noise will do.
     noise, floor = calibration.noise_power, analog.chain_noise_power
-    floor = np.maximum(floor, 1e-6 * noise.max())
+    floor = np.maximum(floor, MIN_CHAIN_NOISE * noise.max())
     return AnalogStage(layout, calibration.gain, noise, floor, analog.law)
 
 
 def toward_reference(
     calibration: Calibration | None, layout: Layout, placement: Placement
 ) -> ComplexArray:
-    """The weights at which the reference is checked."""
+    """Return the (elements,) weights at which the reference is checked: a beam toward it."""
     if calibration is None:
         return np.ones(layout.elements, dtype=complex)
     arriving = calibration.manifold.response(calibration.setup, placement)
@@ -62,7 +73,7 @@ def toward_reference(
 
 
 class ChainTrack(Track):
-    """Keeps a hybrid array's chains true. Its elements are taken not to drift apart.
+    """A ChainTrack keeps a hybrid array's chains true. Its elements are taken not to drift.
 
     weights: those at which the checks are made.
     """

@@ -1,8 +1,8 @@
-"""Calibrating every element of a hybrid array through its few chains.
+"""This module calibrates every element of a hybrid array through its few chains.
 
-Two readings share no phase reference, but the chains of one reading do. So one chain holds still
-while the others step through Hadamard patterns, and then they change places. Every element stays
-at full gain, as in probing, and no reading rests on an element being truly off.
+Two readings share no common phase, but the chains of one reading do. So one chain holds still while
+the others step through Hadamard patterns, and then they change places. Every element stays at full
+gain, as in probing, and no reading rests on an element being truly off. The method is our own.
 """
 
 from collections.abc import Callable
@@ -17,19 +17,34 @@ from calibration.channels import diagnosis
 from calibration.channels.measure import DB_PER_NEPER, measure
 from calibration.errors import CalibrationError
 from calibration.hybrid.chains import rearranged
-from calibration.manifold import Manifold, Placement, Setup
+from calibration.manifold import Manifold
 from calibration.model import Analog, Calibration
+from calibration.placement import Placement
+from calibration.setup import Setup
 from calibration.tracking import equalized_middle
 
+#: The gain law is measured at these amplitudes, between the known 0 and 1. Each costs a setting.
 LAW_LEVELS = (0.25, 0.5, 0.75)
-MAX_DISAGREEMENT = 0.1  # Of one element's amplitude.
+#: Readings that disagree by this share of an element's amplitude, or 6°, get a warning.
+MAX_DISAGREEMENT = 0.1
 
-#: Loads weights, and returns them as they were set, with (chains, L) samples of the reference.
+#: Sets weights, and returns them as they were set, with (chains, L) samples of the reference.
 Listen: TypeAlias = Callable[[ComplexArray], tuple[ComplexArray, ComplexArray]]
+#: A phase that is further off than this is nearer to no shift than to the 90° that was set.
+MAX_LAW_PHASE_DEG = 45
+#: A noise or a signal that is found by subtraction keeps this share of the whole, to stay positive.
+MIN_SHARE = 0.1
+#: At most this share of a chain's noise is its own, so that its elements keep some.
+MAX_CHAIN_NOISE_SHARE = 0.9
+#: This keeps a residual or an eigenvalue above zero on noiseless readings.
+FLOOR = 1e-12
 
 
 class _Patterns:
-    """readings: by the pattern that each chain had. None is taken twice."""
+    """_Patterns listens to the reference under Hadamard patterns, and to none of them twice.
+
+    readings: the weights as set and the samples, by the pattern that each chain had.
+    """
 
     def __init__(self, listen: Listen, layout: Layout) -> None:
         from scipy.linalg import hadamard
@@ -40,10 +55,12 @@ class _Patterns:
         self.readings: dict[tuple[int, ...], tuple[ComplexArray, ComplexArray]] = {}
 
     def weights(self, choice: tuple[int, ...]) -> ComplexArray:
+        """Return the (elements,) signs that give each chain its chosen pattern."""
         layout = self._layout
         return np.asarray(self._signs[np.array(choice)[list(layout.chain_of)], layout.places])
 
     def read(self, choice: tuple[int, ...]) -> ComplexArray:
+        """Return the (chains, L) samples with each chain at its chosen pattern."""
         if choice not in self.readings:
             self.readings[choice] = self._listen(self.weights(choice))
         return self.readings[choice][1]
@@ -51,10 +68,13 @@ class _Patterns:
 
 @dataclass(frozen=True)
 class _Ratios:
-    """One row for each chain of each reading, against the strongest chain of that reading.
+    """_Ratios compares each chain of each reading with that reading's strongest, its anchor.
+
+    Every field has one row for each such pair.
 
     factors: (rows, elements), what the elements were multiplied by.
-    left: the power that the strongest chain does not explain.
+    cross: the covariance of the chain with its anchor.
+    residual: the chain's power that the anchor does not explain.
     """
 
     factors: ComplexArray
@@ -62,7 +82,7 @@ class _Ratios:
     anchor: RealArray
     cross: ComplexArray
     anchor_power: RealArray
-    left: RealArray
+    residual: RealArray
 
 
 def _ratios(patterns: _Patterns, chains: Calibration) -> _Ratios:
@@ -73,39 +93,47 @@ def _ratios(patterns: _Patterns, chains: Calibration) -> _Ratios:
         anchor = (powers * chains.live).argmax()
         for chain in np.setdiff1d(np.flatnonzero(chains.live), anchor):
             cross = covariance[chain, anchor]
-            left = powers[chain] - power(cross) / powers[anchor]
-            rows.append((weights.conj(), chain, anchor, cross, powers[anchor], left))
+            residual = powers[chain] - power(cross) / powers[anchor]
+            rows.append((weights.conj(), chain, anchor, cross, powers[anchor], residual))
     return _Ratios(*map(np.array, zip(*rows, strict=True)))
 
 
 def _noise(ratios: _Ratios, count: int) -> RealArray:
-    """Of each chain. One reading of two chains cannot split it, and several can."""
+    """Return each chain's noise power, by non-negative least squares over the readings.
+
+    A residual is the chain's noise plus |ratio|^2 times the anchor's. One reading cannot split that
+    sum, and several can.
+    """
     from scipy.optimize import nnls
 
     shares = np.eye(count)[ratios.chain]
     shares += np.eye(count)[ratios.anchor] * power(ratios.cross / ratios.anchor_power)[:, None]
-    left = np.maximum(ratios.left, 1e-12 * ratios.anchor_power)
-    noise = nnls(shares / left[:, None], np.ones(len(left)))[0]
-    return np.asarray(np.maximum(noise, 0.1 * left.min()))
+    residual = np.maximum(ratios.residual, FLOOR * ratios.anchor_power)
+    noise = nnls(shares / residual[:, None], np.ones(len(residual)))[0]
+    return np.asarray(np.maximum(noise, MIN_SHARE * residual.min()))
 
 
 def _responses(
     ratios: _Ratios, noise: RealArray, layout: Layout, live: BoolArray, samples: int
 ) -> tuple[ComplexArray, ComplexArray, float]:
-    """Each element's at unit norm, their covariance, and the rms disagreement of the readings."""
-    signal = np.maximum(ratios.anchor_power - noise[ratios.anchor], 0.1 * ratios.anchor_power)
+    """Return the elements' responses, their covariance, and the readings' rms disagreement.
+
+    Each ratio gives an equation (chain's factors - ratio * anchor's factors) . g = 0. The responses
+    g are the unit vector that fits them best.
+    """
+    signal = np.maximum(ratios.anchor_power - noise[ratios.anchor], MIN_SHARE * ratios.anchor_power)
     ratio, members = ratios.cross / signal, layout.members.T
     own, anchor = (ratios.factors * members[which] for which in (ratios.chain, ratios.anchor))
     rows = (own - ratio[:, None] * anchor)[:, live]
     values, vectors = np.linalg.eigh(rows.conj().T @ rows)
     responses = np.zeros(layout.elements, dtype=complex)
     responses[live] = vectors[:, 0]
-    chance = np.mean(ratios.left / signal * power(anchor @ responses)) / samples
+    chance = np.mean(ratios.residual / signal * power(anchor @ responses)) / samples
     spare = len(rows) - live.sum() + 1
     variance = max(values[0] / spare if spare > 0 else 0.0, chance)
     covariance = np.zeros((layout.elements, layout.elements), dtype=complex)
     others = vectors[:, 1:]
-    covariance[np.ix_(live, live)] = variance * others / values[1:].clip(1e-12) @ others.conj().T
+    covariance[np.ix_(live, live)] = variance * others / values[1:].clip(FLOOR) @ others.conj().T
     return responses, covariance, float(np.sqrt(variance * live.sum()))
 
 
@@ -116,8 +144,14 @@ def _gain_law(
     chains: Calibration,
     pair: tuple[int, int],
 ) -> tuple[GainLaw, int]:
-    """And how many settings it took. One chain is turned down, and on by 90 degrees."""
-    (held, moved), turn = pair, 1j if layout.phase_bits > 1 else 1
+    """Return the gain law, and how many settings of the weights it took to measure.
+
+    One chain is held, while another is set to lower gains and shifted by 90 degrees.
+
+    best: the weights and the samples of the loudest reading.
+    pair: the chain to hold, and the one to change.
+    """
+    (held, moved), rotation = pair, 1j if layout.phase_bits > 1 else 1
     inside = layout.members[:, moved] > 0
 
     def ratio(samples: ComplexArray) -> complex:
@@ -126,16 +160,17 @@ def _gain_law(
 
     wanted = np.unique(np.abs(layout.quantize(np.array(LAW_LEVELS))))
     points = {0.0: 0j, 1.0: 1 + 0j}
-    readings = [listen(best[0] * np.where(inside, level / turn, 1)) for level in wanted if level]
-    measured = np.array([ratio(samples) for _, samples in readings]) / ratio(best[1]) / turn
+    readings = [
+        listen(best[0] * np.where(inside, level / rotation, 1)) for level in wanted if level
+    ]
+    measured = np.array([ratio(samples) for _, samples in readings]) / ratio(best[1]) / rotation
     sign = -1 if measured.sum().real < 0 else 1
     for (weights, _), response in zip(readings, sign * measured, strict=True):
         points.setdefault(round(float(np.abs(weights[inside]).mean()), 9), response)
     levels = np.array(sorted(points))
     law = GainLaw(levels, np.array([points[level] for level in levels]), sign)
-    if np.abs(np.angle(sign * measured, deg=True)).max() > 45 or (
-        (np.diff(np.abs(law.responses)) <= 0).any()
-    ):
+    phase_error_deg = np.abs(np.angle(sign * measured, deg=True)).max()
+    if phase_error_deg > MAX_LAW_PHASE_DEG or (np.diff(np.abs(law.responses)) <= 0).any():
         raise CalibrationError(
             "The array does not follow its weights: a lower gain or a turn of 90° had no effect. "
             "Check hybrid.subarrays, and raise hybrid.settle_s."
@@ -144,6 +179,7 @@ def _gain_law(
 
 
 def _statuses(levels_db: RealArray, of_chain: tuple[str, ...]) -> tuple[str, ...]:
+    """Return each element's status: dead if its level says so, and otherwise its chain's."""
     dead = levels_db < diagnosis.DEAD_BELOW_DB
     return tuple("dead" if lost else state for lost, state in zip(dead, of_chain, strict=True))
 
@@ -151,7 +187,12 @@ def _statuses(levels_db: RealArray, of_chain: tuple[str, ...]) -> tuple[str, ...
 def measure_hybrid(
     listen: Listen, layout: Layout, setup: Setup, placement: Placement, *, circular: bool = False
 ) -> Calibration:
-    """Calibrate against one source, in at most 3 P + 2 settings for subarrays of up to P = 2^k."""
+    """Return a hybrid array's calibration against one reference.
+
+    It takes at most 3 P + 2 settings of the weights, for subarrays of up to P = 2^k elements.
+
+    circular: as for `calibration.measure`.
+    """
     warnings = placement.check_seen_by(setup)
     patterns, count = _Patterns(listen, layout), layout.chains
     off = listen(np.zeros(layout.elements, dtype=complex))[1] if layout.gain_bits else None
@@ -171,7 +212,11 @@ def measure_hybrid(
     responses, covariance, disagreement = _responses(
         ratios, noise, layout, chains.live[chain_of], samples
     )
-    floor = np.zeros(count) if off is None else np.minimum(off.var(axis=1), 0.9 * noise)
+    floor = (
+        np.zeros(count)
+        if off is None
+        else np.minimum(off.var(axis=1), MAX_CHAIN_NOISE_SHARE * noise)
+    )
     element_noise = ((noise - floor) / layout.members.sum(axis=0))[chain_of]
 
     whole = rearranged(chains, chain_of, setup)

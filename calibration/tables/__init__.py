@@ -1,1 +1,6 @@
-"""Tables of an array's measured responses: reading them, and using them with a calibration."""
+"""This package handles response tables, which hold an array's measured response by direction.
+
+`named_arrays` gets the plain arrays out of a NumPy, MATLAB or HDF5 file. `reading` recognizes a
+response table among them, and also writes our own format. `matching` lines a response table up with
+a calibration, or makes one from many calibrations. See docs/measured-arrays.md.
+"""

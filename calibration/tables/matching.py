@@ -1,8 +1,8 @@
-"""How a table of responses and a calibration belong together. See docs/measured-arrays.md.
+"""This module lines a response table up with a calibration, or makes one from calibrations.
 
-The channels receive G T(direction), where T is the table and G holds one unknown gain for each
-element: what these cables and receivers do, over what the turntable's did. A reference over the
-air shows G T at its own direction, and so gives G.
+The channels receive G T(direction), where T is the response table and G holds one unknown gain for
+each element: what these cables and receivers do, over what the turntable's did. A reference over
+the air shows G T at its own direction, and so gives G. See docs/measured-arrays.md.
 """
 
 from collections.abc import Sequence
@@ -13,22 +13,35 @@ import numpy as np
 from analysis.array.response_table import ResponseTable
 from analysis.numerics import ComplexArray, power
 from calibration.errors import CalibrationError
-from calibration.manifold import Placement, Setup
 from calibration.model import Calibration
+from calibration.placement import Placement
+from calibration.setup import Setup
 
+#: Fewer directions than this cannot show how a response curves between them.
 MIN_DIRECTIONS = 3
+#: A reference further than this from a measured direction gets a warning, since a response can
+#: change much in that angle.
 MAX_GAP_DEG = 5.0
-# Plane waves explain 0.91 of a measured 60 GHz array, and next to nothing at wrong positions.
+#: Plane waves explain 0.91 of a measured 60 GHz array, and next to nothing at wrong positions.
 MIN_PLANE_WAVE_SHARE = 0.6
+#: The gains and the references' common factors are fitted in turn so many times.
 ALIGNMENT_PASSES = 10
 AS_IT_IS = (
     "so the table of responses is used as it is. That holds only if it describes {}. "
     "Otherwise {}, and calibrate over the air from a direction in the table."
 )
+#: This stands in for the power of an element that never responds.
+TINY = 1e-30
+#: A warning names at most so many references, to stay readable.
+LISTED_REFERENCES = 8
 
 
 def fits_positions(table: ResponseTable, setup: Setup) -> bool:
-    """Whether plane waves on these positions explain the phases, after one for each element."""
+    """Return whether plane waves on the setup's positions explain the measured phases.
+
+    The phasors of T over the plane waves then have rank 1: one phase for each element, and one for
+    each direction. The test is the share of their power in the largest singular value.
+    """
     heard = table.responses.any(axis=1)
     ideal = np.exp(2j * np.pi * setup.places_m @ table.directions.T / setup.wavelength_m)
     left = np.exp(1j * np.angle(table.responses * ideal.conj()))[heard]
@@ -37,13 +50,13 @@ def fits_positions(table: ResponseTable, setup: Setup) -> bool:
 
 
 def _received(calibration: Calibration, place: Placement, placed: bool) -> ComplexArray:
-    """The reference as the channels had it; as from the far field, if the positions are known."""
+    """Return the reference as the channels had it; as from afar, if the positions are known."""
     place = replace(place, range_m=None) if placed else place
     return calibration.gain * calibration.manifold.response(calibration.setup, place)
 
 
 def expected_response(calibration: Calibration, place: Placement) -> ComplexArray:
-    """What the raw channels should give of a reference there, up to a common factor."""
+    """Return what the raw channels should give of a reference there, up to a common factor."""
     table, modelled = calibration.table, _received(calibration, place, placed=False)
     if not (table and table.has_angles) or place.splitter or calibration.placements == (place,):
         return modelled
@@ -64,12 +77,13 @@ def _near_field_warnings(places: Sequence[Placement], placed: bool) -> list[str]
 
 
 def _channel_gains(received: ComplexArray, listed: ComplexArray) -> ComplexArray:
-    """G, from (elements, references) of each. Every reference has an unknown common factor."""
+    """Return G, by alternating least squares on received[n, k] = G[n] listed[n, k] c[k].
+
+    Both arrays are (elements, references), and each reference has an unknown factor c.
+    """
     scaled = listed * (np.arange(listed.shape[1]) == np.abs(listed).min(axis=0).argmax())
     for _ in range(ALIGNMENT_PASSES):
-        gains = (scaled.conj() * received).sum(axis=1) / np.maximum(
-            power(scaled).sum(axis=1), 1e-30
-        )
+        gains = (scaled.conj() * received).sum(axis=1) / np.maximum(power(scaled).sum(axis=1), TINY)
         model = gains[:, None] * listed
         scaled = listed * (model.conj() * received).sum(axis=0) / power(model).sum(axis=0)
     return np.asarray(gains)
@@ -78,7 +92,7 @@ def _channel_gains(received: ComplexArray, listed: ComplexArray) -> ComplexArray
 def alignment_warnings(
     calibration: Calibration | None, table: ResponseTable, placed: bool
 ) -> list[str]:
-    """Why a table from elsewhere may not hold for samples with this calibration."""
+    """Return why a response table from elsewhere may not hold with this calibration."""
     if calibration is None:
         advice = "give it angles if it has none"
         described = "these very channels, with the phases that they had in this capture"
@@ -95,11 +109,11 @@ def alignment_warnings(
         f"The reference lies {gap_deg:.0f}° from the nearest direction in the table of responses, "
         "so the two may be lined up wrongly. Calibrate from a direction that was measured."
     )
-    return [far] * bool(gap_deg > MAX_GAP_DEG) + _near_field_warnings(places, placed)
+    return ([far] if gap_deg > MAX_GAP_DEG else []) + _near_field_warnings(places, placed)
 
 
 def with_table(calibration: Calibration, table: ResponseTable, placed: bool = True) -> Calibration:
-    """The calibration, holding a table that was measured through other cables and receivers.
+    """Return the calibration with a response table that was measured through other receivers.
 
     placed: False if the calibration's element positions are known to be a mere default.
     """
@@ -108,7 +122,7 @@ def with_table(calibration: Calibration, table: ResponseTable, placed: bool = Tr
         placed = placed and fits_positions(table, calibration.setup)
         received = np.column_stack([_received(calibration, place, placed) for place in places])
         listed = table.toward([p.angle_deg for p in places], [p.elevation_deg for p in places])
-        # The table is by element, and a fit over several angles may have found swapped cables.
+        # The responses are by element, and a fit over several angles may have found swapped cables.
         order = calibration.manifold.order
         table = table.with_responses(table.responses[order])
         gains = _channel_gains(received, listed[order])
@@ -118,7 +132,7 @@ def with_table(calibration: Calibration, table: ResponseTable, placed: bool = Tr
 def tabulate(
     references: Sequence[Calibration], places: Sequence[Placement], *, force: bool = False
 ) -> Calibration:
-    """The calibration of the soundest reference, holding a table with a column for each.
+    """Return the soundest reference's calibration, with a response table made from them all.
 
     places: where each reference was. It may be behind an array that passes for a line.
     """
@@ -141,6 +155,7 @@ def tabulate(
         return ResponseTable(columns / np.sqrt(power(columns).mean(axis=0)), azimuths, elevations)
 
     def soundness(one: Calibration) -> tuple[bool, int, int, float]:
+        """Return a key that prefers a reference over the air, with sound channels, from ahead."""
         place = one.placements[0]
         ahead = np.cos(np.radians([place.angle_deg, place.elevation_deg])).prod()
         return not place.splitter, int(one.live.sum()), one.status.count("ok"), float(ahead)
@@ -150,11 +165,11 @@ def tabulate(
         raise CalibrationError("Every reference is behind the array. Add some from its front.")
     warnings += _near_field_warnings(places, placed)
     for fault in ("clipping", "unstable"):
-        if spoilt := [
-            str(p) for p, one in zip(places, references, strict=True) if fault in one.status
-        ]:
+        spoilt = [str(p) for p, one in zip(places, references, strict=True) if fault in one.status]
+        if spoilt:
+            listed = ", ".join(spoilt[:LISTED_REFERENCES])
             warnings.append(
-                f"A channel is {fault} with the reference {', '.join(spoilt[:8])}, so the table "
+                f"A channel is {fault} with the reference {listed}, so the table "
                 "is in doubt there. Measure those directions again."
             )
     return replace(

@@ -1,4 +1,7 @@
-"""Tables of measured responses, in files and in records. docs/measured-arrays.md has the forms."""
+"""This module recognizes a response table among a file's arrays, and writes our own format.
+
+docs/measured-arrays.md lists the names and shapes that are accepted.
+"""
 
 import os
 import re
@@ -13,21 +16,30 @@ import numpy as np
 from analysis.array.response_table import ResponseTable, angles_of
 from analysis.numerics import ComplexArray, RealArray
 from calibration.errors import CalibrationError
-from calibration.tables.array_files import read_arrays
+from calibration.tables.named_arrays import read_arrays
 
 FORMAT = "sdr-testbed responses"
 VERSION = 1
+#: More elements than this are more likely to be directions, on the wrong axis.
 MAX_ELEMENTS = 256
-MAX_VALUES = 2**21  # Elements times directions.
+#: This caps the elements times the directions, at 32 MB, since every capture stores a copy.
+MAX_VALUES = 2**21
+#: An angle's name may end in a plural, a word such as "grid", and a unit.
 _TAIL = r"s?(_?(angles?|range|grid|vec|axis))?(_?(?P<unit>deg|rad)(rees|ians)?)?"
 _AZIMUTH = re.compile(r"(az|azi|azim|azimuth|angle|bearing)" + _TAIL)
 _ELEVATION = re.compile(r"(el|ele|elev|elevation)" + _TAIL)
 _SPHERICAL = re.compile(r"(theta|phi|zenith)" + _TAIL)
 _PHASES = re.compile(r"steering_phase|phases?_(rad|deg)")
+#: Fractional angles that all lie below this, 2 pi rounded up, could be radians.
+FULL_TURN_RAD = 6.3
+#: An elevation may pass 90° by this much, as a rounded pi / 2 does.
+ROUNDING_DEG = 1e-3
+#: A message names at most so many arrays, to stay readable.
+LISTED_NAMES = 6
 
 
 def to_record(table: ResponseTable) -> dict[str, Any]:
-    """Arrays are the group's datasets; numbers and text are its attributes."""
+    """Return a response table as named values: arrays for datasets, the rest for attributes."""
     arrays = {
         "responses": table.responses,
         "azimuths_deg": table.azimuths_deg,
@@ -38,7 +50,11 @@ def to_record(table: ResponseTable) -> dict[str, Any]:
 
 
 def from_record(record: Mapping[str, Any], origin: object, elements: int | None) -> ResponseTable:
-    """The table among these named arrays. origin: what to call them in a message."""
+    """Return the response table among these named arrays.
+
+    origin: what to call them in a message.
+    elements: as for `load_table`.
+    """
     if str(record.get("format")) == FORMAT and str(record.get("version")) != str(VERSION):
         raise CalibrationError(
             f"{origin} has table format {record.get('version')}, and this release reads up to "
@@ -61,37 +77,40 @@ def from_record(record: Mapping[str, Any], origin: object, elements: int | None)
             "azimuths_deg, from broadside, and elevations_deg, from the horizontal."
         )
     table = _arranged(values, azimuths, elevations, elements, origin)
-    if _short(name) == "steering_phase" and {"azim_range", "elev_range"} <= set(
-        map(_short, arrays)
-    ):
+    short_names = set(map(_short, arrays))
+    if _short(name) == "steering_phase" and {"azim_range", "elev_range"} <= short_names:
         table = _from_round_the_boresight(table)
     return _checked(table, origin)
 
 
 def _short(name: str) -> str:
+    """Return an array's name in lower case, without the structure or group that holds it."""
     return name.rpartition("/")[2].lower()
 
 
 def _named(arrays: Mapping[str, Any], pattern: re.Pattern[str]) -> list[str]:
+    """Return the names of the arrays that match the pattern."""
     return [name for name in arrays if pattern.fullmatch(_short(name))]
 
 
 def _responses(arrays: Mapping[str, Any], origin: object) -> tuple[str, ComplexArray]:
-    tables = {name: one for name, one in arrays.items() if np.squeeze(one).ndim in (2, 3)}
-    complex_ones = [name for name, one in tables.items() if one.dtype.kind == "c"]
+    """Return the name and the complex values of the one array that can be the responses."""
+    candidates = {name: one for name, one in arrays.items() if np.squeeze(one).ndim in (2, 3)}
+    complex_ones = [name for name, one in candidates.items() if one.dtype.kind == "c"]
     names = [name for name in complex_ones if _short(name) == "responses"]
-    names = names or complex_ones or _named(tables, _PHASES)
+    names = names or complex_ones or _named(candidates, _PHASES)
     if not names:
         raise CalibrationError(
             f"{origin} has no complex array of (elements, directions) or (elements, azimuths, "
             "elevations). Save one, or name a table of phases alone phases_rad or phases_deg."
         )
     if len(names) > 1:
+        listed = ", ".join(names[:LISTED_NAMES])
         raise CalibrationError(
-            f"{origin} has several arrays that could be the table: {', '.join(names[:6])}. "
+            f"{origin} has several arrays that could be the table: {listed}. "
             "Name the right one `responses`."
         )
-    name, values = names[0], np.squeeze(tables[names[0]])
+    name, values = names[0], np.squeeze(candidates[names[0]])
     if values.size > MAX_VALUES:
         raise CalibrationError(
             f"The table in {origin} has {values.size} values, and the limit is {MAX_VALUES}. "
@@ -108,7 +127,7 @@ def _responses(arrays: Mapping[str, Any], origin: object) -> tuple[str, ComplexA
 
 
 def _angles(arrays: Mapping[str, Any], kind: re.Pattern[str], origin: object) -> RealArray | None:
-    """In degrees, with no axis of length 1."""
+    """Return the angles of that kind in degrees, with no axis of length 1, or None."""
     names = _named(arrays, kind)
     if not names:
         return None
@@ -119,7 +138,7 @@ def _angles(arrays: Mapping[str, Any], kind: re.Pattern[str], origin: object) ->
     if given.dtype.kind == "c" or not given.size or not np.isfinite(given).all():
         raise CalibrationError(f"{name} in {origin} must hold real, finite angles. Save it again.")
     values = np.atleast_1d(np.squeeze(given)).astype(float)
-    if not unit and np.abs(values).max() < 6.3 and (values % 1).any():
+    if not unit and np.abs(values).max() < FULL_TURN_RAD and (values % 1).any():
         raise CalibrationError(
             f"{name} in {origin} could be in degrees or in radians. End its name in _deg or _rad."
         )
@@ -127,7 +146,7 @@ def _angles(arrays: Mapping[str, Any], kind: re.Pattern[str], origin: object) ->
 
 
 def _grids(shape: tuple[int, ...], azimuths: RealArray, elevations: RealArray) -> Any:
-    """Both angles of each direction, if they fit directions laid out in this shape."""
+    """Return both angles of each direction, or None if they do not fit this shape."""
     if azimuths.shape == shape and elevations.shape in (shape, (1,)):
         return np.broadcast_arrays(azimuths, elevations)
     if azimuths.shape + elevations.shape == shape:
@@ -142,14 +161,19 @@ def _arranged(
     elements: int | None,
     origin: object,
 ) -> ResponseTable:
-    """The documented order of the axes if it fits, and else the only other one that does."""
+    """Return the response table, with its axes put in order.
+
+    The documented order is taken if it fits, and otherwise the only other one that does.
+    """
     fitting, level = [], np.zeros(1) if elevations is None else elevations
     for order in permutations(range(values.ndim)):
-        turned = values.transpose(order)
-        grids = () if azimuths is None else _grids(turned.shape[1:], azimuths, level)
+        transposed = values.transpose(order)
+        grids = () if azimuths is None else _grids(transposed.shape[1:], azimuths, level)
         in_order = azimuths is not None or list(order[1:]) == sorted(order[1:])
-        if grids is not None and in_order and elements in (None, len(turned)):
-            fitting.append(ResponseTable(turned.reshape(len(turned), -1), *map(np.ravel, grids)))
+        if grids is not None and in_order and elements in (None, len(transposed)):
+            fitting.append(
+                ResponseTable(transposed.reshape(len(transposed), -1), *map(np.ravel, grids))
+            )
             if list(order) == sorted(order):
                 break
     if len(fitting) == 1:
@@ -166,18 +190,23 @@ def _arranged(
 
 
 def _from_round_the_boresight(table: ResponseTable) -> ResponseTable:
-    """Its azimuth turns from -x toward -z, and its elevation is 90° on the boresight."""
+    """Return the response table with its angles converted from those round the boresight.
+
+    There the azimuth runs from -x toward -z, and the elevation is 90° on the boresight.
+    """
     x, y, z = table.directions.T
-    return ResponseTable(table.responses, *angles_of(np.column_stack([-y, z, x])))
+    azimuths, elevations = angles_of(np.column_stack([-y, z, x]))
+    return ResponseTable(table.responses, azimuths, elevations)
 
 
 def _checked(table: ResponseTable, origin: object) -> ResponseTable:
+    """Return the response table without its all-zero directions, or refuse an unsound one."""
     if table.elements > MAX_ELEMENTS:
         raise CalibrationError(
             f"The table in {origin} has {table.elements} elements, and the limit is "
             f"{MAX_ELEMENTS}. Its first axis must be the elements."
         )
-    if table.elevations_deg is not None and np.abs(table.elevations_deg).max() > 90 + 1e-3:
+    if table.elevations_deg is not None and np.abs(table.elevations_deg).max() > 90 + ROUNDING_DEG:
         raise CalibrationError(
             f"{origin} has elevations beyond ±90°. Give them from the horizontal, not the zenith."
         )
@@ -186,10 +215,10 @@ def _checked(table: ResponseTable, origin: object) -> ResponseTable:
         raise CalibrationError(
             f"The table in {origin} is nearly all zeros. It needs 2 elements and 2 directions."
         )
-    angles = (
+    azimuths, elevations = (
         one if one is None else one[heard] for one in (table.azimuths_deg, table.elevations_deg)
     )
-    return ResponseTable(np.ascontiguousarray(table.responses[:, heard]), *angles)
+    return ResponseTable(np.ascontiguousarray(table.responses[:, heard]), azimuths, elevations)
 
 
 def load_table(path: str | os.PathLike[str], elements: int | None = None) -> ResponseTable:
@@ -201,7 +230,7 @@ def load_table(path: str | os.PathLike[str], elements: int | None = None) -> Res
 
 
 def save_table(table: ResponseTable, path: Path, *, zipped: bool = False) -> None:
-    """Write a new HDF5 file, or an .npz file. An existing one is never replaced."""
+    """Write a response table to a new HDF5 or .npz file. An existing one is never replaced."""
     if zipped:
         with path.open("xb") as stream:
             np.savez(stream, **to_record(table))

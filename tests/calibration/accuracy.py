@@ -1,4 +1,4 @@
-"""Calibration errors against the Cramér-Rao bound, for the test and for the benchmark."""
+"""This helper compares calibration errors with the Cramér-Rao bound, for a test and a benchmark."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from analysis.numerics import complex_normal
 
 
 def accuracy(elements, snr_db, length, trials):
-    """By quantity: the rms error over the bound, and how often the 95% interval holds the truth.
+    """Return, by quantity, the rms error over the bound and the 95% interval's coverage.
 
     The reference is a white sequence. The bound is that for a *known* waveform, which the
     calibration is not told: for channel n alone, var(phase) = var(log gain) = 1 / (2 L snr_n),

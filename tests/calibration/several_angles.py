@@ -1,4 +1,4 @@
-"""Seeded lines with known faults, read from several angles. For the tests and the benchmark."""
+"""These helpers read seeded lines with known faults from several angles."""
 
 from dataclasses import dataclass, replace
 from functools import cache
@@ -29,6 +29,8 @@ def _template():
 
 
 class Line:
+    """A Line is a half-wavelength array with random gains, and the faults that are asked for."""
+
     def __init__(self, rng, elements, offsets=0.0, coupling=0.0, drift_deg=0.0):
         self.rng, self.drift = rng, np.radians(drift_deg)
         self.setup, index = Setup(elements, 0.5, CARRIER_HZ, 1e3), np.arange(elements)
@@ -39,12 +41,13 @@ class Line:
         self.mixing = np.where(apart, share, 1)
 
     def raw(self, angles_deg):
+        """Return the (elements, angles) responses that the channels deliver."""
         angles = np.radians(angles_deg)
         paths = np.outer(self.x, np.sin(angles)) - np.outer(self.y, np.cos(angles))
         return self.gains[:, None] * (self.mixing @ np.exp(-2j * np.pi * paths))
 
     def reading(self, angle_deg, factors=1.0):
-        """What `measure` gives for a reference there, without the time that it takes."""
+        """Return what `measure` gives for a reference there, without the time that it takes."""
         count = self.setup.elements
         errors = self.rng.normal(size=(3, count)).T @ [NOISE_RAD, 1j * NOISE_RAD, 1j * self.drift]
         gain = (self.raw([angle_deg]) / self.setup.array.steering([angle_deg]))[:, 0]
@@ -59,16 +62,19 @@ class Line:
         )
 
     def null_depth_db(self, calibration):
-        """The mean over ±60° of what an ideal line's null leaves."""
+        """Return what an ideal line's null leaves after the calibration, in the mean over ±60°."""
         angles = np.linspace(-60, 60, 41)
         seen, ideal = calibration.matrix(0.0) @ self.raw(angles), self.setup.array.steering(angles)
-        likeness = abs((ideal.conj() * seen).mean(axis=0)) ** 2 / (abs(seen) ** 2).mean(axis=0)
-        return 10 * np.log10(np.mean(1 - likeness))
+        correlation = abs((ideal.conj() * seen).mean(axis=0)) ** 2 / (abs(seen) ** 2).mean(axis=0)
+        return 10 * np.log10(np.mean(1 - correlation))
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """loss_db: the null depth against the mean of those that each reference gives alone."""
+    """An Outcome says how one combined calibration did.
+
+    loss_db: its null depth against the mean of those that each reference gives alone.
+    """
 
     loss_db: float
     phase_coverage: float
@@ -77,7 +83,7 @@ class Outcome:
 
 
 def trial(seed, faults):
-    """2 to 9 angles, in a sector of any width, on 4 to 32 elements."""
+    """Return the outcome for 2 to 9 angles, in a sector of any width, on 4 to 32 elements."""
     rng = np.random.default_rng(seed)
     line, count = Line(rng, rng.choice([4, 5, 8, 12, 16, 32]), **faults), 2 + seed % 8
     width = rng.uniform(8, 130)

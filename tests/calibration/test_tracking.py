@@ -1,3 +1,5 @@
+"""A track must be safe to read while another thread adds checks to it."""
+
 import pickle
 import sys
 

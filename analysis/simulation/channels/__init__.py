@@ -1,4 +1,9 @@
-"""Frequency-selective channels, and the cell that is made of them. See docs/channels.md."""
+"""This package has the frequency-selective channels, and finds a model by its name.
+
+`link` says what every model must give. The models are `rays` (the paper's, with delays), `cdl`
+(3GPP's, with its figures in `cdl_tables`) and `path_file` (the user's own). `cell` schedules the
+neighbours' links on the blocks of a band. See docs/channels.md.
+"""
 
 from pathlib import Path
 
@@ -13,7 +18,7 @@ NAMES = ("rays", *PROFILES)
 
 
 def channel_name(text: object) -> str:
-    """A model's name in its usual spelling, or else the name of a file, as it was given."""
+    """Return a model's name in its usual spelling, or else a file's name as it was given."""
     given = str(text).strip()
     for name in NAMES:
         if "".join(filter(str.isalnum, given.lower())) == name.replace("-", ""):
@@ -27,7 +32,10 @@ def channel_name(text: object) -> str:
 
 
 def channel_model(name: str, rays: Rays) -> ChannelModel:
-    """name: from `channel_name`. rays: the model "rays", whose delay spread CDL takes too."""
+    """Return the model that a name from `channel_name` stands for.
+
+    rays: the model to return for "rays". A CDL model takes its delay spread too.
+    """
     if name == "rays":
         return rays
     return Cdl(name, rays.delay_spread_s) if name in PROFILES else load_paths(Path(name))

@@ -1,4 +1,4 @@
-"""The figures of 3GPP TR 38.901 v16.1, Tables 7.7.1-1 to 7.7.1-5 and 7.5-3."""
+"""This module lists the figures of 3GPP TR 38.901 v16.1, Tables 7.7.1-1 to 7.7.1-5 and 7.5-3."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,9 @@ RAY_OFFSETS = (0.0447, 0.1413, 0.2492, 0.3715, 0.5129, 0.6797, 0.8844, 1.1481, 1
 
 @dataclass(frozen=True)
 class Profile:
-    """Angles are in degrees, in the order AOD, ZOD (at the base station), AOA, ZOA.
+    """A Profile lists the clusters of one CDL model.
+
+    Angles are in degrees, in the order AOD, ZOD (at the base station), AOA, ZOA.
 
     line_of_sight: the first cluster is the direct ray.
     spreads_deg: the rms spread of each angle within a cluster.

@@ -1,4 +1,4 @@
-"""One transmitter's channel to the array, and what every channel model must give."""
+"""This module defines one transmitter's channel to the array, which every channel model gives."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,7 +16,10 @@ Toward = Callable[[RealArray, RealArray], ComplexArray]
 def ideal_response(
     array: Geometry, azimuths_deg: RealArray, elevations_deg: RealArray
 ) -> ComplexArray:
-    """The `Toward` of isotropic elements that are exactly in their places."""
+    """Return the (elements, n) responses of isotropic elements that are exactly in place.
+
+    With the array fixed, this is a `Toward`.
+    """
     azimuths, elevations = np.radians(azimuths_deg), np.radians(elevations_deg)
     along, ahead = np.cos(elevations) * np.sin(azimuths), np.cos(elevations) * np.cos(azimuths)
     if isinstance(array, PlacedArray):
@@ -26,7 +29,9 @@ def ideal_response(
 
 @dataclass(frozen=True)
 class Link:
-    """A path is a bundle of rays with one delay. The mean power on an element is 1.
+    """A Link is one transmitter's channel, with a mean power of 1 on each element.
+
+    It is made of paths, each of which is a bundle of rays with one delay.
 
     rays: (elements, paths, rays of a path), each ray's response at time 0.
     delays_s: (paths,).
@@ -38,27 +43,37 @@ class Link:
     doppler_shares: RealArray
 
     def gains(self, moved_wavelengths: float = 0.0) -> ComplexArray:
-        """(elements, paths), once the transmitter has moved by its Doppler shift times the time."""
-        turns = np.exp(2j * np.pi * moved_wavelengths * self.doppler_shares)
-        return np.asarray(np.einsum("epr,pr->ep", self.rays, turns))
+        """Return the (elements, paths) gains once the transmitter has moved that far.
+
+        Each ray is multiplied by exp(2 pi i m s), where s is its Doppler share, and the distance m
+        in wavelengths is the greatest Doppler shift times the time.
+        """
+        phasors = np.exp(2j * np.pi * moved_wavelengths * self.doppler_shares)
+        return np.asarray(np.einsum("epr,pr->ep", self.rays, phasors))
 
 
 def frequency_response(
     gains: ComplexArray, delays: RealArray, frequencies: RealArray
 ) -> ComplexArray:
-    """(..., elements, frequencies), from gains (..., elements, paths) and delays (..., paths).
+    """Return H(f) = sum_p g_p exp(-2 pi i f tau_p), as (..., elements, frequencies).
 
-    The units are seconds and hertz, or samples and cycles per sample.
+    The gains g are (..., elements, paths), and the delays tau are (..., paths). The units are
+    seconds and hertz, or samples and cycles per sample.
     """
     return np.asarray(gains @ np.exp(-2j * np.pi * delays[..., None] * frequencies))
 
 
 def scattered_dopplers(rng: np.random.Generator, *shape: int) -> RealArray:
-    """Doppler shares of rays that leave the transmitter in any direction, as in Clarke's model."""
+    """Return the Doppler shares cos(theta) of rays that leave at uniform angles theta.
+
+    This is Clarke's textbook model.
+    """
     return np.asarray(np.cos(rng.uniform(0, 2 * np.pi, shape)))
 
 
 class ChannelModel(Protocol):
+    """A ChannelModel draws the links of the user and of the interferers."""
+
     def draw(
         self,
         rng: np.random.Generator,
@@ -66,4 +81,7 @@ class ChannelModel(Protocol):
         user_bearing_deg: float | None,
         bearings_deg: RealArray,
     ) -> list[Link]:
-        """The user's link, and then one for each bearing. With no bearing the user is anywhere."""
+        """Return the user's link, and then one for each of `bearings_deg`.
+
+        If `user_bearing_deg` is None, the user may be anywhere.
+        """

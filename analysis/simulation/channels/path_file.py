@@ -1,4 +1,4 @@
-"""A file of the user's own paths, from a ray tracer or a channel sounder."""
+"""This module reads the user's own paths, as a ray tracer or a channel sounder gives them."""
 
 import math
 import zipfile
@@ -14,7 +14,9 @@ from analysis.simulation.channels.link import Link, Toward, scattered_dopplers
 
 SUFFIXES = (".npz", ".mat")
 ARRAYS = ("gains", "delays_s")
+#: A larger array is refused before it is read. This many complex values take 256 MB.
 MAX_VALUES = 2**24
+#: Every path costs time in every frame, so a link may have only so many.
 MAX_PATHS = 1024
 #: An echo this late has gone 30 km, so the delays are more likely in another unit.
 MAX_DELAY_S = 1e-4
@@ -23,9 +25,12 @@ _SHAPES = "Save gains as (links, elements, paths) and delays_s as (links, paths)
 
 @dataclass(frozen=True, eq=False)
 class PathFile:
-    """gains: (links, elements, paths), each link of unit power. delays_s: (links, paths), from 0.
+    """A PathFile is a channel model that draws its links from those of a file.
 
-    The gains hold the array's response already, so bearings and the array have no say.
+    The gains hold the array's response already, so the bearings and the array are not used.
+
+    gains: (links, elements, paths), each link of unit power.
+    delays_s: (links, paths), counted from each link's first path.
     """
 
     path: Path
@@ -37,6 +42,7 @@ class PathFile:
         return int(self.gains.shape[1])
 
     def check_elements(self, elements: int, setting: str) -> None:
+        """Refuse an array of another size. `setting` names the key that sets that size."""
         if elements != self.elements:
             raise AnalysisError(
                 f"{self.path} holds paths to {self.elements} elements, and {setting} is "
@@ -50,7 +56,10 @@ class PathFile:
         user_bearing_deg: float | None,
         bearings_deg: RealArray,
     ) -> list[Link]:
-        """Links are repeated only if there are too few, and the user's only if it is alone."""
+        """Return links of the file in a random order, the user's first.
+
+        Links are repeated only if there are too few, and the user's only if it is the only one.
+        """
         order = rng.permutation(len(self.gains))
         others = np.resize(order[1:] if len(order) > 1 else order, len(bearings_deg))
         paths = self.delays_s.shape[1]
@@ -61,7 +70,7 @@ class PathFile:
 
 
 def _check_listing(path: Path, shapes: dict[str, tuple[int, ...]]) -> None:
-    """Look at the names and sizes before any array is read."""
+    """Refuse a file by its arrays' names and sizes, before any of them is read."""
     for name in ARRAYS:
         if name not in shapes:
             held = ", ".join(list(shapes)[:8]) or "nothing"
@@ -98,6 +107,7 @@ def _read_mat(path: Path) -> list[Any]:
 
 
 def _read(path: Path) -> tuple[ComplexArray, RealArray]:
+    """Return the gains and the delays as they are stored."""
     if not path.is_file():
         raise AnalysisError(f"The file of paths {path.absolute()} does not exist. Check the name.")
     try:
@@ -115,6 +125,7 @@ def _read(path: Path) -> tuple[ComplexArray, RealArray]:
 def _with_all_axes(
     path: Path, gains: ComplexArray, delays: RealArray
 ) -> tuple[ComplexArray, RealArray]:
+    """Return both arrays with the axes restored that a single link or path may have lost."""
     shapes = f"In {path}, gains has shape {gains.shape} and delays_s has {delays.shape}."
     if gains.ndim == 2 and delays.shape == (len(gains), 1):  # MATLAB drops a last axis of 1.
         gains = gains[:, :, None]
@@ -128,7 +139,10 @@ def _with_all_axes(
 
 
 def load_paths(path: Path) -> PathFile:
-    """Path loss and time of flight are taken out, as power control and timing advance would."""
+    """Read the links in an .npz or .mat file.
+
+    Path loss and time of flight are taken out, as power control and timing advance would do.
+    """
     gains, delays = _with_all_axes(path, *_read(path))
     used = np.asarray(gains.any(axis=1))
     for name, sound in (

@@ -1,4 +1,4 @@
-"""The paper's rays, each with a delay of its own."""
+"""This module draws the paper's rays, and gives each a delay of its own."""
 
 from dataclasses import dataclass
 
@@ -10,9 +10,11 @@ from analysis.simulation.channels.link import Link, Toward, scattered_dopplers
 
 @dataclass(frozen=True)
 class Rays:
-    """Rays of equal mean power that fade, with exponential delays of mean `delay_spread_s`.
+    """Rays is a channel model of a few fading rays with equal mean power.
 
-    A neighbour's lie evenly within `spread_deg`, and the user's come from all around.
+    Their delays are exponential, with the mean `delay_spread_s`.
+
+    A neighbour's rays lie evenly within `spread_deg`, and the user's come from all around.
     """
 
     delay_spread_s: float = 100e-9

@@ -1,3 +1,5 @@
+"""Every element of a hybrid array must be calibrated through its few chains."""
+
 import numpy as np
 import pytest
 
@@ -10,7 +12,7 @@ from calibration.hybrid.elements import measure_hybrid
 
 
 def test_a_wandering_tone_calibrates_as_well_as_a_sequence(rng, tmp_path):
-    """As from an HB100, on a model that shares no code with the emulator."""
+    """The tone is like an HB100's, on a model that shares no code with the emulator."""
     layout = Layout((1, 1, 1, 1, 0, 0, 0, 0), 7, 7)
     gains = rng.uniform(0.8, 1.2, 8) * np.exp(2j * np.pi * rng.random(8))
     settings = []

@@ -1,40 +1,16 @@
+"""The survey must find each source on a line, and no others, despite the array's errors."""
+
 import pickle
 
 import numpy as np
 import pytest
 
-from analysis.array.geometry import PlacedArray, UniformLine
+from analysis.array.geometry import UniformLine
 from analysis.arrivals.survey import ArrivalSurvey
 from analysis.numerics import complex_normal, power, sample_covariance
 from analysis.simulation.scene import SceneModel
-from tests.analysis.test_auto import ARRAYS
+from tests.analysis.arrivals.surveys import arrivals, azimuths, survey
 from tests.recordings import listing
-
-TURNS = 2 * np.pi * np.arange(5) / 5
-SMALL_CIRCLE = 0.29 * np.column_stack([np.cos(TURNS), np.sin(TURNS)])
-
-
-def survey(rng, array, frames, count=512):
-    """frames: the (elements, sources) signatures of each, over unit noise."""
-    gathered = ArrivalSurvey(array, np.ones(array.elements))
-    for signatures in frames:
-        signal = signatures @ complex_normal(rng, signatures.shape[1], count)
-        gathered.add(sample_covariance(signal + complex_normal(rng, *signal.shape)), count)
-    return gathered
-
-
-def arrivals(rng, array, *frames):
-    return survey(rng, array, frames).result()
-
-
-def azimuths(result):
-    return [arrival.azimuth_deg for arrival in result.found]
-
-
-def wave(array, azimuth_deg, elevation_deg):
-    az, el = np.radians([azimuth_deg, elevation_deg])
-    toward = [-np.sin(az) * np.cos(el), np.cos(az) * np.cos(el), np.sin(el)]
-    return 18 * array.toward(np.array([toward]))
 
 
 @pytest.mark.parametrize("elements", [2, 4])
@@ -83,45 +59,6 @@ def test_the_coherent_rays_of_the_standard_scene_are_found(rng):
         assert beamwidths.min(axis=0)[power(scene.ray_gains) > 0.1].max() < 0.5
 
 
-@pytest.mark.parametrize(
-    ("positions", "direction", "elevation", "words"),
-    [
-        (SMALL_CIRCLE, (40, 0), None, ""),
-        (SMALL_CIRCLE, (140, 4), None, ""),
-        (ARRAYS["circle"], (-179.5, 40), 40, "above from below"),
-        (ARRAYS["upright panel"], (30, -20), -20, ""),
-        (ARRAYS["solid"], (-120, -35), -35, ""),
-        (ARRAYS["line with a gap"], (-62, 0), None, ""),
-        (np.outer([2, 0, 3, 1], [0.4, 0.3]), (10, 0), None, "mirror image"),
-        (np.arange(6) * 0.2, (75, 0), None, ""),
-        (np.arange(6) * 1.0, (20, 0), None, "could as well come from -41°"),
-    ],
-)
-def test_every_geometry_gives_what_it_can_see(rng, positions, direction, elevation, words):
-    array = PlacedArray.of(positions)
-    result = arrivals(rng, array, wave(array, *direction))
-    (found,) = result.found
-    assert found.azimuth_deg == pytest.approx(direction[0], abs=0.4)
-    assert found.elevation_deg == pytest.approx(elevation, abs=0.5)
-    assert words in result.note if words else not result.note
-
-
-def test_scale_order_and_origin_change_nothing(rng):
-    positions, order = ARRAYS["circle"], rng.permutation(16)
-    noise = np.where(np.arange(16) == 3, np.inf, rng.uniform(0.3, 3, 16))
-    signal = PlacedArray.of(positions).steering([100, -20]) * [9, 4] @ complex_normal(rng, 2, 200)
-    signal += np.sqrt(np.minimum(noise, 1e6))[:, None] * complex_normal(rng, 16, 200)
-
-    def found(rows, scale, origin):
-        gathered = ArrivalSurvey(PlacedArray.of(positions[rows] + origin), noise[rows] * scale**2)
-        gathered.add(sample_covariance(scale * signal[rows]), 200)
-        return np.array([(each.azimuth_deg, each.level_db) for each in gathered.result().found])
-
-    plain = found(np.arange(16), 1, 0)
-    assert plain[:, 0] == pytest.approx([100, -20], abs=0.3)
-    np.testing.assert_allclose(found(order, 1e-7, 5.3), plain, atol=1e-3)
-
-
 def test_an_uncalibrated_array_gives_its_beam_scans_peak_and_says_so(rng):
     line, grid = UniformLine(16), np.arange(-90, 90, 0.01)
     signature = 30 * np.exp(2j * np.pi * rng.random((16, 1)))
@@ -135,33 +72,6 @@ def test_an_uncalibrated_array_gives_its_beam_scans_peak_and_says_so(rng):
 def test_noise_gives_nothing_even_if_one_element_has_more_than_stated(rng, excess):
     result = arrivals(rng, UniformLine(8), *[excess * np.eye(8)[:, :1]] * 3)
     assert (result.found, result.steady) == ((), True)
-
-
-@pytest.mark.parametrize("elements", [4, 8, 16, 32])
-@pytest.mark.parametrize("frames", [2, 5, 30])
-def test_a_scene_that_is_drawn_anew_gives_none(rng, elements, frames):
-    line = UniformLine(elements)
-    result = arrivals(rng, line, *(SceneModel(line).draw(rng).signatures for _ in range(frames)))
-    assert (result.found, result.steady) == ((), False)
-
-
-@pytest.mark.parametrize(("beamwidths", "steady"), [(0.05, True), (0.5, False), (3, False)])
-def test_a_source_may_move_only_a_little(rng, beamwidths, steady):
-    line = UniformLine(16)
-    track = np.degrees(np.linspace(0, beamwidths / 8, 20))
-    assert arrivals(rng, line, *(10 * line.steering([at]) for at in track)).steady == steady
-
-
-@pytest.mark.parametrize("elements", [4, 16])
-def test_fading_bursts_and_a_late_start_are_steady(rng, elements):
-    line = UniformLine(elements)
-    two = 10 * line.steering([-30, 20])
-    for frames in (
-        [two @ complex_normal(rng, 2, 1) for _ in range(20)],
-        [two * (rng.random(2) < 0.3) for _ in range(40)],
-        [two * [0.3, frame >= 5] for frame in range(10)],
-    ):
-        assert sorted(azimuths(arrivals(rng, line, *frames))) == pytest.approx([-30, 20], abs=0.5)
 
 
 def test_memory_does_not_grow_with_the_frames(rng):

@@ -1,4 +1,4 @@
-"""The named arrays in a NumPy, MATLAB or HDF5 file. Nothing is ever unpickled."""
+"""This module reads the named arrays in a NumPy, MATLAB or HDF5 file, and unpickles nothing."""
 
 import math
 import zipfile
@@ -12,11 +12,15 @@ from numpy.lib import format as npy
 
 from calibration.errors import CalibrationError
 
+#: A complex number in double precision takes so many bytes.
+VALUE_BYTES = 16
+#: A file with more values is refused before it is read, since these already take 256 MB.
 MAX_FILE_VALUES = 2**24
-MAX_FILE_BYTES = 16 * MAX_FILE_VALUES
+MAX_FILE_BYTES = VALUE_BYTES * MAX_FILE_VALUES
 
 
 def _check_size(shapes: Iterable[tuple[int, ...]], path: Path) -> None:
+    """Refuse a file whose arrays of these shapes would take too much memory."""
     if sum(map(math.prod, shapes)) > MAX_FILE_VALUES:
         raise CalibrationError(
             f"{path} holds over {MAX_FILE_VALUES} numbers. Save the table and its angles alone."
@@ -24,29 +28,31 @@ def _check_size(shapes: Iterable[tuple[int, ...]], path: Path) -> None:
 
 
 def _npy_shape(stream: IO[bytes], path: Path) -> tuple[int, ...]:
+    """Return the shape in an .npy header, with one more axis for the size of a wide item."""
     first = npy.read_magic(stream)[0] == 1
     shape, _, kind = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(stream)
     if kind.hasobject:
         raise CalibrationError(
             f"{path} holds pickled objects, which are never loaded. Save plain arrays."
         )
-    return (*shape, -(-kind.itemsize // 16))
+    return (*shape, -(-kind.itemsize // VALUE_BYTES))
 
 
-def _numpy(path: Path) -> dict[str, Any]:
+def _read_npy(path: Path) -> dict[str, Any]:
     with path.open("rb") as stream:
         _check_size([_npy_shape(stream, path)], path)
     return {"responses": np.load(path, allow_pickle=False)}
 
 
-def _zipped(path: Path) -> dict[str, Any]:
+def _read_npz(path: Path) -> dict[str, Any]:
     with zipfile.ZipFile(path) as archive:
         names = [name for name in archive.namelist() if name.endswith(".npy")]
         _check_size((_npy_shape(archive.open(name), path) for name in names), path)
         return {name[:-4]: npy.read_array(archive.open(name), allow_pickle=False) for name in names}
 
 
-def _hdf5(path: Path, is_matlab: bool) -> dict[str, Any]:
+def _read_hdf5(path: Path, is_matlab: bool) -> dict[str, Any]:
+    """Return the datasets of an HDF5 or MATLAB v7.3 file, with its format and version."""
     found: dict[str, Any] = {}
 
     def collect(name: str, item: Any) -> None:
@@ -66,7 +72,8 @@ def _hdf5(path: Path, is_matlab: bool) -> dict[str, Any]:
     return stamp | arrays
 
 
-def _matlab(path: Path) -> dict[str, Any]:
+def _read_mat(path: Path) -> dict[str, Any]:
+    """Return the arrays of a MATLAB file older than v7.3, and the fields of its structures."""
     from scipy import io
 
     _check_size((shape for _, shape, _ in io.whosmat(path, appendmat=False)), path)
@@ -80,7 +87,7 @@ def _matlab(path: Path) -> dict[str, Any]:
 
 
 def read_arrays(path: Path) -> dict[str, Any]:
-    """By name. A field of a structure or a group is named `outer/inner`."""
+    """Return a file's arrays by name. A field of a structure or a group is `group/field`."""
     if not path.is_file():
         raise CalibrationError(f"There is no table of responses {path}. Check the name.")
     if path.stat().st_size > MAX_FILE_BYTES:
@@ -91,10 +98,10 @@ def read_arrays(path: Path) -> dict[str, Any]:
         with path.open("rb") as stream:
             start = stream.read(6)
         if start == b"\x93NUMPY":
-            return _numpy(path)
+            return _read_npy(path)
         if start.startswith(b"PK"):
-            return _zipped(path)
-        return _hdf5(path, start == b"MATLAB") if h5py.is_hdf5(path) else _matlab(path)
+            return _read_npz(path)
+        return _read_hdf5(path, start == b"MATLAB") if h5py.is_hdf5(path) else _read_mat(path)
     except CalibrationError:
         raise
     except Exception as error:  # Each library has many ways to report a damaged file.

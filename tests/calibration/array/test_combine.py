@@ -1,3 +1,5 @@
+"""References at several angles must improve a calibration, with honest intervals."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -30,8 +32,8 @@ def test_the_intervals_show_what_the_angles_cannot_settle(rng):
 @pytest.mark.parametrize(("elements", "count"), [(4, 2), (4, 4), (8, 2), (8, 3), (32, 2)])
 def test_phases_that_did_not_hold_never_reorder_channels(rng, elements, count):
     for _ in range(3):
-        line, turns = Line(rng, elements), np.exp(2j * np.pi * rng.random((count, elements)))
-        found = combine_angles(list(map(line.reading, np.linspace(-40, 25, count), turns)))
+        line, phasors = Line(rng, elements), np.exp(2j * np.pi * rng.random((count, elements)))
+        found = combine_angles(list(map(line.reading, np.linspace(-40, 25, count), phasors)))
         assert found.manifold.order.tolist() == list(range(elements))
         assert "disagree" in found.warnings[0]
 

@@ -1,34 +1,15 @@
-"""Tables of measured responses: their files, and their interpolation."""
+"""A response table must be read from each accepted form, or refused with the reason."""
 
 import h5py
 import numpy as np
 import pytest
 from scipy import io
 
-from analysis.array.response_table import ResponseTable, unit_vectors
+from analysis.array.response_table import unit_vectors
 from calibration import CalibrationError, load_table
-
-AZIMUTHS, ELEVATIONS = np.arange(-60.0, 61, 4), np.arange(-20.0, 21, 5)
-PLACES = np.random.default_rng(0).uniform(-1.5, 1.5, (6, 3))
-GRID = [one.ravel() for one in np.meshgrid(AZIMUTHS, ELEVATIONS, indexing="ij")]
-
-
-def waves(azimuths, elevations):
-    return np.exp(2j * np.pi * PLACES @ unit_vectors(azimuths, elevations).T)
-
+from tests.calibration.tables.plane_waves import AZIMUTHS, ELEVATIONS, GRID, waves
 
 CUBE = waves(*GRID).reshape(6, len(AZIMUTHS), len(ELEVATIONS))
-
-
-def test_interpolation_survives_gains_and_a_random_phase_for_each_direction():
-    rng = np.random.default_rng(1)
-    gains = rng.uniform(0.3, 1, (6, 1)) * np.exp(7j * rng.random((6, 1)))
-    table = ResponseTable(gains * waves(*GRID) * np.exp(7j * rng.random(len(GRID[0]))), *GRID)
-    between = rng.uniform(-58, 58, 200), rng.uniform(-18, 18, 200)
-    ratios = table.toward(*between) / (gains * waves(*between))
-    assert np.abs(ratios / ratios[0] - 1).max() < 0.06
-    np.testing.assert_allclose(table.toward(*GRID), table.responses, atol=1e-6)
-    np.testing.assert_allclose(table.toward(100, 0), table.toward(60, 0), atol=1e-6)
 
 
 def write_v73(path, arrays):

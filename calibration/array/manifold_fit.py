@@ -1,4 +1,4 @@
-"""For one wiring: the gains, and as much of the positions and the coupling as is settled."""
+"""This module fits the gains, positions and coupling for one wiring, by repeated linearization."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,19 +7,34 @@ import numpy as np
 
 from analysis.numerics import BoolArray, ComplexArray, IntArray, RealArray
 from calibration.array.posterior import Posterior, infer, refined
-from calibration.manifold import Manifold, Placement, Setup
+from calibration.manifold import Manifold
+from calibration.placement import Placement
+from calibration.setup import Setup
 
+#: Coupling is fitted to so many neighbours on each side. It falls quickly with distance.
 NEIGHBOURS = 4
+#: The errors are small, so the model is nearly linear and needs few rounds.
 MAX_ROUNDS = 8
+#: Within a narrower sector than this, coupling and offsets can stand in for each other.
 MIN_COUPLED_SPREAD_DEG = 20.0
-SECTOR_DEG = np.linspace(-60, 60, 13)  # Where a calibration that is a compromise should serve best.
+#: A calibration that is a compromise should serve best over this sector, that of a base station.
+SECTOR_DEG = np.linspace(-60, 60, 13)
+#: Readings in a dip are filled in from the other references, in so many alternating passes.
+DIP_ROUNDS = 10
+#: The step of the finite differences is small beside any coupling, and large beside rounding.
+DIFFERENCE_STEP = 1e-6
+#: The coupling is expected to fall with this power of the distance, between the far field's 1 and
+#: the induction field's 2.
+COUPLING_DECAY = 1.5
 
 
 @dataclass(frozen=True)
 class Readings:
-    """responses: (references, elements), as the channels delivered them, geometry included.
+    """Readings holds what each channel delivered of each reference.
 
-    dips: of the same shape; readings that are not used, because the channel was weak only then.
+    responses: (references, elements), geometry included.
+    live: (elements,), the channels that heard every reference.
+    dips: like `responses`; readings that are not used, because the channel was weak only then.
     noise: (references,), the variance that noise gives a reading's phase, in square radians.
     """
 
@@ -31,20 +46,24 @@ class Readings:
     noise: RealArray
 
     def expected(self, manifold: Manifold) -> ComplexArray:
-        """(references, live channels)."""
+        """Return that manifold's responses, as (references, live channels)."""
         return np.stack([manifold.response(self.setup, p)[self.live] for p in self.placements])
 
     def log_ratios(self, manifold: Manifold) -> tuple[ComplexArray, ComplexArray]:
-        """Rough gains, and the logarithm of what they and a factor for each reference leave."""
+        """Return rough gains, and the logarithm of the readings over that manifold's responses.
+
+        The rough gains and a common factor for each reference are divided out first, so that no
+        phase wraps. The shapes are (live channels,) and (references, live channels).
+        """
         ratios, dips = (
             self.responses[:, self.live] / self.expected(manifold),
             self.dips[:, self.live],
         )
         phases = np.linalg.svd(~dips * ratios / np.abs(ratios), full_matrices=False)[2][0]
         rough = np.exp(1j * np.angle(phases))
-        turned = ratios / rough
-        left = np.log(turned / (~dips * turned / np.abs(turned)).sum(axis=1, keepdims=True))
-        for _ in range(10 if dips.any() else 1):
+        rotated = ratios / rough
+        left = np.log(rotated / (~dips * rotated / np.abs(rotated)).sum(axis=1, keepdims=True))
+        for _ in range(DIP_ROUNDS if dips.any() else 1):
             left -= left.mean(axis=1, keepdims=True)
             left = np.where(dips, np.average(left, axis=0, weights=~dips), left)
         return rough, left
@@ -52,9 +71,12 @@ class Readings:
 
 @dataclass(frozen=True)
 class Fit:
-    """gain, sigma_neper, sigma_rad: by live channel, against the first.
+    """A Fit holds the gains and the manifold that were found for one wiring.
 
-    left_deg: (references, live channels), the phases that the fit does not explain.
+    gain, sigma_neper, sigma_rad: by live channel, against the first.
+    sigma_offsets_m: (elements, 2), the rms error of each position.
+    residual_deg: (references, live channels), the phases that the fit does not explain.
+    log_evidence: how well the readings were predicted, for comparing two wirings.
     """
 
     manifold: Manifold
@@ -62,16 +84,20 @@ class Fit:
     sigma_neper: RealArray
     sigma_rad: RealArray
     sigma_offsets_m: RealArray
-    left_deg: RealArray
+    residual_deg: RealArray
     log_evidence: float
 
 
 def _directions(placements: Sequence[Placement]) -> RealArray:
+    """Return the (references, 2) radians that a wavelength of offset along x and y adds."""
     return np.array([2 * np.pi * placement.toward[:2] for placement in placements])
 
 
-def _offset_slopes(readings: Readings, about: Manifold) -> ComplexArray:
-    """(references, channels, 2 channels): each log response, by each element's x and y offset."""
+def _offset_jacobian(readings: Readings, about: Manifold) -> ComplexArray:
+    """Return each log response's derivatives by every element's x and y offset.
+
+    The shape is (references, channels, 2 channels), and the offsets are in wavelengths.
+    """
     elements = about.order[readings.live]
     shares = np.pad(np.append(1, about.coupling), (0, readings.setup.elements))
     mixing = shares[np.abs(elements[:, None] - elements)]
@@ -82,9 +108,9 @@ def _offset_slopes(readings: Readings, about: Manifold) -> ComplexArray:
 
 
 def _linearized(readings: Readings, about: Manifold) -> tuple[ComplexArray, Posterior, Manifold]:
-    """With the model taken as linear near that array: rough gains, the posterior, and its mean."""
-    step, here, count = 1e-6, readings.expected(about), len(about.coupling)
-    falling = 1 / np.arange(1, count + 1) ** 1.5  # Farther neighbours are expected to couple less.
+    """Return rough gains, the posterior and its mean, with the model linear near `about`."""
+    step, here, count = DIFFERENCE_STEP, readings.expected(about), len(about.coupling)
+    falling = 1 / np.arange(1, count + 1) ** COUPLING_DECAY
     nudges = step * np.eye(2 * count).view(complex) * falling
     nudged = [readings.expected(replace(about, coupling=about.coupling + n)) for n in nudges]
     slopes = np.stack([(response / here - 1) / step for response in nudged], axis=2)
@@ -94,7 +120,7 @@ def _linearized(readings: Readings, about: Manifold) -> tuple[ComplexArray, Post
     left += slopes @ (about.coupling / falling).view(float)
     found = infer(left + 1j * directions @ offsets[elements].T, slopes, directions, readings.noise)
     if found.shows_coupling:
-        moving = _offset_slopes(readings, about)
+        moving = _offset_jacobian(readings, about)
         left += moving @ offsets[elements].ravel()
         found = refined(found, left, np.concatenate([moving, slopes], axis=2))
     offsets[elements] = found.offsets.mean
@@ -103,7 +129,7 @@ def _linearized(readings: Readings, about: Manifold) -> tuple[ComplexArray, Post
 
 
 def _weights(readings: Readings, found: Posterior) -> RealArray:
-    """How much each reference counts in the gains.
+    """Return how much each reference counts in the gains.
 
     Offsets that may be there, but are not corrected, favour the references near broadside. No
     weight is negative, so if it was drift instead, the sum is still as good as one reference.
@@ -119,7 +145,12 @@ def _weights(readings: Readings, found: Posterior) -> RealArray:
 
 
 def fit_manifold(readings: Readings, order: IntArray) -> Fit:
-    """The intervals include what is left uncorrected because the references do not settle it."""
+    """Return the gains, and as much of the positions and coupling as the readings settle.
+
+    The intervals include what is left uncorrected.
+
+    order: the element that each channel is wired to.
+    """
     setup, elements = readings.setup, order[readings.live]
     none = np.zeros(min(NEIGHBOURS, setup.elements - 1), dtype=complex)
     manifold = Manifold(order, np.zeros((setup.elements, 2)), none)
@@ -130,10 +161,9 @@ def fit_manifold(readings: Readings, order: IntArray) -> Fit:
         if moved < np.sqrt(found.phase_scatter.min()) / 2:
             break
     # Coupling beyond the last neighbour of the model may be about as strong as that one's.
-    beyond = abs(manifold.coupling[-1]) * (setup.elements > NEIGHBOURS + 1)
+    beyond = abs(manifold.coupling[-1]) if setup.elements > NEIGHBOURS + 1 else 0.0
     spread_deg = np.ptp([place.off_broadside_deg for place in readings.placements])
     if found.shows_coupling and spread_deg < MIN_COUPLED_SPREAD_DEG:
-        # Within a narrow sector, coupling and offsets can stand in for each other.
         found = replace(found, shows_coupling=False, shows_offsets=False)
     offsets_m = manifold.offsets_m * found.shows_offsets
     manifold = Manifold(order, offsets_m, manifold.coupling * found.shows_coupling)
@@ -149,6 +179,6 @@ def fit_manifold(readings: Readings, order: IntArray) -> Fit:
         sigma_neper=relative * np.hypot(found.log_amplitude.rms_error(used.real), beyond),
         sigma_rad=relative * np.hypot(found.phase.rms_error(used.imag), beyond),
         sigma_offsets_m=setup.wavelength_m * sigma_offsets,
-        left_deg=np.degrees((left - left.mean(axis=0)).imag),
+        residual_deg=np.degrees((left - left.mean(axis=0)).imag),
         log_evidence=found.log_evidence,
     )

@@ -1,4 +1,4 @@
-from itertools import product
+"""`estimate_hybrid` must give sound covariances from dwells, and refuse bad ones."""
 
 import numpy as np
 import pytest
@@ -6,30 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import analysis
-from analysis.array.geometry import UniformLine, steering
+from analysis.array.geometry import steering
 from analysis.combiner import combine, sinr
-from analysis.hybrid.angles import grid
 from analysis.hybrid.codebook import probing_codebook
-from analysis.hybrid.dwells import Dwells, flatten
-from analysis.hybrid.loading import behind, design
-from analysis.hybrid.stage import AnalogStage, GainLaw, Layout
-from analysis.hybrid.user import estimate_channel
-from analysis.numerics import adjoint, complex_normal, decibels, from_spectrum, power
+from analysis.numerics import adjoint, complex_normal, decibels, from_spectrum
+from tests.analysis.hybrid.probing import PHASER, dwell_on, ideal
 
-PHASER = Layout((1, 1, 1, 1, 0, 0, 0, 0), 7, 7)
 NAMES = ("ls", "mrc", "pbce-beam", "auto")
-
-
-def ideal(layout=PHASER):
-    ones = np.ones(layout.elements)
-    return AnalogStage(layout, ones + 0j, ones, np.zeros(layout.chains))
-
-
-def dwell_on(signatures, dwells, count, rng):
-    """Snapshots y = W^H n, and the W."""
-    matrices = ideal().matrix(probing_codebook(PHASER, dwells, rng))
-    sent = complex_normal(rng, dwells, signatures.shape[1], count)
-    return adjoint(matrices) @ (signatures @ sent + complex_normal(rng, dwells, 8, count)), matrices
 
 
 def loss_db(covariance, signatures, channel):
@@ -39,7 +22,7 @@ def loss_db(covariance, signatures, channel):
 
 
 def angle_bounds(signatures, matrices, count):
-    """Cramér-Rao, by the Slepian-Bangs formula, with the powers unknown too."""
+    """Return the Cramér-Rao bounds by the Slepian-Bangs formula, with the powers unknown too."""
     ramp, noise = -2j * np.pi * np.arange(8), np.eye(8)
     halves = [np.outer(move * s, s.conj()) for move in (ramp, 1) for s in signatures.T]
     model = adjoint(matrices) @ (signatures @ signatures.conj().T + noise) @ matrices
@@ -66,26 +49,6 @@ def test_with_a_chain_for_each_element_the_baselines_are_the_digital_ones(rng, h
     ours = analysis.estimate_hybrid(snapshots[None], np.eye(6)[None], hybrid, noise_power=2.0)
     theirs = analysis.estimate(snapshots, digital, noise_power=2.0)
     np.testing.assert_allclose(ours.covariance, theirs.covariance, atol=1e-8)
-
-
-def test_least_squares_is_the_same_from_either_system(rng):
-    snapshots, matrices = dwell_on(complex_normal(rng, 8, 2), 8, 5, rng)
-    dwells = Dwells.whiten(snapshots, matrices, adjoint(matrices) @ matrices)
-    twice = Dwells(np.tile(dwells.beams, (2, 1, 1)), np.tile(dwells.covariances, (2, 1, 1)), 5)
-    fits = [each.least_squares(np.eye(8)) for each in (dwells, twice)]
-    np.testing.assert_allclose(*fits, atol=1e-7)
-
-
-def test_slopes_are_the_likelihoods_derivative(rng):
-    factors, move = complex_normal(rng, 8, 2), complex_normal(rng, 8, 1)
-    snapshots, matrices = dwell_on(complex_normal(rng, 8, 2), 8, 5, rng)
-    dwells = Dwells.whiten(snapshots, matrices, adjoint(matrices) @ matrices)
-    white, step = dwells.about(factors)[0], 1e-6 * move * [0, 1]
-    rise = (dwells.about(factors + step)[1] - dwells.about(factors - step)[1]) / 2e-6
-    assert -white.slopes(factors, move, np.array([1]))[0] @ white.excess == pytest.approx(rise)
-    assert power(flatten(dwells.covariances)).sum() == pytest.approx(
-        power(dwells.covariances).sum()
-    )
 
 
 @pytest.mark.parametrize("name", ["pbce-beam", "auto"])
@@ -157,39 +120,3 @@ def test_bad_dwells_are_refused(rng):
             analysis.estimate_hybrid(heard, weights, "ls", noise_power=noise)
     with pytest.raises(analysis.AnalysisError, match="hybrid array"):
         analysis.estimate(np.ones((4, 2)), "pbce-beam", noise_power=1)
-
-
-def test_the_users_channel_is_retrieved_without_the_dwells_phases(rng):
-    matches = []
-    for _ in range(20):
-        channel = steering(8, rng.uniform(-0.5, 0.5, 3)) @ complex_normal(rng, 3)
-        beams = 10 * adjoint(ideal().matrix(probing_codebook(PHASER, 8, rng)))
-        heard = beams @ channel * np.exp(2j * np.pi * rng.random((8, 1)))
-        found = estimate_channel(heard + complex_normal(rng, 8, 2), beams, grid(UniformLine(8)))
-        matches.append(power(np.vdot(found, channel)) / power(found).sum() / power(channel).sum())
-    assert np.mean(matches) > 0.97
-
-
-def test_fine_weights_reach_the_digital_combiner_through_any_gain_law(rng):
-    law = GainLaw(np.array([0, 0.5, 1]), np.array([0, 0.3 * np.exp(0.2j), 1]), -1)
-    gains = np.exp(2j * np.pi * rng.random(8)) * rng.uniform(0.7, 1.3, 8)
-    stage = AnalogStage(PHASER, gains, np.ones(8), np.zeros(2), law)
-    interference, channel = from_spectrum(steering(8, [0.1]), np.array([30])), np.ones(8) + 0j
-    loading = design(stage, interference, channel)
-    digital = combine(interference + np.diag(stage.input_noise), channel).predicted_sinr
-    assert 0.98 * digital < loading.sinr(stage, interference, channel) <= digital
-    np.testing.assert_allclose(loading.analog, PHASER.quantize(loading.analog), atol=1e-12)
-
-
-def test_coarse_weights_come_near_an_exhaustive_search(rng):
-    stage, gaps = ideal(Layout((0, 0, 0, 1, 1, 1), 2, 0)), []
-    for _ in range(8):
-        interference = from_spectrum(steering(6, rng.random(2)), np.array([20, 10]))
-        channel = steering(6, rng.random(1))[:, 0]
-        best = max(
-            behind(stage, 1j ** np.array([0, a, b, 0, c, d]), interference, channel).predicted_sinr
-            for a, b, c, d in product(range(4), repeat=4)
-        )
-        gaps.append(decibels(best / design(stage, interference, channel).predicted_sinr))
-    assert min(gaps) > -1e-9
-    assert np.mean(gaps) < 0.7

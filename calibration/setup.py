@@ -1,0 +1,114 @@
+"""This module describes the rig that a calibration belongs to, and tells when that has changed."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analysis.array.geometry import (
+    EVEN_TOLERANCE,
+    SPEED_OF_LIGHT_M_S,
+    Geometry,
+    PlacedArray,
+    UniformLine,
+)
+from analysis.numerics import RealArray
+from calibration.errors import CalibrationError
+
+#: Radios round their settings by less than this share. A real retune is far larger.
+RELATIVE_TOLERANCE = 1e-4
+#: A gain that differs by less than this is the same setting, read back with rounding.
+GAIN_TOLERANCE_DB = 0.1
+#: A line within 8° of x, whose cosine this is, is taken to run along it.
+ALONG_X_COSINE = 0.99
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A Setup names the array and the radio's settings for which a calibration holds.
+
+    gains_db, radio: empty where they are not known, as in an imported recording.
+    positions_m: each element's (x, y, z); empty for a uniform line.
+    chain_of: the receive channel that each element is summed into; empty for a digital array.
+    """
+
+    elements: int
+    spacing_m: float
+    carrier_hz: float
+    sample_rate_hz: float
+    gains_db: tuple[float, ...] = ()
+    radio: str = ""
+    positions_m: tuple[tuple[float, ...], ...] = ()
+    chain_of: tuple[int, ...] = ()
+
+    def of_chains(self) -> "Setup":
+        """Return the setup of the receive channels, as if they were a digital array's."""
+        if not self.chain_of:
+            return self
+        return replace(self, elements=max(self.chain_of) + 1, positions_m=(), chain_of=())
+
+    @property
+    def array(self) -> Geometry:
+        """Return the array's geometry, in wavelengths at the carrier."""
+        if self.positions_m:
+            return PlacedArray.of(np.array(self.positions_m) / self.wavelength_m)
+        return UniformLine.from_metres(self.elements, self.spacing_m, self.carrier_hz)
+
+    @property
+    def places_m(self) -> RealArray:
+        """Return the elements' (elements, 3) positions about their centre."""
+        line = np.outer(np.arange(self.elements), [self.spacing_m, 0, 0])
+        places = np.array(self.positions_m) if self.positions_m else line
+        return np.asarray(places - places.mean(axis=0))
+
+    @property
+    def wavelength_m(self) -> float:
+        return SPEED_OF_LIGHT_M_S / self.carrier_hz
+
+    def placed_at(self, positions_m: ArrayLike, tolerance: float = EVEN_TOLERANCE) -> "Setup":
+        """Return the setup with its elements there. If they run evenly along x, it is a line."""
+        array = PlacedArray.of(positions_m)
+        places, spacing = np.array(array.positions), array.even_spacing(tolerance)
+        if spacing and places[1, 0] - places[0, 0] > ALONG_X_COSINE * spacing:
+            return replace(self, spacing_m=spacing, positions_m=())
+        apart = np.linalg.norm(places[:, None] - places, axis=2)
+        return replace(self, spacing_m=float(apart[apart > 0].min()), positions_m=array.positions)
+
+    def differences(self, other: "Setup") -> list[str]:
+        """Return, in words, each way in which this setup differs from the other.
+
+        A difference that cannot be forced, in the number of elements or their chains, is raised.
+        """
+        if self.elements != other.elements:
+            raise CalibrationError(
+                f"The calibration is for an array of {self.elements} elements, and this one has "
+                f"{other.elements}. Run `testbed calibrate` on this array."
+            )
+        if self.chain_of != other.chain_of:
+            made, used = (
+                f"summed into the channels {list(s.chain_of)}" if s.chain_of else "digital"
+                for s in (self, other)
+            )
+            raise CalibrationError(
+                f"The calibration is for an array that is {made}, and this one is {used}. "
+                "Run `testbed calibrate` on this array."
+            )
+        found = [
+            f"{name} of {made:.6g} {unit}, not {used:.6g} {unit}"
+            for name, unit, made, used in (
+                ("a carrier frequency", "Hz", self.carrier_hz, other.carrier_hz),
+                ("a sample rate", "Hz", self.sample_rate_hz, other.sample_rate_hz),
+                ("an element spacing", "m", self.spacing_m, other.spacing_m),
+            )
+            if abs(made - used) > RELATIVE_TOLERANCE * used
+        ]
+        moved = np.abs(self.places_m - other.places_m).max() > RELATIVE_TOLERANCE * self.spacing_m
+        if moved and (self.positions_m or other.positions_m):
+            found.append("other element positions")
+        gains = zip(self.gains_db, other.gains_db, strict=False)
+        changed = [(made, used) for made, used in gains if abs(made - used) > GAIN_TOLERANCE_DB]
+        if changed:
+            found.append("a gain of {:g} dB, not {:g} dB".format(*changed[0]))
+        if self.radio and other.radio and self.radio != other.radio:
+            found.append(f"the radio {self.radio}, not {other.radio}")
+        return found
