@@ -34,3 +34,20 @@ def test_fading_bursts_and_a_late_start_are_steady(rng, elements):
         [two * [0.3, frame >= 5] for frame in range(10)],
     ):
         assert sorted(azimuths(arrivals(rng, line, *frames))) == pytest.approx([-30, 20], abs=0.5)
+
+
+def test_a_few_frames_of_fading_rays_are_steady(rng):
+    line, angles = UniformLine(16), [-50, -10, 20, 45]
+    frames = [10 * line.steering(angles) @ complex_normal(rng, 4, 1) for _ in range(4)]
+    assert sorted(azimuths(arrivals(rng, line, *frames))) == pytest.approx(angles, abs=0.5)
+
+
+def test_a_weak_source_that_moves_is_seen_beside_a_strong_one_that_stays(rng):
+    line = UniformLine(16)
+    before, after = (line.steering([-30, weak_deg]) * [30, 4] for weak_deg in (20, 27))
+    assert not arrivals(rng, line, *[before] * 8, *[after] * 8).steady
+
+
+def test_a_source_that_wanders_to_and_fro_is_not_steady(rng):
+    line, angles = UniformLine(16), rng.permutation(np.linspace(-6, 6, 8))
+    assert not arrivals(rng, line, *(10 * line.steering([at]) for at in angles)).steady

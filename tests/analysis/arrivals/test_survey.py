@@ -96,3 +96,19 @@ def test_the_measured_recordings_give_one_arrival_as_true_as_musics(data):
         music.append(abs(grid[scan.argmax()] - float(row["angle_deg"])))
     assert counts.count(1) >= 86
     assert np.median(ours) < np.median(music) + 0.1
+
+
+def test_two_close_rays_that_mostly_cancel_are_one_arrival(rng):
+    line = UniformLine(16)
+    rays = line.steering([-1.1, 1.1])
+    rays /= np.exp(1j * np.angle(rays.sum(axis=0)))  # In phase at the array's centre.
+    result = arrivals(rng, line, 100 * rays @ np.array([[1], [-1]]))
+    assert azimuths(result) == pytest.approx([0], abs=0.3)
+
+
+@pytest.mark.parametrize("seed", [8, 9, 10])
+def test_three_sources_on_four_unequal_elements_are_settled_by_being_uncorrelated(seed):
+    rng, line, angles = np.random.default_rng(seed), UniformLine(4), [-40, 35, 0]
+    gains = 10 ** rng.normal(0, 0.15, (4, 3)) * [20, 18, 16]
+    result = arrivals(rng, line, gains * line.steering(angles))
+    assert sorted(azimuths(result)) == pytest.approx(sorted(angles), abs=0.6)
