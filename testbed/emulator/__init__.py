@@ -1,1 +1,1 @@
-"""An array, the signals around it and its front end, sample by sample."""
+"""The emulator models an array, the signals around it and its front end, sample by sample."""

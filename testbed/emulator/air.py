@@ -1,4 +1,4 @@
-"""What lies between the transmitters and the array. The bench asks the same of every scene."""
+"""This module defines what the bench asks of every scene."""
 
 from abc import ABC, abstractmethod
 
@@ -12,7 +12,9 @@ from testbed.waveforms.base import SentWaveform
 
 
 class Air(ABC):
-    """A scene holds still for a step, which lasts `step_frames` frames, or for ever if that is 0.
+    """An Air models the interferers, and the channels from them and the user to the array.
+
+    A scene holds still for a step, which lasts `step_frames` frames, or for ever if that is 0.
 
     synchronous: the interferers share the user's carrier, as the users of one network do.
     """
@@ -29,27 +31,37 @@ class Air(ABC):
         return frame * self._stride / self._rate_hz
 
     def _scene_generator(self, frame: int) -> np.random.Generator:
-        """It starts in the same state for all frames until the scene is drawn again."""
+        """Return a generator that starts alike for all frames until the scene is drawn again."""
         redraw = self._settings.redraw_frames
         return generator(self._seed, Purpose.SCENE, frame // redraw if redraw else 0)
 
     @property
     @abstractmethod
     def senders(self) -> int:
-        """How many transmit, apart from the user."""
+        """Return how many transmit, apart from the user."""
 
     @abstractmethod
     def interference(self, step: int, start: int, count: int) -> ComplexArray:
-        """(senders, count), as sent. Sample 0 is the start of one of the user's frames."""
+        """Return what the interferers send from sample `start` on, as (senders, count).
+
+        Sample 0 is the start of one of the user's frames.
+        """
 
     @abstractmethod
     def reach(self, step: int) -> tuple[int, int]:
-        """How many samples `propagate` needs before and after those that it gives."""
+        """Return how many samples `propagate` needs before and after those that it gives."""
 
     @abstractmethod
     def propagate(self, step: int, sources: ComplexArray) -> ComplexArray:
-        """From (senders + 1, samples), with the user last, to (elements, samples - reach)."""
+        """Return the signals at the elements, in units of the noise's RMS amplitude.
+
+        sources: (senders + 1, samples), with the user last. The result is (elements, samples less
+            the two counts of `reach`).
+        """
 
     @abstractmethod
     def truth(self, step: int, frequencies: RealArray) -> dict[str, ComplexArray]:
-        """The channels, at frequencies of (blocks, subcarriers) in cycles per sample."""
+        """Return the step's true channels, by the names under which a capture stores them.
+
+        frequencies: (blocks, subcarriers), in cycles per sample.
+        """

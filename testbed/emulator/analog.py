@@ -1,4 +1,4 @@
-"""The emulated analog stage of a hybrid array: weights, their errors, and the sums."""
+"""This module emulates the analog stage of a hybrid array: its weights, errors and sums."""
 
 import numpy as np
 
@@ -10,7 +10,14 @@ from testbed.emulator.streams import Purpose, generator, white_noise
 
 
 class AnalogEmulator:
-    """It starts with every element off. The errors follow from the rig's seed alone."""
+    """An AnalogEmulator weights the elements' signals, and adds them into the RF chains.
+
+    It starts with every element off. The errors follow from the rig's seed alone.
+
+    gains: each element's fixed complex gain, (elements,).
+    noise_powers: each element's noise after that gain, (elements,), where 1 is the mean noise at an
+        input.
+    """
 
     def __init__(self, config: Config, layout: Layout) -> None:
         errors, self._errors = config.emulator.front_end, config.emulator.hybrid
@@ -29,24 +36,35 @@ class AnalogEmulator:
         self._loaded_at = -np.inf
 
     def load(self, weights: ComplexArray, at_sample: float) -> None:
+        """Set the weights, (elements,), which start to settle at that sample.
+
+        An element is then multiplied by |w|^gain_exponent exp(j (p + e(p))), where p = -arg w and e
+        is the phase shifter's error. Reversed shifters give the conjugate.
+        """
         errors, phases = self._errors, -np.angle(weights)
-        # A vector modulator's imbalance and offset bend its phase twice and once a turn.
-        bend = np.sin(np.outer([1, 2], phases) + self._ripple_phases).sum(axis=0)
-        phases = phases + np.radians(errors.shifter_error_deg) * bend
-        turns = np.exp(-1j * phases if errors.shifters_reversed else 1j * phases)
+        # A vector modulator's imbalance and offset ripple its phase twice and once a cycle.
+        ripple = np.sin(np.outer([1, 2], phases) + self._ripple_phases).sum(axis=0)
+        phases = phases + np.radians(errors.shifter_error_deg) * ripple
+        phasors = np.exp(-1j * phases if errors.shifters_reversed else 1j * phases)
         self._before, self._loaded_at = self._factors, at_sample
-        self._factors = np.abs(weights) ** errors.gain_exponent * turns
+        self._factors = np.abs(weights) ** errors.gain_exponent * phasors
 
     def _sums(self, factors: ComplexArray, incident: ComplexArray) -> ComplexArray:
+        """Return the chains' signals, (chains, count), for those factors of the elements."""
         matrix = self._layout.members.T * factors * self.gains
         return np.asarray(matrix.astype(np.complex64) @ incident)
 
     def _noise_rms(self) -> RealArray:
+        """Return the RMS amplitude of the elements' noise in each chain, (chains,)."""
         passed = power(self._factors) * self.noise_powers @ self._layout.members
         return np.asarray(np.sqrt(passed), dtype=np.float32)
 
     def combine(self, incident: ComplexArray, start: int, rng: np.random.Generator) -> ComplexArray:
-        """(elements, count) from sample `start` on, to (chains, count) with the elements' noise."""
+        """Return the chains' signals with the elements' noise, as (chains, count).
+
+        incident: (elements, count), from sample `start` on. While new weights settle, the old ones
+            fade into them linearly.
+        """
         sums = self._sums(self._factors, incident)
         if start < self._loaded_at + self._settling and self._settling:
             since = np.arange(start, start + sums.shape[1]) - self._loaded_at

@@ -1,4 +1,4 @@
-"""The emulated antennas and cables: misplaced, coupled and swapped as configured."""
+"""This module emulates the antennas and cables: misplaced, coupled and swapped as configured."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,17 +11,22 @@ from testbed.errors import InputError
 
 
 class EmulatedArray:
-    """Lengths are in wavelengths. x runs along the line from its centre, and y to broadside.
+    """An EmulatedArray gives the true response of each channel to a wave.
 
-    With a table of responses, that takes the place of plane waves and of position errors.
+    Lengths are in wavelengths. x runs along the line from its centre, y to broadside, and z up. A
+    response table, if there is one, takes the place of plane waves and of position errors.
     """
 
     def __init__(self, config: Config) -> None:
         self._config, errors, elements = config, config.emulator.array, config.array.elements
         rng = generator(config.emulator.seed, Purpose.ARRAY)
-        slips = errors.position_error_wavelengths * rng.standard_normal((2, elements))
+        misplacements = errors.position_error_wavelengths * rng.standard_normal((2, elements))
         places = config.setup.places_m / config.setup.wavelength_m
-        self.x, self.y, self._z = places[:, 0] + slips[0], places[:, 1] + slips[1], places[:, 2]
+        self.x, self.y, self._z = (
+            places[:, 0] + misplacements[0],
+            places[:, 1] + misplacements[1],
+            places[:, 2],
+        )
         self._is_placed = bool(config.setup.positions_m)
         table = config.array.read_responses()
         if table is not None and not table.has_angles:
@@ -29,10 +34,10 @@ class EmulatedArray:
                 f"The emulator needs the direction of each response, and {config.array.responses} "
                 "has no angles. Save azimuths_deg beside the table, in a .npz or .mat file."
             )
-        self._table = table and table.normalized()
+        self._response_table = None if table is None else table.normalized()
         self._mixing = np.eye(elements, dtype=complex)
         if errors.coupling_db is not None:
-            # As between dipoles: falling with distance, and turning with it.
+            # As between dipoles: falling with distance, with a phase that follows it.
             apart = np.linalg.norm(places[:, None] - places, axis=2)
             nearest = apart[apart > 0].min()
             share = 10 ** (errors.coupling_db / 20) * (nearest / np.maximum(apart, nearest)) ** 2
@@ -41,6 +46,10 @@ class EmulatedArray:
             self._mixing[[first, second]] = self._mixing[[second, first]]
 
     def _plane_paths(self, azimuths_deg: ArrayLike, elevations_deg: ArrayLike) -> RealArray:
+        """Return a plane wave's extra path to each element, (elements, directions).
+
+        It is cos(el) (x sin(az) - y cos(az)) - z sin(el), in wavelengths, by plain geometry.
+        """
         angles, up = np.broadcast_arrays(
             np.radians(np.ravel(azimuths_deg)), np.radians(elevations_deg)
         )
@@ -50,16 +59,25 @@ class EmulatedArray:
         return np.asarray(np.cos(up) * level - np.outer(self._z, np.sin(up)))
 
     def _responses(self, azimuths_deg: ArrayLike, elevations_deg: ArrayLike) -> ComplexArray:
-        if self._table is not None:
-            return self._table.toward(azimuths_deg, elevations_deg)
+        """Return the responses before coupling and cables, (elements, directions)."""
+        if self._response_table is not None:
+            return self._response_table.toward(azimuths_deg, elevations_deg)
         return np.asarray(np.exp(-2j * np.pi * self._plane_paths(azimuths_deg, elevations_deg)))
 
     def far_field(self, azimuths_deg: ArrayLike, elevations_deg: ArrayLike = 0.0) -> ComplexArray:
-        """(channels, directions)."""
+        """Return the responses to plane waves from those directions, as (channels, directions).
+
+        They are M exp(-2 pi j d), where d is the extra path to each element in wavelengths and the
+        matrix M holds the coupling and the swapped cables.
+        """
         return np.asarray(self._mixing @ self._responses(azimuths_deg, elevations_deg))
 
     def reference_paths(self) -> list[tuple[ComplexArray, RealArray]]:
-        """For each path from the reference: its gain and its delay in samples, by channel."""
+        """Return the complex gain and the delay in samples, each (channels,), of every path.
+
+        The paths are the reference's direct one, which is spherical if its range is given, and any
+        echo. A gain's square is the SNR.
+        """
         config = self._config
         place, emulated, radio = config.reference, config.emulator.reference, config.radio
         level = 10 ** (emulated.snr_db / 20)
@@ -68,7 +86,7 @@ class EmulatedArray:
         azimuth, elevation = np.radians([place.angle_deg, place.elevation_deg])
         plane = self._plane_paths(place.angle_deg, place.elevation_deg)[:, 0]
         paths, spreading = plane, 1.0
-        if place.range_m is not None and (self._table is None or config.array.is_placed):
+        if place.range_m is not None and (self._response_table is None or config.array.is_placed):
             reach = place.range_m * radio.carrier_hz / SPEED_OF_LIGHT_M_S
             ground, height = reach * np.cos(elevation), reach * np.sin(elevation)
             offsets = [
@@ -79,8 +97,10 @@ class EmulatedArray:
             distances = np.linalg.norm(offsets, axis=0)
             paths, spreading = distances - reach, distances / reach
         wave = np.exp(-2j * np.pi * paths) / spreading
-        if self._table is not None:  # Only the wavefront's curvature is added to the table.
-            far = self._table.toward(place.angle_deg, place.elevation_deg)[:, 0]
+        if (
+            self._response_table is not None
+        ):  # Only the wavefront's curvature is added to the table.
+            far = self._response_table.toward(place.angle_deg, place.elevation_deg)[:, 0]
             wave = wave * np.exp(2j * np.pi * plane) * far
         direct = level * self._mixing @ wave
         late = paths[np.abs(self._mixing).argmax(axis=1)] * radio.sample_rate_hz / radio.carrier_hz

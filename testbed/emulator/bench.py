@@ -1,4 +1,4 @@
-"""The whole emulated bench: interferers, the user and the reference, heard by the array."""
+"""This module joins the emulated interferers, user, reference, array and front end."""
 
 from collections.abc import Callable, Iterator
 
@@ -22,27 +22,35 @@ STRETCH = 8192
 LONGEST_REFERENCE = 2**16
 
 
-def _delayed_period(waveform: ComplexArray, late: RealArray, shift: float) -> ComplexArray:
-    """One period for each delay, without what a shift of frequency takes out of the band."""
+def _delayed_period(waveform: ComplexArray, delays: RealArray, shift: float) -> ComplexArray:
+    """Return one period of a loop for each delay in samples, as (delays, samples).
+
+    TRANSMIT_LEVEL becomes 1. What a shift of `shift` cycles per sample would take out of the band
+    is removed, so that it does not alias.
+    """
     frequencies = np.fft.fftfreq(len(waveform))
     spectrum = np.fft.fft(waveform / TRANSMIT_LEVEL) * (np.abs(frequencies + shift) <= 0.5)
-    turns = np.exp(-2j * np.pi * np.outer(late, frequencies))
-    return np.asarray(np.fft.ifft(spectrum * turns), dtype=np.complex64)
+    phasors = np.exp(-2j * np.pi * np.outer(delays, frequencies))
+    return np.asarray(np.fft.ifft(spectrum * phasors), dtype=np.complex64)
 
 
 def _looped(period: ComplexArray, start: int, count: int, shift: float) -> ComplexArray:
+    """Return `count` samples of a loop from `start` on, moved by `shift` cycles per sample."""
     return shift_frequency(
         period[:, np.arange(start, start + count) % period.shape[1]], shift, start
     )
 
 
 class Bench:
-    """terminated: True puts loads on the inputs.
-
-    detuning: where the interferers' carrier lies, in cycles per sample; None if out of reach.
+    """A Bench renders the ADC samples of the whole emulated rig, for any stretch of time.
 
     The interferers keep quiet while the reference is on, as they would be made to on a bench,
     unless the configuration says otherwise.
+
+    seed: draws the scene and the noise. The hardware's errors follow from `emulator.seed`.
+    terminated: True puts loads on the inputs.
+    detuning: where the interferers' carrier lies, in cycles per sample; None if out of reach.
+    stride: the samples from one captured frame to the next.
     """
 
     def __init__(self, config: Config, seed: int) -> None:
@@ -77,11 +85,14 @@ class Bench:
         shift: float = 0.0,
         interferer: ComplexArray | None = None,
     ) -> None:
-        """Set what the antennas loop. shift: of their LO from ours, in cycles per sample."""
+        """Set the waveform, (samples,), that each antenna loops. None silences an antenna.
+
+        shift: the offset of their LO from the receiver's, in cycles per sample.
+        """
         self._user, self._reference, self._shift = None, None, shift
         if user is not None and user.any():
-            late = np.array([self._config.emulator.user.timing_offset_samples])
-            self._user = _delayed_period(user, late, shift)
+            delays = np.array([self._config.emulator.user.timing_offset_samples])
+            self._user = _delayed_period(user, delays, shift)
         self._interferer, self._calibrating = None, False
         if interferer is not None and interferer.any():
             self._interferer = _delayed_period(interferer, np.zeros(1), shift)
@@ -89,22 +100,26 @@ class Bench:
             shared = self._user is not None or self._config.interferer is not None
             self._calibrating = not (shared and len(reference) > LONGEST_REFERENCE)
             arrivals = (
-                response[:, None] * _delayed_period(reference, late, shift)
-                for response, late in self._array.reference_paths()
+                response[:, None] * _delayed_period(reference, delays, shift)
+                for response, delays in self._array.reference_paths()
             )
             self._reference = np.asarray(sum(arrivals), dtype=np.complex64)
 
     def transmit_from_ports(
         self, sent: Callable[[int], ComplexArray | None], shift: float = 0.0
     ) -> None:
-        """Port 0 feeds the user's antenna, and port 1 the reference's.
+        """Loop `sent(port)` on each antenna: port 0 feeds the user's, and port 1 the reference's.
 
         An interferer with a port of its own has its own antenna, as strong as the reference's.
         """
         config, loops, own = self._config, {0: sent(0), 1: sent(1)}, None
-        table = config.interferer
-        if table and table.source == "radio" and not config.share_a_port(table, config.reference):
-            own, loops[table.port] = sent(table.port), None
+        interferer = config.interferer
+        if (
+            interferer
+            and interferer.source == "radio"
+            and not config.share_a_port(interferer, config.reference)
+        ):
+            own, loops[interferer.port] = sent(interferer.port), None
         level = 10 ** (config.emulator.reference.snr_db / 20)
         self.transmit(loops[0], loops[1], shift, None if own is None else level * own)
 
@@ -115,7 +130,7 @@ class Bench:
         self._tone_shift = float(shift) if abs(shift) < 0.5 else None
 
     def render(self, start: int, count: int) -> ComplexArray:
-        """ADC samples `start` onward: complex64 (channels, count)."""
+        """Return the ADC samples from `start` on, as complex64 (channels, count)."""
         stretches = []
         for first in range(start, start + count, STRETCH):
             length = min(STRETCH, start + count - first)
@@ -126,7 +141,10 @@ class Bench:
         return stretches[0] if len(stretches) == 1 else np.concatenate(stretches, axis=1)
 
     def truth(self, start: int) -> dict[str, ComplexArray]:
-        """The frame stored from `start`, in the units of the raw samples."""
+        """Return the true channels, gains and noise of the frame that is stored from `start`.
+
+        The gains and the noise powers are in the units of the raw samples.
+        """
         middle = start + self._waveform.stored_samples // 2
         gains = self.front_end.gains(middle)
         frequencies = self._waveform.block_frequencies + self._user_offset
@@ -146,11 +164,11 @@ class Bench:
         return {name: value for name, value in truth.items() if value.size}
 
     def _step(self, sample: int) -> int:
-        """It counts the times that the scene has changed."""
+        """Return how many times the scene has changed by that sample."""
         return (sample - self._scene_zero) // self._step_samples if self._step_samples else 0
 
     def _steady_spans(self, start: int, count: int) -> Iterator[tuple[int, int]]:
-        """The start and the length of each part in which the scene holds still."""
+        """Yield the start and the length of each part in which the scene holds still."""
         stop = start + count
         while start < stop:
             length = stop - start
@@ -160,21 +178,22 @@ class Bench:
             start += length
 
     def _sources(self, step: int, start: int, count: int) -> ComplexArray:
-        """(senders + 1, count): what the interferers and, last, the user send."""
+        """Return what the interferers and, last, the user send, as (senders + 1, count)."""
         air = self._air
         sources = np.zeros((air.senders + 1, count), dtype=np.complex64)
         reference = self._config.emulator.reference
         heard = self._calibrating or reference.tone_hz is not None
-        hushed = heard and not reference.interferers_on
-        if air.senders and self.detuning is not None and not hushed:
+        muted = heard and not reference.interferers_on
+        if air.senders and self.detuning is not None and not muted:
             sent = air.interference(step, start - self._frame_zero, count)
-            shift = self.detuning + air.synchronous * self._user_offset
+            shift = self.detuning + (self._user_offset if air.synchronous else 0.0)
             sources[:-1] = shift_frequency(sent, shift, start) if shift else sent
         if self._user is not None:
             sources[-1:] = _looped(self._user, start, count, self._shift + self._user_offset)
         return sources
 
     def _incident(self, start: int, count: int) -> ComplexArray:
+        """Return all that arrives at the elements, without noise, as (elements, count)."""
         incident = np.zeros((self._config.array.elements, count), dtype=np.complex64)
         if self.terminated:
             return incident

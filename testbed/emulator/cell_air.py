@@ -1,4 +1,4 @@
-"""A cell: each scheduled neighbour sends the user's kind of signal through a link of its own."""
+"""This module emulates a cell and its neighbours, with frequency-selective channels."""
 
 import math
 from dataclasses import replace
@@ -27,6 +27,7 @@ BINS_PER_ROW = 64
 
 
 def _cell_model(config: Config, blocks: int) -> CellModel:
+    """Return the configured cell's model. Raise InputError if it cannot be emulated."""
     scene, user = config.emulator.scene, config.emulator.user
     if config.hybrid is not None:
         raise InputError(
@@ -53,8 +54,11 @@ def _cell_model(config: Config, blocks: int) -> CellModel:
     )
 
 
-def _delay_turns(delays_samples: RealArray, size: int, like: ComplexArray) -> ComplexArray:
-    """(paths, size): each delay's phase in each FFT bin. An outer product spares most sines."""
+def _delay_phasors(delays_samples: RealArray, size: int, like: ComplexArray) -> ComplexArray:
+    """Return exp(-2 pi j f d) for each delay d and each FFT bin's f, as (paths, size).
+
+    It is built as an outer product, which spares most of the sines, in the precision of `like`.
+    """
     frequencies, late = fft.fftfreq(size), -delays_samples[:, None]
     width = BINS_PER_ROW // 2  # So that no row holds both signs of frequency.
     rows, within = (phasors(late * f, like) for f in (frequencies[::width], frequencies[:width]))
@@ -62,6 +66,8 @@ def _delay_turns(delays_samples: RealArray, size: int, like: ComplexArray) -> Co
 
 
 class CellAir(Air):
+    """In a CellAir each scheduled neighbour sends the user's kind of signal over its own link."""
+
     step_frames, synchronous = 1, True
 
     def __init__(self, config: Config, waveform: SentWaveform, seed: int) -> None:
@@ -70,10 +76,10 @@ class CellAir(Air):
         self._frame = lru_cache(maxsize=4)(self._draw)
 
     def _draw(self, frame: int) -> CellFrame:
-        """With its delays in samples."""
+        """Draw one frame's links and schedule, with the delays in samples."""
         settings, time_s = self._settings, self._time_s(frame)
-        turn_deg = settings.speed_deg_per_s * time_s
-        links = self._model.links(self._scene_generator(frame), self._array.far_field, turn_deg)
+        moved_deg = settings.speed_deg_per_s * time_s
+        links = self._model.links(self._scene_generator(frame), self._array.far_field, moved_deg)
         scheduler = generator(self._seed, Purpose.SCHEDULE, frame)
         drawn = self._model.frame(links, scheduler, settings.doppler_hz * time_s)
         gains = drawn.gains.astype(np.complex64)
@@ -93,7 +99,10 @@ class CellAir(Air):
         return stitched(period, self._waveform.period_samples, start, count)
 
     def reach(self, step: int) -> tuple[int, int]:
-        """A path that is later than a whole period wraps round, and interferes all the same."""
+        """Return the margins for the latest path, up to one period, and for interpolation.
+
+        A path that is later than a whole period wraps round, and interferes all the same.
+        """
         latest = min(math.ceil(self._frame(step).delays.max()), self._waveform.period_samples)
         return latest + INTERPOLATION_SAMPLES, INTERPOLATION_SAMPLES
 
@@ -105,7 +114,7 @@ class CellAir(Air):
         for gains, delays, spectrum in zip(frame.gains, frame.delays, spectra, strict=True):
             if spectrum.any():
                 used = gains.any(axis=0)
-                arrivals = _delay_turns(delays[used], size, spectrum)
+                arrivals = _delay_phasors(delays[used], size, spectrum)
                 arrivals *= spectrum
                 heard += gains[:, used] @ arrivals
         return np.asarray(fft.ifft(heard, overwrite_x=True)[:, before : length - after])

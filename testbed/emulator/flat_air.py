@@ -1,4 +1,4 @@
-"""The paper's scene: every channel is flat, and every interferer fills the band."""
+"""This module emulates the paper's scene."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -15,6 +15,8 @@ from testbed.waveforms.base import SentWaveform
 
 
 class FlatAir(Air):
+    """In a FlatAir every channel is flat, so each sender reaches the array as one vector."""
+
     def __init__(self, config: Config, waveform: SentWaveform, seed: int) -> None:
         super().__init__(config, waveform, seed)
         scene, user = config.emulator.scene, config.emulator.user
@@ -38,6 +40,7 @@ class FlatAir(Air):
         self._scene = lru_cache(maxsize=4)(self._draw)
 
     def _draw(self, step: int) -> Scene:
+        """Draw one step's scene, in which an interferer that has yet to appear has no signature."""
         settings, frame = self._settings, step * self.step_frames
         time_s = self._time_s(frame)
         scene = self._model.draw(

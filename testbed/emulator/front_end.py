@@ -1,4 +1,4 @@
-"""From the signals at the elements to ADC samples, with each channel's own errors."""
+"""This module turns the elements' signals into ADC samples, with each channel's own errors."""
 
 import numpy as np
 from scipy import fft
@@ -10,12 +10,18 @@ from testbed.emulator.streams import Purpose, generator, white_noise
 
 #: Extra samples needed on each side of a stretch, to delay it.
 GUARD = 96
+#: The loss of a channel that is configured as weak: far outside the others' spread, yet not dead.
 WEAK_DB = -16.0
+#: An unstable channel's phase swings this far either way, so that no one gain fits it.
 UNSTABLE_RADIANS = 0.7
+#: It swings with this period, which is short enough to show inside one calibration burst.
 UNSTABLE_PERIOD_SAMPLES = 5000
+#: A cable's reflection is this late, which gives one to a few ripples across the band.
+SHORTEST_ECHO_SAMPLES, LONGEST_ECHO_SAMPLES = 1, 2.5
 
 
 def cable_gains(errors: FrontEndConfig, elements: int) -> RealArray:
+    """Return the amplitude that each element's cable passes: 1, unless it is weak or dead."""
     gains = np.ones(elements)
     gains[list(errors.weak_channels)] = 10 ** (WEAK_DB / 20)
     gains[list(errors.dead_channels)] = 0
@@ -23,9 +29,16 @@ def cable_gains(errors: FrontEndConfig, elements: int) -> RealArray:
 
 
 class FrontEnd:
-    """The errors follow from the rig's seed alone. Inputs are in units of the mean noise.
+    """A FrontEnd filters, amplifies and quantizes each channel, and adds its noise.
+
+    The errors follow from the rig's seed alone. Inputs are scaled so that the mean noise power is
+    1. These attributes are each (channels,):
 
     gains_db: the receive gains as set, over those at which the configured levels hold.
+    delays: in samples.
+    lock_phases: the phases in radians at which the LOs last locked.
+    dc_offsets: complex, with 1 as full scale.
+    images: the complex gain of each channel's I/Q image.
     """
 
     def __init__(self, config: Config) -> None:
@@ -46,7 +59,7 @@ class FrontEnd:
         self._echoes = (10 ** (errors.ripple_db / 20) - 1) * np.exp(
             2j * np.pi * rng.random(channels)
         )
-        self._echo_delays = rng.uniform(1, 2.5, channels)
+        self._echo_delays = rng.uniform(SHORTEST_ECHO_SAMPLES, LONGEST_ECHO_SAMPLES, channels)
         if config.hybrid is None:
             self._cables = cable_gains(errors, channels)
         else:  # The cables, and most of the noise, lie before the analog stage.
@@ -58,23 +71,28 @@ class FrontEnd:
         self.gains_db = np.zeros(channels)
 
     def set_delays(self, delays: RealArray) -> None:
+        """Replace the channels' delays, (channels,), in samples."""
         self.delays, self._filters = delays, {}
 
     def relock(self, rng: np.random.Generator) -> None:
-        """What a new connection or a retune does to the phases."""
-        turns, mode = rng.random(len(self.lock_phases)), self._errors.phases_on_connect
+        """Draw the LOs' phases anew, as a new connection or a retune does."""
+        cycles, mode = rng.random(len(self.lock_phases)), self._errors.phases_on_connect
         if mode in ("90", "180"):
-            turns = np.floor(turns * 360 / int(mode)) * int(mode) / 360
-        self.lock_phases = 2 * np.pi * turns * (mode != "fixed")
+            cycles = np.floor(cycles * 360 / int(mode)) * int(mode) / 360
+        self.lock_phases = np.zeros_like(cycles) if mode == "fixed" else 2 * np.pi * cycles
 
     def gains(self, sample: float) -> ComplexArray:
-        """Each channel's complex gain at that time, with 1 as the ADC's full scale."""
-        turn = np.exp(1j * (self._drifts * sample + self.lock_phases))
-        gains: ComplexArray = self._gains * 10 ** (self.gains_db / 20) * turn
+        """Return each channel's complex gain at that sample, with 1 as the ADC's full scale."""
+        phasors = np.exp(1j * (self._drifts * sample + self.lock_phases))
+        gains: ComplexArray = self._gains * 10 ** (self.gains_db / 20) * phasors
         return gains
 
     def response(self, frequencies: RealArray) -> ComplexArray:
-        """(channels, frequencies): what lies before the receiver's noise and its gain."""
+        """Return the response before the receiver's noise and gain, as (channels, frequencies).
+
+        It is c exp(-2 pi j f d) (1 + e exp(-2 pi j f t)) at f cycles per sample, for a cable of
+        gain c and delay d with a reflection e that is t samples late.
+        """
         late = np.exp(-2j * np.pi * np.outer(self.delays, frequencies))
         echo = np.exp(-2j * np.pi * np.outer(self._echo_delays, frequencies))
         response: ComplexArray = self._cables[:, None] * late * (1 + self._echoes[:, None] * echo)
@@ -82,12 +100,16 @@ class FrontEnd:
 
     @property
     def noise_powers(self) -> RealArray:
-        """At the output, quantization included."""
+        """Return each channel's noise power at the output, where full scale is 1.
+
+        It includes the textbook quantization noise of step^2 / 12 in each of I and Q.
+        """
         quantization = 1 / (6 * self._levels**2)
         powers: RealArray = np.abs(self.gains(0)) ** 2 * self._noise_powers + quantization
         return powers
 
     def _filter(self, incident: ComplexArray) -> ComplexArray:
+        """Return the signals through `response`, without their guards. It overwrites `incident`."""
         # Fading the ends keeps the interpolation local, so consecutive stretches join up.
         fade = np.sin(np.linspace(0, np.pi / 2, GUARD // 2, dtype=np.float32)) ** 2
         incident[:, : len(fade)] *= fade
@@ -102,7 +124,11 @@ class FrontEnd:
     def digitize(
         self, incident: ComplexArray, start: int, rng: np.random.Generator
     ) -> ComplexArray:
-        """incident: (channels, GUARD + count + GUARD), whose sample GUARD is at time `start`."""
+        """Return the ADC samples, complex64 (channels, count), with 1 as full scale.
+
+        incident: (channels, GUARD + count + GUARD), whose sample GUARD is at time `start`. It is
+            overwritten.
+        """
         signal = self._filter(incident)
         count = signal.shape[1]
         samples = white_noise(rng, *signal.shape)

@@ -1,4 +1,4 @@
-"""What the interferers send. Each has unit mean power on the user's subcarriers."""
+"""These classes make what the interferers send, at unit mean power on the user's subcarriers."""
 
 import numpy as np
 
@@ -8,22 +8,30 @@ from testbed.emulator.streams import Purpose, generator, stitched, white_noise
 from testbed.waveforms.base import SentWaveform
 from testbed.waveforms.ofdm.grid import QAM16_LEVELS, OfdmGrid, modulate
 
+#: Random samples are drawn this many at a time. Changing it changes every seeded signal.
 TILE = 512
+#: OFDM symbols are drawn this many at a time, likewise.
 TILE_SYMBOLS = 32
 
 
 class Gaussian:
-    """White and Gaussian, as in the paper."""
+    """A Gaussian source sends white Gaussian noise from each interferer, as in the paper."""
 
     def __init__(self, scene: SceneConfig, waveform: SentWaveform, seed: int) -> None:
         self._scene, self._waveform, self._seed = scene, waveform, seed
 
     def samples(self, start: int, count: int) -> ComplexArray:
-        """(interferers, count). Sample 0 is the start of one of the user's frames."""
+        """Return the signals from sample `start` on, as (interferers, count).
+
+        Sample 0 is the start of one of the user's frames.
+        """
         return stitched(self._noise_tile, TILE, start, count)
 
     def bin_powers(self, frequencies: RealArray) -> RealArray:
-        """(interferers, len(frequencies)): the mean power in an FFT bin at each frequency."""
+        """Return the mean power in an FFT bin at each frequency, as (interferers, frequencies).
+
+        The frequencies are in cycles per sample.
+        """
         return np.ones((self._scene.interferers, len(frequencies)))
 
     def _noise_tile(self, index: int) -> ComplexArray:
@@ -32,7 +40,7 @@ class Gaussian:
 
 
 class Qam(Gaussian):
-    """Another cell's 16-QAM, on the user's own symbol grid."""
+    """A Qam source sends another cell's 16-QAM, on the user's own symbol grid."""
 
     def __init__(self, scene: SceneConfig, waveform: SentWaveform, seed: int) -> None:
         super().__init__(scene, waveform, seed)
@@ -50,7 +58,7 @@ class Qam(Gaussian):
 
 
 class Neighbours(Gaussian):
-    """The user's own kind of signal from other cells, on all of its blocks."""
+    """A Neighbours source sends the user's own kind of signal from other cells, on all blocks."""
 
     def samples(self, start: int, count: int) -> ComplexArray:
         return stitched(self._period, self._waveform.period_samples, start, count)
@@ -62,7 +70,7 @@ class Neighbours(Gaussian):
 
 
 class Bursty(Gaussian):
-    """Gaussian, on for a share `duty` of the bursts, and stronger then to keep its mean."""
+    """A Bursty source sends noise in a share `duty` of the bursts, at a power of 1 / duty."""
 
     def samples(self, start: int, count: int) -> ComplexArray:
         bursts = np.arange(start, start + count) // self._scene.burst_samples
@@ -72,11 +80,12 @@ class Bursty(Gaussian):
         return gated
 
     def _gate_tile(self, index: int) -> RealArray:
+        """Return the uniform draws that decide which of TILE bursts are on, for each interferer."""
         return generator(self._seed, Purpose.BURSTS, index).random((self._scene.interferers, TILE))
 
 
 class Tone(Gaussian):
-    """One carrier each, anywhere in the user's band, with the whole band's power."""
+    """A Tone source sends one carrier each, anywhere in the user's band, with the band's power."""
 
     def __init__(self, scene: SceneConfig, waveform: SentWaveform, seed: int) -> None:
         super().__init__(scene, waveform, seed)

@@ -1,4 +1,4 @@
-"""Random numbers by purpose and place, so that any stretch of time can be made in any order."""
+"""This module draws random numbers by purpose and place, so time can be rendered in any order."""
 
 from collections.abc import Callable
 from enum import IntEnum
@@ -9,6 +9,8 @@ from analysis.numerics import ComplexArray
 
 
 class Purpose(IntEnum):
+    """A Purpose names an independent stream of random numbers. Its value is part of the seed."""
+
     FRONT_END = 0
     SCENE = 1
     SIGNAL = 2
@@ -23,11 +25,12 @@ class Purpose(IntEnum):
 
 
 def generator(seed: int, purpose: Purpose, index: int = 0) -> np.random.Generator:
+    """Return the generator for one purpose and one index, which may be negative."""
     return np.random.default_rng([seed, purpose, index % 2**63])
 
 
 def white_noise(rng: np.random.Generator, rows: int, count: int) -> ComplexArray:
-    """Unit power, in single precision."""
+    """Return circular Gaussian noise of unit power, as complex64 (rows, count)."""
     pairs = rng.standard_normal((rows, 2 * count), dtype=np.float32)
     pairs *= np.float32(np.sqrt(0.5))
     return pairs.view(np.complex64)
@@ -36,7 +39,7 @@ def white_noise(rng: np.random.Generator, rows: int, count: int) -> ComplexArray
 def stitched(
     tile: Callable[[int], ComplexArray], size: int, start: int, count: int
 ) -> ComplexArray:
-    """Samples `start` onward of an endless signal whose k-th `size` samples are `tile(k)`."""
+    """Return `count` samples from `start` of a signal whose k-th `size` samples are `tile(k)`."""
     first, last = start // size, (start + count - 1) // size
     joined = np.concatenate([tile(index) for index in range(first, last + 1)], axis=-1)
     return joined[..., start - first * size :][..., :count]

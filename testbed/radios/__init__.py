@@ -1,4 +1,7 @@
-"""The back ends. The names below are what a lab needs to add its own: see `testbed docs radios`."""
+"""The back ends connect the testbed to radios.
+
+The names below are what a lab needs to add its own: see `testbed docs radios`.
+"""
 
 from testbed.radios.base import (
     Beamformer,

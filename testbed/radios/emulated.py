@@ -1,4 +1,4 @@
-"""The emulator behind the interface of a radio."""
+"""This back end puts the emulator behind the interface of a radio."""
 
 import math
 import time
@@ -9,16 +9,20 @@ from testbed.config.schema import Config, RadioConfig
 from testbed.emulator.bench import Bench
 from testbed.emulator.streams import Purpose, generator
 from testbed.radios.base import Burst, Radio, RadioState, Transmission, next_on_grid
+from testbed.radios.plan import EMULATED_PORTS
 
-PORTS = {"link": 0, "reference": 1, "interferer": 2}
+#: A delay longer than this is a stall. It is not made up for, as a real radio would not.
 STALL_S = 0.1
-CATCH_UP = 0.6  # The least share of their spacing that bursts keep when they are late.
+#: Late bursts keep at least this share of their spacing, so that they do not come in a rush.
+CATCH_UP = 0.6
 
 
 class EmulatedRadio(Radio):
-    """Its clock jumps to the samples that are asked for; with `real_time` it waits for them.
+    """An EmulatedRadio receives from the emulated bench.
 
-    Each antenna has its port in PORTS. Only the interferer's gain counts: it is its ROT in dB.
+    Its clock jumps to the samples that are asked for; with `real_time` it waits for them. Each
+    antenna has its port in EMULATED_PORTS. Of the transmit gains only the interferer's counts, and
+    that is its rise over thermal (ROT) in dB.
     """
 
     def __init__(self, config: Config, seed: int, real_time: bool) -> None:
@@ -57,7 +61,10 @@ class EmulatedRadio(Radio):
         return Burst(samples, start)
 
     def _wait(self, early_s: float = 0.0) -> None:
-        """After a delay it catches up gently, and after a stall it carries on from where it is."""
+        """Sleep until `early_s` before the burst is due by the wall clock.
+
+        After a delay it catches up gently, and after a stall it carries on from where it is.
+        """
         seconds, now = self._clock / self._config.radio.sample_rate_hz, time.monotonic()
         if self._clock_zero is None or now - self._clock_zero - seconds > STALL_S:
             self._clock_zero = now - seconds
@@ -70,9 +77,9 @@ class EmulatedRadio(Radio):
 
     def transmit_together(self, ports: Mapping[int, Transmission]) -> None:
         loops = {port: sent.waveform for port, sent in ports.items()}
-        if (sent := ports.get(PORTS["interferer"])) is not None:
-            loops[PORTS["interferer"]] = sent.waveform * 10 ** ((sent.gain_db or 0.0) / 20)
-        user, reference, interferer = map(loops.get, PORTS.values())
+        if (sent := ports.get(EMULATED_PORTS["interferer"])) is not None:
+            loops[EMULATED_PORTS["interferer"]] = sent.waveform * 10 ** ((sent.gain_db or 0.0) / 20)
+        user, reference, interferer = map(loops.get, EMULATED_PORTS.values())
         self._bench.transmit(user, reference, interferer=interferer)
 
     def silence(self) -> None:
@@ -98,7 +105,7 @@ class EmulatedRadio(Radio):
         return True
 
     def truth(self, start_sample: int) -> Mapping[str, ComplexArray] | None:
-        """None with our own interferer, which the scene's truth does not describe."""
+        """Return the scene's truth, or None if we send an interferer, which that leaves out."""
         interferer = self._config.interferer
         if interferer is not None and interferer.source != "none":
             return None

@@ -1,4 +1,4 @@
-"""What the known boards can never do, checked without opening a radio."""
+"""These checks refuse what a known board can never do, without opening a radio."""
 
 import math
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ ALMOST_FULL_DB = -0.25
 
 
 def board_of(device: DeviceConfig) -> Board:
-    """For one of the built-in back ends. Raises InputError if it has no such model."""
+    """Return the facts of a built-in back end's board. Raise InputError for an unknown model."""
     board = known_board(device.backend, device.model)
     if board is None:
         models = ", ".join(name for name, one in BOARDS.items() if one.backend == device.backend)
@@ -28,7 +28,12 @@ def board_of(device: DeviceConfig) -> Board:
 def check_range(
     key: str, value: float, span: Span, what: str = "this board", otherwise: str = ""
 ) -> None:
-    """key: the setting's name, which ends in its unit. otherwise: another mend, as a sentence."""
+    """Raise InputError if a setting lies outside the span, whose ends are allowed.
+
+    key: the setting's name, which ends in its unit, "_db" or "_hz".
+    what: the thing that has this range, in words.
+    otherwise: a sentence that offers another fix.
+    """
     low, high = span
     if low <= value <= high:
         return
@@ -41,24 +46,30 @@ def check_range(
 
 
 def check_tuning(
-    settings: RadioConfig, span: Span, table: str = "radio", what: str = "this board"
+    settings: RadioConfig, span: Span, toml_table: str = "radio", what: str = "this board"
 ) -> None:
+    """Raise InputError if the radio would be tuned outside the span, which is in Hz.
+
+    toml_table: the radio's own in the configuration, for the message.
+    """
     if settings.tuning_hz:
-        check_range(f"{table}.tuning_hz", settings.tuned_hz, span, what)
+        check_range(f"{toml_table}.tuning_hz", settings.tuned_hz, span, what)
         return
-    converter = f"Behind a frequency converter, set {table}.tuning_hz to the radio's own frequency."
+    converter = (
+        f"Behind a frequency converter, set {toml_table}.tuning_hz to the radio's own frequency."
+    )
     check_range("radio.carrier_hz", settings.tuned_hz, span, what, converter)
 
 
 def gain_room_db(settings: RadioConfig) -> Span:
-    """By how much the receive gain can still be lowered, and by how much raised."""
+    """Return by how many dB the receive gain can still be lowered, and by how many raised."""
     board = known_board(settings.backend, settings.model)
     low_db, high_db = board.gain_db(settings.tuned_hz) if board else (-math.inf, math.inf)
     return settings.gain_db - low_db, high_db - settings.gain_db
 
 
 def held_samples(device: DeviceConfig) -> int | None:
-    """The most samples in one buffer, over all its channels; None if there is no such limit."""
+    """Return the most samples in one buffer, over all its channels; None if it has no limit."""
     board = known_board(device.backend, device.model)
     if board is None or board.held_samples is None:
         return None
@@ -71,6 +82,10 @@ def held_samples(device: DeviceConfig) -> int | None:
 
 
 def check_buffer(device: DeviceConfig, samples: int, channels: int, output: bool) -> None:
+    """Raise InputError if the board cannot hold that many samples of that many channels.
+
+    output: whether the buffer is to be sent, and not received.
+    """
     held = held_samples(device)
     if held is not None and samples * channels > held:
         raise InputError(
@@ -86,7 +101,8 @@ def check_signals(
 ) -> None:
     """Refuse a port that the board lacks, and a gain that would mean full power unasked.
 
-    signals: those that it sends, by table. first: the [radio], whose preset the gains came from.
+    signals: those that it sends, by TOML table.
+    first: the [radio], whose preset the gains came from.
     """
     board = board_of(device)
     for name, signal in signals.items():
@@ -113,15 +129,18 @@ def check_signals(
             )
 
 
-def check_settings(table: str, request: RadioRequest, signals: Mapping[str, SourceConfig]) -> None:
+def check_settings(
+    toml_table: str, request: RadioRequest, signals: Mapping[str, SourceConfig]
+) -> None:
     """Refuse all that lies outside the board's ranges, though the radio might only clip it.
 
-    table: the radio's own in the configuration. signals: those that it sends, by table.
+    toml_table: the radio's own in the configuration.
+    signals: those that it sends, by TOML table.
     """
     settings = request.settings
     board, model = board_of(settings), f"the {settings.model}"
     if board.tuning_hz is not None:
-        check_tuning(settings, board.tuning_hz, table, model)
+        check_tuning(settings, board.tuning_hz, toml_table, model)
     if board.rate_hz is not None and board.usrp is None:
         check_range("radio.sample_rate_hz", settings.sample_rate_hz, board.rate_hz, model)
     if request.channels:

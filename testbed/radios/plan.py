@@ -1,4 +1,4 @@
-"""What a configuration asks of each radio, and all that can be refused before one is opened."""
+"""This module works out what each radio is asked for, and checks it before any is opened."""
 
 from testbed.config.boards import known_board
 from testbed.config.schema import Config, RadioConfig, SourceConfig
@@ -7,13 +7,18 @@ from testbed.radios.base import RadioRequest
 from testbed.radios.usrp.models import device_arguments
 from testbed.waveforms import sent_waveform
 
-#: Each radio's table in the configuration, by its name as a source.
-TABLES = {"radio": "radio", "second": "second_radio"}
+#: Each radio's TOML table, by its name as a source.
+TOML_TABLES = {"radio": "radio", "second": "second_radio"}
 BUILT_IN = ("iio", "uhd")
+#: The emulator has a port for each signal's antenna, whatever ports the configuration names.
+EMULATED_PORTS = {"link": 0, "reference": 1, "interferer": 2}
 
 
 def requests(config: Config, signals: tuple[SourceConfig, ...]) -> dict[str, RadioRequest]:
-    """By source name. A radio gets ports only for those `signals` that it is to send."""
+    """Return each radio's request, by source name: "radio", and "second" if that is needed.
+
+    A radio gets ports only for those `signals` that it is to send.
+    """
 
     def ports(name: str) -> tuple[int, ...]:
         return tuple(sorted({s.port for s in signals if config.source_of(s) == name}))
@@ -27,20 +32,21 @@ def requests(config: Config, signals: tuple[SourceConfig, ...]) -> dict[str, Rad
 
 
 def capture_signals(config: Config) -> tuple[SourceConfig, ...]:
-    """Those that a capture may send. It needs the reference only for its checks."""
+    """Return the signals that a capture may send. It needs the reference only for its checks."""
     checks = config.reference.check_interval_s > 0
     return tuple(one for name, one in config.signals.items() if checks or name != "reference")
 
 
 def longest_loop(request: RadioRequest) -> int | None:
-    """How many samples each port can loop, or None if there is no limit that we could meet."""
+    """Return how many samples each port can loop, or None if the board has no known limit."""
     held = limits.held_samples(request.settings)
-    return held and held // len(request.ports)
+    return None if held is None else held // len(request.ports)
 
 
 def _sent(
     config: Config, source: str, signals: tuple[SourceConfig, ...]
 ) -> dict[str, SourceConfig]:
+    """Return those of `signals` that this source sends, by TOML table."""
     return {name: one for name, one in config.sent_by(source).items() if one in signals}
 
 
@@ -73,7 +79,7 @@ def check_before_transmitting(config: Config) -> None:
             if request.settings.backend in BUILT_IN:
                 sent = _sent(config, source, signals)
                 limits.check_signals(request.settings, sent, config.radio)
-                limits.check_settings(TABLES[source], request, sent)
+                limits.check_settings(TOML_TABLES[source], request, sent)
             if request.settings.backend == "uhd":
                 device_arguments(request)
         check_transmissions(config, signals)

@@ -1,4 +1,4 @@
-"""Holding what each radio reads back against what was asked, when it opens and while it runs."""
+"""These checks compare what each radio reads back with what was asked of it."""
 
 from collections.abc import Iterator, Mapping
 
@@ -14,11 +14,14 @@ SAME_RATE = 1e-5
 WIDER_ALLOWED = 0.05
 #: Gains come in steps of up to 1 dB, and are rounded to the nearest.
 SAME_GAIN_DB = 0.6
+#: A radio may tune this far from where it was told to, as a share of the sample rate. Further off
+#: it has not rounded the frequency, but clipped it to its range.
+SAME_TUNING = 0.01
 TITLES = {"radio": "The radio", "second": "The second radio"}
 
 
 class SettingChangedError(RunError):
-    """A radio no longer has the settings that it was given."""
+    """A SettingChangedError says that a radio no longer has the settings that it was given."""
 
 
 def check_rates(
@@ -36,9 +39,10 @@ def check_rates(
                 "on the board, or set radio.sample_rate_hz to the real one if that band is yours."
             )
         # Interference need not keep time with the array, unless it is to be another cell's.
-        timed = config.sent_by(source).keys() - {"interferer"}
-        timed |= {"cell"} & {config.interferer.signal if config.interferer else ""}
-        if abs(rate_hz / received_hz - 1) > (SAME_RATE if timed else WIDER_ALLOWED):
+        sends_our_signals = bool(config.sent_by(source).keys() - {"interferer"})
+        mimics_a_cell = config.interferer is not None and config.interferer.signal == "cell"
+        tolerance = SAME_RATE if sends_our_signals or mimics_a_cell else WIDER_ALLOWED
+        if abs(rate_hz / received_hz - 1) > tolerance:
             raise InputError(
                 f"{runs}, and the array's radio at {format_hz(received_hz)}. Set "
                 "radio.sample_rate_hz to a rate that both can make."
@@ -46,21 +50,22 @@ def check_rates(
 
 
 def coercions(source: str, request: RadioRequest, state: RadioState) -> Iterator[str]:
-    """A warning for each setting that the radio did not take as it was asked for."""
+    """Yield a warning for each setting that the radio did not take as it was asked for."""
     asked, title = request.settings, TITLES[source]
     if abs(state.sample_rate_hz / asked.sample_rate_hz - 1) > SAME_RATE:
         yield (
             f"{title} runs at {format_hz(state.sample_rate_hz)}, not the configured "
             f"{format_hz(asked.sample_rate_hz)}. Any other transmitter must use the same rate."
         )
-        yield from band_edge(asked.carrier_hz, state.sample_rate_hz) if request.ports else ()
+        if request.ports:
+            yield from band_edge(asked.carrier_hz, state.sample_rate_hz)
     worst = max(state.gains_db, key=lambda gain: abs(gain - asked.gain_db), default=asked.gain_db)
     if abs(worst - asked.gain_db) > SAME_GAIN_DB:
         yield f"{title}'s gain is {worst:g} dB, not the configured {asked.gain_db:g} dB."
 
 
 def check_unchanged(source: str, then: Mapping[str, str], now: Mapping[str, str]) -> None:
-    """then, now: as from `Radio.shared_settings`."""
+    """Raise SettingChangedError if two readings of `Radio.shared_settings` differ."""
     changes = [
         f"its {name} from {then[name]} to {now[name]}" for name in then if now[name] != then[name]
     ]

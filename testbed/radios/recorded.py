@@ -1,4 +1,4 @@
-"""Another tool's recording behind the interface of a radio, so that frames are found as live."""
+"""This back end reads another tool's recording, so that its frames are found as live ones are."""
 
 import numpy as np
 
@@ -11,11 +11,18 @@ PADDING = 64
 
 
 class EndOfRecordingError(Exception):
-    """The next burst would start past the last sample."""
+    """An EndOfRecordingError says that too few samples are left for another burst."""
 
 
 class RecordedRadio(Radio):
-    """Its clock is the sample's index, counted from the padding. It can go back."""
+    """A RecordedRadio gives a recording's samples as bursts, with zeros beyond its ends.
+
+    Its clock is the sample's index, counted from the start of the padding, and it can go back.
+
+    span: the samples of the source to use.
+    shortest: the fewest samples, padding included, that must be left for a burst.
+    position: where the last burst started.
+    """
 
     def __init__(self, source: Source, span: range, state: RadioState, shortest: int) -> None:
         self._source, self._span, self._state, self._shortest = source, span, state, shortest
@@ -38,4 +45,4 @@ class RecordedRadio(Radio):
         raise TypeError("A recording cannot transmit.")
 
     def silence(self) -> None:
-        """Nothing is ever on."""
+        """Do nothing, since a recording never transmits."""

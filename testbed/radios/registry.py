@@ -1,4 +1,4 @@
-"""From a back end's name to an open radio."""
+"""This module finds a back end or a beamformer by its name, and opens it."""
 
 from importlib import import_module, metadata
 from typing import cast
@@ -9,14 +9,17 @@ from testbed.radios.base import Beamformer, Radio, RadioRequest
 
 ENTRY_POINT_GROUP = "sdr_testbed.radios"
 BEAMFORMER_GROUP = "sdr_testbed.beamformers"
+#: Each package has `opening.open_radio` and `library.describe`, which are imported when used.
 _BUILT_IN = {"iio": "testbed.radios.iio", "uhd": "testbed.radios.usrp"}
 
 
 def _plugins(group: str) -> dict[str, metadata.EntryPoint]:
+    """Return the installed entry points of a group, by their names in lower case."""
     return {point.name.lower(): point for point in metadata.entry_points(group=group)}
 
 
 def open_beamformer(name: str, config: Config) -> Beamformer:
+    """Open the beamformer plug-in of that name. Raise InputError if none is installed."""
     plugins = _plugins(BEAMFORMER_GROUP)
     if name not in plugins:
         raise InputError(
@@ -27,9 +30,10 @@ def open_beamformer(name: str, config: Config) -> Beamformer:
 
 
 def open_hardware(request: RadioRequest) -> Radio:
+    """Open a radio with the built-in back end or the plug-in that the request names."""
     name = request.settings.backend
     if name in _BUILT_IN:
-        radio: Radio = import_module(f"{_BUILT_IN[name]}.radio").open_radio(request)
+        radio: Radio = import_module(f"{_BUILT_IN[name]}.opening").open_radio(request)
         return radio
     plugins = _plugins(ENTRY_POINT_GROUP)
     if name not in plugins:
@@ -42,7 +46,10 @@ def open_hardware(request: RadioRequest) -> Radio:
 
 
 def driver_versions(backend: str) -> str:
-    """Raises RunError, with the fix, if the back end's libraries are missing or unfit."""
+    """Return a sentence with the versions of a back end's libraries.
+
+    Raise RunError, with the fix, if they are missing or unfit.
+    """
     if backend not in _BUILT_IN:
         return "The emulator needs none." if backend == "emulator" else "That is up to the plug-in."
     return str(import_module(f"{_BUILT_IN[backend]}.library").describe())

@@ -1,4 +1,4 @@
-"""The radios of one configuration as a whole: the array and every transmitter."""
+"""This module runs the radios of one configuration as a whole."""
 
 import time
 from collections.abc import Iterator, Mapping
@@ -20,32 +20,39 @@ from testbed.radios.base import (
     Burst,
     Radio,
     RadioFaultError,
-    Transmission,
 )
-from testbed.radios.plan import check_transmissions, longest_loop, requests
+from testbed.radios.loops import Loops
+from testbed.radios.plan import check_transmissions, requests
 from testbed.radios.registry import open_beamformer, open_hardware
-from testbed.waveforms import sent_waveform
-from testbed.waveforms.interferer import interferer_loop
-from testbed.waveforms.reference import reference_sequence
 
+#: Elements further apart than this are more likely a slip of the unit than a real array.
 DOUBTFUL_SPACING_WAVELENGTHS = 10
+#: A transmitter is told this often to stop, so that one passing fault does not leave it on.
 SILENCE_TRIES = 3
+#: The settings are read back this often. Each reading costs round trips to the radio.
 WATCH_INTERVAL_S = 1.0
 
 
 def _try_to_silence(radio: Radio) -> None:
-    """Before closing, which tries once more and reports a failure."""
+    """Turn a radio's transmitters off, and try again after any fault but a lost link.
+
+    It comes before closing, which tries once more and reports a failure.
+    """
     for _ in range(SILENCE_TRIES):
         try:
             radio.silence()
         except RadioFaultError as fault:
-            if fault.kind != LINK_LOST:
-                continue
-        return
+            if fault.kind == LINK_LOST:
+                return
+        else:
+            return
 
 
 class Rig:
-    """Samples come in element or chain order, and as at the antennas, through any converter.
+    """A Rig opens the array's radio and every transmitter, and drives them together.
+
+    Samples come in element or chain order, and as at the antennas, through any converter. Use it in
+    a `with` block, which turns the transmitters off.
 
     signals: those of config.signals that may be sent.
     seed, real_time: matter only to the emulator.
@@ -69,12 +76,7 @@ class Rig:
             check_transmissions(config, signals)
         self._emulated = config.radio.backend == "emulator"
         self._rows = np.argsort(np.argsort(config.channels))
-        self._user = sent_waveform(config)
-        self._interference: ComplexArray | None = None
-        interferer = config.interferer
-        if interferer and interferer in signals and config.source_of(interferer) in self._requests:
-            source = config.source_of(interferer)
-            self._interference = interferer_loop(config, longest_loop(self._requests[source]))
+        self._loops = Loops(config, signals)
         self._radios: dict[str, Radio] = {}
         self._cleanup = ExitStack()
         self._sending: SourceConfig | None = None
@@ -91,10 +93,12 @@ class Rig:
             raise
 
     def _open(self) -> None:
+        """Open the radios and the beamformer. If one fails, close those that did open."""
         with ExitStack() as opened:
             if self._receiver is not None:
                 self._radios = {"radio": opened.enter_context(self._receiver)}
             elif self._emulated:
+                # Imported here, so that a real radio's commands do not load the emulator.
                 from testbed.radios.emulated import EmulatedRadio
 
                 radio = EmulatedRadio(self.config, self._seed, self._real_time)
@@ -118,7 +122,7 @@ class Rig:
         self._watched_at = time.monotonic()
 
     def watch(self) -> None:
-        """Raises SettingChangedError if another program has changed a radio."""
+        """Raise SettingChangedError if another program has changed a radio's settings."""
         for name, radio in self._radios.items():
             read_back.check_unchanged(name, self._settings[name], radio.shared_settings())
         self._watched_at = time.monotonic()
@@ -148,6 +152,7 @@ class Rig:
 
     @property
     def setup(self) -> Setup:
+        """Return the calibration's `Setup`, with the values that the receiver read back."""
         radio, state = self.config.radio, self._state
         mistuning = (state.tuned_hz - radio.tuned_hz) * (-1 if radio.inverted else 1)
         return replace(
@@ -159,12 +164,12 @@ class Rig:
         )
 
     def read_back(self) -> dict[str, Any]:
-        """The receiver's state, for the capture file."""
+        """Return the receiver's state, for the capture file."""
         known = {"backend": self.config.radio.backend, "gains_db": self.setup.gains_db}
         return asdict(self._state) | known
 
     def coercions(self) -> list[str]:
-        """Settings that the radio did not take as they were asked for, or that look like slips."""
+        """Return a warning for each setting that a radio changed, or that looks like a slip."""
         notes = doubts(self.config)
         apart = self.setup.spacing_m / self.setup.wavelength_m
         if apart > DOUBTFUL_SPACING_WAVELENGTHS:
@@ -177,50 +182,25 @@ class Rig:
         return list(dict.fromkeys(notes))
 
     def controls(self, signal: SourceConfig) -> bool:
+        """Return whether one of our radios sends that signal, so that we can switch it."""
         return self.config.source_of(signal) in self._radios
 
     @contextmanager
     def _busy(self) -> Iterator[None]:
+        """Add the time that the block takes to `busy_s`, unless the radio is emulated."""
         began = time.monotonic()
         yield
         self.busy_s += 0.0 if self._emulated else time.monotonic() - began
 
     @property
     def interferes(self) -> bool:
-        """Whether we send an interferer together with the user."""
-        return self._interference is not None
-
-    def _transmissions(self, signal: SourceConfig | None) -> dict[str, dict[int, Transmission]]:
-        """By radio and port. The loops of one radio have one length."""
-        config, loops = self.config, dict[str, ComplexArray]()
-        if signal is config.reference:
-            loops["reference"] = reference_sequence()
-        elif signal is not None:
-            if self.controls(signal):
-                loops["link"] = self._user.period()
-            if self._interference is not None:
-                loops["interferer"] = self._interference
-        sources = {name: config.source_of(config.signals[name]) for name in loops}
-        planned: dict[str, dict[int, Transmission]] = {}
-        for name, source in sources.items():
-            if source not in self._radios:
-                continue
-            settings, loop = config.signals[name], loops[name]
-            if self._emulated:
-                from testbed.radios.emulated import PORTS
-
-                port = PORTS[name]
-            else:
-                length = max(len(loops[each]) for each in loops if sources[each] == source)
-                port, loop = settings.port, np.resize(loop, length)
-                loop = loop.conj() if self._requests[source].settings.inverted else loop
-            planned.setdefault(source, {})[port] = Transmission(loop, settings.transmit_gain_db)
-        return planned
+        """Return whether we send an interferer together with the user."""
+        return self._loops.interference is not None
 
     def send(self, signal: SourceConfig | None) -> None:
         """Send the user with the interferer, or the reference, or nothing; and stop the rest."""
         self._sending = signal
-        planned = self._transmissions(signal)
+        planned = self._loops.transmissions(signal, self._radios)
         with self._busy():
             for name, radio in self._radios.items():
                 if name not in planned:
@@ -237,6 +217,10 @@ class Rig:
                 self._settings[name] |= {k: v for k, v in now.items() if k.startswith("transmit")}
 
     def receive(self, count: int, start_sample: int | None = None, period: int = 1) -> Burst:
+        """Return a burst as `Radio.receive` does, with the second radio's events added.
+
+        Raise SettingChangedError if another program has changed a radio's settings.
+        """
         with self._busy():
             burst = self._radios["radio"].receive(count, start_sample, period)
         if self._emulated:
@@ -249,20 +233,23 @@ class Rig:
         return replace(burst, samples=samples.conj() if self.config.radio.inverted else samples)
 
     def load_weights(self, weights: ComplexArray) -> ComplexArray:
-        """Returns them as they were set. Every sample received afterwards has them, settled."""
+        """Set the analog weights, (elements,), let them settle, and return them as set."""
         with self._busy():
             loaded = np.array(self._beamformer.load_weights(weights), dtype=complex)
             self._radios["radio"].settle(self.config.hybrid.settle_s if self.config.hybrid else 0)
         return loaded
 
     def terminate(self, on: bool) -> bool:
+        """Switch the inputs to loads or to the antennas. Return False if the radio cannot."""
         self._terminated = on
         return self._radios["radio"].terminate(on)
 
     def truth(self, start_sample: int) -> Mapping[str, ComplexArray] | None:
+        """Return the emulator's true channels for the frame at that sample, or else None."""
         return self._radios["radio"].truth(start_sample)
 
     def close(self) -> None:
+        """Turn every transmitter off, and close the radios and the beamformer."""
         # A second Ctrl-C must not leave a transmitter on.
         with deferred_interrupts():
             self._cleanup.close()

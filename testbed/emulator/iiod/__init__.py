@@ -1,1 +1,1 @@
-"""The emulator as an Analog Devices board, spoken to over the iiod protocol."""
+"""This package serves the emulator as an Analog Devices board, over the iiod protocol."""

@@ -1,4 +1,4 @@
-"""A board's settings and buffers, joined to the emulated bench."""
+"""This module joins a board's settings and buffers to the emulated bench."""
 
 import threading
 import time
@@ -11,20 +11,35 @@ from analysis.dsp.delay import shift_frequency
 from analysis.numerics import ComplexArray, IntArray, decibels, power
 from testbed.config.schema import Config
 from testbed.emulator.bench import Bench
+from testbed.emulator.iiod.ad9361 import ad9361, fmcomms5
+from testbed.emulator.iiod.adrv9009 import zu11eg
 from testbed.emulator.iiod.context import STATUS_REGISTER, to_xml
-from testbed.emulator.iiod.layouts import ad9361, fmcomms5, zu11eg
 from testbed.emulator.iiod.mxfe import quadmxfe
 from testbed.emulator.iiod.phaser import as_built, phaser
 from testbed.emulator.streams import Purpose, generator
 from testbed.errors import InputError
 
+#: The AGC steers the mean level to this, which leaves room for a noise-like signal's peaks.
 AGC_TARGET_DBFS = -15.0
-INTERFERER_REACH = 0.05  # Of the carrier: how far a receiver can be tuned and still hear them.
+#: The AGC moves the gain by at most this, either way, so that silence does not run it away.
+AGC_RANGE_DB = 40
+#: A receiver hears the interferers while it is tuned within this share of their carrier.
+INTERFERER_REACH = 0.05
+#: The gap between two buffers varies by up to this, so that a client cannot count on it.
+GAP_JITTER_SAMPLES = 1000
+#: IIO gives a phase in thousandths of a degree.
+PHASE_UNITS_PER_CYCLE = 360000
+#: A chip that was not synchronized is this late, which stands out from the cables' delays.
 UNSYNCHRONIZED_SAMPLES = 3.0
+#: A test tone is rounded to whole cycles in this many samples, so that it can be looped.
 DDS_PERIOD = 2**16
+#: The overflow flag's bit in the status register.
 OVERFLOW = 0x4
+#: A gap loses this many samples. It is odd, so that it is no whole number of symbols.
 LOST_SAMPLES = 777
+#: A DMA that is too slow drops samples between bursts of this size.
 DMA_BURST_BYTES = 256
+#: For each model that can be served, the function that builds its devices.
 LAYOUTS = {
     "ad9361": ad9361,
     "fmcomms5": fmcomms5,
@@ -35,8 +50,12 @@ LAYOUTS = {
 
 
 class ServedBoard:
-    """Transmit port 0 feeds the user's antenna, and port 1 the reference's.
+    """A ServedBoard makes the samples that a board would give with its present settings.
 
+    Transmit port 0 feeds the user's antenna, and port 1 the reference's.
+
+    lock: to be held while the settings or the buffers change.
+    kernel_buffers: how many receive buffers the kernel fills ahead.
     faults: for tests; the fate of each coming read: None, "overflow" (samples are lost in its
         middle), "short", "timeout", "drop" or "silence".
     """
@@ -56,8 +75,8 @@ class ServedBoard:
         self.lock = threading.RLock()
         self.faults: deque[str | None] = deque()
         self.kernel_buffers = 4
-        self._bench = Bench(as_built(config) if config.radio.model == "phaser" else config, seed)
-        self._delays = self._bench.front_end.delays.copy()
+        self.bench = Bench(as_built(config) if config.radio.model == "phaser" else config, seed)
+        self._delays = self.bench.front_end.delays.copy()
         self._rng = generator(seed, Purpose.BUFFERS)
         self._clock = 0
         self._agc_db = 0.0
@@ -65,7 +84,7 @@ class ServedBoard:
         self._changed = True
 
     def changed(self) -> None:
-        """A setting was written."""
+        """Note that a setting was written, so that the next read applies it."""
         self._changed = True
 
     def loop(self, buffers: dict[int, ComplexArray]) -> None:
@@ -74,11 +93,12 @@ class ServedBoard:
 
     @property
     def transmitting(self) -> bool:
+        """Return whether any antenna radiates."""
         ports = {0, 1, *(signal.port for signal in self._config.signals.values())}
-        return any(self._sent(port).any() for port in ports)
+        return any(self.sent_from(port).any() for port in ports)
 
     def _played(self, channel: int) -> ComplexArray:
-        """One period of a transmit channel's buffer, or else of its test tones."""
+        """Return one period of a transmit channel's buffer, or else of its test tones."""
         if channel in self._buffers:
             received, sent = self.layout.divisors
             return np.repeat(self._buffers[channel], sent)[::received]
@@ -90,13 +110,15 @@ class ServedBoard:
                 continue
             tone = self.layout.transmitter.channel(name, True).attributes
             if tone["raw"].number * tone["scale"].number:
-                turns = round(tone["frequency"].number / self.layout.data_rate_hz * DDS_PERIOD)
-                cycles = turns * np.arange(DDS_PERIOD) / DDS_PERIOD + tone["phase"].number / 360000
+                tone_bin = round(tone["frequency"].number / self.layout.data_rate_hz * DDS_PERIOD)
+                start = tone["phase"].number / PHASE_UNITS_PER_CYCLE
+                cycles = tone_bin * np.arange(DDS_PERIOD) / DDS_PERIOD + start
                 wave = tone["scale"].number * np.sin(2 * np.pi * cycles)
                 waveform = waveform + (1, 1j)[index // 2] * wave
         return waveform
 
-    def _sent(self, antenna: int) -> ComplexArray:
+    def sent_from(self, antenna: int) -> ComplexArray:
+        """Return one period of what an antenna sends, scaled by its gain over the nominal one."""
         layout, radio = self.layout, self._config.radio
         nominal_db = layout.budget.nominal_gain_db(layout.data_rate_hz, radio.gain_db)
         parts = [
@@ -109,10 +131,13 @@ class ServedBoard:
         return sent.conj() if radio.inverted else sent
 
     def _apply_settings(self) -> None:
-        layout, bench, radio = self.layout, self._bench, self._config.radio
+        """Pass the board's tuning, transmitters, synchronization and weights on to the bench."""
+        layout, bench, radio = self.layout, self.bench, self._config.radio
         tuned = layout.receive[self._config.channels[0]].tuned_hz()
         side, rate = -1 if radio.inverted else 1, layout.data_rate_hz
-        bench.transmit_from_ports(self._sent, side * (layout.transmit[0].tuned_hz() - tuned) / rate)
+        bench.transmit_from_ports(
+            self.sent_from, side * (layout.transmit[0].tuned_hz() - tuned) / rate
+        )
         off_carrier_hz = side * (tuned - radio.tuned_hz) if layout.locked() else np.inf
         bench.tune(radio.carrier_hz + off_carrier_hz, rate)
         reach = layout.interferer_reach_hz or INTERFERER_REACH * radio.tuned_hz
@@ -134,21 +159,23 @@ class ServedBoard:
         self._changed = False
 
     def skip_ahead(self) -> None:
-        """Time passes between two buffers that are not queued back to back."""
-        self._clock += self._bench.stride + int(self._rng.integers(-1000, 1000))
+        """Let time pass, as it does between two buffers that are not queued back to back."""
+        jitter = int(self._rng.integers(-GAP_JITTER_SAMPLES, GAP_JITTER_SAMPLES))
+        self._clock += self.bench.stride + jitter
 
     def _render(self, count: int) -> ComplexArray:
-        """(channels, count), each through its own LO."""
+        """Return the next samples as (channels, count), each through its own LO and gain."""
         paths = [self.layout.receive[channel] for channel in self._config.channels]
         gains = [path.gain_db() for path in paths]
-        nominal, bench = self._config.radio.gain_db, self._bench
+        nominal, bench = self._config.radio.gain_db, self.bench
         bench.front_end.gains_db = np.array(
             [self._agc_db if g is None else g - nominal for g in gains]
         )
         samples = bench.render(self._clock, count)
         if None in gains:
             level = float(decibels(power(samples).mean()))
-            self._agc_db = float(np.clip(self._agc_db + AGC_TARGET_DBFS - level, -40, 40))
+            wanted_db = self._agc_db + AGC_TARGET_DBFS - level
+            self._agc_db = float(np.clip(wanted_db, -AGC_RANGE_DB, AGC_RANGE_DB))
         if self._config.radio.inverted:
             samples = samples.conj()
         apart = np.array([paths[0].tuned_hz() - path.tuned_hz() for path in paths])
@@ -162,11 +189,17 @@ class ServedBoard:
         self._clock += count
         return samples
 
-    def _kept(self, count: int, width_bytes: int, overflow: bool) -> IntArray:
-        """Which samples reach a buffer. width_bytes: of one sample of every enabled channel."""
+    def kept_samples(self, count: int, width_bytes: int, overflow: bool) -> IntArray:
+        """Return the indices of the `count` samples that reach a buffer, around those it loses.
+
+        width_bytes: the size of one sample of every enabled channel.
+        overflow: whether to lose samples in the buffer's middle too.
+        """
         layout, places = self.layout, np.arange(count)
         held = layout.held_bytes // width_bytes
-        lost: IntArray = LOST_SAMPLES * overflow * (places >= count // 2)
+        lost: IntArray = np.zeros(count, dtype=int)
+        if overflow:
+            lost[count // 2 :] = LOST_SAMPLES
         excess = layout.data_rate_hz * width_bytes / layout.dma_bytes_per_s - 1
         if layout.offloads:
             lost += LOST_SAMPLES * (places // held)
@@ -176,10 +209,10 @@ class ServedBoard:
         return np.asarray(places + lost)
 
     def read(self, count: int, scan: Sequence[int], overflow: bool = False) -> bytes:
-        """One buffer of the enabled scan elements, interleaved."""
+        """Return one buffer of the enabled scan elements, as interleaved 16-bit codes."""
         if self._changed:
             self._apply_settings()
-        kept = self._kept(count, 2 * len(scan), overflow)
+        kept = self.kept_samples(count, 2 * len(scan), overflow)
         samples = self._render(int(kept[-1]) + 1)
         if samples.shape[1] > count:
             samples = samples[:, kept]

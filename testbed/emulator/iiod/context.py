@@ -1,10 +1,12 @@
-"""An IIO context: devices, their channels and their attributes, and the XML that describes them."""
+"""This module models an IIO context's devices, channels and attributes, and writes their XML."""
 
 import errno
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from xml.sax.saxutils import quoteattr
 
+#: The address of a converter core's register of overflow and underflow flags.
+STATUS_REGISTER = 0x80000088
 # Without a document type, libiio prints a validity error.
 _DOCTYPE = "".join(
     f"<!ELEMENT {element} ANY><!ATTLIST {element} "
@@ -28,8 +30,9 @@ def _invalid() -> OSError:
 
 @dataclass
 class Attribute:
-    """accept: from what is written to what then reads back; raises OSError to refuse it.
+    """An Attribute is one setting or reading of a device or a channel, held as text.
 
+    accept: turns what is written into what then reads back; raises OSError to refuse it.
     compute: gives the value, if it follows from other attributes.
     busy_s: how long a write can take on the real board.
     """
@@ -40,17 +43,22 @@ class Attribute:
     busy_s: float = 0.0
 
     def read(self) -> str:
+        """Return the text that a client reads."""
         return self.value if self.compute is None else str(self.compute())
 
     def write(self, text: str) -> None:
+        """Take the text that a client writes, or raise OSError to refuse it."""
         self.value = self.accept(text)
 
     @property
     def number(self) -> float:
+        """Return the value as a number, without its unit."""
         return float(self.read().split()[0])
 
 
 def fixed(value: object) -> Attribute:
+    """Return a read-only attribute with that value."""
+
     def refuse(_: str) -> str:
         raise OSError(errno.EACCES, "read only")
 
@@ -58,10 +66,13 @@ def fixed(value: object) -> Attribute:
 
 
 def computed(compute: Callable[[], object]) -> Attribute:
+    """Return a read-only attribute whose value is worked out at each read."""
     return replace(fixed(""), compute=compute)
 
 
 def choice(value: str, *others: str) -> Attribute:
+    """Return an attribute that starts as `value`, and takes only that or one of the others."""
+
     def accept(text: str) -> str:
         if text not in (value, *others):
             raise _invalid()
@@ -71,7 +82,7 @@ def choice(value: str, *others: str) -> Attribute:
 
 
 def ranged(value: float, low: float, high: float, step: float = 1, unit: str = "") -> Attribute:
-    """A number that the hardware rounds to its step."""
+    """Return a numeric attribute that refuses values out of range, and rounds to its step."""
 
     def accept(text: str) -> str:
         try:
@@ -87,7 +98,7 @@ def ranged(value: float, low: float, high: float, step: float = 1, unit: str = "
 
 
 def watched(attribute: Attribute, then: Callable[[str], None]) -> Attribute:
-    """The attribute, with `then` told of each value that it accepts."""
+    """Have `then` told of each value that the attribute accepts, and return the attribute."""
     accept = attribute.accept
 
     def accept_and_tell(text: str) -> str:
@@ -101,7 +112,10 @@ def watched(attribute: Attribute, then: Callable[[str], None]) -> Attribute:
 
 @dataclass
 class Channel:
-    """scan: the sample format of a channel that carries data."""
+    """A Channel is one input or output of an IIO device.
+
+    scan: the sample format, if it carries data.
+    """
 
     id: str
     output: bool = False
@@ -112,6 +126,8 @@ class Channel:
 
 @dataclass
 class Device:
+    """A Device is one IIO device: a chip, or a core in the FPGA."""
+
     name: str
     channels: list[Channel] = field(default_factory=list)
     attributes: dict[str, Attribute] = field(default_factory=dict)
@@ -122,7 +138,7 @@ class Device:
         self.debug["direct_reg_access"] = Attribute("0x0", self._access_register)
 
     def _access_register(self, text: str) -> str:
-        """An address and a value write; an address alone selects it for the next read."""
+        """Write a register if the text has an address and a value, and return what it holds."""
         try:
             address, *value = (int(word, 0) for word in text.split())
         except ValueError as error:
@@ -135,13 +151,11 @@ class Device:
         return hex(self.registers.get(address, 0))
 
     def channel(self, name: str, output: bool) -> Channel:
+        """Return the input or output channel with that id. Raise OSError if there is none."""
         for channel in self.channels:
             if channel.id == name and channel.output == output:
                 return channel
         raise OSError(errno.ENXIO, "no such channel")
-
-
-STATUS_REGISTER = 0x80000088
 
 
 def _listed(element: str, names: Iterable[str]) -> str:
@@ -160,7 +174,10 @@ def _channel_xml(channel: Channel, index: int) -> str:
 
 
 def to_xml(devices: list[Device], attributes: dict[str, str]) -> str:
-    """Channels that carry data must come first in their device: their place is their index."""
+    """Return the XML from which a client builds its context.
+
+    Channels that carry data must come first in their device: their place is their index.
+    """
     parts = [
         f'<context-attribute name="{key}" value={quoteattr(v)}/>' for key, v in attributes.items()
     ]

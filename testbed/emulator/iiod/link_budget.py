@@ -1,4 +1,4 @@
-"""From a served board's transmit gain to the SNR at its inputs.
+"""This module relates a served board's transmit gain to the SNR at its inputs.
 
 The powers and noise figures are round, plausible values, and not measurements.
 """
@@ -8,6 +8,7 @@ from math import log10
 
 from testbed.waveforms.reference import TRANSMIT_LEVEL
 
+#: The noise density kT at 290 K.
 THERMAL_NOISE_DBM_PER_HZ = -174.0
 #: The scene's SNRs hold as they are configured when the budget gives this, the reference's default.
 NOMINAL_SNR_DB = 25.0
@@ -15,8 +16,9 @@ NOMINAL_SNR_DB = 25.0
 
 @dataclass(frozen=True)
 class LinkBudget:
-    """full_scale_dbm: of a full-scale tone at a transmit gain of 0 dB.
+    """A LinkBudget holds the powers and losses from a board's transmit port to its inputs.
 
+    full_scale_dbm: the power of a full-scale tone at a transmit gain of 0 dB.
     noise_figure_db: at a receive gain of `quiet_gain_db` or more. Below, it rises dB for dB.
     loss_db: from a transmit port to each input, such as a 30 dB pad and a splitter.
     """
@@ -27,7 +29,11 @@ class LinkBudget:
     loss_db: float = 40.0
 
     def nominal_gain_db(self, sample_rate_hz: float, receive_gain_db: float) -> int:
-        """The transmit gain at which the scene's SNRs hold."""
+        """Return the transmit gain, in whole dB, at which the scene's SNRs hold.
+
+        By the textbook budget it is NOMINAL_SNR_DB + (kT + 10 log10(rate) + noise figure) - (sent
+        power at 0 dB - loss), with the powers in dBm.
+        """
         figure_db = self.noise_figure_db + max(self.quiet_gain_db - receive_gain_db, 0)
         noise_dbm = THERMAL_NOISE_DBM_PER_HZ + 10 * log10(sample_rate_hz) + figure_db
         signal_dbm = self.full_scale_dbm + 20 * log10(TRANSMIT_LEVEL) - self.loss_db

@@ -1,11 +1,11 @@
-"""The Quad-MxFE rev C, with ADI's default FPGA image."""
+"""This module lays out the Quad-MxFE rev C, with ADI's default FPGA image."""
 
 from math import log10
 
 from testbed.config.schema import Config
 from testbed.emulator.iiod import link_budget
 from testbed.emulator.iiod.context import Attribute, Channel, Device, choice, fixed, ranged
-from testbed.emulator.iiod.layouts import (
+from testbed.emulator.iiod.layout import (
     BoardLayout,
     SignalPath,
     add_converters,
@@ -13,13 +13,18 @@ from testbed.emulator.iiod.layouts import (
     tone_channels,
 )
 
+#: The ADCs' rate in that image. The DACs run at three times this.
 ADC_HZ = 4_000_000_000
 #: Each chip has four ADCs and four DACs, and two transmit channels are added into each DAC.
 CONVERTERS, CHANNELS_PER_DAC = 4, 2
+#: The FPGA's memory holds 32768 samples of all sixteen channels.
 HELD_SAMPLES = 16 * 32768
+#: This keeps the logarithm of a scale of zero finite, at -180 dB.
+LEAST_SCALE = 1e-9
 
 
 def _oscillators(layout: BoardLayout, label: str, main: Attribute) -> dict[str, Attribute]:
+    """Return the NCO attributes of one channel, around its converter's main NCO."""
     return {
         "label": fixed(label),
         "main_nco_frequency": main,
@@ -31,6 +36,7 @@ def _oscillators(layout: BoardLayout, label: str, main: Attribute) -> dict[str, 
 
 
 def _input(layout: BoardLayout, config: Config, index: int, dsa: Attribute) -> dict[str, Attribute]:
+    """Add a receive channel behind the step attenuator `dsa`, and return its attributes."""
     alias = ADC_HZ * round(config.radio.tuned_hz / ADC_HZ)
     main = ranged(config.radio.tuned_hz - alias, -ADC_HZ / 2, ADC_HZ / 2)
     own = _oscillators(layout, f"FDDC{(0, 1, 4, 5)[index]}->CDDC{index}->ADC{index}", main)
@@ -40,11 +46,14 @@ def _input(layout: BoardLayout, config: Config, index: int, dsa: Attribute) -> d
 
 
 def _output(layout: BoardLayout, index: int, main: Attribute) -> dict[str, Attribute]:
+    """Add a transmit channel to the layout, and return its attributes."""
     dac, scale = index // CHANNELS_PER_DAC, ranged(0.25, 0, 1, 0.001)
     own = _oscillators(layout, f"FDUC{index}->CDUC{dac}->DAC{dac}", main)
     fine = own["channel_nco_frequency"]
     layout.transmit.append(
-        SignalPath(lambda: main.number + fine.number, lambda: 20 * log10(scale.number + 1e-9))
+        SignalPath(
+            lambda: main.number + fine.number, lambda: 20 * log10(scale.number + LEAST_SCALE)
+        )
     )
     return own | {
         "channel_nco_gain_scale": scale,
@@ -54,7 +63,10 @@ def _output(layout: BoardLayout, index: int, main: Attribute) -> dict[str, Attri
 
 
 def quadmxfe(config: Config) -> BoardLayout:
-    """A buffer is whole as far as the FPGA's memory goes, and the rest is from a later time."""
+    """Return the layout of a Quad-MxFE.
+
+    A buffer is whole as far as the FPGA's memory goes, and the rest is from a later time.
+    """
     layout = BoardLayout(
         16,
         link_budget.MXFE,

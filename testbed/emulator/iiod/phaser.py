@@ -1,4 +1,4 @@
-"""The Phaser (CN0566) and its Pluto, as one context."""
+"""This module lays out the Phaser (CN0566) and its Pluto, as one context."""
 
 import errno
 import time
@@ -9,6 +9,7 @@ import numpy as np
 from analysis.numerics import ComplexArray
 from testbed.config.schema import Config
 from testbed.emulator.iiod import link_budget
+from testbed.emulator.iiod.ad9361 import ad9361
 from testbed.emulator.iiod.context import (
     Attribute,
     Channel,
@@ -19,12 +20,19 @@ from testbed.emulator.iiod.context import (
     ranged,
     watched,
 )
-from testbed.emulator.iiod.layouts import BoardLayout, SignalPath, ad9361
+from testbed.emulator.iiod.layout import BoardLayout, SignalPath
 
+#: An ADAR1000's phase and its gain are each a code of seven bits.
 PHASE_STEP_DEG = 2.8125
 TOP_CODE = 127
-LEAKAGE = 0.02  # What the lowest gain codes still pass.
+#: The amplitude that the lowest gain codes still pass.
+LEAKAGE = 0.02
+#: The amplitude that a channel's switched attenuator passes, which is -20 dB.
 ATTENUATOR = 0.1
+#: The board's pitch, and the wrong one that older configurations have.
+PITCH_M, MISTAKEN_PITCH_M = 0.014, 0.015
+#: The interferers are heard this far from their carrier, which covers all of the LO's range.
+INTERFERER_REACH_HZ = 2.5e9
 #: The VCO locks between these, and its tuning voltage reads as these ADC codes there.
 VCO_HZ, VCO_CODES, SUPPLY_CODE = (10.5e9, 12.75e9), (220, 2600), 2874
 #: By each chip's label, the element behind each of its channels.
@@ -54,10 +62,12 @@ _PLUTO_DEBUG = """
 
 
 def _inert(names: str) -> dict[str, Attribute]:
+    """Return attributes of those names that take any value, and steer nothing."""
     return {name: Attribute("0") for name in names.split()}
 
 
 def _phase(text: str) -> str:
+    """Return a written phase in degrees as the chip rounds it."""
     try:
         return f"{round(float(text) / PHASE_STEP_DEG) * PHASE_STEP_DEG % 360:f}"
     except (ValueError, OverflowError) as error:
@@ -66,7 +76,10 @@ def _phase(text: str) -> str:
 
 @dataclass
 class _Beamformer:
-    """Gains and phases wait in a chip's registers until that chip is latched."""
+    """A _Beamformer holds the eight elements' weights, for the two ADAR1000 chips.
+
+    Gains and phases wait in a chip's registers until that chip is latched.
+    """
 
     layout: BoardLayout
     latched: ComplexArray = field(default_factory=lambda: np.zeros(8, dtype=complex))
@@ -76,6 +89,8 @@ class _Beamformer:
         self.layout.new_weights = (self.latched * self.powered, time.monotonic())
 
     def chip(self, label: str) -> Device:
+        """Return the ADAR1000 with that label, wired to its four elements."""
+
         def channel(index: int, element: int) -> Channel:
             def switch(down: str) -> None:
                 self.powered[element] = down == "0"
@@ -89,7 +104,7 @@ class _Beamformer:
             }
             return Channel(f"voltage{index}", False, settings, "RX")
 
-        inputs = [channel(*pair) for pair in enumerate(WIRING[label])]
+        inputs = [channel(index, element) for index, element in enumerate(WIRING[label])]
 
         def latch(_: str) -> None:
             for element, each in zip(WIRING[label], inputs, strict=True):
@@ -110,6 +125,11 @@ class _Beamformer:
 
 
 def _monitor(quarter: Attribute) -> Device:
+    """Return the voltage monitor, whose last input follows the VCO's tuning voltage.
+
+    quarter: the synthesizer's frequency, which is a quarter of the LO's.
+    """
+
     def tuning_code() -> int:
         return round(np.interp(4 * quarter.number, VCO_HZ, VCO_CODES, 0, SUPPLY_CODE))
 
@@ -123,14 +143,15 @@ def _monitor(quarter: Attribute) -> Device:
 
 
 def as_built(config: Config) -> Config:
-    """With the board's own 14 mm pitch, unless the configuration describes other antennas."""
+    """Return the configuration with the board's 14 mm pitch, unless it describes other antennas."""
     array = config.array
-    if array.positions_m or array.responses or array.spacing_m not in (None, 0.015):
+    if array.positions_m or array.responses or array.spacing_m not in (None, MISTAKEN_PITCH_M):
         return config
-    return config.model_copy(update={"array": array.model_copy(update={"spacing_m": 0.014})})
+    return config.model_copy(update={"array": array.model_copy(update={"spacing_m": PITCH_M})})
 
 
 def phaser(config: Config) -> BoardLayout:
+    """Return the layout of a Pluto behind the Phaser's beamformers and mixers."""
     layout, radio = ad9361(config), config.radio
     layout.devices[0].debug |= _inert(_PLUTO_DEBUG)
     nominal_hz = radio.carrier_hz + radio.tuned_hz
@@ -153,15 +174,17 @@ def phaser(config: Config) -> BoardLayout:
     ]
 
     def mixed(path: SignalPath) -> SignalPath:
+        """Return the path as tuned through the mixer, whose LO may be off its nominal place."""
         return SignalPath(lambda: path.tuned_hz() - (4 * quarter.number - nominal_hz), path.gain_db)
 
     def feed(antenna: int) -> tuple[int, ...]:
-        """The Pluto's second port goes through the mixer to OUT1 or to OUT2."""
+        """Return the Pluto's second channel if the mixer sends it to that antenna's connector."""
         chosen = pins["TX_SW"].number == (antenna == 0)
         return (1,) if chosen and pins["VCTRL_2"].number and layout.locked() else ()
 
     layout.receive, layout.transmit = [*map(mixed, layout.receive)], [*map(mixed, layout.transmit)]
-    layout.feed, layout.interferer_reach_hz, layout.budget = feed, 2.5e9, link_budget.PHASER
+    layout.feed, layout.budget = feed, link_budget.PHASER
+    layout.interferer_reach_hz = INTERFERER_REACH_HZ
     # The synthesizer's driver takes any frequency, and reads it back, locked or not.
     layout.locked = lambda: VCO_HZ[0] <= 4 * quarter.number <= VCO_HZ[1]
     return layout

@@ -1,4 +1,4 @@
-"""The text protocol of iiod 0.x, on 127.0.0.1.
+"""This module serves a board over the text protocol of iiod 0.x, on 127.0.0.1.
 
 A reply starts with a number on a line: a length, or minus an errno. Each buffer has a connection
 of its own, and dies with it.
@@ -21,20 +21,31 @@ from analysis.numerics import ComplexArray
 from testbed.emulator.iiod.board import ServedBoard
 from testbed.emulator.iiod.context import Attribute, Device
 
+#: These four limits are above what our clients ask for, and bound what a bad request can allocate.
 MAX_LINE = 1024
 MAX_VALUE_BYTES = 2**16
 MAX_BUFFER_BYTES = 2**26
 MAX_KERNEL_BUFFERS = 64
-DMA_BLOCK_BYTES = 2**24  # ADI's kernel cuts a longer block to this, without a word.
+#: ADI's kernel cuts a longer block to this, without a word.
+DMA_BLOCK_BYTES = 2**24
+#: The DACs take codes of 16 bits.
+DAC_FULL_SCALE = 32768
+#: The server checks this often whether it is to stop, so that stopping is quick.
+STOP_POLL_S = 0.02
 
 
 class _HangUpError(Exception):
-    """The connection cannot go on."""
+    """A _HangUpError ends a connection that cannot go on."""
 
 
 @dataclass
 class _Buffer:
-    """scan: the enabled scan elements. queue: blocks filled before they were asked for."""
+    """A _Buffer is one that a client has opened.
+
+    mask: the client's hexadecimal mask of the scan elements.
+    scan: the indices of those that are enabled.
+    queue: the blocks that were filled before they were asked for.
+    """
 
     device: Device
     samples: int
@@ -44,10 +55,13 @@ class _Buffer:
 
     @property
     def size(self) -> int:
+        """Return the buffer's size in bytes."""
         return 2 * self.samples * len(self.scan)
 
 
 class _Connection(socketserver.StreamRequestHandler):
+    """A _Connection answers one client's commands, each with its method in _COMMANDS."""
+
     disable_nagle_algorithm = True  # Otherwise every small reply waits 40 ms.
     server: "BoardServer"
 
@@ -64,6 +78,7 @@ class _Connection(socketserver.StreamRequestHandler):
                 self._close(name)
 
     def _answer(self, words: list[str]) -> None:
+        """Run one command, and send its reply or its errno."""
         if not words:
             return
         try:
@@ -75,6 +90,7 @@ class _Connection(socketserver.StreamRequestHandler):
         self.wfile.write(b"%d\n" % reply if isinstance(reply, int) else reply)
 
     def _payload(self, size: str, limit: int) -> bytes:
+        """Read the bytes that follow a command. Hang up if they are too many, or are cut short."""
         payload = self.rfile.read(int(size)) if 0 <= int(size) <= limit else None
         if payload is None or len(payload) < int(size):
             raise _HangUpError
@@ -87,6 +103,7 @@ class _Connection(socketserver.StreamRequestHandler):
         raise OSError(errno.ENODEV, "no such device")
 
     def _attribute(self, name: str, *place: str) -> Attribute:
+        """Find a device's attribute at [DEBUG | INPUT channel | OUTPUT channel] name."""
         device = self._device(name)
         attributes = device.debug if place[0] == "DEBUG" else device.attributes
         if place[0] in ("INPUT", "OUTPUT"):
@@ -115,11 +132,12 @@ class _Connection(socketserver.StreamRequestHandler):
         return len(payload)
 
     def _set_timeout(self, milliseconds: str) -> int:
-        """libiio sends half of its own time-out, and zero for none."""
+        """Note how long the client waits. libiio sends half of its time-out, and zero for none."""
         self._patience_s = 2 * int(milliseconds) / 1000 or math.inf
         return 0
 
     def _set(self, name: str, what: str, count: str) -> int:
+        """Set how many buffers the kernel fills ahead, which is all that SET can change."""
         if what != "BUFFERS_COUNT" or not 1 <= int(count) <= MAX_KERNEL_BUFFERS:
             return -errno.EINVAL
         if self._device(name) is self._board.layout.receiver:
@@ -127,6 +145,7 @@ class _Connection(socketserver.StreamRequestHandler):
         return 0
 
     def _open(self, name: str, samples: str, mask: str, cyclic: str = "") -> int:
+        """Open a device's buffer, which only one client may hold."""
         device, layout = self._device(name), self._board.layout
         scan = [
             n
@@ -146,6 +165,7 @@ class _Connection(socketserver.StreamRequestHandler):
         return 0
 
     def _close(self, name: str) -> int:
+        """Close a buffer. If it is the transmitter's, that stops the loop."""
         device = self._buffers.pop(name).device
         with self._board.lock:
             self.server.open_buffers.discard(device.name)
@@ -154,6 +174,7 @@ class _Connection(socketserver.StreamRequestHandler):
         return 0
 
     def _read_buffer(self, name: str, size: str) -> bytes | int:
+        """Return the oldest block of samples, or act out the board's next fault."""
         buffer, board = self._buffers[name], self._board
         if buffer.device is not board.layout.receiver:
             return -errno.EINVAL
@@ -173,10 +194,11 @@ class _Connection(socketserver.StreamRequestHandler):
             return -errno.ETIMEDOUT if fault == "timeout" else b""
         if fault == "short":
             block = block[: buffer.samples // 2 * 2 * len(buffer.scan)]
-        ending = b"0\n" * (len(block) < int(size))
+        ending = b"0\n" if len(block) < int(size) else b""
         return b"%d\n%s\n" % (len(block), buffer.mask.encode()) + block + ending
 
     def _write_buffer(self, name: str, size: str) -> int:
+        """Take a block of samples, and loop it on the enabled transmit channels."""
         buffer = self._buffers[name]
         if buffer.device is not self._board.layout.transmitter or not 0 < int(size) <= buffer.size:
             return -errno.EINVAL
@@ -184,7 +206,7 @@ class _Connection(socketserver.StreamRequestHandler):
         codes = np.frombuffer(self._payload(size, buffer.size), "<i2").reshape(-1, len(buffer.scan))
         codes = codes[: DMA_BLOCK_BYTES // (2 * len(buffer.scan))]
         ports: dict[int, ComplexArray] = {}
-        for index, column in zip(buffer.scan, codes.T / 32768, strict=True):
+        for index, column in zip(buffer.scan, codes.T / DAC_FULL_SCALE, strict=True):
             ports[index // 2] = ports.get(index // 2, 0) + (1, 1j)[index % 2] * column
         with self._board.lock:
             self._board.loop(ports)
@@ -210,7 +232,7 @@ class _Connection(socketserver.StreamRequestHandler):
 
 
 class BoardServer(socketserver.ThreadingTCPServer):
-    """Port 0 picks a free one."""
+    """A BoardServer serves one board on a TCP port of 127.0.0.1. Port 0 picks a free one."""
 
     allow_reuse_address = daemon_threads = True
 
@@ -222,6 +244,7 @@ class BoardServer(socketserver.ThreadingTCPServer):
 
     @property
     def uri(self) -> str:
+        """Return the address at which libiio reaches the board."""
         return f"ip:127.0.0.1:{self.server_address[1]}"
 
     def get_request(self) -> tuple[socket.socket, object]:
@@ -230,15 +253,17 @@ class BoardServer(socketserver.ThreadingTCPServer):
         return connection, address
 
     def drop_connections(self) -> None:
+        """Cut every client off, as a pulled cable does, and go on listening."""
         for connection in self._sockets:
             with suppress(OSError):
                 connection.shutdown(socket.SHUT_RDWR)
 
     def start(self) -> None:
         """Serve in the background until `stop`."""
-        threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
+        threading.Thread(target=self.serve_forever, args=(STOP_POLL_S,), daemon=True).start()
 
     def stop(self) -> None:
+        """Stop serving, cut every client off, and free the port."""
         self.shutdown()
         self.drop_connections()
         self.server_close()

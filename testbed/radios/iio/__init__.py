@@ -1,1 +1,1 @@
-"""Analog Devices boards, through pyadi-iio and libiio 0.x."""
+"""This back end drives Analog Devices boards, through pyadi-iio and libiio 0.x."""

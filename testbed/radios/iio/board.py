@@ -1,4 +1,4 @@
-"""What the back end asks of every board.
+"""This module defines what the back end asks of every board.
 
 Settings go through libiio's attributes by name. pyadi-iio's properties accept a misspelt name,
 drop a gain while the AGC is on, and reach only the first chip of several.
@@ -14,25 +14,34 @@ from testbed.config.schema import RadioConfig
 from testbed.radios.base import RadioRequest
 from testbed.radios.limits import board_of
 
+#: A frequency this near to the wanted one is left alone: a synthesizer rounds by a few Hz.
 LO_TOLERANCE_HZ = 10
 
 
 def attribute(chip: Any, channel: str, name: str, output: bool = False) -> Any:
+    """Return the libiio attribute of that name on one of a chip's channels."""
     return chip.find_channel(channel, output).attrs[name]
 
 
 def number(attr: Any) -> float:
+    """Return an attribute's value as a number, without its unit."""
     return float(attr.value.split()[0])
 
 
 def tune(attr: Any, frequency_hz: float) -> None:
-    """Only if needed: every write relocks the LO, and gives it a new phase."""
+    """Write a frequency to an attribute, unless it has that value already.
+
+    Every write relocks the LO, and gives it a new phase.
+    """
     if abs(number(attr) - frequency_hz) > LO_TOLERANCE_HZ:
         attr.value = str(round(frequency_hz))
 
 
 def offered(channel: Any, name: str, otherwise: Span) -> Span:
-    """The range that the driver gives for an attribute, as "[low step high]", if it gives one."""
+    """Return the range that the driver lists for an attribute, or `otherwise` if it lists none.
+
+    The driver writes it as "[low step high]".
+    """
     listed = channel.attrs.get(f"{name}_available")
     if listed is None:
         return otherwise
@@ -41,10 +50,16 @@ def offered(channel: Any, name: str, otherwise: Span) -> Span:
 
 
 class Board(ABC):
-    """Making one turns all its transmitters down, before anything can be refused.
+    """A Board sets and reads the chips of one kind of ADI board.
 
-    device: the pyadi-iio object. chips: the control devices, in channel order.
+    Making one turns all its transmitters down, before anything can be refused.
+
+    full_scale: the ADC's code for an amplitude of 1.
+    receiver, transmitter: the names of the IIO devices that hold the buffers.
     tuning_s: the time that a change of settings may need, if that is more than the user allows.
+    facts: the board's entry in the table of boards.
+    device: the pyadi-iio object.
+    chips: the control devices, in channel order.
     """
 
     full_scale: ClassVar[int] = 32768
@@ -62,7 +77,7 @@ class Board(ABC):
         self._stop_tones()
 
     def _stop_tones(self) -> None:
-        """A board may boot with its test tones on. They would be captured as interference."""
+        """Switch off the test tones that a board may boot with. They look like interference."""
         for device in self.device.ctx.devices:
             for channel in device.channels:
                 attrs = channel.attrs
@@ -71,31 +86,38 @@ class Board(ABC):
 
     @classmethod
     @abstractmethod
-    def chip_names(cls, request: RadioRequest) -> Sequence[str]: ...
+    def chip_names(cls, request: RadioRequest) -> Sequence[str]:
+        """Return the names of the control devices that the request needs, in channel order."""
 
     @abstractmethod
-    def connect(self, adi: Any, uri: str) -> Any: ...
+    def connect(self, adi: Any, uri: str) -> Any:
+        """Return the pyadi-iio object for the board at that address."""
 
     @abstractmethod
     def turn_down(self) -> None:
         """Set every transmit channel to its lowest gain, on chips that we do not use too."""
 
     @abstractmethod
-    def configure(self) -> None: ...
+    def configure(self) -> None:
+        """Apply the request's rate, frequency and gains. Raise InputError for one out of range."""
 
     @abstractmethod
     def retune(self, settings: RadioConfig) -> None:
-        """Change only the frequencies. Raises InputError if they are out of range."""
+        """Change only the frequencies. Raise InputError if they are out of range."""
 
     @abstractmethod
-    def set_transmit_gain(self, channel: int, gain_db: float) -> None: ...
+    def set_transmit_gain(self, channel: int, gain_db: float) -> None:
+        """Set one transmit channel's gain, where 0 dB is full power."""
 
     @abstractmethod
     def read_back(self) -> dict[str, Any]:
-        """At least tuned_hz (for each chip), sample_rate_hz, transmit_rate_hz and gains_db."""
+        """Return the settings as the chips report them, fit for JSON.
+
+        They include tuned_hz (for each chip), sample_rate_hz, transmit_rate_hz and gains_db.
+        """
 
     def port_channels(self) -> list[int]:
-        """The transmit channel behind each port."""
+        """Return the transmit channel behind each port."""
         channels = self.device.ctx.find_device(self.transmitter).channels
         return list(range(sum(channel.scan_element for channel in channels) // 2))
 
@@ -106,5 +128,5 @@ class Board(ABC):
         """Connect that port, or none, to its transmit channel."""
 
     def load_weights(self, weights: ComplexArray) -> ComplexArray | None:
-        """None if the board has no analog stage."""
+        """Set the analog weights and return them as set, or None if the board has no such stage."""
         return None

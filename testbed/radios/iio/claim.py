@@ -1,4 +1,4 @@
-"""Finding out that a board is in use, before anything on it is changed.
+"""These checks find out that a board is in use, before anything on it is changed.
 
 A board's server lets any number of programs set it. Our own commands on one computer keep each
 other out with a lock. Of other programs, only those that hold a buffer can be seen.
@@ -18,7 +18,9 @@ from typing import Any, BinaryIO
 
 from testbed.errors import RunError
 
+#: The length of the trial buffer. It is short, since only whether it opens matters.
 PROBE_SAMPLES = 1024
+#: An address means the same board with or without iiod's usual port.
 DEFAULT_PORT = re.compile(r":30431$")
 
 
@@ -30,7 +32,10 @@ def _in_use(uri: str, by: str) -> RunError:
 
 
 def _lock(file: BinaryIO) -> None:
-    """Raises BlockingIOError or PermissionError if another holds it. Dying releases it."""
+    """Lock the file until it is closed or this process ends.
+
+    Raise BlockingIOError or PermissionError if another process holds the lock.
+    """
     if sys.platform == "win32":
         import msvcrt
 
@@ -63,7 +68,10 @@ def claim(uri: str) -> ExitStack:
 
 
 def check_buffers_free(iio: Any, context: Any, uri: str, names: Iterable[str]) -> None:
-    """Open each of those devices' buffers for a moment. No sample is read or sent."""
+    """Raise RunError if another program holds the buffer of one of those devices.
+
+    Each buffer is opened for a moment. No sample is read or sent.
+    """
     for device in map(context.find_device, names):
         for channel in [one for one in device.channels if one.scan_element][:2]:
             channel.enabled = True

@@ -1,4 +1,4 @@
-"""Loading the client libraries, and reaching a board with them."""
+"""This module imports the client libraries, and reaches a board with them."""
 
 import errno
 import re
@@ -19,7 +19,7 @@ _COMPLETE = re.compile(r"ip:\[?[\w.:%-]*\w\]?(:\d+)?|usb:\d+\.\d+(\.\d+)?|serial
 
 
 def load() -> tuple[Any, Any]:
-    """The modules adi and iio."""
+    """Import and return the modules adi and iio. Raise RunError, with the fix, if unfit."""
     try:
         iio, adi = import_module("iio"), import_module("adi")
     except ImportError as error:
@@ -39,12 +39,16 @@ def load() -> tuple[Any, Any]:
 
 
 def describe() -> str:
+    """Return a sentence with the versions of pyadi-iio and libiio."""
     adi, iio = load()
     return f"pyadi-iio {adi.__version__}, libiio {iio.version[0]}.{iio.version[1]}."
 
 
 def checked_uri(uri: str) -> str:
-    """libiio answers an empty or a partial address with a scan, so those never reach it."""
+    """Return the address as libiio spells it. Raise InputError unless it names one board.
+
+    libiio answers an empty or a partial address with a scan, so those never reach it.
+    """
     address = uri.strip()
     if re.fullmatch(r"[\w-]+(\.[\w-]+)+(:\d+)?|localhost(:\d+)?", address):
         address = f"ip:{address}"
@@ -58,7 +62,7 @@ def checked_uri(uri: str) -> str:
 
 
 def description(context: Any) -> dict[str, Any]:
-    """What a board says of itself. Its attributes hold the model and the firmware's version."""
+    """Return what a board says of itself, such as its model and its firmware's version."""
     return {
         "context": dict(context.attrs),
         "description": context.description,
@@ -68,6 +72,7 @@ def description(context: Any) -> dict[str, Any]:
 
 
 def _usb_failure(uri: str, error: OSError) -> str:
+    """Return why a USB address did not open, and what to do about it."""
     if error.errno == errno.EBUSY:
         return f"Another program has the board at {uri} open. Close it."
     if WINDOWS:
@@ -91,7 +96,7 @@ def _usb_failure(uri: str, error: OSError) -> str:
 
 
 def _failure(iio: Any, uri: str, error: OSError) -> str:
-    """Why the address did not open, and what to do about it."""
+    """Return why the address did not open, and what to do about it."""
     kind = uri.partition(":")[0]
     if not set(_BACKENDS.get(kind, (kind,))) & set(iio.backends):
         return f"This libiio was built without {kind}: addresses. Install another ({_GUIDE})."
@@ -105,13 +110,16 @@ def _failure(iio: Any, uri: str, error: OSError) -> str:
             f"No board answers at {uri}: the connection was refused. Check the address and its "
             "port. If they are right, wait until the board has booted, or start iiod on it."
         )
-    driver = " On Windows, a Pluto also needs ADI's USB driver." * WINDOWS
+    driver = " On Windows, a Pluto also needs ADI's USB driver." if WINDOWS else ""
     reason = f": {error.strerror}" if (error.errno or 0) > 0 else ""
     return f"No board answers at {uri}{reason}. Check the address, the cable and the power.{driver}"
 
 
 def connect(iio: Any, uri: str) -> Any:
-    """Connect once with libiio itself, since pyadi-iio hides why a connection failed."""
+    """Return a libiio context for the address. Raise RunError, with the fix, if none opens.
+
+    This uses libiio itself, since pyadi-iio hides why a connection failed.
+    """
     try:
         return iio.Context(uri)
     except OSError as error:
@@ -119,4 +127,5 @@ def connect(iio: Any, uri: str) -> Any:
 
 
 def device_names(context: Any) -> set[str]:
+    """Return the names of those of a context's devices that have one."""
     return {device.name for device in context.devices if device.name}

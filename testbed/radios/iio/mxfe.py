@@ -1,4 +1,4 @@
-"""The Quad-MxFE: sixteen channels sampled at RF, and tuned by NCOs."""
+"""This module drives the Quad-MxFE, whose sixteen channels are sampled at RF and tuned by NCOs."""
 
 import errno
 from collections.abc import Sequence
@@ -15,23 +15,28 @@ from testbed.radios.iio.board import Board, attribute, number
 from testbed.radios.limits import check_range, check_tuning
 
 TEST_TONES = ("main_nco_test_tone_en", "channel_nco_test_tone_en")
+#: The board has four AD9081s, each with four ADCs.
+CHIPS = ADCS_PER_CHIP = 4
 
 
 class QuadMxfe(Board):
-    """The firmware fixes the sample rate. A port is a DAC, into which several channels may add."""
+    """A QuadMxfe is a board of four AD9081s, whose firmware fixes the sample rate.
+
+    A port is a DAC, into which several transmit channels may add.
+    """
 
     receiver, transmitter = "axi-ad9081-rx-3", "axi-ad9081-tx-3"
 
     @classmethod
     def chip_names(cls, request: RadioRequest) -> Sequence[str]:
-        return [f"axi-ad9081-rx-{index}" for index in range(4)]
+        return [f"axi-ad9081-rx-{index}" for index in range(CHIPS)]
 
     def connect(self, adi: Any, uri: str) -> Any:
         return adi.QuadMxFE(uri=uri)
 
     @cached_property
     def _outputs(self) -> list[tuple[int, Any]]:
-        """For each transmit channel in the buffer's order: its chip's number, and its controls."""
+        """Return each transmit channel's chip number and controls, in the buffer's order."""
         outputs = []
         for index, chip in enumerate(self.chips):
             named = {each.id: each for each in chip.channels if each.output}
@@ -40,7 +45,7 @@ class QuadMxfe(Board):
         return outputs
 
     def port_channels(self) -> list[int]:
-        """A channel's label, such as FDUC2->CDUC1->DAC1, ends in its DAC."""
+        """Return each DAC's first channel. A label such as FDUC2->CDUC1->DAC1 ends in the DAC."""
         first: dict[tuple[int, str], int] = {}
         for channel, (chip, controls) in enumerate(self._outputs):
             first.setdefault((chip, controls.attrs["label"].value.split("->")[-1]), channel)
@@ -52,11 +57,14 @@ class QuadMxfe(Board):
                 controls.attrs[name].value = "0"
 
     def set_transmit_gain(self, channel: int, gain_db: float) -> None:
-        scale = 10 ** (gain_db / 20) * (gain_db > self.lowest_transmit_gain_db)
+        scale = 10 ** (gain_db / 20) if gain_db > self.lowest_transmit_gain_db else 0.0
         self._outputs[channel][1].attrs["channel_nco_gain_scale"].value = f"{scale:f}"
 
     def _set_all(self, name: str, value: int) -> bool:
-        """These properties read back as lists by chip. True if anything had to change."""
+        """Set a pyadi-iio property on every channel, and return whether any had to change.
+
+        These properties read back as lists by chip.
+        """
         now = getattr(self.device, name)
         wanted = {chip: [value] * len(values) for chip, values in now.items()}
         if now != wanted:
@@ -64,14 +72,16 @@ class QuadMxfe(Board):
         return bool(now != wanted)
 
     def _read(self, name: str, output: bool = False) -> float:
+        """Return a numeric attribute that is the same on every channel."""
         return number(attribute(self.chips[-1], "voltage0_i", name, output))
 
     def _alias_hz(self) -> float:
-        """The multiple of the ADC's rate that sampling takes off the carrier."""
+        """Return the multiple of the ADC's rate that sampling takes off the carrier."""
         adc_hz = self._read("adc_frequency")
         return adc_hz * round(self.settings.tuned_hz / adc_hz)
 
     def _check_band(self, settings: RadioConfig) -> None:
+        """Refuse a band that the DACs cannot make, or that lies in two Nyquist zones of the ADC."""
         tuned, half_band = settings.tuned_hz, self._read("sampling_frequency") / 2
         check_tuning(settings, (half_band, self._read("dac_frequency", True) / 2 - half_band))
         zone_hz = self._read("adc_frequency") / 2
@@ -88,7 +98,7 @@ class QuadMxfe(Board):
         self.settings, tuned = settings, settings.tuned_hz
         zone = "even" if int(2 * tuned / self._read("adc_frequency")) % 2 else "odd"
         for chip in self.chips:  # pyadi-iio's rx_nyquist_zone fails with several chips.
-            for index in range(4):
+            for index in range(ADCS_PER_CHIP):
                 attribute(chip, f"voltage{index}_i", "nyquist_zone").value = zone
         ncos = {
             "rx_main_nco_frequencies": round(tuned - self._alias_hz()),
@@ -96,7 +106,8 @@ class QuadMxfe(Board):
         }
         if self.request.ports:
             ncos |= {"tx_main_nco_frequencies": round(tuned), "tx_channel_nco_frequencies": 0}
-        if [name for name, value in ncos.items() if self._set_all(name, value)]:
+        changed = [self._set_all(name, value) for name, value in ncos.items()]
+        if any(changed):
             with suppress(KeyError):  # Firmware without the attribute synchronizes by itself.
                 self.chips[-1].attrs["multichip_sync"].value = "10"
 

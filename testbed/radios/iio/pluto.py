@@ -1,4 +1,4 @@
-"""What other programs leave switched on in the FPGA of a Pluto, or of an FMComms2 or 3."""
+"""These functions undo what other programs leave on in the FPGA of a Pluto or an FMComms2 or 3."""
 
 import re
 from typing import Any
@@ -11,11 +11,15 @@ KNOWN_FIRMWARE, RESTING_POLARITIES = (0, 39), ("0", "1", "0")
 
 
 def is_pluto(context: Any) -> bool:
+    """Return whether the board calls itself a PlutoSDR."""
     return "PlutoSDR" in context.attrs.get("hw_model", "")
 
 
 def bypass_rate_filters(chip: Any, receiver: Any, transmitter: Any) -> None:
-    """They divide the chip's rate by eight. Asking for the chip's own rate takes them out."""
+    """Take out the FPGA's filters, which divide the chip's rate by eight.
+
+    Asking each core for the chip's own rate does that.
+    """
     for core, output in ((receiver, False), (transmitter, True)):
         rate = core.find_channel("voltage0", output).attrs.get("sampling_frequency")
         if rate is not None:
@@ -23,7 +27,10 @@ def bypass_rate_filters(chip: Any, receiver: Any, transmitter: Any) -> None:
 
 
 def stop_tdd_engine(context: Any) -> None:
-    """ADI's radar examples use it to trigger both DMAs, which then wait for it for ever."""
+    """Put a Pluto's TDD engine to rest. Raise RunError if it is on in an unknown firmware.
+
+    ADI's radar examples use it to trigger both DMAs, which then wait for it for ever.
+    """
     engine = context.find_device("iio-axi-tdd-0")
     if engine is None or not is_pluto(context):
         return

@@ -1,10 +1,5 @@
-"""A pyadi-iio board as a radio. It has no clock, so only the inside of a buffer is contiguous.
+"""This module receives and sends through a pyadi-iio board's buffers."""
 
-Its overflow flag is not read: the DMA raises it between any two buffers, whole or not.
-"""
-
-import errno
-import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
@@ -21,28 +16,19 @@ from testbed.radios.base import (
     Burst,
     Radio,
     RadioFaultError,
-    RadioRequest,
     RadioState,
     Transmission,
 )
 from testbed.radios.iio import library
 from testbed.radios.iio.board import Board
-from testbed.radios.iio.claim import check_buffers_free, claim
-from testbed.radios.iio.mxfe import QuadMxfe
-from testbed.radios.iio.phaser import Phaser
-from testbed.radios.iio.transceivers import Ad9361, Fmcomms5, Zu11eg
-from testbed.radios.limits import board_of, check_buffer, check_range
+from testbed.radios.iio.failures import as_faults
+from testbed.radios.limits import check_buffer, check_range
+from testbed.radios.read_back import SAME_RATE, SAME_TUNING
 
+#: The highest code of 16 bits, which is what every board's transmit buffer takes.
 DAC_FULL_SCALE = 32767
-BUFFER_STEP = 64  # The DMA moves whole words.
-BOARDS: dict[str, type[Board]] = {
-    "ad9361": Ad9361,
-    "fmcomms5": Fmcomms5,
-    "quadmxfe": QuadMxfe,
-    "adrv9009-zu11eg": Zu11eg,
-    "phaser": Phaser,
-}
-
+#: A buffer's length is a multiple of this many samples, since the DMA moves whole words.
+BUFFER_STEP = 64
 #: What `read_back` gives that another program could change: its name, and how it is written.
 _WATCHED: dict[str, tuple[str, Callable[[Any], str]]] = {
     "tuned_hz": ("frequency", format_hz),
@@ -56,40 +42,43 @@ _WATCHED: dict[str, tuple[str, Callable[[Any], str]]] = {
 }
 
 
-@contextmanager
-def _as_faults(doing: str) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        # The traceback would keep a buffer alive, and libiio crashes if that outlives its context.
-        traceback.clear_frames(error.__traceback__)
-        if isinstance(error, TimeoutError):
-            message = f"The board timed out while {doing}. If that goes on, restart it."
-            raise RadioFaultError("timeout", message) from error
-        if error.errno == errno.EBUSY:
-            message = "The board's buffer is in use. Close any other program that uses it."
-            raise RadioFaultError("busy", message) from error
-        if error.errno == errno.EINVAL:
-            raise InputError(
-                f"The board refused a value while {doing}. Check that the configured frequency, "
-                "sample rate and gains are inside its ranges."
-            ) from error
-        message = f"The link to the board dropped while {doing}. Check its cable and power."
-        raise RadioFaultError(LINK_LOST, message) from error
-
-
 def _listed(values: list[str]) -> str:
+    """Join the channels' values with commas, or give just one if they are all the same."""
     return ", ".join(values if len(set(values)) > 1 else values[:1])
 
 
 def _dac_codes(waveform: ComplexArray) -> ComplexArray:
-    # tx() casts to int16 as it is: 0.9 would become 0, and anything too large would wrap.
+    """Return a waveform as DAC codes, repeated until its length is a multiple of BUFFER_STEP.
+
+    pyadi-iio casts to int16 without scaling: 0.9 would become 0, and a large value would wrap.
+    """
     parts = np.ascontiguousarray(waveform, np.complex64).view(np.float32).clip(-1, 1)
     codes = np.rint(parts * DAC_FULL_SCALE).view(np.complex64)
     return np.tile(codes, BUFFER_STEP // np.gcd(len(codes), BUFFER_STEP))
 
 
+def _check_count(kind: str, wanted: tuple[int, ...], count: int) -> None:
+    """Refuse a channel or a port whose number is past the `count` that the board has."""
+    if not wanted or max(wanted) < count:
+        return
+    message = (
+        f"The configuration uses {kind} {max(wanted)}, but the board has only {count}, "
+        "counted from 0."
+    )
+    if count == 1:
+        message += " A Pluto must first be set to 2r2t mode: see `testbed docs radios-adi`."
+    raise InputError(message)
+
+
 class IioRadio(Radio):
+    """An IioRadio is an ADI board as a radio.
+
+    It has no clock, so only the inside of a buffer is contiguous. Its overflow flag is not read:
+    the DMA raises it between any two buffers, whole or not.
+
+    claimed: the lock on the board's address, which closing releases.
+    """
+
     def __init__(self, board: Board, claimed: ExitStack) -> None:
         self._open_board: Board | None = board
         self._claimed = claimed
@@ -118,7 +107,7 @@ class IioRadio(Radio):
 
     @contextmanager
     def _tuning(self) -> Iterator[None]:
-        """Allows the board the time that it may need for new settings."""
+        """Lengthen the time-out in the block to what the board may need for new settings."""
         usual_ms = round(1000 * self._request.settings.timeout_s)
         self._board.device.ctx.set_timeout(max(usual_ms, round(1000 * self._board.tuning_s)))
         try:
@@ -128,38 +117,29 @@ class IioRadio(Radio):
                 self._board.device.ctx.set_timeout(usual_ms)
 
     def _check_channels(self, inputs: int) -> None:
-        for count, wanted, kind in (
-            (inputs, self._request.channels, "receive channel"),
-            (len(self._port_channels), self._request.ports, "transmit port"),
-        ):
-            if wanted and max(wanted) >= count:
-                hint = " A Pluto must first be set to 2r2t mode: see `testbed docs radios-adi`."
-                raise InputError(
-                    f"The configuration uses {kind} {max(wanted)}, but the board has only {count}, "
-                    f"counted from 0.{hint * (count == 1)}"
-                )
+        _check_count("receive channel", self._request.channels, inputs)
+        _check_count("transmit port", self._request.ports, len(self._port_channels))
 
     def _check_settings(self) -> None:
+        """Refuse a board that is mistuned, keeps its AGC on, or sends at another rate."""
         read, settings = self._board.read_back(), self._board.settings
         worst = max(read["tuned_hz"], key=lambda tuned: abs(tuned - settings.tuned_hz))
-        if abs(worst - settings.tuned_hz) > 0.01 * read["sample_rate_hz"]:
+        if abs(worst - settings.tuned_hz) > SAME_TUNING * read["sample_rate_hz"]:
             raise RunError(
                 f"The board reads back {format_hz(worst)} after being tuned to "
                 f"{format_hz(settings.tuned_hz)}. Check that this is inside its range."
             )
         if any(mode != "manual" for mode in read.get("gain_modes", ())):
             raise RunError("The board's AGC will not turn off. Restart the board.")
-        if (
-            self._request.ports
-            and abs(read["transmit_rate_hz"] / read["sample_rate_hz"] - 1) > 1e-5
-        ):
+        rates_differ = abs(read["transmit_rate_hz"] / read["sample_rate_hz"] - 1) > SAME_RATE
+        if self._request.ports and rates_differ:
             raise InputError(
                 "The board transmits and receives at different sample rates. Load a profile with "
                 "equal rates, or send from another source."
             )
 
     def state(self) -> RadioState:
-        with _as_faults("reading its settings"):
+        with as_faults("reading its settings"):
             read, said = self._board.read_back(), library.description(self._board.device.ctx)
         serial = said["context"].get("hw_serial", "")
         return RadioState(
@@ -171,7 +151,7 @@ class IioRadio(Radio):
         )
 
     def shared_settings(self) -> Mapping[str, str]:
-        with _as_faults("reading its settings"):
+        with as_faults("reading its settings"):
             read = self._board.read_back()
         return {
             name: _listed([*map(in_words, np.atleast_1d(read[key]).tolist())])
@@ -180,21 +160,21 @@ class IioRadio(Radio):
         }
 
     def take_events(self) -> tuple[str, ...]:
-        """A board tells of no trouble in sending, but stops if its link drops. So that is tried."""
-        with _as_faults("checking its link"):
+        """Test the link, and return no events: a board reports none, but stops if that drops."""
+        with as_faults("checking its link"):
             self._board.device.ctx.set_timeout(round(1000 * self._request.settings.timeout_s))
         return ()
 
     def retune(self, settings: RadioConfig) -> bool:
         self.flush()
-        with _as_faults("tuning"), self._tuning():
+        with as_faults("tuning"), self._tuning():
             self._board.retune(settings)
         return True
 
     def receive(self, count: int, start_sample: int | None = None, period: int = 1) -> Burst:
         size = -(-count // BUFFER_STEP) * BUFFER_STEP
         check_buffer(self._request.settings, size, len(self._request.channels), output=False)
-        with _as_faults("receiving"):
+        with as_faults("receiving"):
             if self._board.device.rx_buffer_size != size:
                 self.flush()  # Until then, a new size is ignored.
                 self._board.device.rx_buffer_size = size
@@ -230,7 +210,7 @@ class IioRadio(Radio):
         idle = np.zeros_like(next(iter(codes.values())))
         check_buffer(self._request.settings, len(idle), len(self._transmitters), output=True)
         rows = [codes.get(each, idle) for each in self._transmitters]
-        with _as_faults("transmitting"):
+        with as_faults("transmitting"):
             self._sending = True
             self._board.device.tx_destroy_buffer()
             for port in ports:
@@ -241,7 +221,7 @@ class IioRadio(Radio):
             self._board.device.rx_destroy_buffer()
 
     def load_weights(self, weights: ComplexArray) -> ComplexArray:
-        with _as_faults("setting its weights"):
+        with as_faults("setting its weights"):
             loaded = self._board.load_weights(weights)
         return super().load_weights(weights) if loaded is None else loaded
 
@@ -252,7 +232,7 @@ class IioRadio(Radio):
     def silence(self) -> None:
         if not self._sending:
             return
-        with _as_faults("turning its transmitter off"):
+        with as_faults("turning its transmitter off"):
             self._board.device.tx_destroy_buffer()
             self._board.device.rx_destroy_buffer()
             for each in self._transmitters:
@@ -278,60 +258,3 @@ class IioRadio(Radio):
             self.flush()
             self._open_board, self._sending = None, False
             self._claimed.close()
-
-
-def _check_devices(uri: str, present: set[str], request: RadioRequest) -> None:
-    """Tells another kind of board from the right one whose firmware did not start all of it."""
-    needs = {
-        name: {*board.chip_names(request), board.receiver, board.transmitter}
-        for name, board in BOARDS.items()
-    }
-    model, found = request.settings.model, ", ".join(sorted(present)) or "no devices"
-    if present >= needs[model]:
-        return
-    others = [name for name, needed in needs.items() if present >= needed]
-    if not others and present & needs[model]:
-        raise RunError(
-            f"A board answers at {uri}, so the address is right, but it lacks "
-            f"{', '.join(sorted(needs[model] - present))}. Check that its firmware or SD card is "
-            "for this board with this many channels, and that the RF board is seated. `dmesg` on "
-            "the board says why a driver did not start."
-        )
-    fix = "Check the address; if it is right, the board's firmware did not start its radio."
-    raise InputError(
-        f"The board at {uri} is not the configured {model} with {len(request.channels)} channels: "
-        f"it has {found}. {f'Start from `testbed init {others[0]}`.' if others else fix}"
-    )
-
-
-def _check_board(iio: Any, uri: str, request: RadioRequest) -> None:
-    """That it is the configured board, and is free. Its connection ends with this call."""
-    context, board = library.connect(iio, uri), BOARDS[request.settings.model]
-    _check_devices(uri, library.device_names(context), request)
-    check_buffers_free(iio, context, uri, (board.receiver, board.transmitter))
-
-
-def _set_up(adi: Any, uri: str, request: RadioRequest, claimed: ExitStack) -> Radio:
-    with _as_faults("being set up"):
-        try:
-            return IioRadio(BOARDS[request.settings.model](adi, uri, request), claimed)
-        except ValueError as error:
-            raise InputError(f"The board refused a setting: {error}.") from error
-        except (KeyError, AttributeError) as error:
-            raise RunError(f"The board's firmware lacks a setting ({error}). Update it.") from error
-        except Exception as error:
-            if type(error) is not Exception:  # pyadi-iio raises the bare class.
-                raise
-            raise RunError(f"pyadi-iio could not open the board at {uri}: {error}.") from error
-
-
-def open_radio(request: RadioRequest) -> Radio:
-    board_of(request.settings)
-    uri = library.checked_uri(request.settings.uri)
-    adi, iio = library.load()
-    with ExitStack() as on_failure:
-        claimed = on_failure.enter_context(claim(uri))
-        _check_board(iio, uri, request)
-        radio = _set_up(adi, uri, request, claimed)
-        on_failure.pop_all()
-    return radio

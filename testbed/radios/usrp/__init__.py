@@ -1,1 +1,1 @@
-"""Ettus USRPs, through UHD."""
+"""This back end drives Ettus USRPs, through UHD."""

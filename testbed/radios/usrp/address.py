@@ -1,4 +1,4 @@
-"""From the configured uri to arguments with which UHD cannot search or broadcast."""
+"""This module turns the configured uri into arguments with which UHD cannot search or broadcast."""
 
 import re
 
@@ -6,24 +6,37 @@ from testbed.config.schema import RadioConfig
 from testbed.errors import InputError
 from testbed.radios.usrp import computer
 
+#: A network with a prefix of this length or more has no broadcast address.
+POINT_TO_POINT_PREFIX = 31
+
 
 def _pairs(parts: list[str]) -> dict[str, str]:
+    """Return the parts of the form key=value as a dictionary."""
     split = (part.partition("=") for part in parts if "=" in part)
     return {key.strip(): value.strip() for key, _, value in split}
 
 
 def _is_one_host(address: str) -> bool:
-    """UHD sends its first packet from a broadcasting socket, whatever the address."""
+    """Return False for a broadcast, multicast or unspecified address. A host's name passes.
+
+    UHD sends its first packet from a broadcasting socket, whatever the address.
+    """
     host, attached = computer.numeric(address), computer.attachment(address)
     if host is None:
         return True
-    if attached and attached[1].prefixlen < 31 and host == attached[1].broadcast_address:
-        return False
+    if attached is not None:
+        _, network = attached
+        if network.prefixlen < POINT_TO_POINT_PREFIX and host == network.broadcast_address:
+            return False
     return not (host.packed[3] == 255 or host.is_multicast or host.is_unspecified)
 
 
 def given_arguments(settings: RadioConfig, usb: bool) -> dict[str, str]:
-    """The options and the address. UHD broadcasts for any motherboard that has no address."""
+    """Return the user's options and address as UHD's device arguments.
+
+    Raise InputError unless each motherboard has its own address, since UHD broadcasts for one that
+    has none. With `usb`, an address is a serial number.
+    """
     parts = [part.strip().removeprefix("ip:") for part in settings.uri.split(",") if part.strip()]
     passed_on = (f"{key}={value}" for key, value in settings.options.items() if key != "replay")
     options, bare = ",".join(passed_on).split(","), [part for part in parts if "=" not in part]

@@ -1,6 +1,6 @@
-"""What Linux already knows of its own USB devices and network ports.
+"""This module reads what Linux already knows of its own USB devices and network ports.
 
-It only reads the kernel's tables, and sends nothing. On other systems it knows nothing.
+It only reads /sys and /proc, and sends nothing. On other systems it knows nothing.
 """
 
 import contextlib
@@ -16,7 +16,7 @@ B200_IDS = {"2500:0020", "2500:0021", "2500:0022", "2500:0023", "3923:7813", "39
 
 
 def b200_nodes() -> list[Path] | None:
-    """The device file of each B200-series radio that is plugged in; None if that is not known."""
+    """Return the device file of each B200-series radio that is plugged in; None if unknown."""
     devices, nodes = ROOT / "sys/bus/usb/devices", []
     if not devices.is_dir():
         return None
@@ -32,11 +32,12 @@ def b200_nodes() -> list[Path] | None:
 
 
 def may_open(node: Path) -> bool:
+    """Return whether this user may read and write the device file."""
     return os.access(node, os.R_OK | os.W_OK)
 
 
 def numeric(address: str) -> IPv4Address | None:
-    """In any of the spellings that a resolver takes. None for a host's name."""
+    """Return the IPv4 address, in any spelling that a resolver takes; None for a host's name."""
     try:
         return IPv4Address(socket.inet_aton(address))
     except (OSError, ValueError):
@@ -44,7 +45,7 @@ def numeric(address: str) -> IPv4Address | None:
 
 
 def attachment(address: str) -> tuple[str, IPv4Network] | None:
-    """Our port and its network, if the address is on one to which we are directly attached."""
+    """Return our port and its network, if we are directly attached to the address; else None."""
     host, found = numeric(address), []
     with contextlib.suppress(OSError, ValueError, IndexError):
         for line in (ROOT / "proc/net/route").read_text().splitlines()[1:]:
@@ -59,6 +60,7 @@ def attachment(address: str) -> tuple[str, IPv4Network] | None:
 
 
 def port_bits_per_s(port: str) -> float | None:
+    """Return the speed of one of our network ports, or None if it is not known."""
     try:
         megabits = int((ROOT / "sys/class/net" / port / "speed").read_text())
     except (OSError, ValueError):

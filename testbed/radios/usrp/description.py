@@ -1,4 +1,4 @@
-"""What a USRP says of itself, fit for JSON."""
+"""This module collects what a USRP says of itself, fit for JSON."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,6 +9,7 @@ _VERSIONS = ("fpga_version", "fpga_version_hash", "fw_version", "mpm_version")
 
 
 def _sensors(names: list[str], read: Callable[[str, int], Any], index: int) -> dict[str, str]:
+    """Return the readings of one motherboard's or one channel's sensors, as text."""
     values = {}
     for name in names:
         if name.startswith("gps_") and name != "gps_locked":
@@ -23,6 +24,7 @@ def _sensors(names: list[str], read: Callable[[str, int], Any], index: int) -> d
 
 
 def _motherboard(usrp: Any, board: int) -> dict[str, Any]:
+    """Return a motherboard's name, versions and sensor readings."""
     tree, place = usrp.get_tree(), f"/mboards/{board}/"
     known = {
         key: tree.access_str(place + key).get() for key in _VERSIONS if tree.exists(place + key)
@@ -34,6 +36,7 @@ def _motherboard(usrp: Any, board: int) -> dict[str, Any]:
 
 
 def _channel(usrp: Any, channel: int) -> dict[str, Any]:
+    """Return a receive channel's identity, ranges and sensor readings."""
     gains, frequencies = usrp.get_rx_gain_range(channel), usrp.get_rx_freq_range(channel)
     return {
         "channel": channel,
@@ -45,7 +48,7 @@ def _channel(usrp: Any, channel: int) -> dict[str, Any]:
 
 
 def describe(uhd: Any, usrp: Any, channels: tuple[int, ...]) -> dict[str, Any]:
-    """The parts that do not change with the tuning, and the sensors as they are now."""
+    """Return the facts that do not change with the tuning, and the sensors as they are now."""
     boards = range(usrp.get_num_mboards())
     return {
         "uhd_version": library.version(uhd),

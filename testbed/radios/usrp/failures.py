@@ -1,4 +1,4 @@
-"""From UHD's errors to their causes and fixes.
+"""This module turns UHD's errors into their causes and fixes.
 
 The binding raises each of them as RuntimeError, with the name of its kind before the text.
 """
@@ -18,6 +18,8 @@ from testbed.radios.usrp.library import GUIDE
 from testbed.radios.usrp.models import model_of
 
 _REFUSAL = re.compile(r"^(\w+: )?(Value|Lookup|Key|Index|NotImplemented)Error|is not a valid")
+#: UHD's own words are cut to this length, so that they do not bury our advice.
+QUOTED_CHARACTERS = 300
 USB_FIRMWARE = "usrp_b200_fw.hex"
 _DOWNLOAD = (
     "As an administrator, run uhd_images_downloader.py, which is in UHD's lib\\uhd\\utils folder."
@@ -28,20 +30,23 @@ _LOAD = "Then write the FPGA image with `uhd_image_loader`, and switch the radio
 
 
 def _words(error: Exception) -> str:
-    return " ".join(str(error).split())[:300]
+    """Return the start of an error's text, on one line."""
+    return " ".join(str(error).split())[:QUOTED_CHARACTERS]
 
 
 def is_link_failure(error: Exception) -> bool:
+    """Return whether the error means that the radio could not be reached."""
     return "EnvironmentError" in str(error)
 
 
 def is_refusal(error: Exception) -> bool:
-    """Whether the radio answered, and would not take a setting."""
+    """Return whether the radio answered, and would not take a setting."""
     return isinstance(error, ValueError | LookupError) or bool(_REFUSAL.search(str(error)))
 
 
 @contextmanager
 def as_faults() -> Iterator[None]:
+    """Turn an error of UHD in the block into a RadioFaultError for a lost link."""
     try:
         yield
     except (RuntimeError, OSError) as error:
@@ -56,7 +61,7 @@ def as_faults() -> Iterator[None]:
 
 @contextmanager
 def as_refusals() -> Iterator[None]:
-    """As `as_faults`, around calls that pass on the user's settings."""
+    """Do as `as_faults` does, but raise InputError if the radio refused a setting."""
     with as_faults():
         try:
             yield
@@ -69,7 +74,10 @@ def as_refusals() -> Iterator[None]:
 
 
 def _usb_cause(uhd: Any, settings: RadioConfig, arguments: dict[str, str]) -> str | None:
-    """Without its firmware, or the permission, UHD only says that it found no device."""
+    """Return why a USB radio did not open, or None if this computer cannot tell.
+
+    Without its firmware, or the permission, UHD only says that it found no device.
+    """
     images = {"fw": ("firmware", USB_FIRMWARE), "fpga": ("FPGA", model_of(settings).fpga_image)}
     for key, (kind, usual) in images.items():
         name = arguments.get(key, usual)
@@ -101,6 +109,7 @@ def _usb_cause(uhd: Any, settings: RadioConfig, arguments: dict[str, str]) -> st
 def cannot_open(
     uhd: Any, settings: RadioConfig, arguments: dict[str, str], error: Exception
 ) -> RunError:
+    """Return the error for a radio that did not open, with the likeliest cause and its fix."""
     usb = model_of(settings).is_usb
     if re.search(r"compat|UHD supports", str(error)):
         steps = {
@@ -109,9 +118,9 @@ def cannot_open(
         }.get(arguments["type"], f"{_LOAD} Its file system must be of the same UHD version too.")
         cause = f"Its firmware or FPGA image is for another UHD version. {_DOWNLOAD} {steps}"
     else:
-        driver = " Device Manager must show it with UHD's USB driver." * (
-            usb and sys.platform == "win32"
-        )
+        driver = ""
+        if usb and sys.platform == "win32":
+            driver = " Device Manager must show it with UHD's USB driver."
         cause = (_usb_cause(uhd, settings, arguments) if usb else None) or (
             f"Check the address, the cable and the model, and that no other program has it.{driver}"
         )

@@ -1,4 +1,4 @@
-"""Loading UHD's Python binding, and refusing one that would crash."""
+"""This module imports UHD's Python binding, and refuses one that would crash."""
 
 import contextlib
 import ctypes
@@ -14,6 +14,7 @@ import numpy as np
 from testbed.errors import RunError
 from testbed.feedback import LOGGER
 
+#: From this version on, UHD's binding works with NumPy 2 however it was built.
 SAFE_WITH_NUMPY_2 = (4, 9)
 #: Every extension that was compiled with NumPy 2's headers holds this name, and no older one does.
 NUMPY_2_MARK = b"numpy._core._multiarray_umath"
@@ -21,11 +22,15 @@ GUIDE = "See `testbed docs radios-usrp`."
 
 
 def _binary(uhd: Any) -> str:
+    """Return the path of the binding's compiled extension, or "" if it has none."""
     return str(getattr(getattr(uhd, "libpyuhd", None), "__file__", ""))
 
 
 def version(uhd: Any) -> str:
-    """Empty if it cannot be found. Older bindings do not say, but the library behind them does."""
+    """Return UHD's version, or "" if it cannot be found.
+
+    Older bindings do not say, but the library behind them does.
+    """
     if hasattr(uhd, "__version__") or not _binary(uhd):
         return str(getattr(uhd, "__version__", ""))
     text = ctypes.create_string_buffer(100)
@@ -35,6 +40,7 @@ def version(uhd: Any) -> str:
 
 
 def _suits_numpy_2(uhd: Any) -> bool:
+    """Return whether the binding is new enough for NumPy 2, or was compiled against it."""
     if tuple(map(int, re.findall(r"\d+", version(uhd))[:2])) >= SAFE_WITH_NUMPY_2:
         return True
     return Path(_binary(uhd)).is_file() and NUMPY_2_MARK in Path(_binary(uhd)).read_bytes()
@@ -65,6 +71,7 @@ def _no_library(reason: str) -> RunError:
 
 
 def load() -> Any:
+    """Import and return the module uhd. Raise RunError, with the fix, if it is missing or unfit."""
     printed = io.StringIO()
     try:
         # Against NumPy 2 an old binding prints a traceback, and then imports all the same.
@@ -86,4 +93,5 @@ def load() -> Any:
 
 
 def describe() -> str:
+    """Return a sentence with UHD's version."""
     return f"UHD {version(load()) or '(it does not tell its version)'}."

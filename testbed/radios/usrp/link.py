@@ -1,4 +1,4 @@
-"""Refusing a sample rate that the radio's clock, or the link to it, cannot carry."""
+"""These checks refuse a sample rate that the radio's clock, or the link to it, cannot carry."""
 
 import math
 import re
@@ -15,9 +15,12 @@ from testbed.radios.usrp.models import device_arguments, model_of, streamed_port
 USB_2_BYTES_PER_S = 53.248e6
 #: What the packets' headers leave of an Ethernet link.
 ETHERNET_PAYLOAD = 0.95
+#: A rate up to this many times the master clock is taken to mean the clock's own rate.
+NEAR_MASTER_CLOCK = 1.03
 
 
 def _check_usb(usrp: Any, streams: int, rate_hz: float) -> None:
+    """Refuse a rate that is too high for that many streams, if the radio is on USB 2."""
     top_hz = USB_2_BYTES_PER_S / SAMPLE_BYTES / streams
     if usrp.get_tree().access_int("/mboards/0/usb_version").get() < 3 and rate_hz > top_hz:
         raise InputError(
@@ -28,7 +31,10 @@ def _check_usb(usrp: Any, streams: int, rate_hz: float) -> None:
 
 
 def _network_bits_per_s(request: RadioRequest) -> float:
-    """Over all the links, each way. One whose speed is not known counts as the model's fastest."""
+    """Return the speed of all the network links to the radio together, each way.
+
+    One whose speed is not known counts as the model's fastest.
+    """
     fastest, links = model_of(request.settings).link_bits_per_s, {}
     for key, address in device_arguments(request).items():
         if re.fullmatch(r"(second_|third_|fourth_)?addr\d*", key):
@@ -39,9 +45,12 @@ def _network_bits_per_s(request: RadioRequest) -> float:
 
 
 def check_rate(usrp: Any, request: RadioRequest, rate_hz: float) -> None:
-    """rate_hz: as the radio took it."""
+    """Raise InputError if the master clock or the link is too slow for the sample rate.
+
+    rate_hz: the rate as the radio took it.
+    """
     asked_hz, clock_hz = request.settings.sample_rate_hz, usrp.get_master_clock_rate()
-    if asked_hz > 1.03 * clock_hz:
+    if asked_hz > NEAR_MASTER_CLOCK * clock_hz:
         raise InputError(
             f"With this master clock and FPGA image the radio samples at a rate of at most "
             f"{format_hz(clock_hz)}, not {format_hz(asked_hz)}. Lower radio.sample_rate_hz."

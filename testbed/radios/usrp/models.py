@@ -1,6 +1,7 @@
-"""The device arguments that follow from a USRP's model and from what is asked of it."""
+"""This module derives UHD's device arguments from a USRP's model and from what is asked of it."""
 
 import math
+from collections.abc import Mapping
 
 from testbed.config.board_rules import master_clock_hz
 from testbed.config.boards import SAMPLE_BYTES, Usrp
@@ -12,19 +13,26 @@ from testbed.radios.limits import board_of
 from testbed.radios.usrp.address import given_arguments
 
 #: A USB model queues 16 transfers each way unless told otherwise, which is about 4 ms of sending.
-USB_TRANSFER_BYTES, USB_TRANSFERS, USB_QUEUE_S = 8176, (16, 512), 0.06
+#: We ask for enough to last this long, so that a pause of the computer causes no underflow.
+USB_QUEUE_S = 0.06
+#: UHD's size of one USB transfer, and the fewest and the most that we queue.
+USB_TRANSFER_BYTES, USB_TRANSFERS = 8176, (16, 512)
 #: Below this a UBX repeats its phase only on a daughterboard clock of 20 MHz.
 UBX_LOW_BAND_HZ = 1e9
 
 
 def model_of(settings: DeviceConfig) -> Usrp:
+    """Return the facts of a USRP's model, from the table of boards."""
     usrp = board_of(settings).usrp
     assert usrp is not None
     return usrp
 
 
 def streamed_ports(request: RadioRequest) -> tuple[int, ...]:
-    """Those that the one transmit streamer has. A B210 cannot use just three of its four chains."""
+    """Return the ports of the one transmit streamer.
+
+    A B210 cannot use just three of its four chains, so it may stream a port that sends nothing.
+    """
     if request.settings.model != "b210" or len(request.channels) + len(request.ports) != 3:
         return request.ports
     if len(request.channels) == 1:
@@ -36,21 +44,23 @@ def streamed_ports(request: RadioRequest) -> tuple[int, ...]:
 
 
 def _usb_arguments(rate_hz: float, streams: int) -> dict[str, str]:
+    """Return the arguments that queue USB_QUEUE_S of samples each way."""
     wanted = math.ceil(USB_QUEUE_S * rate_hz * streams * SAMPLE_BYTES / USB_TRANSFER_BYTES)
     transfers = str(min(max(wanted, USB_TRANSFERS[0]), USB_TRANSFERS[1]))
     return {"num_send_frames": transfers, "num_recv_frames": transfers}
 
 
 def device_arguments(request: RadioRequest) -> dict[str, str]:
-    """Raises InputError for what that model can never do."""
+    """Return the arguments that open the radio. Raise InputError for what it can never do."""
     settings, streams = request.settings, max(len(request.channels), len(streamed_ports(request)))
     board, model, rate_hz = board_of(settings), model_of(settings), settings.sample_rate_hz
     top_hz = min(
         (board.rate_hz or (0, math.inf))[1], board.shared_rate_hz if streams > 1 else math.inf
     )
     if rate_hz > top_hz:
+        channels = "1 channel" if streams == 1 else f"{streams} channels"
         raise InputError(
-            f"The {settings.model} samples {streams} channel{'s' * (streams != 1)} at a rate of at "
+            f"The {settings.model} samples {channels} at a rate of at "
             f"most {format_hz(top_hz)}, not {format_hz(rate_hz)}. Lower radio.sample_rate_hz."
         )
     if settings.lo_sharing and not (model.shares_lo or model.is_usb):
@@ -70,3 +80,8 @@ def device_arguments(request: RadioRequest) -> dict[str, str]:
     if model.daughterboard == "UBX" and settings.tuned_hz < UBX_LOW_BAND_HZ and usual_clock:
         arguments.setdefault("dboard_clock_rate", "20e6")
     return arguments
+
+
+def as_text(arguments: Mapping[str, str]) -> str:
+    """Return device arguments in UHD's form, "key=value,key=value"."""
+    return ",".join(f"{key}={value}" for key, value in arguments.items())

@@ -1,10 +1,8 @@
-"""One or more USRP motherboards as a radio."""
+"""This module joins a USRP's receiver, transmitter and tuner into a radio."""
 
-import gc
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
-from weakref import WeakSet
 
 from analysis.numerics import ComplexArray
 from testbed.config.schema import RadioConfig
@@ -18,31 +16,27 @@ from testbed.radios.base import (
     RadioState,
     Transmission,
 )
-from testbed.radios.usrp import library
+from testbed.radios.usrp.bring_up import BringUp
 from testbed.radios.usrp.description import describe
-from testbed.radios.usrp.failures import as_faults, as_refusals, cannot_open, is_link_failure
-from testbed.radios.usrp.models import device_arguments, model_of, streamed_ports
+from testbed.radios.usrp.failures import as_faults, as_refusals, is_link_failure
+from testbed.radios.usrp.models import as_text, device_arguments, model_of, streamed_ports
 from testbed.radios.usrp.receiver import BurstReceiver
 from testbed.radios.usrp.replay import PLAY_S, ReplayTransmitter, replay_blocks
-from testbed.radios.usrp.setup import UsrpSetup
 from testbed.radios.usrp.transmitter import FedTransmitter, Transmitter
 from testbed.radios.usrp.tuning import Tuner
 
-_DEVICES: WeakSet[Any] = WeakSet()
-
-
-def _as_text(arguments: Mapping[str, str]) -> str:
-    return ",".join(f"{key}={value}" for key, value in arguments.items())
-
 
 def _transmitter(uhd: Any, usrp: Any, request: RadioRequest) -> Transmitter:
-    """One that loops in the radio if it can, since the computer then cannot fall behind."""
+    """Return a transmitter that loops in the radio if it can, or else one that we feed.
+
+    With a loop in the radio, the computer cannot fall behind.
+    """
     ports, wanted = streamed_ports(request), request.settings.options.get("replay", True)
     if not isinstance(wanted, bool):
         raise InputError("options.replay must be true or false, without quotes.")
     if wanted and not model_of(request.settings).is_usb:
         try:
-            if blocks := replay_blocks(uhd, usrp, _as_text(device_arguments(request))):
+            if blocks := replay_blocks(uhd, usrp, as_text(device_arguments(request))):
                 return ReplayTransmitter(uhd, usrp, ports, blocks)
         except RuntimeError as error:  # Such as an image with fewer Replay ports than channels.
             if is_link_failure(error):
@@ -51,13 +45,15 @@ def _transmitter(uhd: Any, usrp: Any, request: RadioRequest) -> Transmitter:
 
 
 class UsrpRadio(Radio):
+    """A UsrpRadio is one or more USRP motherboards as a radio, with one clock."""
+
     def __init__(self, uhd: Any, usrp: Any, request: RadioRequest) -> None:
         self._uhd, self._usrp, self._request = uhd, usrp, request
-        setup, ports = UsrpSetup(uhd, usrp, request), streamed_ports(request)
-        setup.configure()
+        bring_up, ports = BringUp(uhd, usrp, request), streamed_ports(request)
+        bring_up.configure()
         self._receiver = BurstReceiver(uhd, usrp, request) if request.channels else None
         self._transmitter = _transmitter(uhd, usrp, request) if ports else None
-        setup.set_time()
+        bring_up.set_time()
         Tuner(uhd, usrp, request).tune()
         self._description = describe(uhd, usrp, request.channels)
 
@@ -67,12 +63,11 @@ class UsrpRadio(Radio):
         with as_faults():
             tuned = [*map(usrp.get_rx_freq, channels)] or [*map(usrp.get_tx_freq, ports)]
             transmit_gains = [*map(usrp.get_tx_gain, range(usrp.get_tx_num_channels()))]
+            rate_hz = usrp.get_rx_rate(channels[0]) if channels else usrp.get_tx_rate(ports[0])
             return RadioState(
                 identity=" ".join([self._request.settings.model, *dict.fromkeys(serials)]),
                 tuned_hz=tuned[0],
-                sample_rate_hz=usrp.get_rx_rate(channels[0])
-                if channels
-                else usrp.get_tx_rate(ports[0]),
+                sample_rate_hz=rate_hz,
                 gains_db=tuple(map(usrp.get_rx_gain, channels)),
                 details=self._description
                 | {"tuned_hz": tuned, "transmit_gains_db": transmit_gains}
@@ -125,19 +120,3 @@ class UsrpRadio(Radio):
         finally:
             # UHD keeps the device claimed for as long as any of these lives.
             self._usrp = self._receiver = self._transmitter = None
-
-
-def open_radio(request: RadioRequest) -> Radio:
-    arguments = device_arguments(request)
-    uhd = library.load()
-    # UHD hands back a device that is still alive, even one whose link has dropped, and an error's
-    # traceback can hold on to it in a reference cycle.
-    if _DEVICES:
-        gc.collect()
-    try:
-        usrp = uhd.usrp.MultiUSRP(_as_text(arguments))
-    except (RuntimeError, LookupError, ValueError, OSError) as error:
-        raise cannot_open(uhd, request.settings, arguments, error) from error
-    _DEVICES.add(usrp)
-    with as_refusals():
-        return UsrpRadio(uhd, usrp, request)

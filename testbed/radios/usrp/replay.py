@@ -1,4 +1,4 @@
-"""Looping from a networked USRP's own memory, through its Replay block.
+"""This module loops a waveform from a networked USRP's own memory, through its Replay block.
 
 UHD's "replay_buffered" streamer wires a Replay port before each transmitter, records what is sent
 and plays it once. The block itself then repeats it. It is never told to repeat for ever, since it
@@ -24,11 +24,12 @@ from testbed.radios.usrp.waiting import pause, wait_until
 PLAY_S, RENEW_AFTER_S = 120.0, 15.0
 #: The block's memory words are at most 64 bytes, and what it plays must fill them.
 WORD_SAMPLES = 16
+#: The whole loop goes to the radio in one call, which may take this long.
 UPLOAD_TIMEOUT_S = 5.0
 
 
 def replay_blocks(uhd: Any, usrp: Any, arguments: str) -> list[Any]:
-    """The Replay blocks of the open radio; none if its FPGA image or the binding lacks them."""
+    """Return the open radio's Replay blocks; none if its FPGA image or the binding lacks them."""
     rfnoc = getattr(uhd, "rfnoc", None)
     if not (hasattr(rfnoc, "ReplayBlockControl") and usrp.get_tree().exists("/blocks/0/Replay#0")):
         return []
@@ -39,6 +40,8 @@ def replay_blocks(uhd: Any, usrp: Any, arguments: str) -> list[Any]:
 
 
 class ReplayTransmitter(Transmitter):
+    """A ReplayTransmitter uploads the waveforms once, and has the radio repeat them."""
+
     def __init__(self, uhd: Any, usrp: Any, ports: tuple[int, ...], blocks: list[Any]) -> None:
         super().__init__(uhd, usrp, ports, "streamer=replay_buffered")
         self._blocks, self._rate_hz = blocks, usrp.get_tx_rate(ports[0])
@@ -73,6 +76,7 @@ class ReplayTransmitter(Transmitter):
         self._play(self._first_sample)
 
     def _play(self, sample: int) -> None:
+        """Play whole loops for PLAY_S from that sample on, and wait until they have begun."""
         command = self._types.StreamCMD(self._types.StreamMode.num_done)
         loops = math.ceil(PLAY_S * self._rate_hz / self._loop_samples)
         command.num_samps, command.stream_now = loops * self._loop_samples, False
@@ -83,15 +87,18 @@ class ReplayTransmitter(Transmitter):
         wait_until(self._usrp, self._renewed_s + SETTLE_S)
 
     def _messages(self) -> set[str]:
+        """Return the kinds of event that the blocks have reported since the last call."""
         kinds = set()
         for block in self._blocks:
             for _ in range(MAX_MESSAGES):
                 if (message := block.get_play_async_metadata(0.0)) is None:
                     break
-                kinds |= {message.event_code.name} & EVENTS.keys()
-        return {EVENTS[kind] for kind in kinds}
+                if message.event_code.name in EVENTS:
+                    kinds.add(EVENTS[message.event_code.name])
+        return kinds
 
     def take_events(self) -> tuple[str, ...]:
+        """Return the kinds of event since the last call, and renew the command if that is due."""
         if not self._playing:
             return ()
         events, now_s = self._messages(), self._usrp.get_time_now().get_real_secs()

@@ -1,4 +1,4 @@
-"""Looping a waveform on a USRP's transmit ports."""
+"""This module loops waveforms on a USRP's transmit ports."""
 
 import math
 import threading
@@ -13,12 +13,22 @@ from analysis.numerics import ComplexArray
 from testbed.events import LINK_LOST
 from testbed.feedback import LOGGER
 from testbed.radios.base import RadioFaultError, Transmission
+from testbed.radios.read_back import SAME_GAIN_DB
 from testbed.radios.usrp.waiting import wait_until
 
-START_LEAD_S, SETTLE_S = 0.05, 0.002
+#: Sending starts this far ahead, so that the first samples reach the radio in time.
+START_LEAD_S = 0.05
+#: We wait this long past the start, for the signal to pass the radio's filters.
+SETTLE_S = 0.002
+#: Loops are repeated to at least this length, so that send() need not be called often.
 CHUNK_SAMPLES = 65536
+#: One call of send() waits at most this long, so that the thread notices a stop.
 SEND_TIMEOUT_S = 0.5
+#: The first chunk may take several calls of send(), and we wait this long for it.
+FIRST_CHUNK_TIMEOUT_S = 4 * SEND_TIMEOUT_S
+#: At most this many of the radio's messages are read at once, so that a flood cannot hang us.
 MAX_MESSAGES = 1000
+#: For each of UHD's event codes, the kind under which it is counted.
 EVENTS = {
     "underflow": "underflow",
     "underflow_in_packet": "underflow",
@@ -29,7 +39,7 @@ EVENTS = {
 
 
 class Transmitter(ABC):
-    """What the two ways of looping share. All the ports send through one streamer."""
+    """A Transmitter loops waveforms on a USRP. All the ports send through one streamer."""
 
     def __init__(
         self, uhd: Any, usrp: Any, ports: tuple[int, ...], streamer_args: str = ""
@@ -44,17 +54,18 @@ class Transmitter(ABC):
 
     @abstractmethod
     def start(self, ports: Mapping[int, Transmission]) -> None:
-        """Returns once the waveforms are on the air."""
+        """Loop those waveforms in place of any others, and return once they are on the air."""
 
     @abstractmethod
     def take_events(self) -> tuple[str, ...]:
-        """The kinds of trouble since the last call, up to this moment."""
+        """Return the kinds of event since the last call, up to this moment."""
 
     @abstractmethod
-    def stop(self) -> None: ...
+    def stop(self) -> None:
+        """Stop sending, and set the ports to their lowest gain."""
 
     def _chunk(self, ports: Mapping[int, Transmission], step: int = 1) -> ComplexArray:
-        """(streamed ports, samples): whole loops, in a multiple of `step` samples."""
+        """Return whole loops as (streamed ports, samples), in a multiple of `step` samples."""
         length = math.lcm(max(len(sent.waveform) for sent in ports.values()), step)
         chunk = np.zeros((len(self._ports), -(-CHUNK_SAMPLES // length) * length), np.complex64)
         for port, sent in ports.items():
@@ -70,9 +81,10 @@ class Transmitter(ABC):
             self._usrp.set_tx_gain(0.0, port)
 
     def _set_gain(self, gain_db: float, port: int) -> None:
+        """Set a port's gain, and warn once if the radio takes another."""
         self._usrp.set_tx_gain(gain_db, port)
         taken_db = self._usrp.get_tx_gain(port)
-        if abs(taken_db - gain_db) > 0.6 and gain_db not in self._told:
+        if abs(taken_db - gain_db) > SAME_GAIN_DB and gain_db not in self._told:
             self._told.add(gain_db)
             span = self._usrp.get_tx_gain_range(port)
             LOGGER.warning(
@@ -82,7 +94,7 @@ class Transmitter(ABC):
 
 
 class FedTransmitter(Transmitter):
-    """For a radio with no memory to loop from. A thread sends the samples without a pause."""
+    """A FedTransmitter sends from a thread without a pause, for a radio with no loop memory."""
 
     def __init__(self, uhd: Any, usrp: Any, ports: tuple[int, ...]) -> None:
         super().__init__(uhd, usrp, ports)
@@ -101,10 +113,11 @@ class FedTransmitter(Transmitter):
         due = self._usrp.get_time_now().get_real_secs() + START_LEAD_S
         self._thread = threading.Thread(target=self._feed, args=(chunk, due), daemon=True)
         self._thread.start()
-        self._fed.wait(START_LEAD_S + 4 * SEND_TIMEOUT_S)
+        self._fed.wait(START_LEAD_S + FIRST_CHUNK_TIMEOUT_S)
         wait_until(self._usrp, due + SETTLE_S)
 
     def _feed(self, chunk: ComplexArray, due: float) -> None:
+        """Send the chunk over and over from the radio's time `due`, in seconds, until stopped."""
         metadata, sent = self._types.TXMetadata(), 0
         metadata.start_of_burst = metadata.has_time_spec = True
         metadata.time_spec = self._types.TimeSpec(due)
@@ -118,11 +131,8 @@ class FedTransmitter(Transmitter):
                     self._fed.set()
                 sent = (sent + taken) % chunk.shape[1]
                 self._read_messages(0.0)
-            metadata.start_of_burst, metadata.has_time_spec, metadata.end_of_burst = (
-                False,
-                False,
-                True,
-            )
+            metadata.start_of_burst = metadata.has_time_spec = False
+            metadata.end_of_burst = True
             self._streamer.send(np.zeros((len(chunk), 1), np.complex64), metadata, SEND_TIMEOUT_S)
             self._read_messages(SEND_TIMEOUT_S)
         except (RuntimeError, OSError) as error:
@@ -131,7 +141,10 @@ class FedTransmitter(Transmitter):
             self._fed.set()
 
     def _read_messages(self, timeout_s: float) -> list[str]:
-        """Until there are no more, or the radio says that its last sample is out."""
+        """Record the radio's messages as events, and return their kinds.
+
+        It reads until there are no more or, with a time-out, until the last sample is out.
+        """
         message, kinds = self._types.TXAsyncMetadata(), []
         for _ in range(MAX_MESSAGES):
             if not self._streamer.recv_async_msg(message, timeout_s):

@@ -1,4 +1,4 @@
-"""Tuning every channel to one frequency, and seeing that the LOs hold it."""
+"""This module tunes every channel to one frequency, and checks that the LOs hold it."""
 
 from functools import partial
 from typing import Any
@@ -7,20 +7,25 @@ from testbed.config.units import format_hz
 from testbed.errors import InputError, RunError
 from testbed.feedback import LOGGER
 from testbed.radios.base import RadioRequest
+from testbed.radios.read_back import SAME_TUNING
 from testbed.radios.usrp.models import model_of, streamed_ports
 from testbed.radios.usrp.waiting import locks, pause, wait_until
 
+#: Timed tuning is set this far ahead, so that every channel's command arrives before it.
 COMMAND_LEAD_S = 0.1
+#: The synthesizers get this long after tuning, before their locks are read.
 SETTLE_S = 0.01
 
 
 class Tuner:
+    """A Tuner sets the frequency of a USRP's requested channels and ports."""
+
     def __init__(self, uhd: Any, usrp: Any, request: RadioRequest) -> None:
         self._types, self._usrp, self._settings = uhd.types, usrp, request.settings
         self._channels, self._ports = request.channels, streamed_ports(request)
 
     def tune(self) -> None:
-        """The receivers and the transmitters at one instant, which their phases depend on."""
+        """Tune the receivers and the transmitters at one instant, which their phases depend on."""
         usrp, settings, tuned_hz = self._usrp, self._settings, self._settings.tuned_hz
         self._check_range(tuned_hz, self._ports)
         self._share_los()
@@ -42,7 +47,7 @@ class Tuner:
         self._check_los()
 
     def retune(self, tuned_hz: float) -> None:
-        """Only the receivers, and untimed: it is quick, and leaves their phases to chance."""
+        """Tune only the receivers, untimed. That is quick, and leaves their phases to chance."""
         if self._settings.lo_sharing and self._settings.model == "n310":
             raise InputError(
                 "An N310 with an external LO receives only where that LO puts it. To tune it from "
@@ -56,7 +61,7 @@ class Tuner:
             self._check_los()
 
     def _share_los(self) -> None:
-        """TwinRX: the first channel makes the LO and exports it to the other daughterboards."""
+        """Have a TwinRX's first channel make the LO, and export it to the other daughterboards."""
         if not (self._settings.lo_sharing and self._settings.model == "x310-twinrx"):
             return
         for channel in self._channels:
@@ -69,7 +74,7 @@ class Tuner:
             self._usrp.set_rx_lo_export_enabled(True, "all", self._channels[0])
 
     def _tune_now(self, tuned_hz: float) -> Any:
-        """Returns the request that the channels after the first were given."""
+        """Tune the receivers untimed, and return the request that those after the first got."""
         request = self._types.TuneRequest(tuned_hz)
         result = self._usrp.set_rx_freq(request, self._channels[0])
         if self._settings.lo_sharing:  # They must copy its split between the LO and the mixer.
@@ -80,6 +85,7 @@ class Tuner:
         return request
 
     def _check_range(self, tuned_hz: float, ports: tuple[int, ...]) -> None:
+        """Refuse a frequency that a channel or one of those ports does not cover."""
         usrp = self._usrp
         spans = [*map(usrp.get_rx_freq_range, self._channels), *map(usrp.get_tx_freq_range, ports)]
         low_hz, high_hz = max(span.start() for span in spans), min(span.stop() for span in spans)
@@ -91,20 +97,24 @@ class Tuner:
             )
 
     def _check_reached(self, tuned_hz: float, ports: tuple[int, ...]) -> None:
+        """Refuse a tuning that left a channel or one of those ports at another frequency."""
         usrp = self._usrp
         actual = [*map(usrp.get_rx_freq, self._channels), *map(usrp.get_tx_freq, ports)]
         worst = max(actual, key=lambda frequency: abs(frequency - tuned_hz))
-        if abs(worst - tuned_hz) > 0.01 * self._settings.sample_rate_hz:
+        if abs(worst - tuned_hz) > SAME_TUNING * self._settings.sample_rate_hz:
             raise InputError(
                 f"The radio cannot tune to {format_hz(tuned_hz)}; it went to {format_hz(worst)}. "
                 "Choose another frequency, or try another release of UHD."
             )
 
     def _check_los(self) -> None:
+        """Wait for each receive LO to lock. Raise RunError if one does not; on a UBX, warn."""
         usrp, settings = self._usrp, self._settings
         # With an LO from elsewhere, a channel's own synthesizer is off.
-        shared = settings.lo_sharing and model_of(settings).shares_lo
-        for channel in self._channels[: settings.model != "n310"] if shared else self._channels:
+        channels = self._channels
+        if settings.lo_sharing and model_of(settings).shares_lo:
+            channels = () if settings.model == "n310" else channels[:1]
+        for channel in channels:
             if "lo_locked" not in usrp.get_rx_sensor_names(channel):
                 continue
             if locks(partial(usrp.get_rx_sensor, "lo_locked", channel), settings.timeout_s):

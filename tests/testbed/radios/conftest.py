@@ -8,7 +8,7 @@ from tests.support import preset
 
 @pytest.fixture
 def serve():
-    """Starts a board, and gives the configuration that reaches it, and the board."""
+    """Give a function that serves a preset's board, and returns its configuration and the board."""
     with ExitStack() as servers:
 
         def make(name, **keys):

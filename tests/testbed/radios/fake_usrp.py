@@ -1,4 +1,4 @@
-"""A strict stand-in for MultiUSRP and its streamers, fed by the emulator.
+"""This module is a strict stand-in for MultiUSRP and its streamers, fed by the emulator.
 
 All that crosses it is of the real `uhd.types`, and each call is first held against the real
 binding's signature. It refuses or reproduces what real radios do to a careless caller. A file
@@ -26,7 +26,10 @@ UNPLUGGED = "EnvironmentError: IOError: Block ctrl no response packet"
 
 
 class Board(NamedTuple):
-    """clocks_hz: the default first. level_gain_db: the transmit gain of the emulator's levels."""
+    """A Board holds the facts of one fake model.
+
+    clocks_hz: the default first. level_gain_db: the transmit gain of the emulator's levels.
+    """
 
     kind: str
     name: str
@@ -71,7 +74,10 @@ def _fits(value, annotation):
 
 
 def check_call(real_class, name, arguments):
-    """The binding's signatures are only in its docstrings; `create_autospec` accepts anything."""
+    """Raise TypeError unless the arguments fit a signature of the real binding's method.
+
+    The signatures are only in its docstrings, so `create_autospec` accepts anything.
+    """
     for listed in re.findall(rf"{name}\(self: [^,)]+(.*)\) ->", getattr(real_class, name).__doc__):
         parameters = re.findall(r", \w+: ([\w.:]+)( = )?", listed)
         required = sum(not default for _, default in parameters)
@@ -84,7 +90,7 @@ def check_call(real_class, name, arguments):
 
 
 class Checked:
-    """Passes on only the calls that the real class would accept, and notes their names.
+    """A Checked passes on only the calls that the real class would accept, and notes their names.
 
     The device lives for as long as one of these does.
     """
@@ -106,7 +112,7 @@ class Checked:
 
 
 def called_methods(source):
-    """The names of the attributes taken from anything called usrp or streamer."""
+    """Return the names of the attributes taken from anything called usrp or streamer."""
     return {
         node.attr
         for node in ast.walk(ast.parse(source))
@@ -116,7 +122,7 @@ def called_methods(source):
 
 
 class Lab:
-    """The bench and its clock, which outlast a connection. Set its attributes to make faults.
+    """A Lab holds the bench and its clock across connections. Its attributes make faults.
 
     faults: for each coming burst None, or an error code's name, "out_of_sequence", "wrong_time",
         "unplugged", "hiccup" for a short pause in the packets, or "starved" for a transmitter that
@@ -547,7 +553,7 @@ class RxStreamer:
 
 
 class TxStreamer:
-    """Takes only part of each buffer, and insists that what follows continues the first."""
+    """A TxStreamer takes only part of each buffer, and insists that the next continues it."""
 
     def __init__(self, usrp, ports):
         self.usrp, self.lab, self.ports = usrp, usrp.lab, ports
@@ -585,7 +591,7 @@ class TxStreamer:
 
 
 class Replay:
-    """The Replay block (replay_block_control.cpp), and the streamer that records into it.
+    """A Replay is the block (replay_block_control.cpp) and the streamer that records into it.
 
     It plays by itself, whatever becomes of the computer, until its command runs out.
     """

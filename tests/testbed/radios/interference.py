@@ -1,4 +1,4 @@
-"""What the interferer must do on any back end."""
+"""These checks say what the interferer must do on any back end."""
 
 import numpy as np
 import pytest
@@ -18,7 +18,7 @@ QUIET_SCENE = {
 
 
 def covariances(config):
-    """While the user is on, in a check, and with everything off."""
+    """Return the covariances while the user is on, in a check, and with everything off."""
     with Rig(config, capture_signals(config)) as rig:
         found = []
         for signal in (config.link, config.reference, None):
@@ -29,7 +29,7 @@ def covariances(config):
 
 
 def check_interferer(config, angle_deg):
-    """Returns its power over the noise in dB, at the configured gain."""
+    """Check the gain and the angle of the interferer, and return its dB over the noise."""
     gain_db = config.interferer.transmit_gain_db
     on, check, off = covariances(config)
     lower, lower_check, _ = covariances(
@@ -40,8 +40,8 @@ def check_interferer(config, angle_deg):
     )
     assert np.trace(check).real == pytest.approx(np.trace(lower_check).real, rel=0.02)
     # Against the reference, the front end's phases cancel. The spacing is half a wavelength.
-    turn = np.pi * (np.sin(np.radians(angle_deg)) - np.sin(np.radians(config.reference.angle_deg)))
-    assert np.angle(on[0, 1] / check[0, 1]) == pytest.approx(turn, abs=0.05)
+    phase = np.pi * (np.sin(np.radians(angle_deg)) - np.sin(np.radians(config.reference.angle_deg)))
+    assert np.angle(on[0, 1] / check[0, 1]) == pytest.approx(phase, abs=0.05)
     return decibels(np.trace(on - off).real / np.trace(off).real)
 
 

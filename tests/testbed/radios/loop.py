@@ -1,4 +1,4 @@
-"""The whole path through any back end."""
+"""These helpers run the whole path through any back end."""
 
 import testbed
 from testbed.radios import check_conformance

@@ -1,61 +1,16 @@
-"""The emulated Phaser, under the real adi.CN0566 and adi.ad9361."""
-
-import time
+"""The back end drives an emulated Phaser, through the real adi.CN0566 and adi.ad9361."""
 
 import numpy as np
 import pytest
 
 import testbed
-from analysis.numerics import decibels, power
 from captures import Capture
-from testbed.radios.iio import library
+from testbed.radios.rig import Rig
 from tests.phaser import best_quantized_sinr_db, calibration_errors, served
 from tests.support import preset
+from tests.testbed.radios.iio.served import device, listener, setting, strongest_hz
 
 pytestmark = pytest.mark.iio
-
-
-def test_the_board_honours_gain_phase_and_latching():
-    adi = library.load()[0]
-    with served(emulator__scene__rot_db=30, emulator__hybrid__settling_s=0.1) as (config, _):
-        pluto, board = adi.ad9361(uri=config.radio.uri), adi.CN0566(uri=config.radio.uri)
-        board.configure("rx")
-        board.lo = 12.45e9
-        pluto.gain_control_mode_chan0 = pluto.gain_control_mode_chan1 = "manual"
-        pluto.sample_rate, pluto.rx_buffer_size = 3_840_000, 8192
-
-        def heard(wait_s=0.1, flush=True):
-            time.sleep(wait_s)
-            if flush:
-                pluto.rx_destroy_buffer()
-            samples = np.array(pluto.rx())
-            return samples - samples.mean(axis=1, keepdims=True)
-
-        def ratio(**options):
-            first, second = heard(**options)
-            return np.vdot(first, second) / power(first).sum()
-
-        for element in range(8):
-            board.set_chan_gain(element, 127 * (element == 0))
-        levels = decibels(power(heard()).mean(axis=1))
-        assert levels[1] > levels[0] + 20  # Elements 1 to 4 are on channel 1.
-
-        board.set_chan_gain(4, 127)
-        start = ratio()
-        board.elements[1].rx_gain, board.elements[1].rx_phase = 64, 91.3
-        assert board.elements[1].rx_phase == 90
-        assert ratio() == pytest.approx(start, rel=0.02)  # Not latched yet.
-        board.latch_rx_settings()
-        assert ratio(flush=False) == pytest.approx(start, rel=0.02)  # Queued before the latch.
-        turned = start * 64 / 127 * -1j  # The mixer mirrors the spectrum, and with it the phase.
-        assert ratio() == pytest.approx(turned, rel=0.02)
-
-        board.elements[1].rx_phase = 270
-        board.latch_rx_settings()
-        assert ratio() == pytest.approx(-turned, rel=0.02)
-        assert len(board.read_monitor()) == 9
-        assert set(board.temperatures) == {1, 2}
-        pluto.rx_destroy_buffer()
 
 
 def test_the_preset_calibrates_and_closes_the_loop(tmp_path):
@@ -135,3 +90,38 @@ def test_a_digital_board_refuses_weights_unless_a_plug_in_sets_them(tmp_path, mo
     with Capture(tmp_path / "run.h5") as capture:
         np.testing.assert_allclose(np.abs(capture[0].dwells["weights"]), 0.5)
     assert __import__("lab_beams").closed
+
+
+def test_the_phaser_tunes_with_its_lo_as_far_as_that_reaches(serve):
+    config, board = serve("phaser", emulator__reference__tone_hz=10.4e9 + 960e3)
+    with listener(config) as radio:
+        assert {path.gain_db() for path in board.layout.transmit} == {-89.75}
+        radio.load_weights(np.eye(8)[0] + 0j)
+        assert radio.retune(config.radio.model_copy(update={"carrier_hz": 10.4e9}))
+        radio.settle(0.002)
+        heard = radio.receive(1024).samples[1]
+        assert strongest_hz(heard, 3.84e6) == pytest.approx(-960e3)  # The mixer mirrors it.
+        with pytest.raises(testbed.InputError, match=r"13\.7 GHz.* 12\.7 GHz"):
+            radio.retune(config.radio.model_copy(update={"carrier_hz": 11.5e9}))
+        details = radio.state().details
+        assert (details["lo_hz"], 1 < details["lo_tuning_v"] < 13) == (12.6e9, True)
+        # The same frequency at the antennas, from an LO that cannot lock.
+        device(board, "adf4159").channels[0].attributes["frequency"].write("3425000000")
+        setting(board, "altvoltage0", "frequency", True).write("3300000000")
+        board.changed()
+        assert radio.receive(1024).samples[1].var() < heard.var() / 20
+
+
+def test_the_doctor_does_not_pass_a_phasers_lo_that_cannot_lock(serve):
+    diagnosis = testbed.doctor(serve("phaser", radio__carrier_hz=11.5e9)[0])
+    assert not diagnosis.ok
+    assert "13.7 GHz" in diagnosis.findings[-1].text
+
+
+def test_the_phasers_lo_is_off_once_we_have_gone(serve):
+    config, board = serve("phaser")
+    synthesizer = next(one for one in board.layout.devices if one.name == "adf4159")
+    powerdown = synthesizer.channel("altvoltage0", True).attributes["powerdown"]
+    with Rig(config, ()):
+        assert powerdown.number == 0
+    assert powerdown.number == 1

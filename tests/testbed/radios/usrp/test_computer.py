@@ -1,16 +1,12 @@
-"""The USRP back end's guards and messages that need no UHD. None of them opens a socket."""
+"""The guards that read this computer's ports need no UHD, and open no socket."""
 
-import sys
 import types
 
-import numpy as np
 import pytest
 
 import testbed
-from testbed.config.doubts import doubts
-from testbed.config.presets import preset_names
 from testbed.radios import RadioRequest
-from testbed.radios.usrp import computer, library
+from testbed.radios.usrp import computer
 from testbed.radios.usrp.address import given_arguments
 from testbed.radios.usrp.failures import cannot_open
 from testbed.radios.usrp.link import check_rate
@@ -101,71 +97,3 @@ def test_a_missing_permission_is_told_from_a_wrong_address(root, vendor, allowed
     refusal = RuntimeError("LookupError: KeyError: No devices found")
     with pytest.raises(testbed.RunError, match=words):
         raise cannot_open(uhd, preset("b210").radio, {"type": "b200"}, refusal)
-
-
-@pytest.mark.parametrize(
-    ("platform", "outcome", "words"),
-    [
-        ("linux", ModuleNotFoundError(name="uhd"), "not installed.*uhd-host"),
-        ("linux", ModuleNotFoundError(name="uhd.libpyuhd"), "system's Python"),
-        ("win32", ModuleNotFoundError(name="uhd"), "not installed.*installer"),
-        ("win32", ImportError("DLL load failed"), "no uhd.dll.*installer"),
-        ("win32", None, "no uhd.dll.*installer"),
-    ],
-)
-def test_a_missing_binding_is_told_from_a_missing_library(monkeypatch, platform, outcome, words):
-    def load(_):
-        if outcome is not None:
-            raise outcome
-        return types.SimpleNamespace(__version__="4.11.0.0")
-
-    monkeypatch.setattr(library, "import_module", load)
-    monkeypatch.setattr(library, "sys", types.SimpleNamespace(platform=platform))
-    with pytest.raises(testbed.RunError, match=words):
-        library.load()
-
-
-def test_uhd_4_8_passes_with_numpy_2_only_if_it_was_built_for_it(root, monkeypatch):
-    binary = types.SimpleNamespace(__file__=str(root / "libpyuhd.so"))
-    uhd = types.SimpleNamespace(__version__="4.8.0.0", libpyuhd=binary, usrp=None)
-    monkeypatch.setitem(sys.modules, "uhd", uhd)
-    monkeypatch.setattr(np, "__version__", "2.2.4")
-    write(root, {"libpyuhd.so": "numpy._core._multiarray_umath\0numpy.core._multiarray_umath"})
-    assert library.load() is uhd
-    write(root, {"libpyuhd.so": "numpy._core\0numpy.core._multiarray_umath"})
-    with pytest.raises(testbed.RunError, match="numpy<2"):
-        library.load()
-
-
-@pytest.mark.parametrize("name", preset_names())
-def test_no_preset_is_in_doubt(name):
-    assert doubts(preset(name)) == []
-
-
-SECOND = {"link__source": "second", "second_radio": {"backend": "uhd", "model": "b210"}}
-
-
-@pytest.mark.parametrize(
-    ("name", "keys", "words"),
-    [
-        ("n310", {"radio__sample_rate_hz": 5e6}, ["by 25", "ISM"]),
-        ("n310", {"radio__sample_rate_hz": 6.25e6, "radio__carrier_hz": 2.41e9}, []),
-        ("x310-ubx", {"radio__sample_rate_hz": 8e6, "radio__carrier_hz": 2.483e9}, ["25", "ISM"]),
-        ("x410", {"radio__options": {"master_clock_rate": 250e6}}, ["by 65", "ISM"]),
-        ("b210", {}, ["2.45 GHz"]),
-        ("b210", {"link__source": "none", "reference__source": "external"}, []),
-        ("b210", {"radio__carrier_hz": 28e9, "radio__tuning_hz": 2.4e9}, []),
-        ("x310-twinrx", {}, []),
-        ("x310-twinrx", SECOND, ["ISM"]),
-        ("n310", {"radio__carrier_hz": 144e6, "radio__lo_sharing": True}, ["300 MHz"]),
-        ("ad9361", {"radio__sample_rate_hz": 5e6}, ["ISM"]),
-        ("fmcomms5", {"radio__carrier_hz": 2.483e9}, ["ISM"]),
-        ("adrv9009-zu11eg", {"radio__carrier_hz": 2.45e9}, ["too wide"]),
-        ("ad9361", {"radio__carrier_hz": 2.45e9, "radio__uri": "usb:1.4.5"}, ["killed"]),
-        ("ad9361", {"radio__carrier_hz": 2.45e9, "link__transmit_gain_db": 0}, ["full power"]),
-    ],
-)
-def test_earlier_values_load_with_a_warning(name, keys, words):
-    notes = doubts(preset(name, **{"radio__carrier_hz": 2.4e9} | keys))
-    assert len(notes) == len(words)
-    assert all(word in note for word, note in zip(words, notes, strict=True))

@@ -1,0 +1,3 @@
+from tests.testbed.radios.conftest import serve
+
+__all__ = ["serve"]
