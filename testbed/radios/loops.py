@@ -6,9 +6,7 @@ import numpy as np
 
 from analysis.numerics import ComplexArray
 from testbed.config.schema import Config, SourceConfig
-from testbed.radios.base import (
-    Transmission,
-)
+from testbed.radios.base import Transmission
 from testbed.radios.plan import EMULATED_PORTS, longest_loop, requests
 from testbed.waveforms import sent_waveform
 from testbed.waveforms.interferer import interferer_loop

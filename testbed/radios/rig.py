@@ -15,12 +15,7 @@ from testbed.config.doubts import doubts
 from testbed.config.schema import Config, SourceConfig
 from testbed.events import LINK_LOST
 from testbed.radios import read_back
-from testbed.radios.base import (
-    Beamformer,
-    Burst,
-    Radio,
-    RadioFaultError,
-)
+from testbed.radios.base import Beamformer, Burst, Radio, RadioFaultError
 from testbed.radios.loops import Loops
 from testbed.radios.plan import check_transmissions, requests
 from testbed.radios.registry import open_beamformer, open_hardware

@@ -14,12 +14,7 @@ from testbed.emulator.iiod.context import (
     ranged,
     watched,
 )
-from testbed.emulator.iiod.layout import (
-    BoardLayout,
-    add_converters,
-    data_channels,
-    tone_channels,
-)
+from testbed.emulator.iiod.layout import BoardLayout, add_converters, data_channels, tone_channels
 from testbed.emulator.iiod.transceiver import BOOT_TRANSMIT_DB, add_transceiver
 
 #: A Pluto's highest sample rate with two channels. An FMComms2 has twice that.

@@ -2,20 +2,8 @@
 
 from testbed.config.schema import Config
 from testbed.emulator.iiod import link_budget
-from testbed.emulator.iiod.context import (
-    Attribute,
-    Channel,
-    Device,
-    choice,
-    fixed,
-    ranged,
-)
-from testbed.emulator.iiod.layout import (
-    BoardLayout,
-    add_converters,
-    data_channels,
-    tone_channels,
-)
+from testbed.emulator.iiod.context import Attribute, Channel, Device, choice, fixed, ranged
+from testbed.emulator.iiod.layout import BoardLayout, add_converters, data_channels, tone_channels
 from testbed.emulator.iiod.transceiver import BOOT_TRANSMIT_DB, add_transceiver
 
 #: The receive DMA moves 128 bits at 332.9 MHz.

@@ -6,14 +6,7 @@ from math import inf
 
 from analysis.numerics import ComplexArray
 from testbed.emulator.iiod import link_budget
-from testbed.emulator.iiod.context import (
-    Attribute,
-    Channel,
-    Device,
-    choice,
-    fixed,
-    ranged,
-)
+from testbed.emulator.iiod.context import Attribute, Channel, Device, choice, fixed, ranged
 
 
 @dataclass(frozen=True)

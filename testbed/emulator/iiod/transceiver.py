@@ -4,17 +4,8 @@ import errno
 from collections.abc import Callable, Sequence
 from math import inf
 
-from testbed.emulator.iiod.context import (
-    Attribute,
-    Channel,
-    Device,
-    choice,
-    watched,
-)
-from testbed.emulator.iiod.layout import (
-    BoardLayout,
-    SignalPath,
-)
+from testbed.emulator.iiod.context import Attribute, Channel, Device, choice, watched
+from testbed.emulator.iiod.layout import BoardLayout, SignalPath
 
 #: A chip boots with its transmitters well up, so a back end that leaves them so is found out.
 BOOT_TRANSMIT_DB = -10.0

@@ -7,9 +7,7 @@ from contextlib import contextmanager
 
 from testbed.errors import InputError
 from testbed.events import LINK_LOST
-from testbed.radios.base import (
-    RadioFaultError,
-)
+from testbed.radios.base import RadioFaultError
 
 
 @contextmanager

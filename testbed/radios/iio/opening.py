@@ -4,10 +4,7 @@ from contextlib import ExitStack
 from typing import Any
 
 from testbed.errors import InputError, RunError
-from testbed.radios.base import (
-    Radio,
-    RadioRequest,
-)
+from testbed.radios.base import Radio, RadioRequest
 from testbed.radios.iio import library
 from testbed.radios.iio.board import Board
 from testbed.radios.iio.claim import check_buffers_free, claim

@@ -12,13 +12,7 @@ from testbed.config.units import format_hz
 from testbed.errors import InputError, RunError
 from testbed.events import LINK_LOST
 from testbed.feedback import LOGGER
-from testbed.radios.base import (
-    Burst,
-    Radio,
-    RadioFaultError,
-    RadioState,
-    Transmission,
-)
+from testbed.radios.base import Burst, Radio, RadioFaultError, RadioState, Transmission
 from testbed.radios.iio import library
 from testbed.radios.iio.board import Board
 from testbed.radios.iio.failures import as_faults

@@ -4,10 +4,7 @@ import gc
 from typing import Any
 from weakref import WeakSet
 
-from testbed.radios.base import (
-    Radio,
-    RadioRequest,
-)
+from testbed.radios.base import Radio, RadioRequest
 from testbed.radios.usrp import library
 from testbed.radios.usrp.failures import as_refusals, cannot_open
 from testbed.radios.usrp.models import as_text, device_arguments
