@@ -12,7 +12,7 @@ from analysis.array.response_table import ResponseTable
 from analysis.hybrid.stage import Layout
 from analysis.numerics import ComplexArray
 from calibration import Setup
-from calibration.tables import reading as tables
+from calibration.tables import reading
 from captures import Header
 from captures.layout import Record
 
@@ -34,12 +34,14 @@ def setup_of_header(header: Header) -> Setup:
 
 def table_groups(table: ResponseTable | None, placed: bool) -> dict[str, Record]:
     """The header's group for a table, if there is one. placed: the positions were stated."""
-    return {} if table is None else {"responses": tables.to_record(table) | {"placed": int(placed)}}
+    return (
+        {} if table is None else {"responses": reading.to_record(table) | {"placed": int(placed)}}
+    )
 
 
 def table_of_header(header: Header) -> ResponseTable | None:
     record = header.groups.get("responses")
-    return None if record is None else tables.from_record(record, "the capture", header.elements)
+    return None if record is None else reading.from_record(record, "the capture", header.elements)
 
 
 def is_placed(header: Header) -> bool:

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 import numpy as np
 
 import testbed
-from analysis.hybrid.loading import design
 from analysis.hybrid.stage import AnalogStage
+from analysis.hybrid.weights import design
 from analysis.numerics import decibels, from_spectrum
 from testbed.emulator.bench import Bench
 from tests.support import preset

@@ -89,7 +89,7 @@ def with_baselines(
     given = list(estimators)
     pooled = any(one.needs_neighbours for one in given)
     able = suited_to(array, hybrid, max(blocks, 1 + pooled))
-    return tuple(dict.fromkeys([*given, *(one for one in able if one.is_yardstick)]))
+    return tuple(dict.fromkeys([*given, *(one for one in able if one.is_baseline)]))
 
 
 def check_suit(estimators: Iterable[Estimator], array: Geometry, hybrid: bool) -> None:

@@ -141,9 +141,11 @@ class Estimator:
         return self._recipe or super().__reduce_ex__(protocol)
 
     @property
-    def is_yardstick(self) -> bool:
-        """It is scored even if it was not asked for."""
+    def is_baseline(self) -> bool:
+        """Tell whether it is a baseline, which is scored even if it was not asked for."""
         return self.family == "baseline"
+
+    is_yardstick = is_baseline  # Its name in release 0.2.
 
     def obstacle(self, array: Geometry, hybrid: bool) -> str | None:
         """Why it cannot work on such an array, if it cannot."""

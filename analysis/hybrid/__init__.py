@@ -3,6 +3,6 @@
 A dwell is a span with one weight matrix W, in which the RF chains deliver y = W^H n. `stage` models
 the hardware that applies W, and `codebook` chooses the W that probe the interference. `dwells`
 holds what they measured, and its likelihood. From that, `angles` finds plane waves and `auto` a
-covariance, while `user` finds the user's channel. Last, `loading` turns a covariance and a channel
+covariance, while `user` finds the user's channel. Last, `weights` turns a covariance and a channel
 into the weights to set. See docs/hybrid.md.
 """

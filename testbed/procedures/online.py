@@ -46,7 +46,7 @@ def online(
         choose_estimators(named, array, hybrid, 1, None if named and has_truth else "this rig")
     )
     if hybrid:  # The baselines' weights are loaded too, so that every ratio is of measured figures.
-        rivals = [one for one in suited_to(array, hybrid) if one.is_yardstick]
+        rivals = [one for one in suited_to(array, hybrid) if one.is_baseline]
     else:  # By default one contender, and PBCE if it can run: that is all that two cores can do.
         finders = sorted((one for one in shown if one.finds_angles), key=lambda e: not e.projects)
         shown, rivals = shown if named else [REFERENCE, finders[0]], [REFERENCE]

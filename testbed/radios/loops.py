@@ -5,12 +5,12 @@ from collections.abc import Collection
 import numpy as np
 
 from analysis.numerics import ComplexArray
-from testbed.config.tables import SourceConfig
 from testbed.config.schema import Config
+from testbed.config.tables import SourceConfig
 from testbed.radios.base import Transmission
 from testbed.radios.plan import EMULATED_PORTS, longest_loop, requests
-from testbed.waveforms.lookup import sent_waveform
 from testbed.waveforms.interferer import interferer_loop
+from testbed.waveforms.lookup import sent_waveform
 from testbed.waveforms.reference import reference_sequence
 
 

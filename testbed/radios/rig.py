@@ -12,8 +12,8 @@ from analysis.numerics import ComplexArray
 from calibration import Setup
 from captures.interrupts import deferred_interrupts
 from testbed.config.doubts import doubts
-from testbed.config.tables import SourceConfig
 from testbed.config.schema import Config
+from testbed.config.tables import SourceConfig
 from testbed.events import LINK_LOST
 from testbed.radios import read_back
 from testbed.radios.base import Beamformer, Burst, Radio, RadioFaultError

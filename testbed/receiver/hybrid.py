@@ -13,9 +13,9 @@ from analysis.estimators import auto_single as auto
 from analysis.estimators.interface import Estimate, Slot
 from analysis.hybrid.angles import grid
 from analysis.hybrid.dwells import Dwells
-from analysis.hybrid.loading import Loading, behind, design
 from analysis.hybrid.stage import AnalogStage
 from analysis.hybrid.user import estimate_channel
+from analysis.hybrid.weights import HybridWeights, behind, design
 from analysis.numerics import ComplexArray, RealArray, adjoint, from_spectrum, power
 from analysis.options import SequenceOptions, values_of
 from analysis.performance.scenes import describe_scene
@@ -96,17 +96,17 @@ class HybridReception(Reception):
         """(elements,), as the receiver knows it."""
         return self._channel([dwell.training for dwell in self.probes[: self.setup.options.dwells]])
 
-    def _as_combiners(self, loading: Loading) -> Combiners:
-        predicted = np.array([loading.predicted_sinr])
-        return Combiners(loading.combiner(self.stage)[None], predicted, loading)
+    def _as_combiners(self, hybrid_weights: HybridWeights) -> Combiners:
+        predicted = np.array([hybrid_weights.predicted_sinr])
+        return Combiners(hybrid_weights.combiner(self.stage)[None], predicted, hybrid_weights)
 
     def combiners(self, estimates: Sequence[Estimate]) -> Combiners:
         return self._as_combiners(design(self.stage, estimates[0].covariance, self.user_channel))
 
     def digital_stage(self, estimate: Estimate, loaded: ComplexArray) -> tuple[ComplexArray, float]:
         """For equalized samples behind the weights as they were set; and the SINR expected."""
-        loading = behind(self.stage, loaded, estimate.covariance, self.user_channel)
-        return loading.digital * self.chain_scale.conj(), loading.predicted_sinr
+        hybrid_weights = behind(self.stage, loaded, estimate.covariance, self.user_channel)
+        return hybrid_weights.digital * self.chain_scale.conj(), hybrid_weights.predicted_sinr
 
     @cached_property
     def _fitted(self) -> ComplexArray:
@@ -119,33 +119,33 @@ class HybridReception(Reception):
         """The interference and the channel on which weights that were not loaded are scored."""
         return self._fitted, self._channel([dwell.data for dwell in self.probes])
 
-    def _measured(self, place: int) -> tuple[Loading, float]:
+    def _measured(self, place: int) -> tuple[HybridWeights, float]:
         """What was loaded for that dwell, and the SINR of the data then received."""
         row, scale = self._rows[place], self.chain_scale.conj()
         digital = row["digital"] / np.where(scale == 0, np.inf, scale)
-        loading = Loading(row["weights"], digital, float(row["predicted_sinr"]))
+        hybrid_weights = HybridWeights(row["weights"], digital, float(row["predicted_sinr"]))
         data = self._dwell(place, np.ones(len(scale))).data
         if self.setup.virtual_user is not None:
-            wanted = power(np.vdot(loading.combiner(self.stage), self.user_channel))
+            wanted = power(np.vdot(hybrid_weights.combiner(self.stage), self.user_channel))
             rest = power(row["digital"].conj() @ data.received).mean()
-            return loading, float(wanted / rest) if rest > 0 else 0.0
+            return hybrid_weights, float(wanted / rest) if rest > 0 else 0.0
         if not row["heard"]:  # Weights under which the user cannot even be found deliver nothing.
-            return loading, 0.0
-        return loading, measured_sinr(row["digital"], data.received, data.symbols)
+            return hybrid_weights, 0.0
+        return hybrid_weights, measured_sinr(row["digital"], data.received, data.symbols)
 
     def outcome(
         self, estimator: str | None, estimates: Sequence[Estimate], combiners: Combiners
     ) -> Outcome:
         """Its digital stage is for equalized samples, with the chains' drift taken into it."""
         place = self.place_of(estimator) if estimator and self.setup.as_loaded else None
-        loading = combiners.loading
-        assert loading is not None
+        hybrid_weights = combiners.hybrid_weights
+        assert hybrid_weights is not None
         if place is None:
-            sinr = loading.sinr(self.stage, *self._referee)
+            sinr = hybrid_weights.sinr(self.stage, *self._referee)
         else:
-            loading, sinr = self._measured(place)
-        drifted = replace(loading, digital=loading.digital * self.chain_scale.conj())
-        combiners = replace(self._as_combiners(loading), loading=drifted)
+            hybrid_weights, sinr = self._measured(place)
+        drifted = replace(hybrid_weights, digital=hybrid_weights.digital * self.chain_scale.conj())
+        combiners = replace(self._as_combiners(hybrid_weights), hybrid_weights=drifted)
         return Outcome(combiners, np.array([sinr]), measured=place is not None)
 
     def beam_powers(self, slot: Slot, block: int, estimate: Estimate) -> RealArray:

@@ -151,14 +151,14 @@ class LiveEstimates:
     def of(self, name: str, score: EstimatorScore, rates: RealArray) -> Iterator[LiveEstimate]:
         setup, frame, combiners = self._setup, self._frame, score.outcome.combiners
         virtual = setup.waveform.user_channel if isinstance(setup.waveform, Recording) else None
-        if setup.stage is None or combiners.loading is None:
+        if setup.stage is None or combiners.hybrid_weights is None:
             raw, on_channels = self._whole, combiners.weights @ self._gains.conj()
             to_channels = None if virtual is None else np.linalg.pinv(self._gains)
         else:
             hybrid = HybridReception(setup, setup.stage, frame, frame.time_s)
             raw = self._raw(*hybrid.samples_of(hybrid.place_of(name) or 0))
-            on_channels = combiners.loading.digital[None]
-            summing = setup.stage.matrix(combiners.loading.analog).conj().T
+            on_channels = combiners.hybrid_weights.digital[None]
+            summing = setup.stage.matrix(combiners.hybrid_weights.analog).conj().T
             to_channels = np.linalg.pinv(self._gains) @ summing
         for block, (weights, sinr) in enumerate(zip(on_channels, score.outcome.sinrs, strict=True)):
             band = None if setup.stage else block  # A hybrid array's one block is the whole band.
@@ -180,7 +180,9 @@ class LiveEstimates:
                 angles_deg=setup.angles_deg(score.phase_shifts[block]),
                 rate=float(rates[block]),
                 sinr_db=float(decibels(sinr)),
-                analog_weights=combiners.loading.analog if combiners.loading else None,
+                analog_weights=combiners.hybrid_weights.analog
+                if combiners.hybrid_weights
+                else None,
                 raw_sinr_db=float(decibels(reached[0])),
                 subcarrier_weights=by_subcarrier,
                 subcarriers_hz=frequencies * setup.header.sample_rate_hz,

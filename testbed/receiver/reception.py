@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from analysis.estimators.interface import Estimate, Slot
-from analysis.hybrid.loading import Loading
+from analysis.hybrid.weights import HybridWeights
 from analysis.numerics import ComplexArray, RealArray
 from testbed.config.tables import AnalysisConfig
 from testbed.waveforms.decoding import Decoding
@@ -16,12 +16,12 @@ class Combiners:
     """weights: (blocks, elements), for calibrated samples. The output is weights^H y.
 
     predicted_sinrs: (blocks,), what the receiver expects if its estimates are right.
-    loading: the two stages into which a hybrid array's weights are split.
+    hybrid_weights: the two stages into which a hybrid array's weights are split.
     """
 
     weights: ComplexArray
     predicted_sinrs: RealArray
-    loading: Loading | None = None
+    hybrid_weights: HybridWeights | None = None
 
 
 @dataclass(frozen=True)

@@ -104,10 +104,10 @@ def _digital(analysis: Analysis, example: Example, curve: Curve) -> dict[str, An
 
 
 def _weights(example: Example, name: str) -> str:
-    loading = example.score.estimators[name].outcome.combiners.loading
-    assert loading is not None
-    digital = loading.digital / max(np.abs(loading.digital).max(), 1e-300)
-    analog = zip(example.setup.header.chain_of, loading.analog.conj(), strict=True)
+    hybrid_weights = example.score.estimators[name].outcome.combiners.hybrid_weights
+    assert hybrid_weights is not None
+    digital = hybrid_weights.digital / max(np.abs(hybrid_weights.digital).max(), 1e-300)
+    analog = zip(example.setup.header.chain_of, hybrid_weights.analog.conj(), strict=True)
     rows = [*enumerate(analog), *(("digital", pair) for pair in enumerate(digital.conj()))]
     return "element  chain  amplitude  phase shift" + "".join(
         f"\n{n:>7}  {chain:5}  {abs(factor):9.3f}  {np.angle(factor, deg=True) % 360:10.2f}°"

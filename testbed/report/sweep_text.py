@@ -15,7 +15,7 @@ def worth(sweep: Sweep) -> list[str]:
     counts = {point.settings["snapshots"] for point in points}
     if len(counts) < LEAST_VALUES_OF_T or not points[0].names_winners:
         return []
-    rivals = {name for name, one in sweep.scored.items() if one.is_yardstick or one.needs_truth}
+    rivals = {name for name, one in sweep.scored.items() if one.is_baseline or one.needs_truth}
     return [
         f"At ROT {rot_db:g} dB, "
         + worth_having(

@@ -66,7 +66,7 @@ class AnalysisPlan:
         if self.snapshots_available <= self.options.snapshots:
             return None
         pooled = any(one.needs_neighbours for one in self.shown)
-        baselines = (one for one in self.receiver().estimators if one.is_yardstick)
+        baselines = (one for one in self.receiver().estimators if one.is_baseline)
         return Receiver(
             tuple(one for one in baselines if pooled or not one.needs_neighbours),
             self.options.model_copy(update={"snapshots": self.snapshots_available}),

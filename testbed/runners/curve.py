@@ -60,7 +60,7 @@ def curve_of(
 ) -> Curve:
     first, own = setups[0], analysis.dwells or analysis.snapshots
     scenes, ample = analysis.scenes.independent, analysis.all_snapshots
-    contenders = [name for name in names if not analysis.scored[name].is_yardstick]
+    contenders = [name for name in names if not analysis.scored[name].is_baseline]
     if analysis.dwells or not analysis.scenes.enough:
         contenders = []
     names = names if analysis.dwells else list(dict.fromkeys([*names, ample.estimator]))
@@ -68,7 +68,7 @@ def curve_of(
     run = (
         one
         for name, one in analysis.scored.items()
-        if name in names or (contenders and one.is_yardstick and one.needs_neighbours <= pooled)
+        if name in names or (contenders and one.is_baseline and one.needs_neighbours <= pooled)
     )
     receiver = Receiver(tuple(run), first.options)
     if analysis.dwells:

@@ -78,9 +78,11 @@ class ClosedLoop(Feeder):
         # Every frame has the same dwells, so that of an estimator that failed is filled in.
         names = [*decision.choices, *[REFERENCE.name] * len(decision.failures)]
         return [
-            Proposal(name, loading.analog, partial(reception.digital_stage, choice.estimates[0]))
+            Proposal(
+                name, hybrid_weights.analog, partial(reception.digital_stage, choice.estimates[0])
+            )
             for name in names
-            if (loading := (choice := decision.choices[name][0]).combiners.loading)
+            if (hybrid_weights := (choice := decision.choices[name][0]).combiners.hybrid_weights)
         ]
 
     def _take(self, frame: Frame, arrived_at: float) -> None:

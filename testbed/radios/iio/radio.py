@@ -8,7 +8,6 @@ import numpy as np
 
 from analysis.numerics import ComplexArray
 from testbed.config.tables import RadioConfig
-from testbed.wording import format_hz
 from testbed.errors import InputError, RunError
 from testbed.events import LINK_LOST
 from testbed.feedback import LOGGER
@@ -18,6 +17,7 @@ from testbed.radios.iio.board import Board
 from testbed.radios.iio.failures import as_faults
 from testbed.radios.limits import check_buffer, check_range
 from testbed.radios.read_back import SAME_RATE, SAME_TUNING
+from testbed.wording import format_hz
 
 #: The highest code of 16 bits, which is what every board's transmit buffer takes.
 DAC_FULL_SCALE = 32767

@@ -6,8 +6,8 @@ import numpy as np
 
 from analysis.array.geometry import steering
 from analysis.combiner import combine
-from analysis.hybrid.loading import behind, design
 from analysis.hybrid.stage import AnalogStage, GainLaw, Layout
+from analysis.hybrid.weights import behind, design
 from analysis.numerics import decibels, from_spectrum
 from tests.analysis.hybrid.probing import PHASER, ideal
 

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 import testbed
+from testbed.acquisition.reference_level import advice
 from testbed.config.boards import BOARDS
 from testbed.wording import format_hz
-from testbed.acquisition.reference_level import advice
 from tests.support import preset
 
 

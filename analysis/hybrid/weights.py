@@ -27,7 +27,7 @@ TINY = 1e-300
 
 
 @dataclass(frozen=True)
-class Loading:
+class HybridWeights:
     """These are the weights of both stages of a hybrid array.
 
     analog: (elements,), quantized.
@@ -69,14 +69,14 @@ def _digital_stages(
 
 def behind(
     stage: AnalogStage, analog: ComplexArray, interference: ComplexArray, channel: ComplexArray
-) -> Loading:
+) -> HybridWeights:
     """Return those analog weights together with the best digital ones for them.
 
     digital = (W^H R W + diag(noise))^-1 W^H h, the textbook combiner of highest SINR, applied to
     the chains. R is the (elements, elements) interference, and h the (elements,) channel.
     """
     digital, sinr = _digital_stages(stage, analog, interference, channel)
-    return Loading(analog, digital, float(sinr))
+    return HybridWeights(analog, digital, float(sinr))
 
 
 def _moves(stage: AnalogStage, weight: complex) -> ComplexArray:
@@ -110,7 +110,7 @@ def _without_common_phases(stage: AnalogStage, wanted: ComplexArray) -> ComplexA
 
 def _improved(
     stage: AnalogStage, analog: ComplexArray, interference: ComplexArray, channel: ComplexArray
-) -> Loading:
+) -> HybridWeights:
     """Return the weights after changing one element's at a time, for as long as that helps."""
     best = behind(stage, analog, interference, channel).predicted_sinr
     for _ in range(MAX_SWEEPS):
@@ -126,7 +126,7 @@ def _improved(
     return behind(stage, analog, interference, channel)
 
 
-def design(stage: AnalogStage, interference: ComplexArray, channel: ComplexArray) -> Loading:
+def design(stage: AnalogStage, interference: ComplexArray, channel: ComplexArray) -> HybridWeights:
     """Return the weights of highest SINR under these estimates that the search finds.
 
     The aim is the combiner (R + noise)^-1 h, for the (elements, elements) interference R and the
