@@ -1,4 +1,4 @@
-"""The capture format. The names below are public; the modules behind them are not."""
+"""This package is the capture format. The names below are public, and its modules are not."""
 
 from captures.errors import CaptureError
 from captures.layout import Frame, Header

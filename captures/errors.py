@@ -1,13 +1,13 @@
-"""What can go wrong with a capture. Each message names the cause and the fix."""
+"""These errors say what went wrong with a capture. Each message names the cause and the fix."""
 
 
 class CaptureError(Exception):
-    """A file that cannot be read, or written, as asked."""
+    """A CaptureError means that a file cannot be read, or written, as asked."""
 
 
 class DamagedFrameError(CaptureError):
-    """One frame fails its checksum. The others may be sound."""
+    """A DamagedFrameError means that one frame fails its checksum. The others may be sound."""
 
 
 class StorageError(CaptureError):
-    """The disk failed or is full. Unlike the rest, this is no fault of the input."""
+    """A StorageError means that the disk failed or is full, which is no fault of the input."""

@@ -1,4 +1,4 @@
-"""Writing samples for other tools, a piece at a time. Every format holds (elements, samples)."""
+"""This module writes samples for other tools, a frame at a time, as (elements, samples)."""
 
 import hashlib
 import json
@@ -18,12 +18,22 @@ from captures.errors import CaptureError
 from captures.files import new_file
 from captures.layout import Array, Frame, Header
 
-MAX_V5_BYTES = 2**26  # SciPy writes v5 from memory. Larger files are v7.3, which streams.
+#: SciPy writes v5 from memory. Larger files are v7.3, which streams.
+MAX_V5_BYTES = 2**26
+#: A chunk of v7.3 holds this many values, which is half a megabyte.
+CHUNK_VALUES = 2**16
+#: A SigMF member's path has the name twice, and must fit the 100 bytes of one tar header.
+LONGEST_STEM = 40
+SAMPLE_BYTES = np.dtype(np.complex64).itemsize
 
 
 @dataclass(frozen=True)
 class Contents:
-    """extras: further numbers or arrays by name, for the formats that have a place for them."""
+    """Contents are what an export holds: the frames, and what is known of them.
+
+    name: what the recording is called inside a SigMF archive.
+    extras: further numbers or arrays by name, for the formats that have a place for them.
+    """
 
     name: str
     header: Header
@@ -32,6 +42,7 @@ class Contents:
 
 
 def _sample_major(frame: Frame) -> Array:
+    """Return the frame as contiguous (samples, elements), which is how every format stores it."""
     return np.ascontiguousarray(frame.samples.T, dtype="<c8")
 
 
@@ -41,25 +52,26 @@ def _write_npy(path: Path, contents: Contents) -> None:
     with path.open("xb") as file:
         # NumPy leaves room in the header for the last axis to grow, so it can be written again.
         np.lib.format.write_array_header_1_0(file, header)
-        length = sum(file.write(_sample_major(f).data) for f in contents.frames) // 8 // elements
+        written = sum(file.write(_sample_major(frame).data) for frame in contents.frames)
+        length = written // SAMPLE_BYTES // elements
         file.seek(0)
         np.lib.format.write_array_header_1_0(file, header | {"shape": (elements, length)})
 
 
 def _write_mat(path: Path, contents: Contents) -> None:
+    """Write MATLAB's v5, or v7.3 if the samples turn out to be over `MAX_V5_BYTES`."""
     from scipy import io
 
     header, frames = contents.header, iter(contents.frames)
     known = {key: getattr(header, key) for key in ("sample_rate_hz", "carrier_hz", "spacing_m")}
     if header.positions_m:
-        known = {k: v for k, v in known.items() if k != "spacing_m"} | {
-            "positions_m": header.positions_m
-        }
+        del known["spacing_m"]
+        known["positions_m"] = header.positions_m
     known |= contents.extras
     held, size = [], 0
     for frame in frames:
         held.append(frame)
-        size += 8 * frame.samples.size
+        size += SAMPLE_BYTES * frame.samples.size
         if size > MAX_V5_BYTES:
             _write_v73(path, header.elements, chain(held, frames), known)
             return
@@ -71,9 +83,10 @@ def _write_mat(path: Path, contents: Contents) -> None:
 def _write_v73(
     path: Path, elements: int, frames: Iterator[Frame], known: Mapping[str, Any]
 ) -> None:
+    """Write HDF5 with the header and the attributes by which MATLAB knows its own."""
     pair = np.dtype([("real", "<f4"), ("imag", "<f4")])
     with h5py.File(path, "x", userblock_size=512) as file:
-        chunks = (2**16 // elements, elements)
+        chunks = (CHUNK_VALUES // elements, elements)
         samples = file.create_dataset(
             "samples", (0, elements), pair, maxshape=(None, elements), chunks=chunks
         )
@@ -89,6 +102,7 @@ def _write_v73(
 
 
 def _sigmf_metadata(contents: Contents, segments: list[dict[str, Any]], digest: str) -> bytes:
+    """Return the validated .sigmf-meta, for samples with those segments and that SHA-512."""
     from sigmf import __specification__, validate
 
     header = contents.header
@@ -126,7 +140,8 @@ def _end_member(file: IO[bytes], start: int, name: str) -> None:
 
 
 def _write_sigmf(path: Path, contents: Contents) -> None:
-    stem = re.sub(r"[^A-Za-z0-9_-]", "_", contents.name)[:40]
+    """Write a SigMF archive, with a new segment at each jump in time or change of signal."""
+    stem = re.sub(r"[^A-Za-z0-9_-]", "_", contents.name)[:LONGEST_STEM]
     segments: list[dict[str, Any]] = []
     digest, position, expected = hashlib.sha512(), 0, None
     with path.open("xb") as file:
@@ -143,10 +158,8 @@ def _write_sigmf(path: Path, contents: Contents) -> None:
             data = _sample_major(frame)
             file.write(data.data)
             digest.update(data.data)
-            position, expected = (
-                position + len(data),
-                (frame.start_sample + len(data), frame.reference),
-            )
+            position += len(data)
+            expected = frame.start_sample + len(data), frame.reference
         _end_member(file, 0, f"{stem}/{stem}.sigmf-data")
         start = file.tell()
         file.write(
@@ -164,7 +177,7 @@ _WRITERS: dict[str, Callable[[Path, Contents], None]] = {
 
 
 def write_export(out: Path, contents: Contents) -> None:
-    """The name's ending picks the format. There must be at least one frame."""
+    """Write at least one frame to a new file, in the format that its name's ending gives."""
     if out.suffix.lower() not in _WRITERS:
         raise CaptureError(f"The name {out} gives no format. End it in {', '.join(_WRITERS)}.")
     with new_file(out) as draft:

@@ -1,4 +1,4 @@
-"""New files that never replace an old one, and never appear half made."""
+"""This module makes new files that never replace an old one, and never appear half made."""
 
 import os
 import secrets
@@ -7,6 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from captures.errors import CaptureError, StorageError
+
+#: A draft keeps this many characters of the name, so that its own is never too long.
+DRAFT_NAME_CHARACTERS = 40
 
 
 def _exists_error(path: Path) -> CaptureError:
@@ -32,7 +35,7 @@ def check_new(path: Path) -> None:
 def new_file(path: Path) -> Iterator[Path]:
     """Yield a temporary name beside `path`; the file made there takes that name on success."""
     check_new(path)
-    draft = path.with_name(f".{path.name[:40]}.{secrets.token_hex(4)}.part")
+    draft = path.with_name(f".{path.name[:DRAFT_NAME_CHARACTERS]}.{secrets.token_hex(4)}.part")
     try:
         yield draft
         _publish(draft, path)
@@ -44,6 +47,7 @@ def new_file(path: Path) -> Iterator[Path]:
 
 
 def _publish(draft: Path, path: Path) -> None:
+    """Give the draft its name, unless a file of that name has appeared meanwhile."""
     try:
         try:
             os.link(draft, path)

@@ -1,4 +1,4 @@
-"""Opening a capture's HDF5 whatever state its writer left it in.
+"""This module opens a capture's HDF5, whatever state its writer left it in.
 
 A killed SWMR writer leaves flags that fail a plain open. A SWMR open passes them, but answers any
 damage by retrying with ever longer sleeps. So SWMR serves only while the writer lives, and a dead
@@ -16,10 +16,17 @@ from typing import Any
 
 import h5py
 
+#: This is version 3 of HDF5's superblock, without its checksum.
 SUPERBLOCK = struct.Struct("<8sBBBB4Q")
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
+#: These are the places of two of the superblock's fields.
 FLAGS, END_ADDRESS = 4, 7
+#: Where there are no locks, a file that changed within this time has a writer. It is many commits.
 RECENT_S = 10.0
+#: The writer locks this one byte, far past the end of any file, so that no reading is blocked.
+LOCKED_BYTE = 2**62
+#: A mended view is this much longer than the file, to cover whatever a killed writer pointed to.
+SPARE_BYTES = 2**30
 _FLOCK = struct.Struct("hhqqi")
 _MASK = 0xFFFFFFFF
 
@@ -29,47 +36,55 @@ def _rotated(value: int, bits: int) -> int:
 
 
 def checksum(data: bytes) -> int:
-    """Bob Jenkins's lookup3, as HDF5 uses it for metadata."""
+    """Return Bob Jenkins's lookup3 hash of the bytes, as HDF5 uses it for metadata."""
     state = [(0xDEADBEEF + len(data)) & _MASK] * 3
     blocks = list(struct.iter_unpack("<3I", data + bytes(-len(data) % 12)))
     for index, block in enumerate(blocks, start=1):
         state = [(word + addend) & _MASK for word, addend in zip(state, block, strict=True)]
-        for turn, bits in enumerate((4, 6, 8, 16, 19, 4) if index < len(blocks) else ()):
-            a, b, c = turn % 3, (turn + 1) % 3, (turn + 2) % 3
+        if index == len(blocks):
+            break  # The last block gets the final mix instead.
+        for step, bits in enumerate((4, 6, 8, 16, 19, 4)):
+            a, b, c = step % 3, (step + 1) % 3, (step + 2) % 3
             state[a] = (state[a] - state[c]) & _MASK ^ _rotated(state[c], bits)
             state[c] = (state[c] + state[b]) & _MASK
-    for turn, bits in enumerate((14, 11, 25, 16, 4, 14, 24)):
-        target, other = (turn + 2) % 3, (turn + 1) % 3
+    for step, bits in enumerate((14, 11, 25, 16, 4, 14, 24)):
+        target, other = (step + 2) % 3, (step + 1) % 3
         state[target] = ((state[target] ^ state[other]) - _rotated(state[other], bits)) & _MASK
     return state[2]
 
 
 def hold_writer_lock(path: Path) -> io.BufferedRandom:
-    """SWMR gives up HDF5's own lock. This one lasts until the file returned is closed."""
+    """Mark the file as being written, until the file object that is returned is closed.
+
+    SWMR gives up HDF5's own lock, so readers need this one to tell a live writer from a dead one.
+    """
     file = path.open("r+b")
     if sys.platform == "linux":
         import fcntl
 
-        fcntl.fcntl(file, fcntl.F_OFD_SETLK, _FLOCK.pack(fcntl.F_WRLCK, 0, 2**62, 1, 0))
+        fcntl.fcntl(file, fcntl.F_OFD_SETLK, _FLOCK.pack(fcntl.F_WRLCK, 0, LOCKED_BYTE, 1, 0))
     return file
 
 
 def writer_is_alive(path: Path) -> bool:
+    """Return whether a process is still writing the file: by its lock on Linux, else by its age."""
     if sys.platform != "linux":
         return time.time() - path.stat().st_mtime < RECENT_S
     import fcntl
 
     with path.open("rb") as file:
-        answer = fcntl.fcntl(file, fcntl.F_OFD_GETLK, _FLOCK.pack(fcntl.F_RDLCK, 0, 2**62, 1, 0))
+        answer = fcntl.fcntl(
+            file, fcntl.F_OFD_GETLK, _FLOCK.pack(fcntl.F_RDLCK, 0, LOCKED_BYTE, 1, 0)
+        )
     return bool(_FLOCK.unpack(answer)[0] != fcntl.F_UNLCK)
 
 
 class _MendedView(io.FileIO):
-    """The file with another superblock, and zeros wherever it has been cut short."""
+    """A _MendedView shows the file with its flags clear, and zeros where it was cut short."""
 
     def __init__(self, path: Path, fields: list[Any]) -> None:
         super().__init__(path, "r")
-        self._size = max(fields[END_ADDRESS], path.stat().st_size) + 2**30
+        self._size = max(fields[END_ADDRESS], path.stat().st_size) + SPARE_BYTES
         body = SUPERBLOCK.pack(
             *fields[:FLAGS], 0, *fields[FLAGS + 1 : END_ADDRESS], self._size, fields[-1]
         )
@@ -92,11 +107,11 @@ class _MendedView(io.FileIO):
 
 
 class TruncatedError(OSError):
-    """A finished file is shorter than it was."""
+    """A TruncatedError means that a finished file is shorter than it was."""
 
 
 def open_for_reading(path: Path, salvage: bool) -> tuple[Any, Callable[[], None]]:
-    """The h5py file, and what closes it. With `salvage`, a truncated one opens too."""
+    """Return the open h5py file, and what closes it. With `salvage`, a truncated one opens too."""
     with path.open("rb") as raw:
         fields = list(SUPERBLOCK.unpack(raw.read(SUPERBLOCK.size).ljust(SUPERBLOCK.size, b"\0")))
     ours = fields[:4] == [SIGNATURE, 3, 8, 8]

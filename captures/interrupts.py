@@ -1,4 +1,4 @@
-"""Holding Ctrl-C, SIGTERM and SIGHUP back while a file or a transmitter is between two states."""
+"""This module holds interrupts back while a file or a transmitter is between two states."""
 
 import signal
 import threading
@@ -8,6 +8,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def deferred_interrupts() -> Iterator[None]:
+    """Delay Ctrl-C, SIGTERM and SIGHUP until the `with` block ends, and then deliver them."""
     if threading.current_thread() is not threading.main_thread():
         yield  # Python runs handlers on the main thread only.
         return

@@ -1,4 +1,4 @@
-"""The names and types in a capture file. docs/file-format.md describes them for other readers."""
+"""This module has the names and types in a capture, which docs/file-format.md describes."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 
 FORMAT = "sdr-testbed capture"
 VERSION = 3
-#: In the truth of a frequency-selective scene, which has no `signatures` or `user_channel`.
+#: This key marks a frequency-selective scene's truth, which has no `signatures` or `user_channel`.
 PATH_GAINS = "path_gains"
 MAX_ELEMENTS = 256
-MAX_FRAME_VALUES = 2**24  # Elements times samples: 128 MB for one frame.
+#: A frame holds at most this many elements times samples, which is 128 MB.
+MAX_FRAME_VALUES = 2**24
 
 Array: TypeAlias = NDArray[Any]
-#: One HDF5 group: arrays are its datasets; numbers and text are its attributes.
+#: A Record is one HDF5 group: arrays are its datasets, and numbers and text are its attributes.
 Record: TypeAlias = Mapping[str, Any]
 
 FRAME_ROW = np.dtype(
@@ -39,6 +40,7 @@ EVENT_ROW = np.dtype([("time_s", "<f8"), ("frame", "<i8"), ("kind", "S24")])
 
 
 def check_row(elements: int) -> np.dtype[Any]:
+    """Return the type of a row of `checks`, for that many channels."""
     return np.dtype(
         [
             ("time_s", "<f8"),
@@ -51,6 +53,7 @@ def check_row(elements: int) -> np.dtype[Any]:
 
 
 def dwell_row(elements: int, chains: int) -> np.dtype[Any]:
+    """Return the type of a row of `dwells`, for a hybrid array of that size."""
     return np.dtype(
         [
             ("weights", "<c16", (elements,)),
@@ -65,12 +68,13 @@ def dwell_row(elements: int, chains: int) -> np.dtype[Any]:
 
 
 def now() -> str:
+    """Return the time in UTC as ISO 8601 text, to the second."""
     return datetime.now(UTC).isoformat(timespec="seconds")
 
 
 @dataclass(frozen=True)
 class Header:
-    """All that is known before the first frame.
+    """A Header holds all that is known about a capture before its first frame.
 
     kind: "frames" of our waveform, or a "recording" cut into segments of `frame_samples`.
     positions_m: each element's (x, y, z); empty for a uniform line, which `spacing_m` describes.
@@ -94,7 +98,7 @@ class Header:
 
     @property
     def chain_of(self) -> tuple[int, ...]:
-        """The channel that each element is summed into; empty for a digital array."""
+        """Return the channel that each element is summed into, or () for a digital array."""
         return tuple(map(int, self.groups["hybrid"]["chain_of"])) if "hybrid" in self.groups else ()
 
     @property
@@ -104,12 +108,12 @@ class Header:
 
     @property
     def channels(self) -> int:
-        """How many rows of samples a frame has."""
+        """Return how many rows of samples a frame has: a hybrid array's chains, or the elements."""
         return max(self.chain_of) + 1 if self.chain_of else self.elements
 
 
 def version_needed(header: Header, truth: Record | None, hybrid: bool) -> int:
-    """The oldest format that holds it all, so that older releases still read what they can."""
+    """Return the oldest format version that holds it all, so that older releases can read it."""
     elevated = header.configuration.get("reference", {}).get("elevation_deg")
     if elevated or header.has_slots or "responses" in header.groups or PATH_GAINS in (truth or {}):
         return 3
@@ -133,8 +137,9 @@ DATASETS = (
 
 @dataclass(frozen=True)
 class Frame:
-    """samples: complex (channels, length), raw.
+    """A Frame is one stretch of raw samples from every channel, and what is known about it.
 
+    samples: complex (channels, length), uncalibrated, with 1 as full scale.
     time_s: of the first sample, since the capture began.
     start_sample: the radio's own count at the first sample; -1 if it has none.
     frequency_offset_hz: the user's, as found by the frame search.
@@ -162,7 +167,7 @@ class Frame:
 
 @dataclass(frozen=True)
 class Event:
-    """Something that cost samples, such as an overflow, just before frame number `frame`."""
+    """An Event is a fault that cost samples, such as an overflow, just before frame `frame`."""
 
     time_s: float
     frame: int

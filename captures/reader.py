@@ -1,4 +1,4 @@
-"""Reading a capture: finished, still growing, or left by a killed writer."""
+"""This module reads a capture that is finished, still growing, or left by a killed writer."""
 
 import json
 import os
@@ -18,9 +18,12 @@ from captures.layout import Array, Event, Frame, Header, Record
 
 # What h5py raises for a file whose structure is damaged, or is not what its label says.
 DAMAGE = (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError, AttributeError)
+#: Only a frame that starts with this many zeros may lie past the end, which is slow to look up.
+LEADING_ZEROS = 64
 
 
 def _open_hdf5(path: Path, salvage: bool) -> tuple[Any, Callable[[], None]]:
+    """Return the open h5py file and what closes it, or raise an error that says what is wrong."""
     if not path.is_file():
         problem = "is a folder, not a capture" if path.is_dir() else "does not exist"
         raise CaptureError(f"{path} {problem}. Check the name.")
@@ -48,13 +51,14 @@ def _damaged(path: Path, salvage: bool = False) -> CaptureError:
 
 
 def _plain(value: Any) -> Any:
+    """Return a stored value as Python's own number or text."""
     if isinstance(value, str):  # Damaged text must still be fit to print, and to store again.
         return value.encode(errors="replace").decode()
     return value.item() if isinstance(value, np.generic) else value
 
 
 def _read_record(file: Any, name: str) -> Record | None:
-    """None for a dataset that someone else has added."""
+    """Return a group's attributes and arrays, or None for a dataset that someone else added."""
     group = file[name]
     if not isinstance(group, h5py.Group):
         return None
@@ -76,11 +80,14 @@ def _check(row: Any) -> Record:
 
 
 class Capture:
-    """A capture open for reading. `len` counts its committed frames, and iterating yields them.
+    """A Capture is a capture file that is open for reading. Use it in a `with` block.
 
+    `len` counts its committed frames, indexing returns a Frame, and iterating yields them all.
+
+    salvage: open a truncated file too, and do without the parts of the header that are damaged.
     header: the rig, the configuration and the calibration.
     complete: False while the file is being written, or if its writer died or failed.
-    salvage: open a truncated file too, and do without the parts of the header that are damaged.
+    lost_parts: the names of the parts that `salvage` did without.
     """
 
     def __init__(self, path: str | os.PathLike[str], *, salvage: bool = False) -> None:
@@ -97,9 +104,9 @@ class Capture:
             self.refresh()
         except (CaptureError, *DAMAGE) as error:
             self.close()
-            raise (
-                error if isinstance(error, CaptureError) else _damaged(self.path, salvage)
-            ) from None
+            if isinstance(error, CaptureError):
+                raise error from None
+            raise _damaged(self.path, salvage) from None
 
     def refresh(self) -> None:
         """Take in the frames that have been committed since the file was opened."""
@@ -114,13 +121,14 @@ class Capture:
             self._optional("state", lambda: current(self._file["complete"])[()], 0)
         )
         committed = int(self._optional("count", lambda: current(self._file["committed"])[()], -1))
-        tables = (self._dwells, self._truth, self._rows, self._samples)
-        stored = min(len(current(table)) for table in tables if table is not None)
+        datasets = (self._dwells, self._truth, self._rows, self._samples)
+        stored = min(len(current(one)) for one in datasets if one is not None)
         # The count has no checksum, and a finished file does not need it.
         trusted = not (self.complete or self._salvage) and 0 <= committed <= stored
         self._count = committed if trusted else stored
 
     def _optional(self, part: str, read: Callable[[], Any], default: Any) -> Any:
+        """Return what `read` gives. When salvaging, note a damaged part and return `default`."""
         try:
             return read()
         except DAMAGE:
@@ -174,11 +182,12 @@ class Capture:
 
     @property
     def has_truth(self) -> bool:
+        """Whether the frames hold what only an emulator knows."""
         return self._truth is not None
 
     @property
     def has_true_angles(self) -> bool:
-        """Only a flat scene's truth lists its rays."""
+        """Whether the truth lists the rays, as only a flat scene's does."""
         return self._truth is not None and layout.PATH_GAINS not in self._truth.dtype.names
 
     def __len__(self) -> int:
@@ -190,7 +199,7 @@ class Capture:
             row, samples = self._rows[index], self._samples[index]
             truth = None if self._truth is None else self._truth[index]
             dwells = None if self._dwells is None else self._dwells[index]
-            cut_off = not samples[:, :64].any() and self._lies_past_the_end(index)
+            cut_off = not samples[:, :LEADING_ZEROS].any() and self._lies_past_the_end(index)
         except DAMAGE as error:
             raise self._damaged_frame(index) from error
         # Bytes past the end of a file read as zeros, and zeros pass the checksum.
@@ -214,7 +223,7 @@ class Capture:
         return (self[index] for index in range(self._count))
 
     def sound_frames(self) -> Iterator[tuple[int, Frame]]:
-        """Each frame that is not damaged, with its number."""
+        """Yield the number and the frame of each one that is not damaged."""
         for index in range(self._count):
             try:
                 frame = self[index]
@@ -228,43 +237,45 @@ class Capture:
         )
 
     def read(self) -> Array:
-        """All the frames end to end, in memory: (channels, samples)."""
+        """Return all the frames end to end, in memory, as complex (channels, samples)."""
         nothing = np.empty((self.header.channels, 0), np.complex64)
         return np.hstack([nothing, *(frame.samples for frame in self)])
 
     def _sound_rows(self, name: str, start: int) -> Iterator[tuple[int, Any]]:
-        """Each with its number. A damaged row of a side table costs only itself."""
+        """Yield the number and the row of each event or check. A damaged row costs only itself."""
         try:
-            table = self._optional(name, lambda: self._file[name], ())
+            dataset = self._optional(name, lambda: self._file[name], ())
             if self._file.swmr_mode:
-                table.refresh()
+                dataset.refresh()
         except DAMAGE as error:
             raise _damaged(self.path) from error
-        for index in range(start, len(table)):
+        for index in range(start, len(dataset)):
             with suppress(*DAMAGE):
-                row = table[index]
+                row = dataset[index]
                 if any(row.tobytes()):
                     yield index, row
 
     def _take(self, name: str) -> Iterator[Any]:
+        """Yield the rows of that dataset that no earlier call has yielded."""
         for index, row in self._sound_rows(name, self._taken[name]):
             self._taken[name] = index + 1
             yield row
 
     def events(self, start: int = 0) -> list[Event]:
+        """Return the faults during the capture, from number `start` on."""
         return [_event(row) for _, row in self._sound_rows("events", start)]
 
     def checks(self, start: int = 0) -> list[Record]:
-        """Each look at the calibration reference during the capture."""
+        """Return the checks of the calibration reference, from number `start` on."""
         return [_check(row) for _, row in self._sound_rows("checks", start)]
 
     def take_events(self) -> list[Event]:
-        """For a file that grows: the events that no earlier call has returned."""
-        return [*map(_event, self._take("events"))]
+        """Return the events that no earlier call has returned, to follow a growing file."""
+        return [_event(row) for row in self._take("events")]
 
     def take_checks(self) -> list[Record]:
-        """For a file that grows: the checks that no earlier call has returned."""
-        return [*map(_check, self._take("checks"))]
+        """Return the checks that no earlier call has returned, to follow a growing file."""
+        return [_check(row) for row in self._take("checks")]
 
     def close(self) -> None:
         self._close()

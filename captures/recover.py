@@ -1,4 +1,4 @@
-"""Copying whatever is still readable into a clean capture."""
+"""This module copies whatever is still readable into a clean capture."""
 
 from collections import deque
 from collections.abc import Callable
@@ -16,7 +16,12 @@ from captures.writer import CaptureWriter
 
 @dataclass(frozen=True)
 class Recovery:
-    """lost_frames: how many the file listed and could not give. lost_parts: of its header."""
+    """A Recovery says what was saved from a damaged capture, and what was lost.
+
+    path, frames: the new file, and how many frames it holds.
+    lost_frames: how many the old file listed and could not give.
+    lost_parts: the names of the parts of its header that were damaged.
+    """
 
     path: Path
     frames: int
@@ -27,7 +32,11 @@ class Recovery:
 def recover_capture(
     path: Path, out: Path, fix: Callable[[Header], Header], advance: Callable[[int, int], None]
 ) -> Recovery:
-    """fix: rebuilds what it can of a header that has lost parts."""
+    """Copy the sound frames, events and checks of `path` to the new file `out`.
+
+    fix: rebuilds what it can of a header that has lost parts.
+    advance: is told how many frames have been passed, and how many there are.
+    """
     with Capture(path, salvage=True) as source, new_file(out) as draft:
         if not source.complete and writer_is_alive(path):
             raise CaptureError(f"{path} is still being written. Stop that first.")
@@ -36,7 +45,8 @@ def recover_capture(
         if first is None:
             raise CaptureError(f"No frame of {path} is readable. Copy it again from its source.")
         events, expected = deque(source.events()), 0
-        with CaptureWriter(draft, fix(source.header), first[1].truth, first[1].dwells) as writer:
+        _, example = first
+        with CaptureWriter(draft, fix(source.header), example.truth, example.dwells) as writer:
             for check in source.checks():
                 writer.add_check(check)
             for index, frame in chain([first], frames):

@@ -1,4 +1,4 @@
-"""Writing a capture so that it can be read while it grows, and after a kill.
+"""This module writes a capture so that it can be read while it grows, and after a kill.
 
 HDF5's single-writer, multiple-reader (SWMR) mode allows only appends once it has started, and a
 file killed before then opens in no way. So everything is made under a temporary name, and the
@@ -24,9 +24,12 @@ from captures.hdf5_access import hold_writer_lock
 from captures.interrupts import deferred_interrupts
 from captures.layout import Array, Frame, Header, Record
 
+#: A flush is slow, so frames that come faster than this are committed together.
 COMMIT_INTERVAL_S = 0.5
-# HDF5 does not survive a full disk, so this much is always left free.
+#: HDF5 does not survive a full disk, so this much is always left free.
 RESERVE_BYTES = 16 * 2**20
+#: A frame needs this much room for each sample: its 8 bytes, and as much for what goes with it.
+ROOM_PER_SAMPLE_BYTES = 16
 
 
 def _write_record(group: Any, record: Record) -> None:
@@ -38,13 +41,14 @@ def _write_record(group: Any, record: Record) -> None:
 
 
 def _growing(file: Any, name: str, dtype: Any, shape: tuple[int, ...] = ()) -> Any:
-    """One row a chunk, so that nothing committed is ever rewritten."""
+    """Create an empty dataset with one row a chunk, so that nothing committed is rewritten."""
     return file.create_dataset(
         name, (0, *shape), dtype, maxshape=(None, *shape), chunks=(1, *shape), fletcher32=True
     )
 
 
 def _put(dataset: Any, start: int, rows: Array) -> None:
+    """Append rows at `start`, through h5py's low-level calls."""
     dataset.id.set_extent((start + len(rows), *rows.shape[1:]))
     space = dataset.id.get_space()
     space.select_hyperslab((start,) + (0,) * (rows.ndim - 1), rows.shape)
@@ -52,7 +56,7 @@ def _put(dataset: Any, start: int, rows: Array) -> None:
 
 
 class CaptureWriter:
-    """Appends frames to a new file. Use it in a `with` block.
+    """A CaptureWriter appends frames to a new file. Use it in a `with` block.
 
     The file is marked complete if the block ends normally or by an interrupt.
 
@@ -86,6 +90,7 @@ class CaptureWriter:
     def _prepare(
         self, header: Header, truth: Mapping[str, Array] | None, dwells: Array | None
     ) -> None:
+        """Write the header and create every dataset, since SWMR allows no new ones later."""
         file = self._file
         version = layout.version_needed(header, truth, hybrid=dwells is not None)
         file.attrs.update(format=layout.FORMAT, version=version)
@@ -111,6 +116,7 @@ class CaptureWriter:
         self._complete = file.create_dataset("complete", data=np.uint8(0))
 
     def append(self, frame: Frame) -> None:
+        """Add a frame, padded with zeros if it is short. Readers see it after the next commit."""
         elements, length = frame.samples.shape
         if elements != self._shape[0] or length > self._shape[1]:
             raise CaptureError(f"A frame of {frame.samples.shape} does not fit {self._shape}.")
@@ -137,12 +143,13 @@ class CaptureWriter:
         self._add_row(self._event_rows, (time_s, self.frames, kind))
 
     def add_check(self, check: Record) -> None:
+        """Record a check of the calibration reference, with the fields of `layout.check_row`."""
         self._add_row(self._check_rows, tuple(check[name] for name in self._check_rows.dtype.names))
 
-    def _add_row(self, table: Any, values: tuple[Any, ...]) -> None:
+    def _add_row(self, dataset: Any, values: tuple[Any, ...]) -> None:
         self._check_space()
         with deferred_interrupts():
-            _put(table, len(table), np.array([values], table.dtype))
+            _put(dataset, len(dataset), np.array([values], dataset.dtype))
         self._commit_if_due()
 
     def commit(self) -> None:
@@ -158,6 +165,7 @@ class CaptureWriter:
             self._committed_at = time.monotonic()
 
     def close(self, *, complete: bool = True) -> None:
+        """Commit and close the file, marked as `complete` or not. A second call does nothing."""
         if not self._file:
             return
         with deferred_interrupts():
@@ -171,7 +179,7 @@ class CaptureWriter:
             self.commit()
 
     def _check_space(self) -> None:
-        needed = RESERVE_BYTES + 16 * self._shape[0] * self._shape[1]
+        needed = RESERVE_BYTES + ROOM_PER_SAMPLE_BYTES * self._shape[0] * self._shape[1]
         if shutil.disk_usage(self.path.parent).free < needed:
             kept = f" Its {self.frames} frames are safe." if self.frames else ""
             raise StorageError(

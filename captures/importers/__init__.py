@@ -1,1 +1,1 @@
-"""Readers of other tools' recordings."""
+"""The importers read other tools' recordings. `opening.open_source` chooses among them."""

@@ -1,4 +1,4 @@
-"""One stored array as a source: which of its axes is the elements, and which is time."""
+"""This module makes a source of one stored array, by choosing its axes of elements and time."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -13,14 +13,23 @@ from captures.importers.sample_types import to_complex64
 from captures.importers.source import MAX_SEGMENTS, Options, Segment, Source
 from captures.layout import MAX_ELEMENTS, Array
 
+#: An axis this many times longer than another is time. Closer lengths could be either way round.
 CLEARLY_LONGER = 4
-#: How much of an array is looked at, to see whether it holds time samples.
+#: This much of an array is read to see whether it holds CSI: a whole band, but little of the rest.
 PROBE_PACKETS, PROBE_SUBCARRIERS, PROBE_ELEMENTS = 64, 4096, 4
+#: A corner of this size shows whether a matrix is Hermitian. It is read at this many places along
+#: each other axis, but at one from `MANY_AXES` on, where that would multiply up.
+PROBE_CORNER, PROBE_STACK, MANY_AXES = 32, 8, 6
+#: CSI has packets, subcarriers and elements.
+CSI_AXES = 3
 
 
 @dataclass(frozen=True)
 class Stored:
-    """take: some of it, by a tuple of slices, without reading the rest."""
+    """A Stored is an array in a file, which can be read a part at a time.
+
+    take: returns the part that a tuple of slices selects, without reading the rest.
+    """
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
@@ -36,52 +45,65 @@ class Stored:
 
     @property
     def has_pair_axis(self) -> bool:
-        """Real numbers, with I and Q along the last of three or more axes."""
+        """Whether it is real, with I and Q along the last of three or more axes."""
         return self.is_real and len(self.shape) > 2 and self.shape[-1] == 2
 
     @property
     def is_complex(self) -> bool:
+        """Whether it holds I and Q: as complex numbers, as two fields, or along a last axis."""
         return self.dtype.kind == "c" or len(self.dtype.names or ()) == 2 or self.has_pair_axis
 
     @property
     def axes(self) -> tuple[int, ...]:
-        """The shape, without an axis of I and Q."""
-        return self.shape[: len(self.shape) - self.has_pair_axis]
+        """Return the shape, without an axis of I and Q."""
+        return self.shape[:-1] if self.has_pair_axis else self.shape
 
     @property
     def is_vector(self) -> bool:
+        """Whether exactly one axis is longer than 1."""
         return sum(size > 1 for size in self.axes) == 1
 
     def complex64(self, slices: tuple[slice, ...]) -> Array:
-        return to_complex64(self.take(slices + (slice(None),) * self.has_pair_axis))
+        """Return the samples that one slice for each of `axes` selects."""
+        return to_complex64(self.take((*slices, slice(None)) if self.has_pair_axis else slices))
 
     def corner(self, sizes: dict[int, int], others: int = 1) -> Array:
-        """The first values along each axis, with the axes that `sizes` names moved to the end."""
+        """Return the first values along each axis, with the axes that `sizes` names moved last.
+
+        sizes: how many values to take, by axis. others: how many along every other axis.
+        """
         values = self.complex64(tuple(slice(sizes.get(n, others)) for n in range(len(self.axes))))
         return np.moveaxis(values, list(sizes), range(-len(sizes), 0))
 
 
+def _axes_by_length(shape: Sequence[int]) -> list[int]:
+    """Return the axes that are longer than 1, the shortest first."""
+    return sorted((axis for axis, size in enumerate(shape) if size > 1), key=shape.__getitem__)
+
+
 def _check_content(origin: str, array: Stored, element_axis: int | None) -> list[str]:
+    """Refuse covariances and channel responses, and return warnings if it may be the latter."""
     shape = array.axes
-    real = sorted((axis for axis, size in enumerate(shape) if size > 1), key=shape.__getitem__)
-    for a, b in combinations(real, 2):
+    axes = _axes_by_length(shape)
+    for a, b in combinations(axes, 2):
         if shape[a] == shape[b]:
-            check_not_hermitian(array.corner({a: 32, b: 32}, 8 if len(real) < 6 else 1), origin)
-    if len(real) < 3:
+            stack = PROBE_STACK if len(axes) < MANY_AXES else 1
+            check_not_hermitian(array.corner({a: PROBE_CORNER, b: PROBE_CORNER}, stack), origin)
+    if len(axes) < CSI_AXES:
         return []
-    elements = real[0] if element_axis is None else element_axis % len(shape)
-    a, b = [axis for axis in real if axis != elements][-2:]
+    elements = axes[0] if element_axis is None else element_axis % len(shape)
+    a, b = [axis for axis in axes if axis != elements][-2:]
     warnings = []
     for packets, subcarriers in ((a, b), (b, a)):
         sizes = {packets: PROBE_PACKETS, subcarriers: PROBE_SUBCARRIERS, elements: PROBE_ELEMENTS}
         cube = array.corner(sizes)
-        cube = cube.reshape(cube.shape[-3:])
+        cube = cube.reshape(cube.shape[-CSI_AXES:])
         warnings += check_not_responses(cube, (packets, subcarriers), origin)
     return warnings
 
 
 def _element_axis(origin: str, shape: Sequence[int], given: int | None) -> int | None:
-    """None for a single channel."""
+    """Return the axis of the elements, as given or guessed, or None for a single channel."""
     if given is not None:
         if not -len(shape) <= given < len(shape) or shape[given] > MAX_ELEMENTS:
             raise CaptureError(
@@ -89,16 +111,16 @@ def _element_axis(origin: str, shape: Sequence[int], given: int | None) -> int |
                 f"Count from 0, and name an axis of at most {MAX_ELEMENTS}."
             )
         return given % len(shape)
-    real = sorted((axis for axis, size in enumerate(shape) if size > 1), key=shape.__getitem__)
-    if len(real) == 1:
+    axes = _axes_by_length(shape)
+    if len(axes) == 1:
         return None
-    if shape[real[0]] > MAX_ELEMENTS:
+    if shape[axes[0]] > MAX_ELEMENTS:
         raise CaptureError(
             f"{origin} has shape {tuple(shape)}, and the limit is {MAX_ELEMENTS} elements."
         )
-    shortest, following = shape[real[0]], shape[real[1]]
-    if following > MAX_ELEMENTS or (len(real) == 2 and following >= CLEARLY_LONGER * shortest):
-        return real[0]
+    shortest, following = shape[axes[0]], shape[axes[1]]
+    if following > MAX_ELEMENTS or (len(axes) == 2 and following >= CLEARLY_LONGER * shortest):
+        return axes[0]
     raise CaptureError(
         f"{origin} has shape {tuple(shape)}, and more than one axis could be the elements. "
         "Say which with --element-axis, counting from 0."
@@ -106,7 +128,10 @@ def _element_axis(origin: str, shape: Sequence[int], given: int | None) -> int |
 
 
 def array_source(origin: str, array: Stored, options: Options) -> Source:
-    """The longest axis that is not the elements is time. Any that remain count separate bursts."""
+    """Return the array as a source, which `origin` names in messages.
+
+    The longest axis that is not the elements is time. Any that remain count separate bursts.
+    """
     shape = array.axes
     notices = [] if options.force else _check_content(origin, array, options.element_axis)
     axis = _element_axis(origin, shape, options.element_axis)

@@ -1,4 +1,4 @@
-"""Making one array of several sources' channels, and choosing among them."""
+"""This module makes one array of several sources' channels, and chooses among them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,12 +12,13 @@ from captures.layout import Array
 
 
 def _timeline(source: Source) -> list[range]:
-    """The counts of the recorder's clock that each segment covers."""
+    """Return the counts of the recorder's clock that each segment covers."""
     parts = source.parts(range(source.length))
     return [range(one.clock or 0, (one.clock or 0) + len(part)) for part, one in parts]
 
 
 def _overlaps(first: Sequence[range], second: Sequence[range]) -> list[range]:
+    """Return the times that both of two rising lists of ranges cover."""
     both, a, b = [], 0, 0
     while a < len(first) and b < len(second):
         both.append(range(max(first[a].start, second[b].start), min(first[a].stop, second[b].stop)))
@@ -30,6 +31,7 @@ def _shifted(read: Read, by: int, start: int, stop: int) -> Array:
 
 
 def _during(source: Source, times: Sequence[range]) -> Source:
+    """Return the source cut down to those counts of its clock, all of which it must cover."""
     own = iter(zip(_timeline(source), source.parts(range(source.length)), strict=True))
     covered, (part, segment) = next(own)
     pieces, segments, start = [], [], 0
@@ -44,13 +46,13 @@ def _during(source: Source, times: Sequence[range]) -> Source:
 
 
 def _lined_up(sources: Sequence[Source]) -> tuple[Sequence[Source], list[str]]:
-    """Where the files have a clock in common, only the times that all of them hold."""
+    """Cut sources with a common clock to the times that all hold, and return them with notices."""
     clocks = [[segment.clock for segment in source.segments] for source in sources]
     starts = [[segment.start for segment in source.segments] for source in sources]
     same = all(own == clocks[0] for own in clocks)
     if not all(source.shared_clock for source in sources):
         differ = "The channels lost samples at different places, so they may not line up."
-        return sources, [differ] * (not same)
+        return sources, [] if same else [differ]
     if same and all(own == starts[0] for own in starts):
         return sources, []
     times = _timeline(sources[0])
@@ -68,7 +70,7 @@ def _lined_up(sources: Sequence[Source]) -> tuple[Sequence[Source], list[str]]:
 
 
 def side_by_side(sources: Sequence[Source]) -> Source:
-    """The sources' channels as one array, cut to the shortest."""
+    """Return the sources' channels as one source, lined up in time and cut to the shortest."""
     if len(sources) == 1:
         return sources[0]
     for source in sources:
@@ -96,9 +98,11 @@ def side_by_side(sources: Sequence[Source]) -> Source:
 
 
 def as_array(sources: Sequence[Source], positions_m: Array | None = None) -> Source:
-    """Each source may carry the whole array's positions, or only its own elements'.
+    """Return `side_by_side` of the sources, with the elements' positions if they are known.
 
-    positions_m: the whole array's, for sources that carry none.
+    Each source may carry the whole array's positions, or only its own elements'.
+
+    positions_m: the whole array's (elements, 3), for sources that carry none.
     """
     source = side_by_side(sources)
     count = len(source.channel_names)
@@ -123,7 +127,7 @@ def as_array(sources: Sequence[Source], positions_m: Array | None = None) -> Sou
 
 
 def picked(source: Source, pick: Sequence[int]) -> Source:
-    """These channels, in this order, with their names and positions."""
+    """Return a source of these channels, in this order, with their names and positions."""
     count, rows = len(source.channel_names), list(pick)
     if len(set(rows)) < max(len(rows), 2) or not all(0 <= row < count for row in rows):
         raise CaptureError(

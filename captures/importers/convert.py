@@ -1,4 +1,4 @@
-"""From a source of samples to a capture of kind "recording"."""
+"""This module stores a source of samples as a capture of kind "recording"."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,16 +12,20 @@ from captures.importers.source import Source
 from captures.layout import Frame, Header
 from captures.writer import CaptureWriter
 
-SEGMENT_VALUES = 2**16  # Elements times samples: chunks of half a megabyte.
+#: A stored frame holds this many elements times samples, which is a chunk of half a megabyte.
+SEGMENT_VALUES = 2**16
+#: A large array gets larger chunks instead, so that a frame is still a useful stretch of time.
 MIN_SEGMENT_SAMPLES = 2048
 
 
 def write_recording(
     source: Source, span: range, header: Header, out: Path, advance: Callable[[int], None]
 ) -> tuple[int, list[str]]:
-    """Store `span` of the source; `out` appears only if all of it is sound.
+    """Store `span` of the source in `out`, and return the number of frames and any warnings.
 
-    No frame straddles a jump in time. Returns the number of frames, and warnings.
+    The file appears only if all of the span is sound. No frame straddles a jump in time.
+
+    advance: is told how many samples have been stored.
     """
     parts = source.parts(span)
     usual = max(SEGMENT_VALUES // header.elements, MIN_SEGMENT_SAMPLES)

@@ -1,4 +1,7 @@
-"""Digital RF: a folder for each channel, of HDF5 files that number their samples from 1970."""
+"""This importer reads Digital RF, which has a folder of HDF5 files for each channel.
+
+The files number their samples from 1970.
+"""
 
 from collections.abc import Iterator
 from functools import partial
@@ -26,7 +29,9 @@ from captures.importers.source import (
 )
 from captures.layout import Array
 
+#: Every file is opened at the start, so their number is limited.
 MAX_FILES = 10**5
+#: Gaps are looked for in this many values at a time, which bounds the memory.
 SCAN_VALUES = 2**20
 #: Among clipped samples, a shorter run of the most negative integer is clipping too.
 SHORTEST_GAP_AMONG_CLIPPING = 64
@@ -34,35 +39,40 @@ _PROPERTIES = ("drf_properties.h5", "metadata.h5")
 
 
 def _properties(folder: Path) -> Path | None:
+    """Return the folder's file of properties, or None if the folder is not a channel."""
     found = next((folder / name for name in _PROPERTIES if (folder / name).is_file()), None)
     return found if found and any(folder.glob("*/rf@*.h5")) else None
 
 
 def channel_folders(folder: Path) -> list[Path]:
-    """The folder if it is a channel, or else the channels in it."""
+    """Return the folder if it is a channel, or else the channels in it."""
     if _properties(folder):
         return [folder]
     return sorted((f for f in folder.iterdir() if f.is_dir() and _properties(f)), key=numeric_key)
 
 
 def _runs(mask: Array) -> Array:
-    """(runs, 2): where each run of true values starts and stops."""
+    """Return (runs, 2): where each run of true values starts and stops."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
 def _written(block: Array) -> Array:
-    """A continuous channel fills its gaps with NaN, or with the most negative integer."""
+    """Return the runs of rows that hold samples, as `_runs` does.
+
+    A continuous channel fills its gaps with NaN, or with the most negative integer.
+    """
     if block.dtype.names is None:
         return _runs(~np.asarray(np.isnan(block).all(axis=1)))
     lowest = np.hstack([block[n] == np.iinfo(block[n].dtype).min for n in block.dtype.names])
     filled = np.asarray(lowest.all(axis=1))
-    for start, stop in _runs(filled) if lowest[~filled].any() else ():
-        filled[start:stop] = stop - start >= SHORTEST_GAP_AMONG_CLIPPING
+    if lowest[~filled].any():
+        for start, stop in _runs(filled):
+            filled[start:stop] = stop - start >= SHORTEST_GAP_AMONG_CLIPPING
     return _runs(~filled)
 
 
 def _stretches(file: Any, continuous: bool) -> Iterator[tuple[int, int, int]]:
-    """The first row, the number of rows and the first sample's number, of each unbroken run."""
+    """Yield each unbroken run's first row, number of rows, and first sample's number."""
     data, index = file["rf_data"], file["rf_data_index"][:MAX_SEGMENTS].tolist()
     stops, size = [row for _, row in index[1:]] + [len(data)], SCAN_VALUES // data.shape[1]
     for (clock, first), stop in zip(index, stops, strict=True):
@@ -80,7 +90,7 @@ def _read(path: Path, first: int, start: int, stop: int) -> Array:
 
 
 def _carriers_hz(folder: Path) -> set[float | None]:
-    """As the recorder thor.py and the GNU Radio sink note them."""
+    """Return the centre frequencies, as the recorder thor.py and the GNU Radio sink note them."""
     found: set[float | None] = set()
     for path in islice(folder.glob("metadata/*/*@*.h5"), MAX_FILES):
         with h5py.File(path, "r") as file:
@@ -91,6 +101,7 @@ def _carriers_hz(folder: Path) -> set[float | None]:
 
 
 def _channel(folder: Path) -> Source:
+    """Return one channel's folder as a source, with a segment after each gap."""
     with h5py.File(_properties(folder), "r") as file:
         known = {name: np.asarray(value).item() for name, value in file.attrs.items()}
     if not known["is_complex"]:
@@ -116,7 +127,7 @@ def _channel(folder: Path) -> Source:
     return Source(
         channel_names(folder, known["num_subchannels"]),
         *end_to_end(pieces),
-        notices=(retuned,) * (len(carriers) > 1),
+        notices=(retuned,) if len(carriers) > 1 else (),
         sample_rate_hz=positive(rate / (known.get("sample_rate_denominator") or 1)),
         segments=merged(segments),
         shared_clock=True,
@@ -124,7 +135,7 @@ def _channel(folder: Path) -> Source:
 
 
 def open_digital_rf(folder: Path, options: Options) -> Source:
-    """All of its channels, or those that --variable names, where each has samples."""
+    """Open all the channels, or those that --variable names, at the times that all of them hold."""
     folders = {channel.name: channel for channel in channel_folders(folder)}
     wanted = options.variables or list(folders)
     if not set(wanted) <= set(folders):

@@ -1,6 +1,7 @@
-"""GNU Radio's File Meta Sink: a header before each block, or all headers in a .hdr file.
+"""This importer reads what GNU Radio's File Meta Sink writes.
 
-A header is two serialized PMT dictionaries: 149 bytes of fixed keys, and then any stream tags.
+There is a header before each block, or all headers are in a .hdr file. A header is two serialized
+PMT dictionaries: 149 bytes of fixed keys, and then any stream tags.
 """
 
 import re
@@ -30,29 +31,37 @@ from captures.layout import MAX_ELEMENTS
 
 HEADERS = ".hdr"
 FIXED_BYTES = 149
+#: A header that claims to be longer than this is damaged, since tags take a few bytes each.
 MAX_HEADER_BYTES = 2**20
+#: Every header is read at the start, so their number is limited.
 MAX_BLOCKS = 10**5
 _TYPES = {0: "sc8", 1: "sc16", 2: "sc32", 3: "sc32", 5: "cf32", 6: "cf64"}
 _NUMBERS = {0x03: ">i", 0x04: ">d", 0x0B: ">Q", 0x0D: ">q"}
 _TRUE, _FALSE, _TUPLE = 0x00, 0x01, 0x0C
+#: A time stamp is a tuple of whole seconds and their fraction, each behind its type's byte.
+_TIME_STAMP = struct.Struct(">6xQxd")
 
 
 def is_header(head: bytes) -> bool:
-    """Older releases tag a dictionary as a pair (7), and newer ones as a dictionary (9)."""
+    """Return whether the bytes start with one of the sink's headers.
+
+    Older releases tag a dictionary as a pair (7), and newer ones as a dictionary (9).
+    """
     return bool(re.match(rb"[\x07\x09]\x07\x02\x00", head)) and b"strt" in head[:FIXED_BYTES]
 
 
 def detached_headers(path: Path) -> Path | None:
+    """Return the .hdr file beside a file of samples, if there is one."""
     beside = path.with_name(path.name + HEADERS)
     found = beside.is_file() and is_header(Extent(beside, 0, FIXED_BYTES).read(0, FIXED_BYTES))
     return beside if found else None
 
 
 def _value(header: bytes, key: str) -> Any:
-    """The flag, the number or the time stamp that is paired with a key; otherwise None."""
+    """Return the flag, the number or the time stamp that is paired with a key, or else None."""
     rest = header.partition(b"\x07\x02" + struct.pack(">H", len(key)) + key.encode())[2]
-    if len(rest) >= 23 and rest[0] == _TUPLE:
-        seconds, part = struct.unpack_from(">6xQxd", rest)
+    if len(rest) >= _TIME_STAMP.size and rest[0] == _TUPLE:
+        seconds, part = _TIME_STAMP.unpack_from(rest)
         return seconds + Fraction(part)
     if len(rest) >= 2 and rest[0] in _NUMBERS:
         return struct.unpack_from(_NUMBERS[rest[0]], rest, 1)[0]
@@ -61,6 +70,8 @@ def _value(header: bytes, key: str) -> Any:
 
 @dataclass(frozen=True)
 class _Block:
+    """A _Block is the samples behind one header, and what that header says of them."""
+
     data: Extent
     #: The type's number, whether it is complex, and the bytes in an item.
     form: tuple[Any, ...]
@@ -70,6 +81,7 @@ class _Block:
 
 
 def _blocks(data: Extent, headers: Extent, notices: list[str]) -> Iterator[_Block]:
+    """Yield the blocks up to the first damaged header, and add what is amiss to `notices`."""
     inline, at, data_at = data == headers, 0, 0
     while at < headers.size:
         fixed = headers.read(at, FIXED_BYTES)
@@ -92,7 +104,9 @@ def _blocks(data: Extent, headers: Extent, notices: list[str]) -> Iterator[_Bloc
             positive(_value(tags, "rx_freq")),
             Fraction(_value(fixed, "rx_time") or 0),
         )
-        at, data_at = at + size * inline, data_at + size
+        data_at += size
+        if inline:
+            at += size
 
 
 def _sample_type(path: Path, block: _Block, options: Options) -> SampleType:
@@ -109,6 +123,7 @@ def _sample_type(path: Path, block: _Block, options: Options) -> SampleType:
 
 
 def open_meta(path: Path, options: Options) -> Source:
+    """Open a file of samples, whose headers are inline or beside it."""
     headers, notices = detached_headers(path) or path, list[str]()
     found = _blocks(
         Extent(path, 0, file_size(path)), Extent(headers, 0, file_size(headers)), notices
@@ -144,7 +159,8 @@ def open_meta(path: Path, options: Options) -> Source:
         # The sink counts time in items. It does not advance it at a tag, so a stamp may be early.
         items = block.time_s * Fraction(block.sample_rate_hz or 0)
         stamped = round(items * item_bytes / step)
-        clock = stamped if stamped > clock + bool(segments) else clock
+        rounding = 1 if segments else 0  # A stamp that is one sample late is no gap.
+        clock = stamped if stamped > clock + rounding else clock
         rate = block.sample_rate_hz
         segments.append(Segment(start, block.carrier_hz, clock, sample_rate_hz=rate))
         start, clock = start + length, clock + length

@@ -1,4 +1,7 @@
-"""KrakenSDR's .iqf: frames of the Heimdall firmware, each a header and then whole channels."""
+"""This importer reads KrakenSDR's .iqf, in which each frame is a header and whole channels.
+
+The frames are those of the Heimdall firmware.
+"""
 
 import struct
 from collections.abc import Iterator, Sequence
@@ -24,7 +27,9 @@ from captures.importers.source import (
 
 SYNC = struct.pack("<I", 0x2BF7B95A)
 HEADER_BYTES = 1024
+#: Every header is read at the start, so their number is limited.
 MAX_FRAMES = 10**5
+#: The header has room for this many channels' gains.
 MAX_CHANNELS = 32
 #: Heimdall's own recorder saves its whole receive buffer, which ends in 2**18 zeros.
 MAX_PADDING_BYTES = 2**20
@@ -36,6 +41,8 @@ _HEADER = struct.Struct("<4xI20xI8xQ8xQI16xI12xII128sII4xI")
 
 @dataclass(frozen=True)
 class _Frame:
+    """A _Frame is where one frame's samples lie, and then the fields of `_HEADER` in order."""
+
     payload: Extent
     kind: int
     channels: int
@@ -60,6 +67,7 @@ class _Frame:
 
 
 def _frames(path: Path, options: Options, notices: list[str]) -> Iterator[_Frame]:
+    """Yield a file's frames up to the first damaged one, and add what is amiss to `notices`."""
     file, at = Extent(path, 0, file_size(path)), 0
     while at < file.size:
         head = file.read(at, HEADER_BYTES)
@@ -72,8 +80,8 @@ def _frames(path: Path, options: Options, notices: list[str]) -> Iterator[_Frame
         if len(head) < HEADER_BYTES or not head.startswith(SYNC):
             break
         fields = _HEADER.unpack_from(head)
-        kind, channels, length, bits = (fields[n] for n in (0, 1, 4, 6))
-        size = channels * length * bits // 4
+        kind, channels, _carrier_hz, _rate_hz, length, _index, bits = fields[:7]
+        size = channels * length * 2 * bits // 8
         if (size and bits not in _TYPES) or channels > MAX_CHANNELS or (kind == DATA and not size):
             if at == 0:
                 raise unreadable_header(path, "KrakenSDR's 1024-byte", options)
@@ -87,7 +95,7 @@ def _frames(path: Path, options: Options, notices: list[str]) -> Iterator[_Frame
 
 
 def _usable(frames: Sequence[_Frame], notices: list[str]) -> list[_Frame]:
-    """Data and calibration frames. Of each kind the aligned ones, if there are any."""
+    """Return the data and calibration frames: of each kind the aligned ones, if any are."""
     filled = [f for f in frames if f.kind in (DATA, CALIBRATION) and f.payload.size]
     aligned_kinds = {frame.is_calibration for frame in filled if frame.is_aligned}
     kept = [f for f in filled if f.is_aligned or f.is_calibration not in aligned_kinds]
@@ -115,7 +123,7 @@ def _usable(frames: Sequence[_Frame], notices: list[str]) -> list[_Frame]:
 
 
 def _segments(frames: Sequence[_Frame], rate_hz: int) -> Iterator[Segment]:
-    """Heimdall numbers its frames, so a number that is missing is a gap of one frame."""
+    """Yield a segment for each frame. A frame number that is missing is a gap of one frame."""
     start, lost, only_calibration = 0, 0, all(frame.is_calibration for frame in frames)
     for before, frame in zip([None, *frames], frames, strict=False):
         step = 1 if before is None else frame.index - before.index
@@ -133,7 +141,7 @@ def _segments(frames: Sequence[_Frame], rate_hz: int) -> Iterator[Segment]:
 
 
 def open_kraken(paths: Sequence[Path], options: Options) -> Source:
-    """Several files follow one another in time, since Heimdall saves one for each frame."""
+    """Open files that follow one another in time, since Heimdall saves one for each frame."""
     notices: list[str] = []
     found = (frame for path in paths for frame in _frames(path, options, notices))
     frames = list(islice(found, MAX_FRAMES + 1))

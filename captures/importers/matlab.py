@@ -1,4 +1,4 @@
-"""MATLAB's .mat: v5 to v7, which SciPy reads whole, and v7.3, which is HDF5."""
+"""This importer reads MATLAB's .mat: v5 to v7 through SciPy, and v7.3, which is HDF5."""
 
 import warnings
 from collections.abc import Iterator
@@ -14,14 +14,18 @@ from captures.importers.source import Options, Source
 from captures.importers.variables import from_arrays
 from captures.layout import MAX_ELEMENTS, Array
 
-MAX_V5_VALUES = 2**28
-MAX_V5_BYTES = 2**31
+#: A file before v7.3 is read whole, so these bound the memory.
+MAX_V5_VALUES, MAX_V5_BYTES = 2**28, 2**31
+#: Cell arrays and structs are followed this deep, so that a file that refers to itself ends.
 MAX_DEPTH = 4
-#: Of a cell or a struct array: an I and a Q for each element. Larger ones are passed over.
+#: In v7.3 a reference counts as this many groups, since each level may have `MAX_MEMBERS` of them.
+REFERENCE_DEPTH = 3
+#: A cell or struct array may have an I and a Q for each element. Larger ones are passed over.
 MAX_MEMBERS = 2 * MAX_ELEMENTS
 
 
 def _leaves(name: str, value: Any, depth: int = 0) -> Iterator[tuple[str, Array]]:
+    """Yield each plain array in a variable, named as MATLAB would index it."""
     if not isinstance(value, np.ndarray) or depth > MAX_DEPTH:
         return
     if not value.dtype.hasobject:
@@ -36,6 +40,7 @@ def _leaves(name: str, value: Any, depth: int = 0) -> Iterator[tuple[str, Array]
 
 
 def _load(path: Path, names: list[str], **how: bool) -> dict[str, Array]:
+    """Read those variables, and return their plain arrays by name. `how` goes to `loadmat`."""
     from scipy import io
 
     loaded = io.loadmat(path, variable_names=names, **how) if names else {}
@@ -43,7 +48,10 @@ def _load(path: Path, names: list[str], **how: bool) -> dict[str, Array]:
 
 
 def _in_class(value: Array, kind: np.dtype[Any]) -> Stored:
-    """Only an integer class has a full scale, and SciPy gives the type that MATLAB packed into."""
+    """Return the array in its MATLAB class, `kind`.
+
+    Only an integer class has a full scale, and SciPy gives the type that MATLAB packed into.
+    """
     if value.dtype.kind == "c" and kind.kind in "iu":
         pair = np.dtype([("real", kind), ("imag", kind)])
 
@@ -58,6 +66,7 @@ def _in_class(value: Array, kind: np.dtype[Any]) -> Stored:
 
 
 def open_v5(path: Path, options: Options) -> Source:
+    """Open a file of v5 to v7, which is read into memory whole."""
     from scipy import io
 
     listed = [one for one in io.whosmat(path) if one[2] not in ("char", "object", "sparse")]
@@ -75,6 +84,7 @@ def open_v5(path: Path, options: Options) -> Source:
 
 
 def _datasets(name: str, item: Any, depth: int = 0) -> Iterator[tuple[str, Any]]:
+    """Yield each numeric dataset under an HDF5 item, named as MATLAB would index it."""
     if depth > 2 * MAX_DEPTH:
         return
     if isinstance(item, h5py.Group):
@@ -92,10 +102,12 @@ def _datasets(name: str, item: Any, depth: int = 0) -> Iterator[tuple[str, Any]]
         is_field = dot and "MATLAB_class" not in item.attrs
         for place, reference in enumerate(np.ravel(item[()]), start=1):
             own = f"{whole}({place}).{field}" if is_field else f"{name}{{{place}}}"
-            yield from _datasets(own, item.file[reference], depth + 3)
+            yield from _datasets(own, item.file[reference], depth + REFERENCE_DEPTH)
 
 
 def open_v73(path: Path, file: Any, options: Options) -> Source:
+    """Return the samples of a v7.3 file, which is open in h5py as `file`."""
+
     def stored(item: Any) -> Stored:
         # MATLAB's axes are the reverse of HDF5's.
         return Stored(item.shape[::-1], item.dtype, lambda slices: item[slices[::-1]].T)

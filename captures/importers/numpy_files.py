@@ -1,4 +1,4 @@
-"""NumPy's .npy and .npz. Nothing is ever unpickled."""
+"""This importer reads NumPy's .npy and .npz. Nothing is ever unpickled."""
 
 import shutil
 import tempfile
@@ -21,6 +21,7 @@ from captures.layout import Array
 def _header(
     stream: IO[bytes], size: int, path: Path
 ) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """Read an array's shape, whether it is in Fortran order, and its type, from `size` bytes."""
     reader: Any = (
         npy.read_array_header_1_0 if npy.read_magic(stream)[0] == 1 else npy.read_array_header_2_0
     )
@@ -33,13 +34,14 @@ def _header(
 
 
 def _mapped(file: Any, offset: int, header: tuple[Any, ...], slices: tuple[slice, ...]) -> Array:
-    """Mapped anew each time, so that what has been read does not stay in memory."""
+    """Return a part of the array. It is mapped anew each time, so that none stays in memory."""
     shape, fortran, dtype = header
     mapped = np.memmap(file, dtype, "r", offset, shape or 1, "F" if fortran else "C")
     return np.array(mapped[slices])
 
 
 def open_npy(path: Path, options: Options, cleanup: ExitStack) -> Source:
+    """Open a .npy file, which stays open until `cleanup` closes it."""
     file = cleanup.enter_context(path.open("rb"))
     header = _header(file, path.stat().st_size, path)
     if header[2].hasobject:
@@ -52,6 +54,7 @@ def open_npy(path: Path, options: Options, cleanup: ExitStack) -> Source:
 
 
 def open_npz(path: Path, options: Options, cleanup: ExitStack) -> Source:
+    """Open a .npz file. Each array that is used is unpacked to a scratch file in `cleanup`."""
     archive = cleanup.enter_context(zipfile.ZipFile(path))
 
     def stored(member: zipfile.ZipInfo) -> Stored:
@@ -82,4 +85,5 @@ def open_npz(path: Path, options: Options, cleanup: ExitStack) -> Source:
             if is_sheet
             else f"{path} is a ZIP archive. Unpack it, and give what is inside."
         )
-    return from_arrays(path, {member.filename[:-4]: stored(member) for member in members}, options)
+    arrays = {member.filename.removesuffix(".npy"): stored(member) for member in members}
+    return from_arrays(path, arrays, options)

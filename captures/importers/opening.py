@@ -1,4 +1,7 @@
-"""From file names to one source, whatever the format. A file's content counts before its name."""
+"""This module opens files as one source, whatever their format.
+
+A file's content counts before its name.
+"""
 
 import csv
 import re
@@ -32,18 +35,23 @@ from captures.layout import Array
 
 # What the libraries raise for a file that is cut short, or is not what it claims to be.
 _MALFORMED = (
-    *(
-        OSError,
-        ValueError,
-        KeyError,
-        TypeError,
-        IndexError,
-        AttributeError,
-        EOFError,
-        OverflowError,
-    ),
-    *(RuntimeError, SyntaxError, TokenError, tarfile.TarError, zipfile.BadZipFile, zlib.error),
-    *(struct.error, csv.Error, ZeroDivisionError),
+    OSError,
+    ValueError,
+    KeyError,
+    TypeError,
+    IndexError,
+    AttributeError,
+    EOFError,
+    OverflowError,
+    RuntimeError,
+    SyntaxError,
+    ZeroDivisionError,
+    TokenError,
+    csv.Error,
+    struct.error,
+    tarfile.TarError,
+    zipfile.BadZipFile,
+    zlib.error,
 )
 _COMPRESSED = (b"\x1f\x8b\x08", b"\xfd7zXZ", b"BZh9")
 _NEEDS_CONTENT = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".sigmf", ".wav", ".csv")
@@ -56,24 +64,37 @@ _FOREIGN = {
     b"\x89PNG\r\n": "a picture. Give the recording's samples",
     b"%PDF-": "a PDF document. Give the recording's samples",
 }
+#: A format is told from this much of the file, which is many lines if it is text.
 HEAD_BYTES = 2**14
+#: A library's own message is cut to this length, since it may quote the file.
+SHOWN_CHARACTERS = 120
+#: A tar archive has its mark at this byte.
+TAR_MARK_AT = 257
+#: A later clock is damage, and would overflow the 64 bits that a capture stores.
+LATEST_CLOCK = 2**62
 
 
 @contextmanager
 def _explained(path: Path | str) -> Iterator[None]:
+    """Turn what a library raises for a bad file into a CaptureError that names the file."""
     try:
         yield
     except PermissionError as error:
         raise CaptureError(f"{path} cannot be read. Check its permissions.") from error
     except _MALFORMED as error:
-        detail = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:120]
+        detail = (
+            f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:SHOWN_CHARACTERS]
+        )
         raise CaptureError(
             f"{path} is damaged or malformed ({detail}). Copy or save it again."
         ) from error
 
 
 def in_element_order(paths: Sequence[Path]) -> tuple[list[Path], list[str]]:
-    """Undo a shell's order (rx1, rx10, rx2). Any other order is the user's."""
+    """Return the files with a shell's order (rx1, rx10, rx2) undone, and a notice if it was.
+
+    Any other order is the user's, and is kept.
+    """
     given, numeric = list(paths), sorted(paths, key=numeric_key)
     # A shell sorts by byte, or in most locales with case and punctuation ignored.
     shell_orders = (
@@ -88,6 +109,7 @@ def in_element_order(paths: Sequence[Path]) -> tuple[list[Path], list[str]]:
 
 
 def _open_hdf5(path: Path, is_matlab: bool, options: Options, cleanup: ExitStack) -> Source:
+    """Open MATLAB's or RENEW's HDF5, and refuse any other with what to give instead."""
     file = cleanup.enter_context(h5py.File(path, "r"))
     if is_matlab:
         return matlab.open_v73(path, file, options)
@@ -96,7 +118,7 @@ def _open_hdf5(path: Path, is_matlab: bool, options: Options, cleanup: ExitStack
     if str(file.attrs.get("format")) == layout.FORMAT:
         raise CaptureError(f"{path} is a capture already. Give it to `testbed analyze`.")
     if "rf_data" in file or "digital_rf_version" in file.attrs:
-        folder = path.resolve().parents["rf_data" in file]
+        folder = path.resolve().parents[1 if "rf_data" in file else 0]
         raise CaptureError(
             f"{path} is one file of a Digital RF channel. Give that channel's folder, {folder}, "
             "or the folder that holds all the channels."
@@ -110,7 +132,7 @@ def _head(path: Path, skipped: int = 0) -> bytes:
 
 
 def _open_described(path: Path, options: Options, cleanup: ExitStack) -> Source | None:
-    """A file that says what it holds. None for any other."""
+    """Open a file that says what it holds. Return None for any other, which is then raw."""
     if path.is_dir() and digital_rf.channel_folders(path):
         return digital_rf.open_digital_rf(path, options)
     head, suffix = _head(path, options.skip_bytes), path.suffix.lower()
@@ -131,7 +153,7 @@ def _open_described(path: Path, options: Options, cleanup: ExitStack) -> Source 
         raise CaptureError(f"{path} is compressed. Unpack it, and give what is inside.")
     if head.startswith(b"PK\x03\x04"):
         return numpy_files.open_npz(path, options, cleanup)
-    if head[257:262] == b"ustar":
+    if head.startswith(b"ustar", TAR_MARK_AT):
         return sigmf_files.open_archive(path, options)
     if h5py.is_hdf5(path):
         return _open_hdf5(path, head.startswith(b"MATLAB") or suffix == ".mat", options, cleanup)
@@ -143,27 +165,21 @@ def _open_described(path: Path, options: Options, cleanup: ExitStack) -> Source 
         raise CaptureError(f"{path} holds KrakenSDR's frames. Give it only with others that do.")
     if gnuradio_meta.is_header(head) or gnuradio_meta.detached_headers(path):
         return gnuradio_meta.open_meta(path, options)
-    for mark, what in _FOREIGN.items():
-        if head.startswith(mark) and not options.force:
-            raise CaptureError(f"{path} is {what}.")
+    foreign = next((what for mark, what in _FOREIGN.items() if head.startswith(mark)), None)
+    if foreign and not options.force:
+        raise CaptureError(f"{path} is {foreign}.")
     if encoding:
         return open_text(path, encoding, options, cleanup)
     if suffix in _NEEDS_CONTENT and not options.format:
         data = Extent(path, 0, file_size(path)).probe()
         likely = likely_types(data) if len(data) >= FEWEST_BYTES else []
-        raise CaptureError(
-            f"{path} is not what its name says, or is damaged. "
-            + (
-                f"Read as raw with --format {likely[0]}, it is plausible."
-                if likely
-                else "Check it."
-            )
-        )
+        fix = f"Read as raw with --format {likely[0]}, it is plausible." if likely else "Check it."
+        raise CaptureError(f"{path} is not what its name says, or is damaged. {fix}")
     return None
 
 
 def _one_for_each_recording(paths: Sequence[Path]) -> list[Path]:
-    """A shell's * also names the files that describe a recording, and a SigMF collection."""
+    """Return one file for each recording, since a shell's * also names those that describe it."""
     samples = [p.with_suffix("") if p.suffix == gnuradio_meta.HEADERS else None for p in paths]
     paths = [
         own if own and gnuradio_meta.detached_headers(own) else path
@@ -182,7 +198,7 @@ def _one_for_each_recording(paths: Sequence[Path]) -> list[Path]:
 
 
 def _open_all(files: Sequence[Path], options: Options, cleanup: ExitStack) -> Source:
-    """Every channel of the files, which are the elements in their order."""
+    """Return every channel of the files as one source, with the elements in the files' order."""
     if files and not options.skip_bytes:
         heads = (b"" if path.is_dir() else _head(path) for path in files)
         if all(head.startswith(kraken.SYNC) for head in heads):
@@ -202,7 +218,7 @@ def _open_all(files: Sequence[Path], options: Options, cleanup: ExitStack) -> So
             raw = " or, if this file holds them all, --channels (and --layout, if end to end)"
             raise CaptureError(
                 f"{path} holds one channel, and an array has at least 2. Give one file for each "
-                "element" + raw * (not described) + "."
+                f"element{'' if described else raw}."
             )
         if described and (options.layout or options.channels not in (None, count, len(files))):
             unused = (
@@ -214,14 +230,14 @@ def _open_all(files: Sequence[Path], options: Options, cleanup: ExitStack) -> So
 
 
 def _tidied(source: Source) -> Source:
-    """With positions only if all are known, and with a calendar clock counted from the start."""
+    """Return the source with positions only if all are known, and with its clock starting at 0."""
     if source.positions_m is not None and not np.isfinite(source.positions_m).all():
         source = replace(source, positions_m=None)
     if not source.shared_clock:
         return source
     clocks = [(one.clock or 0) - (source.segments[0].clock or 0) for one in source.segments]
     segments = (
-        replace(one, clock=clock if 0 <= clock < 2**62 else None)
+        replace(one, clock=clock if 0 <= clock < LATEST_CLOCK else None)
         for one, clock in zip(source.segments, clocks, strict=True)
     )
     return replace(source, segments=tuple(segments))
@@ -229,6 +245,10 @@ def _tidied(source: Source) -> Source:
 
 @contextmanager
 def open_source(paths: Sequence[Path], options: Options) -> Iterator[Source]:
+    """Open the files as one checked source of at least two channels, for a `with` block.
+
+    Anything that cannot be used raises a CaptureError, here or when it is read.
+    """
     if options.layout not in (None, *LAYOUTS):
         raise CaptureError(f"--layout is {options.layout!r}. Give {' or '.join(LAYOUTS)}.")
     files, notices = in_element_order(_one_for_each_recording(paths))

@@ -1,4 +1,7 @@
-"""Files of bare samples, as from UHD and GNU Radio: one for each channel, or all in one."""
+"""This importer reads bare samples, as UHD and GNU Radio write them.
+
+There is one file for each channel, or one for all.
+"""
 
 from dataclasses import replace
 from pathlib import Path
@@ -18,6 +21,7 @@ LAYOUTS = {
 
 
 def _check_type(extent: Extent, kind: SampleType, channels: int) -> None:
+    """Refuse bytes that start with a header, or that are not samples of this type."""
     advice, data = header_advice(extent, kind, channels), extent.probe()
     if advice:
         raise CaptureError(
@@ -28,9 +32,8 @@ def _check_type(extent: Extent, kind: SampleType, channels: int) -> None:
         return
     likely = likely_types(data)
     cause = "implausible values"
-    if kind.component.kind == "u":
-        signed = f"sc{8 * kind.component.itemsize}" + "_be" * kind.name.endswith("_be")
-        cause += ", as signed counts do when they are read as unsigned" * (signed in likely)
+    if kind.component.kind == "u" and kind.name.replace("cu", "sc") in likely:
+        cause += ", as signed counts do when they are read as unsigned"
     guess = (
         f"--format {' or '.join(likely)} looks likely"
         if likely
@@ -43,6 +46,7 @@ def _check_type(extent: Extent, kind: SampleType, channels: int) -> None:
 
 
 def _check_layout(extent: Extent, kind: SampleType, channels: int, given: str | None) -> list[str]:
+    """Refuse a layout that the samples contradict, and return a warning if they leave a doubt."""
     if given == "sequential" and extent.size % (kind.size * channels):
         raise CaptureError(
             f"{extent.path} does not divide into {channels} equal channels of {kind.name}, which "
@@ -55,13 +59,16 @@ def _check_layout(extent: Extent, kind: SampleType, channels: int, given: str | 
             f"{LAYOUTS[str(verdict.layout)]}. Give --layout {verdict.layout}. "
             f"If they really are {used}, add --force."
         )
+    if given is not None or not verdict.doubt:
+        return []
     return [
         f"{extent.path} is read as {channels} interleaved channels, but its samples would also "
         "suit whole channels end to end. Give --layout interleaved or sequential to settle it."
-    ] * (verdict.doubt and given is None)
+    ]
 
 
 def open_raw(path: Path, options: Options) -> Source:
+    """Open a raw file. Its type is that of --format, or else of its name's ending, or else cf32."""
     whole = Extent(path, 0, file_size(path))
     if options.skip_bytes and not 0 < options.skip_bytes < whole.size:
         raise CaptureError(
@@ -84,7 +91,7 @@ def open_raw(path: Path, options: Options) -> Source:
 
 
 def unreadable_header(path: Path, whose: str, options: Options) -> CaptureError:
-    """For a format that is known by its first bytes, but whose header makes no sense."""
+    """Return the error for a file whose format is known, but whose header makes no sense."""
     extent, channels = Extent(path, 0, file_size(path)), max(options.channels or 1, 1)
     advice = header_advice(extent, sample_type(options.format or "cf32"), channels)
     return CaptureError(

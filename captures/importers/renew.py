@@ -1,4 +1,7 @@
-"""RENEW's and Agora's HDF5: (frame, cell, slot, antenna, 2 * samples), I and Q alternating."""
+"""This importer reads the HDF5 files of RENEW and Agora.
+
+A dataset is (frame, cell, slot, antenna, 2 * samples), with I and Q alternating.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -11,10 +14,14 @@ from captures.importers.source import MAX_SEGMENTS, Options, Segment, Source, po
 from captures.layout import Array
 
 DATASETS = ("Pilot_Samples", "UplinkData", "Noise_Samples")
+AXES = ("frame", "cell", "slot", "antenna", "I and Q")
 
 
 def _written_frames(data: Any, samples: Any) -> int:
-    """The shape is what was set aside. A recorder that was killed wrote no count either."""
+    """Return how many frames hold samples.
+
+    The shape is only what was set aside, and a recorder that was killed wrote no count.
+    """
     stated = positive(data.attrs.get("MAX_FRAME"))
     frames = min(int(stated or len(samples)), len(samples), MAX_SEGMENTS // samples.shape[2])
     while frames and not samples[frames - 1, 0, 0].any():
@@ -23,9 +30,12 @@ def _written_frames(data: Any, samples: Any) -> int:
 
 
 def open_renew(path: Path, file: Any, options: Options) -> Source:
+    """Return one dataset's first cell, with a segment for each slot. `file` is open in h5py."""
     data = file["Data"]
     present = [
-        name for name in DATASETS if name in data and data[name].ndim == 5 and data[name].size
+        name
+        for name in DATASETS
+        if name in data and data[name].ndim == len(AXES) and data[name].size
     ]
     if not present or (DATASETS[0] not in present and options.variable is None):
         raise CaptureError(
@@ -39,8 +49,8 @@ def open_renew(path: Path, file: Any, options: Options) -> Source:
             f"{path} has no {options.variable}. Give --variable one of {', '.join(present)}."
         )
     samples = data[name]
-    cells, slots, antennas = samples.shape[1:4]
-    size = samples.shape[4] // 2
+    _, cells, slots, antennas, components = samples.shape
+    size = components // 2
     frames, kind = _written_frames(data, samples), SampleType(samples.dtype)
     if not frames:
         raise CaptureError(f"No frame of {name} was written to {path}. Check the recording.")
@@ -52,9 +62,9 @@ def open_renew(path: Path, file: Any, options: Options) -> Source:
         return joined[:, start - first * size : stop - first * size]
 
     carrier = positive(data.attrs.get("FREQ"))
-    notice = f"Taking {frames} frames of {name}" + f", from the first of {cells} cells" * (
-        cells > 1
-    )
+    notice = f"Taking {frames} frames of {name}"
+    if cells > 1:
+        notice += f", from the first of {cells} cells"
     return Source(
         channel_names=tuple(f"{path}, antenna {n}" for n in range(antennas)),
         length=frames * slots * size,

@@ -1,4 +1,4 @@
-"""SigMF: a recording, a collection, or an archive of either, with the spatial extension.
+"""This importer reads SigMF: a recording, a collection, or an archive of either.
 
 Archives are read in place here, because sigmf-python fails on one that holds a collection.
 """
@@ -17,17 +17,19 @@ from captures.importers.binary import Extent, as_source
 from captures.importers.channels import as_array
 from captures.importers.sample_types import SampleType
 from captures.importers.sigmf_spatial import bearing, phase_aligned, positions
-from captures.importers.source import Options, Segment, Source, positive
+from captures.importers.source import SHOWN_NAMES, Options, Segment, Source, positive
 from captures.layout import MAX_ELEMENTS
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
-MAX_METADATA_BYTES = 2**26
-HASH_BLOCK = 2**22
-#: From a file's bare name, in any letter case, to its bytes.
+#: Metadata is parsed in memory, so its size is limited. Samples are hashed a block at a time.
+MAX_METADATA_BYTES, HASH_BLOCK = 2**26, 2**22
+#: A Folder takes a file's bare name, in any letter case, and returns its bytes.
 Folder = Callable[[str], Extent]
 
 
 def _folder(path: Path, extents: Mapping[str, Extent]) -> Folder:
+    """Return a Folder of these extents, whose errors name `path` as the file that needs one."""
+
     def find(name: str) -> Extent:
         bare = PurePosixPath(name.replace("\\", "/")).name
         same = [key for key in extents if _folded(key) == _folded(bare)]
@@ -39,6 +41,7 @@ def _folder(path: Path, extents: Mapping[str, Extent]) -> Folder:
 
 
 def _folded(name: str) -> str:
+    """Return the name in a form that is the same on every file system."""
     return unicodedata.normalize("NFC", name).casefold()
 
 
@@ -53,6 +56,7 @@ def _json(extent: Extent) -> Any:
 
 
 def _segment(capture: Mapping[str, Any]) -> Segment:
+    """Return the segment that one entry of SigMF's `captures` describes."""
     reference = capture.get("spatial:calibration")
     clock = capture.get("core:global_index")
     return Segment(
@@ -72,6 +76,7 @@ def _hash_differs(extent: Extent, expected: str) -> bool:
 
 
 def _recording(folder: Folder, stem: str) -> Source:
+    """Return the recording of that name, with its positions, and its phase offsets removed."""
     metadata = _json(folder(stem + META))
     whole, captures = metadata["global"], metadata.get("captures") or [{}]
     kind = SampleType.named(whole["core:datatype"])
@@ -101,7 +106,9 @@ def _recording(folder: Folder, stem: str) -> Source:
             f"{stem} was exported from a hybrid array, and its samples mean nothing without their "
             "weights. Analyze the capture that it came from."
         )
-    changed = "core:sha512" in whole and _hash_differs(data, whole["core:sha512"])
+    notices = source.notices
+    if "core:sha512" in whole and _hash_differs(data, whole["core:sha512"]):
+        notices += (f"{stem} fails its SHA-512: it has been cut or changed.",)
     key = "spatial:element_geometry"
     geometry = next((part[key] for part in (*captures, whole) if part.get(key)), None)
     source = replace(
@@ -110,13 +117,13 @@ def _recording(folder: Folder, stem: str) -> Source:
         positions_m=positions(geometry),
         first_element=int(whole.get("spatial:channel_index", 0)),
         segments=tuple(segments),
-        notices=source.notices
-        + (f"{stem} fails its SHA-512: it has been cut or changed.",) * changed,
+        notices=notices,
     )
     return phase_aligned(source, [capture.get("spatial:phase_offset") for capture in captures])
 
 
 def _collection(folder: Folder, name: str) -> Source:
+    """Return a collection's recordings as one array, in the order in which it lists them."""
     collection = _json(folder(name))["collection"]
     streams = collection["core:streams"]
     if not 1 <= len(streams) <= MAX_ELEMENTS:
@@ -131,7 +138,7 @@ def _collection(folder: Folder, name: str) -> Source:
 
 
 def open_sigmf(path: Path) -> Source:
-    """From any of the files of a recording, or a collection's."""
+    """Open a recording by either of its files, or a collection by its own."""
     beside = {
         item.name: Extent(item, 0, item.stat().st_size)
         for item in path.parent.iterdir()
@@ -144,6 +151,7 @@ def open_sigmf(path: Path) -> Source:
 
 
 def open_archive(path: Path, options: Options) -> Source:
+    """Open an archive's only collection or recording, or the recordings that --variable names."""
     with tarfile.open(path, "r:") as archive:
         members = {
             PurePosixPath(member.name).name: Extent(path, member.offset_data, member.size)
@@ -157,7 +165,9 @@ def open_archive(path: Path, options: Options) -> Source:
         return _collection(folder, collections[0])
     if not options.variables and len(stems) != 1:
         fix = (
-            f"Choose with --variable, from: {', '.join(stems[:12])}" if stems else "Check the file"
+            f"Choose with --variable, from: {', '.join(stems[:SHOWN_NAMES])}"
+            if stems
+            else "Check the file"
         )
         raise CaptureError(f"{path} holds {len(stems)} SigMF recordings. {fix}.")
     wanted = [str(options.variable)] if options.variable in stems else options.variables

@@ -1,4 +1,4 @@
-"""What every importer gives: samples to read a piece at a time, and what is known of them."""
+"""Every importer returns a Source: samples to read a piece at a time, and their metadata."""
 
 import math
 import re
@@ -14,16 +14,20 @@ import numpy as np
 from captures.errors import CaptureError
 from captures.layout import Array
 
+#: The list of segments is held in memory, so its length is limited.
 MAX_SEGMENTS = 10**6
-#: From a first sample and the one after the last, to complex64 (channels, samples).
+#: A message lists at most this many of a file's variables or recordings, to stay readable.
+SHOWN_NAMES = 12
+#: A Read takes a first sample and the one after the last, and returns complex64 (channels,
+#: samples).
 Read = Callable[[int, int], Array]
-#: A number of samples, and what reads them.
+#: A Piece is a number of samples, and what reads them.
 Piece = tuple[int, Read]
 
 
 @dataclass(frozen=True)
 class Options:
-    """What the user has settled. Each is the flag of the same name."""
+    """Options hold what the user has settled. Each field is the flag of the same name."""
 
     format: str | None = None
     channels: int | None = None
@@ -36,12 +40,13 @@ class Options:
 
     @property
     def variables(self) -> list[str]:
+        """Return the names that --variable lists with commas."""
         return [name.strip() for name in (self.variable or "").split(",") if name.strip()]
 
 
 @dataclass(frozen=True)
 class Bearing:
-    """Where a calibration signal came from, in the axes of `Source.positions_m`.
+    """A Bearing says where a calibration signal came from, in the axes of `Source.positions_m`.
 
     toward: a unit vector, or zeros for a source that is wired to every input.
     range_m: from the origin of those axes. None is the far field.
@@ -53,7 +58,7 @@ class Bearing:
 
 @dataclass(frozen=True)
 class Segment:
-    """A stretch with no jump in time, from `start` to the next segment.
+    """A Segment is a stretch with no jump in time, from sample `start` to the next segment.
 
     clock: the recorder's own count at its first sample, if it tells.
     reference: it holds a calibration signal, from `bearing` if that is known.
@@ -70,9 +75,12 @@ class Segment:
 
 @dataclass(frozen=True)
 class Source:
-    """read(start, stop) gives complex64 (len(channel_names), stop - start).
+    """A Source is a recording's channels, which are read a piece at a time.
 
     channel_names: where each channel came from, for messages.
+    length: the samples in each channel.
+    read: read(start, stop) returns complex64 (channels, stop - start).
+    notices: what the user should be told about how the files were read.
     positions_m: (elements, 3): along the line, toward broadside, and up.
     first_element: the row of the whole array's positions that its first channel has.
     shared_clock: its segments' clocks count from the same instant as other files' do.
@@ -89,7 +97,7 @@ class Source:
     shared_clock: bool = False
 
     def parts(self, span: range) -> list[tuple[range, Segment]]:
-        """The span, cut where the segments are."""
+        """Cut the span where segments begin, and return each part with its segment."""
         stops = [segment.start for segment in self.segments[1:]] + [self.length]
         cut = (
             (range(max(segment.start, span.start), min(stop, span.stop)), segment)
@@ -99,13 +107,14 @@ class Source:
 
 
 def channel_names(origin: object, channels: int) -> tuple[str, ...]:
+    """Return the name by which messages call each channel of `origin`."""
     if channels == 1:
         return (str(origin),)
     return tuple(f"{origin}, channel {n}" for n in range(channels))
 
 
 def end_to_end(pieces: Sequence[Piece]) -> Piece:
-    """The pieces, one after another in time."""
+    """Join the pieces, one after another in time."""
     starts = [0, *accumulate(length for length, _ in pieces)]
 
     def read(start: int, stop: int) -> Array:
@@ -121,7 +130,7 @@ def end_to_end(pieces: Sequence[Piece]) -> Piece:
 
 
 def merged(segments: Sequence[Segment]) -> tuple[Segment, ...]:
-    """Without those that only continue the one before, as a file's own blocks do."""
+    """Return the segments without those that only continue the one before."""
 
     def state(one: Segment) -> tuple[object, ...]:
         ahead = object() if one.clock is None else one.clock - one.start
@@ -133,7 +142,7 @@ def merged(segments: Sequence[Segment]) -> tuple[Segment, ...]:
 
 
 def positive(value: Any) -> float | None:
-    """A piece of metadata, if it is one usable number."""
+    """Return a piece of metadata as a float if it is one positive, finite number, or else None."""
     try:
         number = float(np.asarray(value).item())
     except (TypeError, ValueError, OverflowError):
@@ -142,12 +151,13 @@ def positive(value: Any) -> float | None:
 
 
 def numeric_key(name: object) -> list[str | int]:
-    """Sorts rx2 before rx10."""
+    """Return a key that sorts rx2 before rx10: the name's text and its numbers, in turn."""
     parts = re.split(r"([0-9]+)", str(name).casefold())
     return [int(part) if index % 2 else part for index, part in enumerate(parts)]
 
 
 def file_size(path: Path) -> int:
+    """Return a file's size in bytes, and refuse a name that is not a file's."""
     if not path.is_file():
         problem = "is a folder, not a file" if path.is_dir() else "does not exist"
         raise CaptureError(f"{path} {problem}. Check the name.")

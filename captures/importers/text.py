@@ -1,4 +1,4 @@
-"""CSV and other text: which columns of the table are I and Q, and what its title says."""
+"""This importer reads CSV and other text: its columns of I and Q, and its title's settings."""
 
 import re
 import shutil
@@ -15,13 +15,39 @@ from captures.errors import CaptureError
 from captures.importers.arrays import CLEARLY_LONGER, Stored, array_source
 from captures.importers.binary import check_channels
 from captures.importers.checks.pairing import all_pairs, named_pairs
-from captures.importers.source import MAX_SEGMENTS, Options, Segment, Source, file_size, positive
-from captures.importers.text_table import Table, read_table
+from captures.importers.source import (
+    MAX_SEGMENTS,
+    SHOWN_NAMES,
+    Options,
+    Segment,
+    Source,
+    file_size,
+    positive,
+)
+from captures.importers.text_table import TextTable, read_table
 from captures.layout import MAX_ELEMENTS, Array
 
+#: Text is parsed in Python, so more than this would take too long.
 MAX_BYTES = 2**32
+#: This allows an I and a Q for each element, and as many other columns.
 MAX_COLUMNS = 4 * MAX_ELEMENTS
+#: This many rows are read at a time, which bounds the memory.
 BLOCK_ROWS = 2048
+#: A digit and its separator become a double, so the scratch file is up to this many times the text.
+SCRATCH_RATIO = 4
+#: A time must rise in the first block, and at this many rows spread over the rest.
+PROBE_ROWS = 64
+#: In fewer rows, samples may rise by chance. In 8, noise does so once in 40,320 columns.
+FEWEST_RISING_ROWS = 8
+#: Times that are printed with few digits step unevenly, by up to twice the usual. More is a gap.
+GAP_STEPS = 2.5
+#: Only this much of a title's line is searched for a setting, since a longer one is data.
+SETTING_CHARACTERS = 500
+#: The columns' names are among this many last headings, since units and the like may follow them.
+NAME_LINES = 3
+#: A message lists at most this many columns, which is the I and Q of `SHOWN_NAMES` channels.
+SHOWN_COLUMNS = 2 * SHOWN_NAMES
+_MULTIPLES = {"k": 1e3, "m": 1e6, "g": 1e9}
 _PREFIXES = {"n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3, "": 1.0}
 _COUNTER = re.compile(
     r"\W*(time\w*|t|t_\w+|index|idx|n|no|samples?|sample.?(index|no|number))\W*", re.I
@@ -33,48 +59,57 @@ _CARRIER = r"cent(?:er|re)[ _]?freq\w*|carrier(?:[ _]?freq\w*)?|fc|InputCenter"
 
 
 class _Numbers:
-    """The parsed table in its scratch file."""
+    """A _Numbers reads the parsed text table back from its scratch file."""
 
-    def __init__(self, table: Table, file: IO[bytes]) -> None:
+    def __init__(self, table: TextTable, file: IO[bytes]) -> None:
         self.table, self._file = table, file
 
     def take(self, slices: tuple[slice, ...]) -> Array:
+        """Return the part of (rows, columns) that the slices select."""
         shape = (self.table.rows, self.table.columns)
         return np.array(np.memmap(self._file, self.table.dtype, "r", shape=shape)[slices])
 
     def rising(self) -> list[int]:
-        """The columns that only grow, as a time or an index does."""
-        rows, step = self.table.rows, max(self.table.rows // 64, 1)
+        """Return the columns that only grow, as a time or an index does."""
+        rows, step = self.table.rows, max(self.table.rows // PROBE_ROWS, 1)
+        if rows < FEWEST_RISING_ROWS:
+            return []
         early = self.take((slice(BLOCK_ROWS),))
         spread = np.vstack([self.take((slice(n, n + 1),)) for n in range(0, rows, step)])
-        grows = (spread[-1].real > spread[0].real) & (rows >= 8) & ~early.imag.any(axis=0)
+        grows = (spread[-1].real > spread[0].real) & ~early.imag.any(axis=0)
         for part in (early.real, spread.real):
             grows &= (part[1:] >= part[:-1]).all(axis=0)
         return list(map(int, np.flatnonzero(grows)))
 
 
 def _stated(title: Sequence[str], names: str) -> float | None:
-    """A setting in the title, as in "Sample rate: 2.5 MHz" or "Fs (kHz), 500"."""
+    """Return a setting from the title, as in "Sample rate: 2.5 MHz" or "Fs (kHz), 500".
+
+    names: a regular expression for what the setting may be called.
+    """
     pattern = (
         rf"(?<![a-z])(?:{names})(?:[\s(\[_]*([kMG]?)(?:Hz|Sa?/s|Sps)[)\]]?)?[\s:=,;\"]+"
         r"(?![1-9][0-9]{0,2},[0-9]{3}(?![0-9]))([0-9]+(?:[.,][0-9]+)?(?:e[+-]?[0-9]+)?)(?![0-9.])"
         r"[\s,;\"]*(?:([kMG])(?:Hz|S))?"
     )
-    for match in filter(None, (re.search(pattern, line[:500], re.I) for line in title)):
-        scale = {"k": 1e3, "m": 1e6, "g": 1e9}.get((match[1] or match[3] or "").lower(), 1)
-        return positive(float(match[2].replace(",", ".")) * scale)
-    return None
+    matches = (re.search(pattern, line[:SETTING_CHARACTERS], re.I) for line in title)
+    match = next(filter(None, matches), None)
+    if match is None:
+        return None
+    before, number, after = match.groups()
+    scale = _MULTIPLES.get((before or after or "").lower(), 1)
+    return positive(float(number.replace(",", ".")) * scale)
 
 
-def _names(table: Table) -> Sequence[str]:
-    """Of the lines that have a cell for each column, the one that names them."""
-    lines = table.headings[-3:]
+def _names(table: TextTable) -> Sequence[str]:
+    """Return the columns' names, from the heading that most looks like names."""
+    lines = table.headings[-NAME_LINES:]
     named = [line for line in lines if named_pairs(line)]
     return named[-1] if named else max(lines, key=lambda line: len(set(line)), default=())
 
 
 def _timing(numbers: _Numbers, column: int) -> tuple[float, tuple[Segment, ...]]:
-    """The step of a time or an index, and the stretches between its jumps."""
+    """Return the step of a column of times or indices, and the segments between its jumps."""
     rows = numbers.table.rows
 
     def times(start: int, stop: int) -> Array:
@@ -84,8 +119,8 @@ def _timing(numbers: _Numbers, column: int) -> tuple[float, tuple[Segment, ...]]
     jumps: list[tuple[int, float]] = []
     for start in range(0, rows if usual > 0 else 0, BLOCK_ROWS):
         steps = np.diff(times(start, start + BLOCK_ROWS + 1))
-        # Times that are printed with few digits step unevenly, by up to twice the usual.
-        jumps += [(start + int(n) + 1, steps[n]) for n in np.flatnonzero(steps > 2.5 * usual)]
+        gaps = np.flatnonzero(steps > GAP_STEPS * usual)
+        jumps += [(start + int(n) + 1, steps[n]) for n in gaps]
         del jumps[MAX_SEGMENTS:]
     span = times(rows - 1, rows)[0] - times(0, 1)[0] - sum(size for _, size in jumps)
     step, segments, lost = float(span / (rows - 1 - len(jumps))), [Segment(0)], 0
@@ -96,9 +131,9 @@ def _timing(numbers: _Numbers, column: int) -> tuple[float, tuple[Segment, ...]]
 
 
 def _columns(
-    path: Path, table: Table, rising: Sequence[int], options: Options
+    path: Path, table: TextTable, rising: Sequence[int], options: Options
 ) -> tuple[list[tuple[int, ...]], list[str]]:
-    """Each channel's column, or its two; and notices."""
+    """Return each channel's complex column or its columns of I and Q, and any notices."""
     names = list(_names(table)) or [str(n) for n in range(table.columns)]
     folded = [name.casefold() for name in names]
     if options.variables:
@@ -106,7 +141,7 @@ def _columns(
         if missing:
             raise CaptureError(
                 f"{path} has no column {missing[0]!r}. Choose with --variable, from: "
-                f"{', '.join(names[:24])}."
+                f"{', '.join(names[:SHOWN_COLUMNS])}."
             )
         used = [folded.index(name.casefold()) for name in options.variables]
     else:
@@ -122,7 +157,7 @@ def _columns(
     if named and (not options.variables or 2 * len(named) == len(used)):
         others = [names[n] for n in used if not any(n in pair for pair in named)]
         notice = f"These columns of {path} are not I or Q, and are left out: {', '.join(others)}."
-        return list(named), [notice] * bool(others)
+        return list(named), [notice] if others else []
     polar = [names[n] for n in used if _NOT_SAMPLES.search(names[n])]
     if polar and not options.force:
         raise CaptureError(
@@ -130,8 +165,9 @@ def _columns(
             "real and imaginary parts instead. If these are I and Q, add --force."
         )
     if len(used) % 2 or not used:
+        noun = "column" if len(used) == 1 else "columns"
         raise CaptureError(
-            f"{path} is text with {len(used)} column{'s' * (len(used) != 1)} of samples, which "
+            f"{path} is text with {len(used)} {noun} of samples, which "
             "cannot be pairs of I and Q. Name the columns I0, Q0, I1, Q1 and so on in a first line."
         )
     notice = (
@@ -139,10 +175,11 @@ def _columns(
         "list their names with --variable, or their numbers from 0 if they have no names."
     )
     pairs = [(used[i], used[q]) for i, q in all_pairs([names[n] for n in used])]
-    return list(pairs), [notice] * (len(used) > 2 and not options.variables)
+    return list(pairs), [notice] if len(used) > 2 and not options.variables else []
 
 
 def _by_columns(path: Path, numbers: _Numbers, options: Options) -> Source:
+    """Return the source whose samples are the rows. A column of times gives its rate."""
     table, rising = numbers.table, numbers.rising()
     names = _names(table) or [""] * table.columns
     if not options.force and any(re.match(r"\W*(freq|subcarrier)", names[n], re.I) for n in rising):
@@ -173,13 +210,14 @@ def _by_columns(path: Path, numbers: _Numbers, options: Options) -> Source:
 
 
 def open_text(path: Path, encoding: str, options: Options, cleanup: ExitStack) -> Source:
+    """Open a text file. It is parsed once into a scratch file, which `cleanup` removes."""
     if options.format:
         raise CaptureError(
             f"{path} is text, and --format is for binary samples. Leave --format out."
         )
     if file_size(path) > MAX_BYTES:
         raise CaptureError(f"{path} is text of over 4 GB, which is the limit. Split it.")
-    if 4 * file_size(path) > shutil.disk_usage(tempfile.gettempdir()).free:
+    if SCRATCH_RATIO * file_size(path) > shutil.disk_usage(tempfile.gettempdir()).free:
         raise CaptureError(f"There is no room to convert {path}. Set TMPDIR to a larger disk.")
     scratch = cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
     table = read_table(path, encoding, scratch)

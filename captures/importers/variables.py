@@ -1,4 +1,4 @@
-"""Files of named arrays: which of them hold the samples, and which the metadata.
+"""This module chooses which of a file's named arrays hold the samples, and which the metadata.
 
 The members of a MATLAB cell or struct array are named as MATLAB would: rx{1}, or rx(1).iq.
 """
@@ -16,7 +16,7 @@ from captures.importers.binary import check_channels
 from captures.importers.channels import side_by_side
 from captures.importers.checks.pairing import all_pairs, named_pairs
 from captures.importers.sample_types import SampleType
-from captures.importers.source import Options, Source, numeric_key, positive
+from captures.importers.source import SHOWN_NAMES, Options, Source, numeric_key, positive
 from captures.layout import Array
 
 #: Shorter real vectors are taken for settings, unless --variable names them.
@@ -30,12 +30,12 @@ Arrays = Mapping[str, Stored]
 
 
 def _whole_name(name: str) -> str:
-    """That of the cell or the struct array, for one of its members."""
+    """Return the name of the cell or struct array that a member belongs to."""
     return re.sub(r"\{\d+\}|\(\d+\)", "", name)
 
 
 def _numbered(names: Sequence[str], arrays: Arrays) -> list[list[str]]:
-    """Families of vectors of one shape, whose names differ only in a number."""
+    """Return the families of vectors of one shape, whose names differ only in a number."""
     families: dict[object, list[str]] = {}
     for name in sorted(names, key=numeric_key):
         if arrays[name].is_vector:
@@ -44,7 +44,7 @@ def _numbered(names: Sequence[str], arrays: Arrays) -> list[list[str]]:
 
 
 def _choices(arrays: Arrays) -> dict[str, list[str]]:
-    """What --variable could be, with the arrays that each choice stands for."""
+    """Return each complex choice for --variable, with the arrays that it stands for."""
     choices: dict[str, list[str]] = {}
     for name, array in arrays.items():
         if array.is_complex:
@@ -53,7 +53,7 @@ def _choices(arrays: Arrays) -> dict[str, list[str]]:
 
 
 def _real_choices(arrays: Arrays) -> dict[str, list[str]]:
-    """The same, for real arrays that look like I and Q."""
+    """Return each choice for --variable among real arrays that look like I and Q."""
     real = [n for n, a in arrays.items() if not a.is_complex and a.size >= FEWEST_SAMPLES]
     real.sort(key=numeric_key)
     by_shape: dict[object, list[str]] = {}
@@ -67,14 +67,19 @@ def _real_choices(arrays: Arrays) -> dict[str, list[str]]:
 
 
 def _listed(arrays: Arrays) -> str:
+    """Return the sentences that tell the user what --variable could be."""
     choices = _choices(arrays) | _real_choices(arrays)
-    text = ", ".join(f"{name} {arrays[own[0]].shape}" for name, own in list(choices.items())[:12])
+    shown = list(choices.items())[:SHOWN_NAMES]
+    listing = ", ".join(f"{name} {arrays[own[0]].shape}" for name, own in shown)
+    text = f"Choose with --variable, from: {listing}."
     families = _numbered([name for name in choices if name in arrays], arrays)
-    example = f" For one variable a channel, give --variable {','.join((families or [[]])[0])}."
-    return f"Choose with --variable, from: {text}." + example * bool(families)
+    if families:
+        text += f" For one variable a channel, give --variable {','.join(families[0])}."
+    return text
 
 
 def _named(path: Path, arrays: Arrays, wanted: str) -> list[str]:
+    """Return the arrays that one name in --variable stands for. An exact match counts first."""
     exact = [name for name in arrays if wanted in (name, _whole_name(name))]
     folded = [n for n in arrays if wanted.lower() in (n.lower(), _whole_name(n).lower())]
     found = exact or (folded if len(set(map(_whole_name, folded))) == 1 else [])
@@ -84,6 +89,7 @@ def _named(path: Path, arrays: Arrays, wanted: str) -> list[str]:
 
 
 def _choose(path: Path, arrays: Arrays, options: Options) -> list[str]:
+    """Return the names of the arrays that hold the samples, and refuse if that is ambiguous."""
     choices = _choices(arrays)
     plain = [name for name in choices if name == _whole_name(name) and name in arrays]
     if len(plain) == 1 and not arrays[plain[0]].is_vector:
@@ -105,6 +111,8 @@ def _choose(path: Path, arrays: Arrays, options: Options) -> list[str]:
 
 
 def _from_parts(real: Stored, imaginary: Stored) -> Stored:
+    """Return one complex array made of two real ones."""
+
     def take(slices: tuple[slice, ...]) -> Array:
         i, q = (SampleType(part.dtype).scale(part.take(slices)) for part in (real, imaginary))
         return np.stack([i, q], axis=-1).view(np.complex64)[..., 0]
@@ -118,7 +126,7 @@ def _column(array: Stored, column: int) -> Stored:
 
 
 def _as_complex(path: Path, arrays: Arrays, names: Sequence[str]) -> tuple[Arrays, list[str]]:
-    """The chosen arrays with real ones paired, and a notice if only their order pairs them."""
+    """Return the chosen arrays with real ones paired, and a notice if only order pairs them."""
     if len(set(names)) < len(names):
         raise CaptureError("--variable names an array twice. Name each once.")
     real = all(arrays[name].is_real for name in names)
@@ -135,34 +143,34 @@ def _as_complex(path: Path, arrays: Arrays, names: Sequence[str]) -> tuple[Array
                 "For another order, list them with --variable."
             )
             paired = {f"{i} and {q}": _from_parts(arrays[i], arrays[q]) for i, q in pairs}
-            return paired, [notice] * (not by_name)
+            return paired, [] if by_name else [notice]
     raise CaptureError(
-        f"In {path}, {', '.join(names[:12])} is neither complex arrays, nor real pairs of I and Q "
-        f"with one shape. {_listed(arrays)}"
+        f"In {path}, {', '.join(names[:SHOWN_NAMES])} is neither complex arrays, nor real pairs "
+        f"of I and Q with one shape. {_listed(arrays)}"
     )
 
 
 def _positions(arrays: Arrays, spacing_m: float | None, elements: int) -> Array | None:
+    """Return (elements, 3) metres from the file's `positions_m`, or else from its spacing."""
     stored = arrays.get("positions_m")
     if stored is not None and stored.is_real and stored.shape == (elements, 3):
         return stored.take((slice(None),) * 2).astype(float)
     return np.outer(np.arange(elements) * spacing_m, [1, 0, 0]) if spacing_m else None
 
 
-def from_arrays(path: Path, arrays: Arrays, options: Options) -> Source:
-    """Scalars with the usual names, such as fs and fc, count as metadata."""
+def _scalar(arrays: Arrays, names: Sequence[str]) -> float | None:
+    """Return the first real scalar with one of these names, in any case, if it is positive."""
     scalars = {name.lower(): a for name, a in arrays.items() if a.is_real and a.size == 1}
-    known = {
-        what: next(
-            (
-                positive(scalars[name].take((slice(None),) * len(scalars[name].shape)))
-                for name in names
-                if name in scalars
-            ),
-            None,
-        )
-        for what, names in _KNOWN_SCALARS.items()
-    }
+    found = next((scalars[name] for name in names if name in scalars), None)
+    return None if found is None else positive(found.take((slice(None),) * len(found.shape)))
+
+
+def from_arrays(path: Path, arrays: Arrays, options: Options) -> Source:
+    """Return the samples among a file's arrays as a source.
+
+    Scalars with the usual names, such as fs and fc, count as metadata.
+    """
+    known = {what: _scalar(arrays, names) for what, names in _KNOWN_SCALARS.items()}
     numbers = {n: a for n, a in arrays.items() if a.size > 1 and (a.is_real or a.is_complex)}
     chosen, notices = _as_complex(path, numbers, _choose(path, numbers, options))
     check_channels(len(chosen), path)

@@ -1,4 +1,4 @@
-"""WAV, RF64 and RIFX, with I and Q as a pair of tracks for each tuner.
+"""This importer reads WAV, RF64 and RIFX, with I and Q as a pair of tracks for each tuner.
 
 The chunks are walked here because neither library would do: the standard library's reader lacks
 floats, and SciPy's cannot stream 24-bit samples, and drops the chunk that holds the frequency.
@@ -16,9 +16,18 @@ from captures.importers.sample_types import SampleType
 from captures.importers.source import Segment, Source, channel_names, file_size, positive
 from captures.layout import Array
 
+#: A recording has a handful of chunks. Damage could make a walk through millions.
 MAX_CHUNKS = 1000
+#: The file's own header has its mark, its size and "WAVE". A chunk's has its name and its size.
+FILE_HEADER_BYTES, CHUNK_HEADER_BYTES = 12, 8
+#: RF64 states this size for the samples, and has the true one in its ds64 chunk.
+SIZE_ELSEWHERE = 0xFFFFFFFF
+#: An extensible format chunk has this length, and the true format's code at this byte.
+FORMAT_BYTES, SUBFORMAT_AT = 40, 24
+#: This much of an auxi chunk is read. XML shows itself in its first few bytes, after any BOM.
+AUXI_BYTES, XML_MARK_BYTES = 2**16, 16
 PCM, FLOAT, EXTENSIBLE = 1, 3, 0xFFFE
-#: By format and bytes a value. Three bytes are widened to four.
+#: These are the types of a value, by its format and its bytes. Three bytes are widened to four.
 _COMPONENTS = {
     (PCM, 1): "u1",
     (PCM, 2): "i2",
@@ -30,61 +39,69 @@ _COMPONENTS = {
 
 
 def is_wav(head: bytes) -> bool:
+    """Return whether a file that starts with these bytes is one of the kinds of WAV."""
     return head[:4] in (b"RIFF", b"RIFX", b"RF64", b"BW64") and head[8:12] == b"WAVE"
 
 
 def _ends_a_chunk(file: Extent, at: int, order: str) -> bool:
-    """Whether the file's end or another chunk follows, with or without the byte of padding."""
+    """Return whether the file's end or another chunk follows, with or without a byte of padding."""
     for start in {at, at + at % 2}:
-        head = file.read(start, 8)
+        head = file.read(start, CHUNK_HEADER_BYTES)
         if start == file.size or head.startswith((b"ID3", b"TAG")):
             return True
-        named = len(head) == 8 and re.fullmatch(rb"[\w ]{4}", head[:4])
-        if named and start + 8 + struct.unpack(order + "I", head[4:])[0] <= file.size:
-            return True
+        if len(head) == CHUNK_HEADER_BYTES:
+            name, size = struct.unpack(order + "4sI", head)
+            if re.fullmatch(rb"[\w ]+", name) and start + len(head) + size <= file.size:
+                return True
     return False
 
 
 def _chunks(file: Extent, order: str) -> tuple[dict[bytes, Extent], bool]:
-    """The chunks by name, and whether the size that the samples' chunk states is wrong."""
+    """Return the chunks by name, and whether the size that the samples' chunk states is wrong."""
     chunks: dict[bytes, Extent] = {}
-    at, wrong = 12, False
+    at, wrong = FILE_HEADER_BYTES, False
     for _ in range(MAX_CHUNKS):
-        if at + 8 > file.size:
+        body = at + CHUNK_HEADER_BYTES
+        if body > file.size:
             break
-        name, size = struct.unpack(order + "4sI", file.read(at, 8))
+        name, size = struct.unpack(order + "4sI", file.read(at, CHUNK_HEADER_BYTES))
         if name == b"data" and name not in chunks:
-            if size == 0xFFFFFFFF and b"ds64" in chunks:
+            if size == SIZE_ELSEWHERE and b"ds64" in chunks:
                 size = int.from_bytes(chunks[b"ds64"].read(8, 8), "little")
             # A recorder that is killed never goes back to write the size.
-            wrong = at + 8 + size > file.size or not _ends_a_chunk(file, at + 8 + size, order)
-            size = file.size - at - 8 if wrong else size
-        chunks.setdefault(name, Extent(file.path, at + 8, size))
-        at += 8 + size + size % 2
+            wrong = body + size > file.size or not _ends_a_chunk(file, body + size, order)
+            size = file.size - body if wrong else size
+        chunks.setdefault(name, Extent(file.path, body, size))
+        at = body + size + size % 2
     return chunks, wrong
 
 
 def _carrier_hz(auxi: bytes) -> float | None:
-    """SDR Console writes XML. Others write two times of 16 bytes, and then the frequency."""
+    """Return the centre frequency in an auxi chunk, if it has one.
+
+    SDR Console writes XML. Others write two times of 16 bytes, and then the frequency.
+    """
     text = auxi.replace(b"\0", b"")
-    if b"<?xml" in text[:16] or b"<SDR" in text[:16]:
+    if b"<?xml" in text[:XML_MARK_BYTES] or b"<SDR" in text[:XML_MARK_BYTES]:
         match = re.search(rb'RadioCenterFreq="([0-9.]+)"', text)
         return positive(match[1].decode()) if match else None
     return positive(int.from_bytes(auxi[32:36], "little"))
 
 
 def open_wav(path: Path) -> Source:
+    """Open a WAV file, and take all that it holds if its header gives the wrong length."""
     file = Extent(path, 0, file_size(path))
     order = ">" if file.read(0, 4) == b"RIFX" else "<"
     chunks, wrong_size = _chunks(file, order)
     if b"fmt " not in chunks or b"data" not in chunks:
         raise CaptureError(f"{path} is a WAV file that ends before its samples. Copy it again.")
-    form, data = chunks[b"fmt "].read(0, 40), chunks[b"data"]
+    form, data = chunks[b"fmt "].read(0, FORMAT_BYTES), chunks[b"data"]
     code, tracks, rate, _, step = struct.unpack_from(order + "HHIIH", form)
-    code = struct.unpack_from(order + "I", form, 24)[0] if code == EXTENSIBLE else code
+    code = struct.unpack_from(order + "I", form, SUBFORMAT_AT)[0] if code == EXTENSIBLE else code
     if not tracks or tracks % 2:
+        noun = "track" if tracks == 1 else "tracks"
         raise CaptureError(
-            f"{path} is a WAV file with {tracks} track{'s' * (tracks != 1)}, so it is not pairs of "
+            f"{path} is a WAV file with {tracks} {noun}, so it is not pairs of "
             "I and Q. Record the baseband (IQ), and not the audio."
         )
     width, channels = step // tracks, tracks // 2
@@ -109,12 +126,12 @@ def open_wav(path: Path) -> Source:
         f"The header of {path} gives the wrong length, as when a recorder is killed or a copy is "
         f"cut short. The {length} samples that the file holds are taken."
     )
-    carrier = _carrier_hz(chunks[b"auxi"].read(0, 2**16)) if b"auxi" in chunks else None
+    carrier = _carrier_hz(chunks[b"auxi"].read(0, AUXI_BYTES)) if b"auxi" in chunks else None
     return Source(
         channel_names(path, channels),
         length,
         read,
-        notices=(notice,) * wrong_size,
+        notices=(notice,) if wrong_size else (),
         sample_rate_hz=positive(rate),
         segments=(Segment(0, carrier),),
     )

@@ -1,4 +1,4 @@
-"""Noticing numbers that are not an array's time samples, or not as the converter gave them."""
+"""These checks notice numbers that are not time samples, or not as the converter gave them."""
 
 from dataclasses import replace
 
@@ -9,21 +9,64 @@ from captures.importers.checks.raw_types import is_wrapped
 from captures.importers.source import Source
 from captures.layout import Array
 
-PROBE_SAMPLES = 1024
-#: Peaks that are worth a warning, of any values and of whole numbers. Full scale is 1.
+#: The values are judged on this many stretches of this length, from the start to the end.
+PROBES, PROBE_SAMPLES = 4, 1024
+#: Peaks over these are worth a warning. Full scale is 1, and floats may pass it after a gain, but
+#: whole numbers are a converter's counts much sooner.
 FAR_PAST, FAR_PAST_FOR_COUNTS = 100, 16
 #: A value this many times over both full scale and its neighbours was never a sample.
 STRAY = 1e6
-#: Its square is about the largest that single precision holds.
+#: The square of this is about the largest number that single precision holds.
 LARGEST = 1e18
+#: From here on every number of single precision is whole, and a count may have been rounded up.
+EXACT_IN_SINGLE = 2**24
+
+#: A covariance is Hermitian to this share of its entries, even if it was saved with few digits.
+HERMITIAN_TOLERANCE = 1e-4
+#: A stream is tried as this many matrices, so that one cannot be Hermitian by chance.
+PROBE_MATRICES = 16
+
+#: Fewer subcarriers cannot show a slow change, and fewer packets cannot show a steady phase.
 FEWEST_SUBCARRIERS, FEWEST_PACKETS = 24, 8
+#: A phase is steady if its mean phasor is this long. Random ones give 0.35 over the fewest packets.
+STEADY_LENGTH = 0.7
+#: This share of the subcarriers must be steady. The others may be guard bands, or faded.
+STEADY_SHARE = 0.5
+#: Echoes are short, so a response changes by at most 4 cycles across the band or, on a wide band,
+#: by one cycle in 32 subcarriers.
+SLOW_CYCLES, SLOW_CYCLES_PER_SUBCARRIER = 4, 1 / 32
+#: A phase that changes by less than this mean square (8 degrees RMS) is one source's, in noise.
+LEAST_PHASE_CHANGE = 0.02
+#: This share of the change must be slow. Noise puts at most 0.38 there, on the fewest subcarriers.
+SLOW_SHARE = 0.75
+#: Subcarriers under this share of the mean amplitude (-10 dB) are unused, and their phase is noise.
+USED_AMPLITUDE = 0.3
+#: In packets, the phase step between subcarriers repeats, so its mean phasor is longer than the
+#: first of these. The step between packets is random, so its mean phasor is shorter than the
+#: second.
+REPEATING_LENGTH, RANDOM_LENGTH = 0.8, 0.6
+#: The levels of packets vary by less than this share. A noise-like signal's envelope varies by
+#: 0.52.
+PACKET_LEVEL_SPREAD = 0.35
+#: This keeps the phasor of a zero from dividing by zero, in single precision too.
+TINY = 1e-30
+
+#: The zero and the full scale of counts: as they are, and as cu8 and cu16 are scaled on import.
+COUNT_SCALES = ((0.0, 1.0), (127.5, 127.5), (32767.5, 32767.5))
+#: A 16-bit count is whole to within this, after it has been scaled in single precision.
+COUNT_TOLERANCE = 0.02
+#: The unsigned counts of a converter of 8 to 32 bits have their peak between these.
+COUNT_PEAKS = (128, 2**33)
+#: An offset is worth a warning from this many standard deviations, and this share of full scale. A
+#: smaller one may be the receiver's own.
+OFFSET_SIGMAS, OFFSET_SHARE = 2, 0.25
 
 
 def check_not_hermitian(matrices: Array, origin: object) -> None:
-    """matrices: (..., n, n)"""
+    """Refuse (..., n, n) matrices that are Hermitian, since they are covariances."""
     with np.errstate(all="ignore"):
         error = np.abs(matrices - matrices.swapaxes(-1, -2).conj()).max()
-        is_hermitian = error < 1e-4 * np.abs(np.triu(matrices, 1)).max()
+        is_hermitian = error < HERMITIAN_TOLERANCE * np.abs(np.triu(matrices, 1)).max()
     # A constant is symmetric too, and may be a real recording of an offset.
     if is_hermitian and (matrices != matrices.flat[0]).any():
         raise CaptureError(
@@ -33,34 +76,37 @@ def check_not_hermitian(matrices: Array, origin: object) -> None:
         )
 
 
-def _unit(values: Array) -> Array:
-    return np.asarray(values / np.maximum(np.abs(values), 1e-30))
+def _phasors(values: Array) -> Array:
+    """Return x / |x| of each value, and 0 for a zero."""
+    return np.asarray(values / np.maximum(np.abs(values), TINY))
 
 
 def _varies_by_subcarrier(cube: Array) -> bool:
-    """Whether the phase between two elements changes slowly along axis 1, and not along axis 0."""
+    """Return whether the phase between two elements is steady along axis 0, and drifts along 1."""
     for element in range(1, cube.shape[2]):
-        mean = _unit(cube[..., element] * cube[..., 0].conj()).mean(axis=0)
-        steady = np.abs(mean) > 0.7
-        if steady.mean() < 0.5:
+        mean = _phasors(cube[..., element] * cube[..., 0].conj()).mean(axis=0)
+        steady = np.abs(mean) > STEADY_LENGTH
+        if steady.mean() < STEADY_SHARE:
             continue
-        change = (_unit(mean) - _unit(mean)[steady].mean()) * steady
+        change = (_phasors(mean) - _phasors(mean)[steady].mean()) * steady
         spectrum = np.abs(np.fft.fft(change)) ** 2
-        slow = np.abs(np.fft.fftfreq(len(change))) <= max(4 / len(change), 1 / 32)
-        if np.mean(np.abs(change) ** 2) > 0.02 and spectrum[slow].sum() > 0.75 * spectrum.sum():
+        fastest = max(SLOW_CYCLES / len(change), SLOW_CYCLES_PER_SUBCARRIER)
+        slow = np.abs(np.fft.fftfreq(len(change))) <= fastest
+        changes = np.mean(np.abs(change) ** 2) > LEAST_PHASE_CHANGE
+        if changes and spectrum[slow].sum() > SLOW_SHARE * spectrum.sum():
             return True
     return False
 
 
 def _is_packets(cube: Array) -> bool:
-    """Whether axis 0 repeats one response along axis 1, at a similar level but any phase."""
+    """Return whether axis 0 repeats one response along axis 1, at a like level but any phase."""
     first = cube[..., np.abs(cube).sum(axis=(0, 1)).argmax()]
-    first = first[:, np.abs(first).mean(axis=0) > 0.3 * np.abs(first).mean()]
+    first = first[:, np.abs(first).mean(axis=0) > USED_AMPLITUDE * np.abs(first).mean()]
     levels = np.abs(first).mean(axis=1)
-    across = np.abs(_unit(first[:, 1:] * first[:, :-1].conj()).mean(axis=0)).mean()
-    turns = _unit(first[1:] * first[:-1].conj())
-    along = np.abs(turns.mean(axis=0)).mean()
-    return bool(across > 0.8 and along < 0.6 and levels.std() < 0.35 * levels.mean())
+    across = np.abs(_phasors(first[:, 1:] * first[:, :-1].conj()).mean(axis=0)).mean()
+    along = np.abs(_phasors(first[1:] * first[:-1].conj()).mean(axis=0)).mean()
+    level_is_steady = levels.std() < PACKET_LEVEL_SPREAD * levels.mean()
+    return bool(across > REPEATING_LENGTH and along < RANDOM_LENGTH and level_is_steady)
 
 
 def check_not_responses(cube: Array, axes: tuple[int, int], origin: object) -> list[str]:
@@ -82,20 +128,23 @@ def check_not_responses(cube: Array, axes: tuple[int, int], origin: object) -> l
 
 
 def _unsigned_counts(values: Array) -> tuple[Array, float] | None:
-    """The counts, and the one that is read as zero, if that is what the values are."""
-    for zero, scale in ((0.0, 1.0), (127.5, 127.5), (32767.5, 32767.5)):
+    """Return the unsigned counts behind the values and the count that reads as zero, or None."""
+    for zero, scale in COUNT_SCALES:
         counts = values * scale + zero
-        if counts.min() > -0.02 and np.abs(counts - np.rint(counts)).max() < 0.02:
+        whole = np.abs(counts - np.rint(counts)).max() < COUNT_TOLERANCE
+        if whole and counts.min() > -COUNT_TOLERANCE:
             return np.rint(counts), zero
     return None
 
 
 def _check_counts(values: Array, origin: str) -> list[str]:
+    """Refuse signed counts that were read as unsigned, and warn of unsigned ones' offset."""
     found = _unsigned_counts(values)
-    if found is None or not 128 <= found[0].max() < 2**33:
+    if found is None or not COUNT_PEAKS[0] <= found[0].max() < COUNT_PEAKS[1]:
         return []
     counts, zero = found
-    span = 2 ** int(np.ceil(np.log2(counts.max() + (counts.max() < 2**24))))
+    levels = counts.max() + 1 if counts.max() < EXACT_IN_SINGLE else counts.max()
+    span = 2 ** int(np.ceil(np.log2(levels)))
     if is_wrapped(2 * counts / (span - 1) - 1):
         raise CaptureError(
             f"{origin} holds signed counts that were read as unsigned: its values crowd just above "
@@ -103,7 +152,8 @@ def _check_counts(values: Array, origin: str) -> list[str]:
             f"save them as signed {span.bit_length() - 1}-bit integers. If they are right, add "
             "--force."
         )
-    if abs(counts.mean() - zero) < max(2 * counts.std(), 0.25 * zero) or not counts.std():
+    tolerated = max(OFFSET_SIGMAS * counts.std(), OFFSET_SHARE * zero)
+    if abs(counts.mean() - zero) < tolerated or not counts.std():
         return []
     return [
         f"{origin} holds unsigned counts around {counts.mean():.0f}, and that offset will look "
@@ -112,19 +162,22 @@ def _check_counts(values: Array, origin: str) -> list[str]:
 
 
 def check_samples(source: Source, origin: str) -> list[str]:
-    """Look at a few stretches. Refuse what cannot be samples, and return warnings."""
+    """Refuse a source whose values cannot be samples, and return warnings about doubtful ones.
+
+    Only a few stretches are read. `origin` names the source in the messages.
+    """
     channels, size = len(source.channel_names), min(source.length, PROBE_SAMPLES)
     if source.length % channels == 0:
-        first = source.read(0, min(source.length, 16 * channels))
+        first = source.read(0, min(source.length, PROBE_MATRICES * channels))
         check_not_hermitian(first.T.reshape(-1, channels, channels), origin)
-    starts = sorted({(source.length - size) * n // 3 for n in range(4)})
+    starts = sorted({(source.length - size) * n // (PROBES - 1) for n in range(PROBES)})
     samples = np.hstack([source.read(start, start + size) for start in starts])
     samples = samples[np.isfinite(samples)]
     if not samples.any():
         return []
     values = np.concatenate([samples.real, samples.imag]).astype(float)
     warnings, peak = _check_counts(values, origin), np.abs(values).max()
-    whole = peak < 2**24 and (values == np.rint(values)).all()
+    whole = peak < EXACT_IN_SINGLE and (values == np.rint(values)).all()
     if peak > (FAR_PAST_FOR_COUNTS if whole else FAR_PAST):
         warnings.append(
             f"The values reach {peak:.5g}, far past the full scale of 1, as a converter's counts "
@@ -135,7 +188,10 @@ def check_samples(source: Source, origin: str) -> list[str]:
 
 
 def guarded(source: Source, force: bool) -> Source:
-    """The same source, but reading refuses values that would spoil every result."""
+    """Return the same source, whose `read` refuses values that would spoil every result.
+
+    NaN and infinity are always refused. Stray huge values are let through with `force`.
+    """
 
     def refuse(bad: Array, start: int, problem: str) -> None:
         if bad.any():
@@ -153,12 +209,13 @@ def guarded(source: Source, force: bool) -> Source:
         fix = "Check the file's format, or leave that stretch out with --samples."
         refuse(~np.isfinite(samples), start, f"NaN or infinite. {fix}")
         limit = min(STRAY * max(float(np.median(sizes[sizes > 0])), 1), LARGEST)
-        refuse(
-            (sizes > limit) & (not force),
-            start,
-            f"far past full scale, as a header or damage among the samples would be. {fix} "
-            "If the value is right, add --force.",
-        )
+        if not force:
+            refuse(
+                sizes > limit,
+                start,
+                f"far past full scale, as a header or damage among the samples would be. {fix} "
+                "If the value is right, add --force.",
+            )
         return samples
 
     return replace(source, read=read)

@@ -1,24 +1,41 @@
-"""Finding a header of an unknown kind in front of raw samples."""
+"""This check finds a header of an unknown kind in front of raw samples."""
 
 import re
 
 import numpy as np
 
-from captures.importers.binary import Extent
+from captures.importers.binary import WIDEST_SAMPLE_BYTES, Extent
 from captures.importers.checks.raw_types import FEWEST_BYTES, fits, likely_types, plausible_floats
 from captures.importers.sample_types import SampleType, sample_type
 
+#: A header is looked for in this many bytes, and what follows them is taken to be samples.
 MAX_HEADER_BYTES = 2**16
+#: Shorter printable runs turn up by chance at the start of samples.
+FEWEST_TEXT_BYTES = 16
+#: The first bytes of the samples may be printable too. So a text header ends at a newline among its
+#: last 8 bytes, or else up to 3 bytes early, which is less than one float.
+NEWLINE_REACH, PRINTABLE_SAMPLE_BYTES = 8, 3
+#: Letters read as a float are huge. A value is a header's if it is 60 dB over the later samples,
+#: and also beyond a 16-bit converter's counts.
+HUGE_RATIO, HUGE_VALUE = 1e3, 1e5
+#: A count read as a float is denormal, or nearly. A value is a header's if it is that small, and
+#: also 120 dB under the later samples.
+TINY_RATIO, TINY_VALUE = 1e6, 1e-36
+#: A header shows such a value among its first this many. A later one is damage among the samples.
+HEADER_START_VALUES = 64
 _PRINTABLE = re.compile(rb"[\t\n\r -~]+")
+#: A header's text has a word, and then a space or the sign that gives it a value.
+_WORDS = re.compile(rb"[A-Za-z]{3}.*[\s=:]")
 
 
 def _body(extent: Extent, shift: int) -> bytes:
-    """Bytes from well past any header, which start `shift` after a multiple of 16."""
-    return extent.after(min(extent.size // 32 * 16, MAX_HEADER_BYTES) + shift).probe()
+    """Return bytes from well past any header, which start `shift` after a sample's boundary."""
+    middle = extent.size // (2 * WIDEST_SAMPLE_BYTES) * WIDEST_SAMPLE_BYTES
+    return extent.after(min(middle, MAX_HEADER_BYTES) + shift).probe()
 
 
 def _alignment(extent: Extent, claimed: SampleType) -> tuple[SampleType, int] | None:
-    """The samples' type, and the header's length modulo one I or Q."""
+    """Return the samples' type and the header's length modulo one I or Q, if any type fits."""
     aligned, is_float = _body(extent, 0), claimed.component.kind == "f"
     if len(aligned) < FEWEST_BYTES:
         return None
@@ -39,17 +56,19 @@ def _alignment(extent: Extent, claimed: SampleType) -> tuple[SampleType, int] | 
 
 
 def _text_end(head: bytes, body: bytes) -> int:
+    """Return the length of the text that `head` starts with, or 0 if samples could explain it."""
     match = _PRINTABLE.match(head)
     text = match[0] if match else b""
     by_chance = max(map(len, _PRINTABLE.findall(body)), default=0)
-    if len(text) < max(16, 2 * by_chance) or not re.search(rb"[A-Za-z]{3}.*[\s=:]", text):
+    if len(text) < max(FEWEST_TEXT_BYTES, 2 * by_chance) or not _WORDS.search(text):
         return 0
-    # The first bytes of the samples may be printable too.
-    return text.rfind(b"\n") + 1 if b"\n" in text[-8:] else len(text) - 3
+    if b"\n" in text[-NEWLINE_REACH:]:
+        return text.rfind(b"\n") + 1
+    return len(text) - PRINTABLE_SAMPLE_BYTES
 
 
 def _numbers_end(head: bytes, body: bytes, kind: SampleType) -> int:
-    """Read as floats, a header's words are far too large, and its counts far too small."""
+    """Return where the last value ends that is too large or too small for a sample, or 0."""
     width = kind.component.itemsize
     with np.errstate(all="ignore"):
         first, later = (
@@ -57,16 +76,19 @@ def _numbers_end(head: bytes, body: bytes, kind: SampleType) -> int:
             for data in (head, body)
         )
     later = later[np.isfinite(later) & (later > 0)]
-    large = np.isfinite(first) & (first > max(1e3 * later.max(initial=0), 1e5))
-    small = (first > 0) & (first < min(1e-36, later.min(initial=1) / 1e6))
+    large = np.isfinite(first) & (first > max(HUGE_RATIO * later.max(initial=0), HUGE_VALUE))
+    small = (first > 0) & (first < min(TINY_VALUE, later.min(initial=1) / TINY_RATIO))
     odd = np.flatnonzero(large | small)
-    return int(odd[-1] + 1) * width if len(odd) and odd[0] < 64 else 0
+    return int(odd[-1] + 1) * width if len(odd) and odd[0] < HEADER_START_VALUES else 0
 
 
 def find_header(
     extent: Extent, claimed: SampleType, channels: int
 ) -> tuple[int, SampleType] | None:
-    """The likely length of a header, and the type that gives plausible samples behind it."""
+    """Return the likely length of a header in bytes, and the type of the samples behind it.
+
+    The result is None if there is no sign of a header, or if no plausible samples follow it.
+    """
     found = _alignment(extent, claimed)
     if found is None:
         return None
@@ -80,15 +102,18 @@ def find_header(
     # A header may be padded with zeros, and what follows it is a whole number of samples.
     padded, step = len(head) - len(head[end:].lstrip(b"\0")), kind.size * channels
     length = padded - (padded - extent.size) % step
-    length += step * (length < max(end, 1))
+    if length < max(end, 1):
+        length += step
     return (length, kind) if fits(extent.after(length).probe(), kind) else None
 
 
 def header_advice(extent: Extent, claimed: SampleType, channels: int) -> str | None:
-    """A sentence with the flags that give plausible samples, if a header is found."""
+    """Return a sentence with the flags that give plausible samples, if a header is found."""
     found = find_header(extent, claimed, channels)
     if found is None:
         return None
     skipped, kind = extent.offset + found[0], found[1]
-    flags = f"--skip-bytes {skipped}" + f" --format {kind.name}" * (kind != claimed)
+    flags = f"--skip-bytes {skipped}"
+    if kind != claimed:
+        flags += f" --format {kind.name}"
     return f"With {flags} the samples are plausible. Check that length in the recorder's manual."
