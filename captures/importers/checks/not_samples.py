@@ -28,7 +28,7 @@ PROBE_MATRICES = 16
 
 #: Fewer subcarriers cannot show a slow change, and fewer packets cannot show a steady phase.
 FEWEST_SUBCARRIERS, FEWEST_PACKETS = 24, 8
-#: A phase is steady if its mean phasor is this long. Random ones give 0.35 over the fewest packets.
+#: A phase is steady if its mean phasor is this long. Random ones give 0.3 over the fewest packets.
 STEADY_LENGTH = 0.7
 #: This share of the subcarriers must be steady. The others may be guard bands, or faded.
 STEADY_SHARE = 0.5

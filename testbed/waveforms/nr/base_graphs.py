@@ -1,4 +1,4 @@
-"""The two LDPC base graphs of 3GPP TS 38.212, Tables 5.3.2-2 and 5.3.2-3.
+"""These are the two LDPC base graphs of 3GPP TS 38.212, Tables 5.3.2-2 and 5.3.2-3.
 
 A semicolon ends a row. Each entry is its column and then its shift in each of the eight sets of
 lifting sizes. A column that stands alone has no shift in any set.

@@ -1,4 +1,4 @@
-"""NR's OFDM: between a slot's grid and its samples (TS 38.211, 5.3.1 and 5.4)."""
+"""This module is NR's OFDM, between a slot's grid and its samples (TS 38.211, 5.3.1 and 5.4)."""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -17,10 +17,13 @@ EARLY_SHARE = 0.4
 
 @dataclass(frozen=True)
 class Carrier:
-    """phase_term_hz: the frequency in the phase term of 5.4; 0 leaves the term out.
+    """A Carrier places an allocation's subcarriers and symbols among the samples.
 
     A slot is stored as if its first prefix were a short one, with a margin on each side. So its
     symbols lie at the same places whatever its number.
+
+    carrier_blocks, first_block, blocks: the carrier's width and the allocation, in resource blocks.
+    phase_term_hz: the frequency in the phase term of TS 38.211, 5.4; 0 leaves the term out.
     """
 
     fft_size: int
@@ -40,45 +43,55 @@ class Carrier:
 
     @property
     def slots_per_period(self) -> int:
-        """Every half millisecond starts with a long prefix."""
+        """Return how many slots pass until their lengths repeat, at a half millisecond's start."""
         return max(self.slots_per_subframe // 2, 1)
 
     @property
     def prefix(self) -> int:
+        """Return the samples in a short cyclic prefix: 144/2048 of the FFT (TS 38.211, 5.3.1)."""
         return 9 * self.fft_size // 128
 
     @property
     def extension(self) -> int:
-        """The samples that a long prefix has more."""
+        """Return how many more samples the long prefix has, which starts each half millisecond."""
         return self.fft_size * self.slots_per_subframe // 128
 
     @cached_property
     def subcarriers(self) -> IntArray:
-        """Those of the allocation, counted from the carrier frequency."""
+        """Return the indices of the allocation's subcarriers, from the carrier frequency."""
         first = SUBCARRIERS_PER_BLOCK * (2 * self.first_block - self.carrier_blocks) // 2
         return first + np.arange(SUBCARRIERS_PER_BLOCK * self.blocks)
 
     def symbol_start(self, symbol: int) -> int:
-        """The first sample of its prefix. Both count from the start of a frame."""
+        """Return the first sample of a symbol's prefix. Both count from the start of a frame."""
         long_ones = -(-symbol // (7 * self.slots_per_subframe))
         return symbol * (self.fft_size + self.prefix) + long_ones * self.extension
 
     def slot_start(self, slot: int) -> int:
+        """Return the first sample of a slot. Both count from the start of a frame."""
         return self.symbol_start(SYMBOLS_PER_SLOT * slot)
 
     def _bodies(self, slot: int) -> list[int]:
-        """Where each symbol's prefix ends, from the start of the subframe."""
+        """Return where each symbol's prefix ends, in samples from the start of the subframe."""
         first = SYMBOLS_PER_SLOT * (slot % self.slots_per_subframe)
         return [self.symbol_start(first + n + 1) - self.fft_size for n in range(SYMBOLS_PER_SLOT)]
 
     def phase_term(self, slot: int = 0) -> ComplexArray:
-        """(14,). Exact fractions, since a subframe holds millions of the carrier's cycles."""
+        """Return the (14,) phasors exp(-2 pi i f t) of TS 38.211, 5.4.
+
+        f is `phase_term_hz`, and t is the time from the subframe's start to the end of the symbol's
+        prefix. The fractions are exact, since a subframe holds millions of the carrier's cycles.
+        """
         per_sample = Fraction(self.phase_term_hz) / (self.fft_size * self.spacing_hz)
         cycles = np.array([float(per_sample * body % 1) for body in self._bodies(slot)])
         return np.asarray(np.exp(-2j * np.pi * cycles))
 
     def modulate(self, grid: ComplexArray, slot: int) -> ComplexArray:
-        """(..., 14, subcarriers) to the slot's (..., samples), keeping each subcarrier's power."""
+        """Return the slot's (..., samples) for a (..., 14, subcarriers) grid.
+
+        Each symbol is the unitary inverse FFT of its subcarriers times the phase term, behind its
+        cyclic prefix (TS 38.211, 5.3.1 and 5.4).
+        """
         from scipy import fft
 
         bins = np.zeros((*grid.shape[:-1], self.fft_size), dtype=grid.dtype)
@@ -92,15 +105,16 @@ class Carrier:
 
     @cached_property
     def stored_bodies(self) -> IntArray:
-        """(14,): where each symbol's prefix ends in a stored slot."""
+        """Return the (14,) samples at which the symbols' prefixes end in a stored slot."""
         return np.array([body - self.extension + FRAME_MARGIN for body in self._bodies(0)])
 
     @property
     def stored_samples(self) -> int:
+        """Return the length of a stored slot, with both margins."""
         return int(self.stored_bodies[-1]) + self.fft_size + FRAME_MARGIN
 
     def spectra(self, samples: ComplexArray, starts: IntArray) -> ComplexArray:
-        """(elements, windows, subcarriers) of the FFT windows that start at those samples."""
+        """Return (elements, windows, subcarriers) of the FFT windows that begin at `starts`."""
         from scipy import fft
 
         windows = np.lib.stride_tricks.sliding_window_view(samples, self.fft_size, axis=1)
@@ -109,7 +123,7 @@ class Carrier:
     def demodulate(
         self, stored: ComplexArray, frequency: float = 0.0, timing: float = 0.0
     ) -> ComplexArray:
-        """(elements, 14, subcarriers), but for one phase common to the slot.
+        """Return a stored slot's (elements, 14, subcarriers), up to one phase common to all.
 
         frequency: its offset, in cycles per sample. timing: how many samples it is late.
         """

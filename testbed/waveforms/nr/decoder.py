@@ -1,4 +1,4 @@
-"""A layered LDPC decoder, compiled, whose inner loops run over the lifting size.
+"""This is a compiled, layered LDPC decoder, whose inner loops run over the lifting size.
 
 Each check uses the approximate-min* rule (Jones, Valles, Smith and Villasenor, MILCOM 2003): its
 least reliable bit gets the message of belief propagation, and all others share one magnitude.
@@ -13,18 +13,26 @@ from analysis._jit.decorators import compiled, inner
 from analysis.numerics import IntArray, RealArray
 from testbed.waveforms.nr.ldpc import CORE_ROWS, LdpcCode
 
+#: This bounds the time of a block that keeps improving and never passes.
 MAX_ITERATIONS = 25
 #: Decoding is hopeless after this many iterations in which the checks' mean reliability has not
-#: grown by 4%, and by this much.
-_PATIENCE, _PROGRESS = 3, 0.003
+#: grown by this factor, and by this much.
+_PATIENCE, _GROWTH, _PROGRESS = 3, 1.04, 0.003
+#: Soft bits are clipped here, so that the checks can still overrule a wrong one.
 _SUREST_SOFT_BIT = 30.0
 _ZERO, _ONE, _SUREST_MESSAGE = np.float32(0), np.float32(1), np.float32(60)
+#: A filler bit is a zero that no message can overrule. A belief near zero has decided nothing.
 _FILLER, _UNDECIDED = np.float32(1000), np.float32(1e-3)
+#: The parabola max(knee - slope x, 0)^2 stands in for log(1 + exp(-x)).
 _KNEE, _SLOPE = np.float32(0.82), np.float32(0.24)
+#: At the threshold, the soft bits hold 1 + this * (1 - rate) times the message's information.
+_EXCESS_INFORMATION = 0.25
+#: Bisection takes these steps in octaves: from any scale of a float, down to 4%.
+_OCTAVE_STEPS = 64 * 0.5 ** np.arange(11)
 
 
 def rescaled(soft_bits: RealArray, message_bits: int) -> RealArray:
-    """Log-likelihood ratios of any common scale, brought to that of the code's threshold.
+    """Return log-likelihood ratios of any common scale, brought to that of the code's threshold.
 
     The scale matters only near the threshold, and there the soft bits hold a little more
     information than the message has bits. So the result does not depend on a common error in
@@ -39,13 +47,15 @@ def rescaled(soft_bits: RealArray, message_bits: int) -> RealArray:
     if received < message_bits:
         return np.zeros_like(values)
     magnitudes = ((bins << 21) + (1 << 20)).astype(np.int32).view(np.float32).astype(float)
-    doubt = received - message_bits * (1 + 0.25 * (1 - message_bits / received))
+    wanted_entropy = received - message_bits * (
+        1 + _EXCESS_INFORMATION * (1 - message_bits / received)
+    )
     octaves = 0.0
-    for step in 64 * 0.5 ** np.arange(11):
+    for step in _OCTAVE_STEPS:
         ratios = magnitudes * 2**octaves
         odds = np.exp(-ratios)
         entropy = counts @ (np.log1p(odds) + ratios * odds / (1 + odds)) / np.log(2)
-        octaves += step if entropy > doubt else -step
+        octaves += step if entropy > wanted_entropy else -step
     scaled: RealArray = np.clip(soft_bits * 2**octaves, -_SUREST_SOFT_BIT, _SUREST_SOFT_BIT)
     return scaled.astype(np.float32)
 
@@ -53,7 +63,7 @@ def rescaled(soft_bits: RealArray, message_bits: int) -> RealArray:
 def decode_block(
     code: LdpcCode, soft_bits: RealArray, crc_weights: IntArray, limit: int = MAX_ITERATIONS
 ) -> tuple[bool, IntArray, int]:
-    """Whether the CRC holds, the message with its CRC, and the number of iterations.
+    """Decode one code block, and return whether its CRC holds, its bits, and the iterations.
 
     `soft_bits` is (width * lifting,), from `rescaled`, and positive for a zero. `crc_weights` has
     one entry for each bit of the message.
@@ -88,19 +98,22 @@ def decode_block(
 
 @inner
 def _combine(first: Any, second: Any) -> Any:
-    """The reliability of the sum of two bits, with a parabola in place of log(1 + exp(-x))."""
+    """Return the reliability of the sum of two bits whose reliabilities are a and b.
+
+    It is the textbook min(a, b) + g(a + b) - g(|a - b|), with a parabola for g = log(1 + exp(-x)).
+    """
     far, near = _KNEE - _SLOPE * (first + second), _KNEE - _SLOPE * abs(first - second)
     far, near = far if far > _ZERO else _ZERO, near if near > _ZERO else _ZERO
     return (first if first < second else second) + (far * far - near * near)
 
 
 @inner
-def _decide(beliefs: RealArray, turns: IntArray, crc_weights: IntArray, bits: IntArray) -> bool:
+def _decide(beliefs: RealArray, rotations: IntArray, crc_weights: IntArray, bits: IntArray) -> bool:
     """Fill in `bits`, and check them. Undecided bits fail, as all zeros would pass any CRC."""
     size = beliefs.shape[1] // 2
     remainder, decided = 0, True
     for column in range((len(bits) + size - 1) // size):
-        start, offset = np.uint64(column * size), np.uint64(size - turns[column])
+        start, offset = np.uint64(column * size), np.uint64(size - rotations[column])
         for i in range(np.uint64(min(size, len(bits) - column * size))):
             belief = beliefs[column, offset + np.uint64(i)]
             bits[start + np.uint64(i)] = belief < _ZERO
@@ -120,12 +133,13 @@ def _iterate(
     limit: int,
     messages: RealArray,
     scratch: RealArray,
-    turns: IntArray,
+    rotations: IntArray,
     bits: IntArray,
 ) -> tuple[bool, int]:
-    """Each column of `beliefs` is stored twice over, so that any cyclic shift of it is contiguous.
+    """Iterate over the rows, fill in `bits`, and return whether they pass and the iterations.
 
-    It stays as its last row shifted it, which `turns` remembers.
+    Each column of `beliefs` is stored twice over, so that any cyclic shift of it is contiguous. It
+    stays as its last row shifted it, which `rotations` remembers.
     """
     size = messages.shape[1]
     least, rest, whole, signs, parities = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
@@ -139,7 +153,7 @@ def _iterate(
                 signs[i] = parities[i] = _ONE
             for edge in range(row_starts[row], row_starts[row + 1]):
                 column, message = columns[edge], messages[edge]
-                offset = shifts[edge] - turns[column]
+                offset = shifts[edge] - rotations[column]
                 source = beliefs[column, offset + size if offset < 0 else offset :]
                 for i in range(size):
                     belief, low, sign, parity = source[i], least[i], signs[i], parities[i]
@@ -159,7 +173,7 @@ def _iterate(
             failing_core += count if row < CORE_ROWS else 0
             for edge in range(row_starts[row], row_starts[row + 1]):
                 column, message = columns[edge], messages[edge]
-                turns[column] = shifts[edge]
+                rotations[column] = shifts[edge]
                 target, copy = beliefs[column], beliefs[column, size:]
                 for i in range(size):
                     extrinsic, to_least, to_others = message[i], rest[i], whole[i]
@@ -168,11 +182,11 @@ def _iterate(
                     message[i] = reply
                     target[i] = copy[i] = extrinsic + reply
         stalled += 1
-        if reliability > 1.04 * best + _PROGRESS * len(rows) * size:
+        if reliability > _GROWTH * best + _PROGRESS * len(rows) * size:
             best, stalled = float(reliability), 0
         hopeless = stalled >= _PATIENCE
         last = hopeless or iteration == limit
-        if (failing_core == 0 or last) and _decide(beliefs, turns, crc_weights, bits):
+        if (failing_core == 0 or last) and _decide(beliefs, rotations, crc_weights, bits):
             return True, iteration
         if hopeless:
             break

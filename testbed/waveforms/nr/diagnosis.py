@@ -1,4 +1,4 @@
-"""What a capture's first slots say of its settings, and of its neighbours' DM-RS."""
+"""This module tells from a capture's first slots what is wrong with its settings or its combs."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -16,30 +16,38 @@ from testbed.waveforms.nr.received_slot import Equalized, ReceivedSlot
 AMPLE_MARGIN_DB = 4.0
 #: The combs differ if their covariances are this far apart, as a share of their sizes.
 COMB_DIFFERENCE = 0.15
+#: The modulation is judged on this many of the clearest symbols, which bounds the time.
+JUDGED_SYMBOLS = 1000
+#: The predicted SINR may be too high, so it is also tried at these shares, down to -9 dB.
+SINR_SHARES = (1, 0.5, 0.25, 0.125)
+#: Modulations within this log-likelihood a symbol of the best are too close to rule out.
+CLOSE_LOG_LIKELIHOOD = 0.1
+#: This many times the distance that chance gives is taken off, so that equal combs never differ.
+CHANCE_MARGIN = 3
 MODULATION_NAMES = {2: "QPSK", 4: "16-QAM", 6: "64-QAM", 8: "256-QAM"}
 
 
 def _likely_bits(seen: Equalized) -> list[int]:
-    """The bits a symbol of each modulation that the output could be, the likeliest first."""
+    """Return the bits a symbol of each modulation that the output could be, the likeliest first."""
     from scipy.special import logsumexp
 
-    clearest = np.argsort(-seen.sinrs, axis=None)[:1000]
+    clearest = np.argsort(-seen.sinrs, axis=None)[:JUDGED_SYMBOLS]
     symbols, sinrs = (one.ravel()[clearest, None] for one in (seen.symbols, seen.sinrs))
 
     def likelihood(bits: int) -> float:
         distances = sinrs * power(symbols - constellation(bits))
-        return max(  # The predicted SINR may be too high.
-            float(logsumexp(-trust * distances, axis=1).mean() + np.log(trust / 2**bits))
-            for trust in (1, 0.5, 0.25, 0.125)
+        return max(
+            float(logsumexp(-share * distances, axis=1).mean() + np.log(share / 2**bits))
+            for share in SINR_SHARES
         )
 
     scores = {bits: likelihood(bits) for bits in MODULATION_NAMES}
     ranked = sorted(scores, key=lambda bits: -scores[bits])
-    return [bits for bits in ranked if scores[bits] > scores[ranked[0]] - 0.1]
+    return [bits for bits in ranked if scores[bits] > scores[ranked[0]] - CLOSE_LOG_LIKELIHOOD]
 
 
 def _other_layouts(layout: SlotLayout, bits: Sequence[int]) -> Iterator[SlotLayout]:
-    """The same slot at every other MCS of those modulations, with the user's own table first."""
+    """Yield the layout at every other MCS of those modulations, from its own MCS table first."""
     tried = {layout.coder.mcs}
     for table in sorted(MCS_TABLES, key=lambda table: table != layout.mcs_table):
         for index, scheme in enumerate(MCS_TABLES[table]):
@@ -49,14 +57,14 @@ def _other_layouts(layout: SlotLayout, bits: Sequence[int]) -> Iterator[SlotLayo
 
 
 def why_nothing_decodes(slots: Sequence[ReceivedSlot]) -> str | None:
-    """The likely cause: a wrong setting, or too low an SINR. None if a slot decodes."""
+    """Return the likely cause, a wrong setting or too low an SINR, or None if a slot decodes."""
     if not slots or any(one.decoded.passed for one in slots):
         return None
     layout, ladder = slots[0].layout, McsLadder(slots[0].layout)
     # The DM-RS alone sets these weights, so a wrong modulation cannot spoil them.
-    looks = [one.first_look() for one in slots]
-    margins = [ladder.margins_db(slots[0].in_order(one.sinrs))[layout.mcs] for one in looks]
-    best, seen = slots[int(np.argmax(margins))], looks[int(np.argmax(margins))]
+    outputs = [one.equalize_by_dmrs() for one in slots]
+    margins = [ladder.margins_db(slots[0].in_order(one.sinrs))[layout.mcs] for one in outputs]
+    best, seen = slots[int(np.argmax(margins))], outputs[int(np.argmax(margins))]
     bits, given = _likely_bits(seen), f"nr.mcs = {layout.mcs} of table {layout.mcs_table}"
     symbols, sinrs = best.in_order(seen.symbols), best.in_order(seen.sinrs)
     blameless = "This is no fault of the estimators, and their BLER and goodput mean nothing"
@@ -87,13 +95,18 @@ def why_nothing_decodes(slots: Sequence[ReceivedSlot]) -> str | None:
 
 
 def _distance(first: ComplexArray, second: ComplexArray) -> float:
-    """Between the covariances of two sets of (elements, L) samples, less what chance adds."""
+    """Return |A - B|^2 / (|A|^2 + |B|^2), less what chance adds, in the Frobenius norm.
+
+    A and B are the sample covariances of `first` and `second`, each (elements, samples).
+    """
     one, other = sample_covariance(first), sample_covariance(second)
     chance = sum((power(x).sum(axis=0) ** 2).mean() / x.shape[1] for x in (first, second))
-    return float((power(one - other).sum() - 3 * chance) / (power(one).sum() + power(other).sum()))
+    excess = power(one - other).sum() - CHANCE_MARGIN * chance
+    return float(excess / (power(one).sum() + power(other).sum()))
 
 
 def how_the_combs_differ(slots: Sequence[ReceivedSlot]) -> str | None:
+    """Return a warning if the interference on the user's comb is not that on the empty one."""
     if not slots or not slots[0].samples.empty.size:
         return None
     combs = [

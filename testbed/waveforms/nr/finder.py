@@ -1,4 +1,4 @@
-"""Finding slots and their numbers from the DM-RS alone."""
+"""This module finds slots and their numbers from the DM-RS alone."""
 
 from dataclasses import replace
 
@@ -17,25 +17,38 @@ from testbed.waveforms.nr.detection import (
     whitened,
 )
 from testbed.waveforms.nr.frequency import Combined, Rough
-from testbed.waveforms.nr.layout import SYMBOLS_PER_SLOT, SlotLayout
+from testbed.waveforms.nr.layout import SlotLayout, dmrs_seed
 from testbed.waveforms.nr.qam import constellation
 from testbed.waveforms.nr.sequences import gold
 
-#: For each place and number that is tried. A search tries some hundred thousand in a slot.
+#: This is the false-alarm rate of one place and number. A search tries some 100,000 in a slot.
 FALSE_ALARM = 1e-10
-#: Where the last slot says which one comes next.
+#: Only one is tried where the last slot says which comes next, so a weaker match will do.
 TRACKING_FALSE_ALARM = 1e-7
+#: With this many FFT windows a symbol, one is always within an eighth of a symbol of the DM-RS.
 WINDOWS_PER_SYMBOL = 4
+#: Only this many of the best peaks get the full test, which is slow.
 CANDIDATES = 6
 #: In subcarrier spacings: how far the offset may drift from slot to slot, and what is left of it
 #: when leakage between subcarriers no longer matters.
 DRIFT, SMALL_OFFSET = 0.003, 0.015
 CELL_IDENTITIES = 1008
-CELL_SEARCH_PILOTS = 144
+#: Other identities are ranked on this many pilots and lags, since there are so many to try.
+CELL_SEARCH_PILOTS, CELL_SEARCH_LAGS = 144, 4
+#: The FFT window is well placed if the timing is within the prefix over this, as it starts 0.4
+#: early.
+TIMING_DIVISOR = 3
+#: Each pass removes the offset found so far, and with it the leakage that biased that estimate.
+FREQUENCY_PASSES = 3
+#: An offset within this many standard deviations of the last slot's is averaged with it.
+SAME_OFFSET_SIGMAS = 4
 
 
 class SlotFinder:
-    """Remembers the frequency and how the numbers advance, so that tracking needs no search."""
+    """A SlotFinder finds the user's slots in one burst after another.
+
+    It remembers the frequency and how the numbers advance, so that tracking needs no search.
+    """
 
     def __init__(self, carrier: Carrier, layout: SlotLayout) -> None:
         self._carrier, self._layout = carrier, layout
@@ -47,7 +60,10 @@ class SlotFinder:
         self._missed: ComplexArray | None = None
 
     def find(self, burst: ComplexArray, expected: int | None = None) -> FoundFrame | None:
-        """The earliest whole slot. expected: where it should start, which saves the search."""
+        """Return the earliest whole slot in a (channels, samples) burst, or None.
+
+        expected: the sample at which it should start, which saves the search if it does.
+        """
         carrier, found = self._carrier, None
         if expected is not None and self._slot >= 0:
             slot = (self._slot + self._advance) % carrier.slots_per_frame
@@ -55,7 +71,7 @@ class SlotFinder:
         last = burst.shape[1] - carrier.stored_samples
         length = carrier.slot_start(1)
         for first in range(0, max(last, 1), length):
-            found = found or self._search(burst, first, min(first + length, last))
+            found = found or self.search(burst, first, min(first + length, last))
             if found is None:
                 self._keep(burst[:, first : first + length + carrier.stored_samples])
         if found is None:
@@ -66,17 +82,17 @@ class SlotFinder:
         return replace(found, frequency=self._frequency(burst[:, found.start :], found))
 
     def likeliest_slot(self, stored: ComplexArray) -> int:
-        """The number of a slot that is known to be there."""
+        """Return the number of a stored slot that is known to be there."""
         scores = delay_scores(self._combs(stored, 0, 0)[1], self._pilots)
         return int(scores.max(axis=(0, 2)).argmax())
 
     def _keep(self, missed: ComplexArray) -> None:
-        """The strongest stretch without a slot is the likeliest to show what is there instead."""
+        """Keep the strongest stretch without a slot, which best shows what is there instead."""
         if self._missed is None or power(missed).sum() > power(self._missed).sum():
             self._missed = missed
 
     def _combs(self, burst: ComplexArray, first: int, last: int) -> tuple[IntArray, ComplexArray]:
-        """Slot starts in steps of a window, and the whitened (elements, starts, pilots) of each.
+        """Return slot starts a window apart, and their whitened (elements, starts, pilots).
 
         They reach a symbol past both ends, so that a slot just outside outscores its sidelobes.
         """
@@ -93,7 +109,8 @@ class SlotFinder:
         ]
         return starts, np.concatenate(combs, axis=1)
 
-    def _search(self, burst: ComplexArray, first: int, last: int) -> FoundFrame | None:
+    def search(self, burst: ComplexArray, first: int, last: int) -> FoundFrame | None:
+        """Return the earliest slot of any number that starts from sample `first` to `last`."""
         carrier = self._carrier
         starts, combs = self._combs(burst, first, last)
         delays = fft.fftfreq(DELAY_BINS) * carrier.fft_size / 2
@@ -112,26 +129,27 @@ class SlotFinder:
     def _confirm(
         self, burst: ComplexArray, start: int, slot: int, false_alarm: float
     ) -> FoundFrame | None:
+        """Return the slot with its timing refined, if its DM-RS is near `start`."""
         carrier, frequency = self._carrier, self._offset / self._carrier.fft_size
         last = burst.shape[1] - carrier.stored_samples
-        place = float(start)
+        place, tolerance = float(start), carrier.prefix / TIMING_DIVISOR
         for _ in range(2):  # A window that is far off biases the first answer.
             start = min(max(round(place), 0), last)
             grid = carrier.demodulate(burst[:, start : start + carrier.stored_samples], frequency)
             heard = match(grid, carrier, self._layout, slot)
             place = start + heard.timing
-            if heard.chance > np.sqrt(false_alarm) or abs(heard.timing) < carrier.prefix / 3:
+            if heard.chance > np.sqrt(false_alarm) or abs(heard.timing) < tolerance:
                 break
         start = min(max(round(place), 0), last)
-        if heard.chance > false_alarm or abs(place - start) > carrier.prefix / 3:
+        if heard.chance > false_alarm or abs(place - start) > tolerance:
             return None
         return FoundFrame(start, frequency, place - start, slot)
 
     def _frequency(self, samples: ComplexArray, found: FoundFrame) -> float:
-        """In cycles per sample."""
+        """Measure and remember the slot's frequency offset, and return it in cycles per sample."""
         carrier, offset = self._carrier, self._offset
         stored = samples[:, : carrier.stored_samples]
-        for _ in range(3):
+        for _ in range(FREQUENCY_PASSES):
             combined = Combined(stored, carrier, self._layout, found.slot, offset, found.timing)
             rough = combined.rough
             if abs(rough.offset - offset) < max(SMALL_OFFSET, 2 * np.sqrt(rough.variance)):
@@ -139,12 +157,14 @@ class SlotFinder:
             offset = rough.offset
         if self._rough is not None:
             earlier = Rough(self._rough.offset, self._rough.variance + DRIFT**2)
-            if (rough.offset - earlier.offset) ** 2 < 16 * (rough.variance + earlier.variance):
+            variance = rough.variance + earlier.variance
+            if (rough.offset - earlier.offset) ** 2 < SAME_OFFSET_SIGMAS**2 * variance:
                 rough = rough.joined(earlier)
         self._rough, self._offset = rough, combined.fine(rough)[0]
         return self._offset / carrier.fft_size
 
     def advice(self) -> str:
+        """Return which settings to check when no slot was found, naming any other cell heard."""
         own = self._layout.cell_id
         cells = [] if self._missed is None else self._other_cells(self._missed)
         if cells:
@@ -161,28 +181,31 @@ class SlotFinder:
         )
 
     def _other_cells(self, burst: ComplexArray) -> list[int]:
-        """The identities whose slots are found, the clearest first."""
+        """Return the other cell identities whose slots are found, the clearest first."""
         carrier, layout = self._carrier, self._layout
         last = burst.shape[1] - carrier.stored_samples
         combs = self._combs(burst, 0, last)[1][:, :, :CELL_SEARCH_PILOTS]
         scores = np.zeros(CELL_IDENTITIES)
         for slot in range(carrier.slots_per_frame):
             pilots = _pilots_of_every_cell(layout, slot, combs.shape[2])
-            lags = (lag_sums(combs, pilots, lag) for lag in range(1, 5))
+            lags = (lag_sums(combs, pilots, lag) for lag in range(1, CELL_SEARCH_LAGS + 1))
             total = np.sum([power(sums) / variance for sums, variance in lags], axis=0)
             scores = np.maximum(scores, total.max(axis=0))
         return [
             int(cell)
             for cell in np.argsort(-scores)[:CANDIDATES]
             if cell != layout.cell_id
-            if SlotFinder(carrier, replace(layout, cell_id=int(cell)))._search(burst, 0, last)
+            if SlotFinder(carrier, replace(layout, cell_id=int(cell))).search(burst, 0, last)
         ]
 
 
 def _pilots_of_every_cell(layout: SlotLayout, slot: int, count: int) -> ComplexArray:
-    """(cells, count) of the first DM-RS symbol. The Gold sequence is affine in its seed's bits."""
-    cells, time = np.arange(CELL_IDENTITIES), SYMBOLS_PER_SLOT * slot + layout.dmrs_symbols[0] + 1
-    seeds, skipped = 2**17 * time * (2 * cells + 1) + 2 * cells, 12 * layout.first_block
+    """Return the first `count` pilots of every cell's first DM-RS symbol, as (cells, count).
+
+    The Gold sequence is affine in its seed's bits, so 32 sequences give all the others.
+    """
+    seeds = dmrs_seed(np.arange(CELL_IDENTITIES), slot, layout.dmrs_symbols[0])
+    skipped = 12 * layout.first_block
     zero, *ones = (
         gold(seed, skipped + 2 * count)[skipped:] for seed in (0, *(1 << n for n in range(31)))
     )

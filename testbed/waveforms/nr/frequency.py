@@ -1,8 +1,8 @@
-"""A found slot's frequency offset, in subcarrier spacings.
+"""This module measures a found slot's frequency offset, in subcarrier spacings.
 
-The prefixes give it roughly, with no ambiguity and whatever the phase term. The turn from symbol to
-symbol gives it finely: on the DM-RS, or with a single DM-RS symbol on the constellation. Both are
-measured after a combiner has removed the interference.
+The prefixes give it roughly, with no ambiguity and whatever the phase term. The rotation from
+symbol to symbol gives it finely: on the DM-RS, or with a single DM-RS symbol on the constellation.
+Both are measured after a combiner has removed the interference.
 """
 
 from dataclasses import dataclass
@@ -17,39 +17,63 @@ from testbed.waveforms.nr.carrier import Carrier
 from testbed.waveforms.nr.detection import applied, subbands, whiteners
 from testbed.waveforms.nr.layout import SUBCARRIERS_PER_BLOCK, SlotLayout
 
+#: The channel is smoothed over at least this many blocks at a time, which keeps the matrices small.
 SMOOTHED_BLOCKS = 12
+#: This is the largest offset that is supported, and so the width of the prior.
 USUAL_OFFSET = 0.25
 #: Echoes and other cells bias the prefixes' estimate by about this much.
 PREFIX_BIAS = 0.004
 #: The user's share of the combined power from which the interference counts as removed.
 CLEAN_SHARE = 0.85
+#: The fine search takes this step, which is under a hundredth of a radian across the slot.
 FINE_STEP = 1e-4
 #: The constellation is matched on this many of the best subcarriers.
 MATCHED_SUBCARRIERS = 144
-QUARTER_TURN_STEPS = 1024
+#: A square constellation repeats every quarter cycle, which is matched in this many steps.
+QUADRANT_STEPS = 1024
+#: The fine search covers this many standard deviations, but little more than `USUAL_OFFSET`.
+SEARCH_SIGMAS, WIDEST_SEARCH = 5, 0.3
+#: No receiver is cleaner than about 30 dB, so this share of the signal always counts as noise.
+ERROR_FLOOR = 1e-3
+#: The errors of the channel estimate are allowed for as this many times the noise.
+ESTIMATION_LOSS = 1.5
+#: The user keeps this share of the power, so that the SINRs never vanish.
+LEAST_SHARE = 0.01
+#: A covariance gets this many samples for each element and this many more, to invert it well.
+SAMPLES_PER_ELEMENT, SPARE_SAMPLES = 3, 24
+#: This diagonal loading, of a grid with unit power, keeps a noiseless covariance invertible.
+LOADING = 1e-5
+#: The scatter of only 14 prefixes understates their variance, so it is raised by this factor.
+SCATTER_MARGIN = 1.2
 
 
 @dataclass(frozen=True)
 class Rough:
+    """A Rough is an estimate of the offset in subcarrier spacings, with its variance."""
+
     offset: float
     variance: float
 
     def joined(self, other: "Rough") -> "Rough":
+        """Return the mean of two independent estimates, each weighted by its inverse variance."""
         share = self.variance / (self.variance + other.variance)
         return Rough(self.offset + share * (other.offset - self.offset), share * other.variance)
 
 
 @lru_cache(maxsize=32)
 def _smoother(subcarriers: int) -> ComplexArray:
-    """(pilots, subcarriers), for paths from half a prefix early to a whole one late."""
+    """Return the (pilots, subcarriers) Wiener filter that interpolates a channel from its pilots.
+
+    It assumes paths that are spread evenly from half a prefix early to a whole one late.
+    """
     apart = (np.arange(subcarriers) - np.arange(0, subcarriers, 2)[:, None]) * 9 / 128
-    alike = np.sinc(1.5 * apart) * np.exp(-0.5j * np.pi * apart)
-    among = alike[:, ::2] + 1e-3 * np.eye(len(alike))
-    return np.asarray(np.linalg.solve(among, alike), dtype=np.complex64)
+    correlation = np.sinc(1.5 * apart) * np.exp(-0.5j * np.pi * apart)
+    among = correlation[:, ::2] + ERROR_FLOOR * np.eye(len(correlation))
+    return np.asarray(np.linalg.solve(among, correlation), dtype=np.complex64)
 
 
 class Combined:
-    """A stored slot through a combiner that is fitted to its DM-RS.
+    """A Combined is a stored slot after a combiner that is fitted to its DM-RS.
 
     offset, timing: taken out first, in subcarrier spacings and in samples.
     rough: the offset that the prefixes show.
@@ -76,21 +100,23 @@ class Combined:
             # The DM-RS has too few samples to follow an interferer's channel across the band.
             # The whole slot has enough, but whitening by it would distort a clean user.
             roots = list(whiteners(grid, grid.shape[1]))
-            inner, other_sinrs = self._fit(applied(roots, grid))
-            other_weights = applied(roots, inner)
+            white_weights, other_sinrs = self._fit(applied(roots, grid))
+            other_weights = applied(roots, white_weights)
             rough, other_share = self._match_prefixes(other_weights, other_sinrs)
             if other_share > share:
                 self.rough, share, weights, sinrs = rough, other_share, other_weights, other_sinrs
         self._symbols = np.einsum("ek,esk->sk", weights.conj(), grid)
         if share < CLEAN_SHARE:  # Noise in the channel estimate has passed for gain.
-            sinrs = sinrs * (max(share, 0.01) / (1 - share) / sinrs.mean())
+            sinrs = sinrs * (max(share, LEAST_SHARE) / (1 - share) / sinrs.mean())
             heard = power(self._symbols).mean(axis=0) @ sinrs + 1e-30
             self._symbols *= np.sqrt((1 + sinrs).sum() / heard)
-        # The channel estimate has errors too, and no receiver is cleaner than about 30 dB.
-        self._sinrs = 1 / (1.5 / sinrs + 1e-3)
+        self._sinrs = 1 / (ESTIMATION_LOSS / sinrs + ERROR_FLOOR)
 
     def _fit(self, grid: ComplexArray) -> tuple[ComplexArray, RealArray]:
-        """(elements, subcarriers) weights of unit gain on the first DM-RS symbol; their SINRs."""
+        """Return (elements, subcarriers) weights R^-1 h / (h^H R^-1 h), and their SINRs.
+
+        h is the channel on the first DM-RS symbol, and R the covariance of what the user leaves.
+        """
         layout, elements = self._layout, len(grid)
         rows = grid[:, list(layout.dmrs_symbols)]
         raw, channels = rows[:, :, ::2] / self._pilots, np.empty_like(rows)
@@ -101,17 +127,21 @@ class Combined:
         rest[:, :, ::2] -= channels[:, :, ::2] * self._pilots
         step = 3 - layout.cdm_groups_without_data  # The other comb counts only if it is empty.
         per_block = rows.shape[1] * SUBCARRIERS_PER_BLOCK / step
-        for band in subbands(layout.blocks, per_block, 3 * elements + 24):
+        needed = SAMPLES_PER_ELEMENT * elements + SPARE_SAMPLES
+        for band in subbands(layout.blocks, per_block, needed):
             part = rest[:, :, band][:, :, ::step].reshape(elements, -1)
             values, vectors = np.linalg.eigh(part @ part.conj().T / part.shape[1])
             noise = values[::-1][3 * min(elements, 2 * part.shape[1] // 3) // 4]
-            values = np.maximum(values, 0) + abs(noise) * elements / part.shape[1] + 1e-5
+            values = np.maximum(values, 0) + abs(noise) * elements / part.shape[1] + LOADING
             weights[:, band] = (vectors / values) @ (vectors.conj().T @ channels[:, 0, band])
         sinrs = np.maximum((weights.conj() * channels[:, 0]).sum(axis=0).real, 1e-9)
         return weights / sinrs, sinrs
 
     def _match_prefixes(self, weights: ComplexArray, sinrs: RealArray) -> tuple[Rough, float]:
-        """The offset from each prefix to its symbol's end, and the share of power that repeats."""
+        """Return the offset that the prefixes show, and the share of the power that repeats.
+
+        The offset is angle(sum of y[n + fft_size] conj(y[n])) / 2 pi, over every prefix's samples.
+        """
         carrier, size = self._carrier, self._spectra.shape[1]
         frequencies = fft.fftfreq(size)
         nearest = np.rint(frequencies * carrier.fft_size).astype(int) - carrier.subcarriers[0]
@@ -122,21 +152,25 @@ class Combined:
         output = fft.ifft(spectrum * np.exp(2j * np.pi * frequencies * self._timing))
         prefixes = carrier.stored_bodies[:, None] - 1 - np.arange(carrier.prefix)
         early, late = output[prefixes], output[prefixes + carrier.fft_size]
-        turns = (late * early.conj()).sum(axis=1)
-        share = 2 * abs(turns.sum()) / (power(early).sum() + power(late).sum() + 1e-300)
-        angle = float(np.angle(turns.sum()))
-        scatter = ((turns * np.exp(-1j * angle)).imag ** 2).sum() / (power(turns.sum()) + 1e-300)
-        variance = 1.2 * float(scatter) / (2 * np.pi) ** 2 + PREFIX_BIAS**2
+        products = (late * early.conj()).sum(axis=1)
+        share = 2 * abs(products.sum()) / (power(early).sum() + power(late).sum() + 1e-300)
+        angle = float(np.angle(products.sum()))
+        errors = (products * np.exp(-1j * angle)).imag
+        scatter = (errors**2).sum() / (power(products.sum()) + 1e-300)
+        variance = SCATTER_MARGIN * float(scatter) / (2 * np.pi) ** 2 + PREFIX_BIAS**2
         heard = Rough(self._offset + angle / (2 * np.pi), variance)
         return heard.joined(Rough(0.0, USUAL_OFFSET**2)), float(share)
 
-    def fine(self, rough: Rough, turns: ComplexArray | None = None) -> tuple[float, float]:
-        """The likeliest offset, and its log-likelihood. turns: (14,), applied to the symbols."""
+    def fine(self, rough: Rough, phasors: ComplexArray | None = None) -> tuple[float, float]:
+        """Return the likeliest offset near the rough one, and its log-likelihood.
+
+        phasors: (14,), by which the symbols are multiplied first.
+        """
         carrier, known = self._carrier, list(self._layout.dmrs_symbols)
         symbols, sinrs = self._symbols, self._sinrs
-        if turns is not None:
-            symbols = symbols * (turns / turns[known[0]])[:, None]
-        reach = min(5 * np.sqrt(rough.variance), 0.3)
+        if phasors is not None:
+            symbols = symbols * (phasors / phasors[known[0]])[:, None]
+        reach = min(SEARCH_SIGMAS * np.sqrt(rough.variance), WIDEST_SEARCH)
         offsets = rough.offset + np.arange(-reach, reach, FINE_STEP)
         times = (carrier.stored_bodies - carrier.stored_bodies[known[0]]) / carrier.fft_size
         cycles = np.outer(times, offsets - self._offset)
@@ -146,24 +180,25 @@ class Combined:
             scores += 2 * (heard @ np.exp(-2j * np.pi * cycles[known[1:]])).real
         else:
             best, data = np.argsort(-sinrs)[:MATCHED_SUBCARRIERS], np.flatnonzero(times)
-            steps = np.rint(4 * QUARTER_TURN_STEPS * cycles[data]).astype(int) % QUARTER_TURN_STEPS
+            steps = np.rint(4 * QUADRANT_STEPS * cycles[data]).astype(int) % QUADRANT_STEPS
             # Every constellation is tried, so that a wrong MCS does not spoil the stored offset.
-            fits = (_fit_by_turn(symbols[data][:, best], sinrs[best], n) for n in (2, 4, 8, 16))
+            clearest = symbols[data][:, best]
+            fits = (_fit_by_rotation(clearest, sinrs[best], levels) for levels in (2, 4, 8, 16))
             scores += np.max([np.take_along_axis(fit, steps, 1).sum(0) for fit in fits], axis=0)
         return float(offsets[scores.argmax()]), float(scores.max())
 
 
-def _fit_by_turn(symbols: ComplexArray, sinrs: RealArray, levels: int) -> RealArray:
-    """(symbols, QUARTER_TURN_STEPS): the log-likelihood of each row, if it was turned that far.
+def _fit_by_rotation(symbols: ComplexArray, sinrs: RealArray, levels: int) -> RealArray:
+    """Return each row's log-likelihood at each rotation, as (symbols, QUADRANT_STEPS).
 
     levels: on each axis of the square constellation.
     """
     count, unit = max(4 * levels, 16), np.sqrt(1.5 / (levels**2 - 1))
-    turns = np.exp(-0.5j * np.pi * np.arange(count) / count) / unit
-    turned = (symbols[:, None] * turns[:, None]).astype(np.complex64, order="C")
-    axes, weights = np.abs(turned.view(np.float32)), np.repeat(sinrs * unit**2, 2).astype("f4")
+    phasors = np.exp(-0.5j * np.pi * np.arange(count) / count) / unit
+    rotated = (symbols[:, None] * phasors[:, None]).astype(np.complex64, order="C")
+    axes, weights = np.abs(rotated.view(np.float32)), np.repeat(sinrs * unit**2, 2).astype("f4")
     above = axes - np.clip(2 * np.floor((axes - 1) / 2) + 1, -1, levels - 3)
     nearer, apart = np.minimum(above**2, (above - 2) ** 2), 4 * np.abs(above - 1)
     fit = np.log1p(np.exp(-np.minimum(weights * apart, 30))) - weights * nearer
     totals = fit.sum(axis=2, dtype=float) - axes.shape[2] * np.log(levels)
-    return np.asarray(fft.irfft(fft.rfft(totals), QUARTER_TURN_STEPS) * QUARTER_TURN_STEPS / count)
+    return np.asarray(fft.irfft(fft.rfft(totals), QUADRANT_STEPS) * QUADRANT_STEPS / count)

@@ -1,4 +1,4 @@
-"""The lifted LDPC codes of TS 38.212, 5.3.2, and their encoder."""
+"""This module has the lifted LDPC codes of TS 38.212, 5.3.2, and their encoder."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -21,7 +21,10 @@ CORE_ROWS = 4
 
 @dataclass(frozen=True, eq=False)
 class LdpcCode:
-    """Check i of a row takes bit (i + shift) mod `lifting` from the column of each of its edges."""
+    """An LdpcCode is a base graph whose edges are lifted to cyclic shifts of size `lifting`.
+
+    Check i of a row takes bit (i + shift) mod `lifting` from the column of each of its edges.
+    """
 
     lifting: int
     row_starts: IntArray  #: (rows + 1,): where each row's edges begin.
@@ -34,7 +37,7 @@ class LdpcCode:
 
     @property
     def width(self) -> int:
-        """The number of columns, with the first two, which are never sent."""
+        """Return the number of columns, including the first two, which are never sent."""
         return int(self.columns[-1]) + 1
 
     @property
@@ -42,7 +45,10 @@ class LdpcCode:
         return self.width - self.rows
 
     def encode(self, messages: IntArray) -> IntArray:
-        """(n, width * lifting) codewords of (n, bits) messages, which are filled up with zeros."""
+        """Return the (n, width * lifting) codewords c of (n, bits) messages, for which H c = 0.
+
+        Each starts with its message, filled up with zeros (TS 38.212, 5.3.2).
+        """
         size, first_parity = self.lifting, self.message_columns
         words = np.zeros((len(messages), self.width, size), np.uint8)
         words.reshape(len(messages), -1)[:, : messages.shape[1]] = messages
@@ -68,6 +74,7 @@ class LdpcCode:
 
 @cache
 def ldpc_code(base_graph: int, lifting: int) -> LdpcCode:
+    """Return the code of base graph 1 or 2 at that lifting size (TS 38.212, 5.3.2)."""
     row_starts, columns, shifts = [0], [], []
     for row in BASE_GRAPHS[base_graph].split(";")[:-1]:
         for entry in row.split():

@@ -1,4 +1,4 @@
-"""Modulation and coding schemes, and the size of a transport block (TS 38.214)."""
+"""This module has the MCS tables and the size of a transport block (TS 38.214)."""
 
 import math
 from dataclasses import dataclass
@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Mcs:
+    """An Mcs is a modulation and coding scheme: one row of an MCS table (TS 38.214, 5.1.3.1)."""
+
     bits_per_symbol: int
     rate_1024: float  #: The target code rate, times 1024.
 
@@ -14,20 +16,20 @@ class Mcs:
         return self.rate_1024 / 1024
 
 
-def _table(rates: dict[int, tuple[float, ...]]) -> tuple[Mcs, ...]:
+def _mcs_table(rates: dict[int, tuple[float, ...]]) -> tuple[Mcs, ...]:
     return tuple(Mcs(bits, rate) for bits, row in rates.items() for rate in row)
 
 
-#: Tables 5.1.3.1-1 and 5.1.3.1-2, without the indices that are kept for retransmissions.
+#: These are Tables 5.1.3.1-1 and 5.1.3.1-2, without the indices that are kept for retransmissions.
 MCS_TABLES: dict[int, tuple[Mcs, ...]] = {
-    1: _table(
+    1: _mcs_table(
         {
             2: (120, 157, 193, 251, 308, 379, 449, 526, 602, 679),
             4: (340, 378, 434, 490, 553, 616, 658),
             6: (438, 466, 517, 567, 616, 666, 719, 772, 822, 873, 910, 948),
         }
     ),
-    2: _table(
+    2: _mcs_table(
         {
             2: (120, 193, 308, 449, 602),
             4: (378, 434, 490, 553, 616, 658),
@@ -37,7 +39,7 @@ MCS_TABLES: dict[int, tuple[Mcs, ...]] = {
     ),
 }
 
-# Table 5.1.3.2-1.
+#: These are the sizes of Table 5.1.3.2-1.
 _SMALL_SIZES = (
     *range(24, 193, 8), *range(208, 385, 16), *range(408, 577, 24), 608, 640, 672, 704, 736, 768,
     808, 848, 888, 928, 984, 1032, 1064, 1128, 1160, 1192, 1224, 1256, 1288, 1320, 1352, 1416, 1480,
@@ -47,7 +49,13 @@ _SMALL_SIZES = (
 
 
 def block_size(mcs: Mcs, blocks: int, symbols_per_block: int) -> int:
-    """Payload bits on `blocks` resource blocks with that many data symbols in each (6.1.4.2)."""
+    """Return the payload bits of a transport block on one layer (TS 38.214, 6.1.4.2).
+
+    It is min(156, symbols_per_block) * blocks * bits_per_symbol * rate, rounded to a size that
+    splits into equal code blocks of whole bytes. Every number here is the standard's.
+
+    blocks: the resource blocks. symbols_per_block: the data resource elements in each.
+    """
     bits = min(156, symbols_per_block) * blocks * mcs.bits_per_symbol * mcs.rate
     if bits <= 3824:
         step = 1 << max(3, int(bits).bit_length() - 7)

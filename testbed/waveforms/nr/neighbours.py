@@ -1,4 +1,4 @@
-"""Another cell's PUSCH, as it lies on our user's slot."""
+"""This module makes another cell's PUSCH, as it lies on our user's slot."""
 
 from dataclasses import replace
 
@@ -11,14 +11,17 @@ from testbed.waveforms.nr.qam import constellation
 
 
 def random_data(rng: np.random.Generator, *shape: int) -> ComplexArray:
-    """16-QAM. Scrambled code bits look random, so nothing need be encoded."""
+    """Return random 16-QAM of unit power. Scrambled bits look random, so nothing is encoded."""
     return np.asarray(constellation(4)[rng.integers(16, size=shape)])
 
 
 def with_dmrs(
     data: ComplexArray, layout: SlotLayout, cell: int, comb: int, slot: int
 ) -> ComplexArray:
-    """The (14, 12 * blocks) grid of a user in that neighbouring cell. Identities follow ours."""
+    """Return a neighbouring cell's (14, 12 * blocks) grid: the data, with that cell's DM-RS.
+
+    cell: counts the neighbours from 0. Their identities follow ours. comb: 0 or 1.
+    """
     identity = (layout.cell_id + 1 + cell) % CELL_IDENTITIES
     other = replace(layout, cell_id=identity, dmrs_comb=comb)
     grid: ComplexArray = data * other.data_mask

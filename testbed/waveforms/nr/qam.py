@@ -1,4 +1,4 @@
-"""QPSK to 256-QAM as in TS 38.211, 5.1, and what a noisy symbol says about the one that was sent.
+"""This module maps bits to QPSK up to 256-QAM (TS 38.211, 5.1), and noisy symbols back.
 
 Received symbols are equalized and unbiased, and SINRs are linear. A symbol that is not a number,
 or whose SINR is not, says nothing.
@@ -10,17 +10,18 @@ import numpy as np
 
 from analysis.numerics import ComplexArray, IntArray, RealArray
 
+#: SINRs and coordinates are clipped here, far past any real value, so that soft bits stay finite.
 _HIGHEST_SINR, _FARTHEST = 1e15, 1e9
 
 
 def _unit(bits_per_symbol: int) -> float:
-    """Half the distance between neighbouring points."""
+    """Return half the distance between neighbouring points."""
     return float(np.sqrt(1.5 / (2**bits_per_symbol - 1)))
 
 
 @cache
 def constellation(bits_per_symbol: int) -> ComplexArray:
-    """The points, of unit mean power. A point's index is its bits, with the first one highest."""
+    """Return the points of unit mean power, indexed by their bits with the first one highest."""
     labels = np.arange(2**bits_per_symbol)
     axes = np.zeros((2, len(labels)))
     for depth in range(bits_per_symbol // 2):
@@ -32,13 +33,14 @@ def constellation(bits_per_symbol: int) -> ComplexArray:
 
 
 def modulate(bits: IntArray, bits_per_symbol: int) -> ComplexArray:
+    """Return the (n,) symbols that carry (n * bits_per_symbol,) bits (TS 38.211, 5.1)."""
     labels = bits.reshape(-1, bits_per_symbol) @ (1 << np.arange(bits_per_symbol)[::-1])
     points: ComplexArray = constellation(bits_per_symbol)[labels]
     return points
 
 
 def _axes(symbols: ComplexArray, sinrs: RealArray, unit: float) -> tuple[RealArray, RealArray]:
-    """(2, ...) coordinates on which the points are odd integers, and (...) SINRs to match."""
+    """Return (2, ...) coordinates on which the points are odd integers, and SINRs to match."""
     usable = np.isfinite(symbols) & (np.asarray(sinrs) > 0)
     axes = np.where(usable, np.stack([np.real(symbols), np.imag(symbols)]), 0.0)
     weights = np.where(usable, np.minimum(sinrs, _HIGHEST_SINR), 0.0)
@@ -46,7 +48,11 @@ def _axes(symbols: ComplexArray, sinrs: RealArray, unit: float) -> tuple[RealArr
 
 
 def soft_bits(symbols: ComplexArray, sinrs: RealArray, bits_per_symbol: int) -> RealArray:
-    """(n * bits_per_symbol,) max-log likelihood ratios of (n,) symbols, positive for a zero."""
+    """Return the (n * bits_per_symbol,) log-likelihood ratios of (n,) symbols y.
+
+    Each is the textbook max-log ratio, SINR (min |y - x1|^2 - min |y - x0|^2), over the points x1
+    and x0 that have a one and a zero in that bit. So it is positive for a zero.
+    """
     axes, weights = _axes(symbols, sinrs, _unit(bits_per_symbol))
     ratios = np.empty((bits_per_symbol // 2, 2, len(weights)))
     for depth in range(bits_per_symbol // 2):
@@ -61,7 +67,10 @@ def soft_bits(symbols: ComplexArray, sinrs: RealArray, bits_per_symbol: int) -> 
 def soft_symbols(
     symbols: ComplexArray, sinrs: RealArray, bits_per_symbol: int
 ) -> tuple[ComplexArray, RealArray]:
-    """The posterior mean and variance of each sent symbol, in the shape of `symbols`."""
+    """Return the posterior mean and variance of each sent symbol, in the shape of `symbols`.
+
+    By Bayes' rule, the posterior of a point x given y is proportional to exp(-SINR |y - x|^2).
+    """
     unit, top = _unit(bits_per_symbol), 2 ** (bits_per_symbol // 2) - 1
     axes, weights = _axes(symbols, sinrs, unit)
     if top == 1:

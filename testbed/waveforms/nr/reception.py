@@ -1,4 +1,4 @@
-"""From a slot's grid to snapshots, channels, SINRs and decoded bits."""
+"""This module turns a slot's grid into snapshots, channels, SINRs and decoded bits."""
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
@@ -17,19 +17,27 @@ from testbed.waveforms.nr.ladder import McsLadder
 from testbed.waveforms.nr.layout import SUBCARRIERS_PER_BLOCK, SlotLayout
 from testbed.waveforms.nr.received_slot import Equalized, ReceivedSlot
 
+#: About this many symbols of a slot are kept, which is enough to draw a constellation.
 SHOWN_SYMBOLS = 1500
+#: A power is kept above this share of the signal, so that a noiseless slot has a finite SINR.
+FLOOR_SHARE = 1e-12
+#: The decoder rescales its soft bits, so the best of these scales counts: 20 dB either way.
+SOFT_BIT_SCALES = np.geomspace(1e-2, 1e2, 61)
 _ladder = lru_cache(maxsize=8)(McsLadder)
 
 
 def snapshots_per_block(layout: SlotLayout) -> int:
-    """Cancelling the user takes one of the DM-RS samples."""
+    """Return the snapshots in a block's DM-RS symbols. Cancelling the user takes one sample."""
     return PILOTS_PER_BLOCK * len(layout.dmrs_symbols) * layout.cdm_groups_without_data - 1
 
 
 def _snapshots(
     samples: DmrsSamples, channel: ComplexArray, options: AnalysisConfig
 ) -> ComplexArray:
-    """With both combs the snapshots alternate, so that any first T take half from each."""
+    """Return (blocks, elements, snapshots) from the combs that the options ask for.
+
+    With both combs the snapshots alternate, so that any first T take half from each.
+    """
     combs = {"dmrs": samples.cancelled(samples.without(channel), 1)}
     if samples.empty.size:
         combs = {"empty": samples.empty_snapshots} | combs
@@ -40,60 +48,71 @@ def _snapshots(
             "fills the other comb. Leave the option out."
         )
     chosen = [snapshots for name, snapshots in combs.items() if source in (name, "both")]
-    turns = np.concatenate([np.arange(one.shape[2]) for one in chosen])
-    if options.snapshots > len(turns):
+    ranks = np.concatenate([np.arange(one.shape[2]) for one in chosen])
+    if options.snapshots > len(ranks):
         raise InputError(
             f"{options.snapshots} snapshots were asked for, but with --snapshots-from {source} a "
-            f"block holds at most {len(turns)}. Lower --snapshots, or take them from both combs."
+            f"block holds at most {len(ranks)}. Lower --snapshots, or take them from both combs."
         )
-    return np.concatenate(chosen, axis=2)[:, :, np.argsort(turns, kind="stable")]
+    return np.concatenate(chosen, axis=2)[:, :, np.argsort(ranks, kind="stable")]
 
 
 def _clean(samples: DmrsSamples, channel: ComplexArray) -> ComplexArray:
-    """(elements, samples), without the slowest patterns, where a strong user would leak."""
+    """Return (elements, samples) without the slowest patterns, where a strong user would leak."""
     cancelled = samples.cancelled(samples.without(channel), 2)
     return np.concatenate(np.concatenate([cancelled, samples.empty_snapshots], axis=2), axis=1)
 
 
 def interference(grid: ComplexArray, layout: SlotLayout, slot: int) -> ComplexArray:
+    """Return the (elements, samples) of an (elements, 14, 12 * blocks) grid that lack the user."""
     samples = DmrsSamples.of(grid, layout, slot)
     return _clean(samples, estimate_channel(samples).response)
 
 
-def _sinrs(outputs: ComplexArray, models: ComplexArray, doubts: RealArray) -> RealArray:
-    """Each block's SINR, from (blocks, data) outputs and (blocks, data, terms) models of the user.
+def _sinrs(outputs: ComplexArray, models: ComplexArray, variances: RealArray) -> RealArray:
+    """Return each block's linear SINR, by a least-squares fit of the user to the outputs.
 
-    The user is a sum of the terms. doubts: (blocks, terms, terms), the models' own variance.
+    With n outputs and m terms, it is (fitted energy * (n - m - 1) / residual energy - m) / n, our
+    own correction of the plain ratio's bias.
+
+    outputs: (blocks, data). models: (blocks, data, terms), of which the user is a weighted sum.
+    variances: (blocks, terms, terms), the models' own uncertainty.
     """
     count, terms = models.shape[1:]
     across = models.conj().swapaxes(1, 2)
-    matched, gram = across @ outputs[:, :, None], across @ models + doubts
-    gram = gram + (1e-12 * gram[:, :1, :1].real + 1e-300) * np.eye(terms)
+    matched, gram = across @ outputs[:, :, None], across @ models + variances
+    gram = gram + (FLOOR_SHARE * gram[:, :1, :1].real + 1e-300) * np.eye(terms)
     fitted = inner(matched, np.linalg.solve(gram, matched))[:, 0].real
-    rest = np.maximum(power(outputs).sum(axis=1) - fitted, 1e-12 * fitted + 1e-300)
+    rest = np.maximum(power(outputs).sum(axis=1) - fitted, FLOOR_SHARE * fitted + 1e-300)
     # Each term takes a degree of freedom from the disturbance, and adds as much to the signal.
     return np.asarray(np.maximum((fitted * (count - terms - 1) / rest - terms) / count, 0))
 
 
 class _Meter:
-    """The SINR of fixed weights. The gain may slope and bend in a block, as an equalizer's does."""
+    """A _Meter measures the SINR of fixed weights on a slot's data.
+
+    The gain may be a parabola across a block and a line in time, as an equalizer's may.
+    """
 
     def __init__(self, received: ReceivedSlot) -> None:
         time, frequency = (np.interp(x, (0, x.max()), (-1, 1)) for x in received.places)
         shapes, sent = np.column_stack([time**0, frequency, frequency**2, time]), received.sent
         self._models = sent.means[:, :, None] * shapes
-        self._doubts = shapes.T @ (sent.variances[:, :, None] * shapes)
+        self._variances = shapes.T @ (sent.variances[:, :, None] * shapes)
         self._subcarriers = received.places[1]
 
     def sinr(self, data: ComplexArray, block: int | None, weights: ComplexArray) -> float:
-        """data: (blocks, elements, data). weights: (elements,) or (elements, subcarriers)."""
+        """Return the linear SINR in that block, or over the whole band for None.
+
+        data: (blocks, elements, data). weights: (elements,) or (elements, subcarriers).
+        """
         where = slice(None) if block is None else slice(block, block + 1)
         if weights.ndim == 1:
             outputs = weights.conj() @ data[where]
         else:
             each = weights.reshape(len(weights), -1, SUBCARRIERS_PER_BLOCK)[:, :, self._subcarriers]
             outputs = inner(each.swapaxes(0, 1), data[where])
-        sinrs = _sinrs(outputs, self._models[where], self._doubts[where])
+        sinrs = _sinrs(outputs, self._models[where], self._variances[where])
         disturbances = power(outputs).sum(axis=1) / (1 + sinrs)
         return float(sinrs @ disturbances / max(disturbances.sum(), 1e-300))
 
@@ -101,33 +120,39 @@ class _Meter:
 def sinr_meter(
     lined_up: ComplexArray, layout: SlotLayout, slot: int, *grids: ComplexArray
 ) -> Callable[[int, int | None, ComplexArray], float]:
+    """Return a function that measures weights on `grids`, which are other forms of one slot.
+
+    What was sent comes from `lined_up`. The function takes a grid's number, a block's (None for the
+    whole band) and the weights, and returns the linear SINR.
+    """
     received = ReceivedSlot.of(lined_up, layout, slot)
     meter, forms = _Meter(received), [received.data_of(grid) for grid in grids]
     return lambda form, block, weights: meter.sinr(forms[form], block, weights)
 
 
 def _decoder_sinrs(received: ReceivedSlot, seen: Equalized) -> RealArray:
-    """The SINR of each resource element, as the decoder feels it.
+    """Return the SINR of each (block, data of a block), as it counts for the decoder.
 
     The errors are measured in each block. Soft bits that are weighted wrongly from block to block
     lose more, and that loss is taken from the generalized mutual information.
     """
-    sent, hoped = received.sent, seen.sinrs.mean(axis=1).clip(1e-300)
-    shape = seen.sinrs / hoped[:, None]
-    models, doubts = np.sqrt(shape) * sent.means, (shape * sent.variances).sum(axis=1)
-    reached = _sinrs(np.sqrt(shape) * seen.symbols, models[:, :, None], doubts[:, None, None])
+    sent, predicted = received.sent, seen.sinrs.mean(axis=1).clip(1e-300)
+    shape = seen.sinrs / predicted[:, None]
+    models, variances = np.sqrt(shape) * sent.means, (shape * sent.variances).sum(axis=1)
+    reached = _sinrs(np.sqrt(shape) * seen.symbols, models[:, :, None], variances[:, None, None])
     matched = np.log1p(reached).sum()
     if matched <= 0:
         return np.zeros(shape.shape)
     errors = (shape * (power(seen.symbols - sent.means) + sent.variances)).mean(axis=1)
     outputs = (shape * power(seen.symbols)).mean(axis=1)
-    trusts = np.geomspace(1e-2, 1e2, 61)[:, None] * hoped / (hoped * errors).mean()
-    informations = np.log1p(trusts) + trusts * (outputs / (1 + trusts) - errors)
+    scales = SOFT_BIT_SCALES[:, None] * predicted / (predicted * errors).mean()
+    informations = np.log1p(scales) + scales * (outputs / (1 + scales) - errors)
     share = np.clip(informations.sum(axis=1).max() / matched, 0, 1)
     return np.asarray(np.expm1(share * np.log1p(reached))[:, None] * shape)
 
 
 def _decode(received: ReceivedSlot, air_time_s: float, precisions: ComplexArray) -> Decoding:
+    """Combine with an estimator's precisions, decode, and predict every other MCS's margin."""
     seen, layout = received.equalize(precisions), received.layout
     symbols, ladder = received.in_order(seen.symbols), _ladder(layout)
     return Decoding(
@@ -143,7 +168,10 @@ def _decode(received: ReceivedSlot, air_time_s: float, precisions: ComplexArray)
 def take_apart(
     grid: ComplexArray, layout: SlotLayout, slot: int, air_time_s: float, options: AnalysisConfig
 ) -> Blocks:
-    """grid: (elements, 14, 12 * blocks), calibrated, and free of time and frequency offsets."""
+    """Return the slot's snapshots and channels, with the means to measure weights and to decode.
+
+    grid: (elements, 14, 12 * blocks), calibrated, and free of time and frequency offsets.
+    """
     received = ReceivedSlot.of(grid, layout, slot)
     samples, response = received.samples, received.channel.response
     clean, meter = _clean(samples, response), lru_cache(partial(_Meter, received))
@@ -159,6 +187,7 @@ def take_apart(
 
 
 def notes(grids_and_slots: Sequence[tuple[ComplexArray, int]], layout: SlotLayout) -> list[str]:
+    """Return warnings about the settings and the combs, from some slots' grids and numbers."""
     slots = [ReceivedSlot.of(grid, layout, slot) for grid, slot in grids_and_slots]
     found = diagnosis.why_nothing_decodes(slots), diagnosis.how_the_combs_differ(slots)
     return [note for note in found if note]

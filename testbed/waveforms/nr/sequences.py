@@ -1,4 +1,4 @@
-"""The Gold sequence that scrambles the data and makes the DM-RS (TS 38.211, 5.2.1)."""
+"""This module makes the Gold sequence of the scrambling and the DM-RS (TS 38.211, 5.2.1)."""
 
 import numpy as np
 
@@ -8,11 +8,12 @@ _DISCARDED = 1600
 
 
 def gold(seed: int, length: int) -> IntArray:
-    """The first `length` bits for c_init = `seed`."""
+    """Return the first `length` bits c(n) = x1(n + 1600) xor x2(n + 1600), for c_init = `seed`."""
     return (_register(1, (3,), length) ^ _register(seed, (1, 2, 3), length))[_DISCARDED:]
 
 
 def _register(seed: int, taps: tuple[int, ...], length: int) -> IntArray:
+    """Return 1600 + `length` bits of x(n + 31) = x(n) xor each x(n + tap), from the seed's bits."""
     bits = np.empty(_DISCARDED + length, np.uint8)
     bits[:31] = (seed >> np.arange(31)) & 1
     known = 31

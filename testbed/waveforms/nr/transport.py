@@ -1,4 +1,4 @@
-"""From a transport block to its QAM symbols and back (TS 38.212, 6.2, and TS 38.211, 6.3.1)."""
+"""This module codes a transport block as QAM and back (TS 38.212, 6.2; TS 38.211, 6.3.1)."""
 
 import math
 from dataclasses import dataclass, replace
@@ -16,10 +16,14 @@ from testbed.waveforms.nr.sequences import gold
 
 #: The column at which each redundancy version starts, by base graph (Table 5.4.2.1-2).
 _VERSION_STARTS = {1: (0, 17, 33, 56), 2: (0, 13, 25, 43)}
+#: Graph 2 fills this many columns with a message of up to this many bits (5.2.2).
+_GRAPH_2_COLUMNS = ((192, 6), (560, 8), (640, 9), (math.inf, 10))
 
 
 @dataclass(frozen=True, eq=False)
 class Decoded:
+    """A Decoded is the outcome of decoding one transport block."""
+
     passed: bool  #: Every CRC holds.
     payload: IntArray  #: (size,) bits, which mean nothing unless `passed`.
     iterations: int  #: Of the code block that took the most.
@@ -29,6 +33,11 @@ class Decoded:
 
 @dataclass(frozen=True)
 class TransportCoder:
+    """A TransportCoder encodes and decodes `size` payload bits on `symbol_count` QAM symbols.
+
+    The sizes and rates in its rules are the standard's, from the clause that each names.
+    """
+
     size: int  #: Payload bits.
     mcs: Mcs
     symbol_count: int
@@ -40,6 +49,7 @@ class TransportCoder:
 
     @property
     def base_graph(self) -> int:
+        """Return the LDPC base graph, 1 or 2 (TS 38.212, 6.2.2)."""
         bits, rate = self.size, self.mcs.rate
         if self.graph_by_actual_rate and self.crc == CRC16:
             bits += CRC16.length
@@ -48,29 +58,36 @@ class TransportCoder:
 
     @property
     def crc(self) -> Crc:
-        """That of the whole transport block."""
+        """Return the CRC of the whole transport block (TS 38.212, 6.2.1)."""
         return CRC24A if self.size > 3824 else CRC16
 
     @property
     def code_blocks(self) -> int:
+        """Return how many code blocks the transport block is split into (TS 38.212, 5.2.2)."""
         bits, longest = self.size + self.crc.length, 8448 if self.base_graph == 1 else 3840
         return 1 if bits <= longest else math.ceil(bits / (longest - CRC24B.length))
 
     @property
     def message_bits(self) -> int:
-        """The bits of one code block, with its CRC and without filler."""
+        """Return the bits of one code block, with its CRC and without filler."""
         share = (self.size + self.crc.length) // self.code_blocks
         return share + (CRC24B.length if self.code_blocks > 1 else 0)
 
     @cached_property
     def code(self) -> LdpcCode:
+        """Return the code with the smallest lifting that holds a code block (TS 38.212, 5.2.2)."""
         bits = self.message_bits
-        columns = 22 if self.base_graph == 1 else 6 + 2 * (bits > 192) + (bits > 560) + (bits > 640)
+        columns = 22
+        if self.base_graph == 2:
+            columns = next(count for longest, count in _GRAPH_2_COLUMNS if bits <= longest)
         return ldpc_code(self.base_graph, min(z for z in LIFTING_SETS if z * columns >= bits))
 
     @cached_property
     def _positions(self) -> IntArray:
-        """Where each sent bit lies in the codewords, end to end: rate matching and interleaving."""
+        """Return where each sent bit lies in the codewords, which are laid end to end.
+
+        This is the bit selection and the interleaving of TS 38.212, 5.4.2.
+        """
         code, count = self.code, self.code_blocks
         length = code.width * code.lifting
         start = _VERSION_STARTS[self.base_graph][self.redundancy_version] * code.lifting
@@ -87,7 +104,10 @@ class TransportCoder:
         return gold(self.scrambling_seed, self.symbol_count * self.mcs.bits_per_symbol)
 
     def coded_bits(self, payload: IntArray) -> IntArray:
-        """The bits that are sent for (size,) payload bits, before scrambling."""
+        """Return the bits that are sent for (size,) payload bits, before scrambling.
+
+        The steps are the CRC, segmentation, LDPC coding and rate matching of TS 38.212, 6.2.
+        """
         if np.shape(payload) != (self.size,):
             raise InputError(
                 f"This transport block holds {self.size} bits, "
@@ -100,11 +120,11 @@ class TransportCoder:
         return bits
 
     def symbols(self, payload: IntArray) -> ComplexArray:
-        """(symbol_count,) symbols of unit mean power."""
+        """Return the (symbol_count,) scrambled symbols, of unit mean power (TS 38.211, 6.3.1)."""
         return qam.modulate(self.coded_bits(payload) ^ self._scrambling, self.mcs.bits_per_symbol)
 
     def soft_codewords(self, symbols: ComplexArray, sinrs: RealArray) -> RealArray:
-        """(code_blocks, codeword bits) log-likelihood ratios, which are zero for unsent bits."""
+        """Return (code_blocks, codeword bits) log-likelihood ratios, with zeros for unsent bits."""
         sinrs = np.broadcast_to(sinrs, np.shape(symbols)).ravel()
         ratios = qam.soft_bits(np.ravel(symbols), sinrs, self.mcs.bits_per_symbol)
         ratios *= 1 - 2 * self._scrambling.view(np.int8)
@@ -117,9 +137,9 @@ class TransportCoder:
         Only the ratios between the SINRs matter. The first code block that fails ends the work.
         Where senders disagree on the base graph, both are tried.
         """
-        result = self._decode(symbols, sinrs)
+        result = self.decode_own_graph(symbols, sinrs)
         if not result.passed and self._other.base_graph != self.base_graph:
-            second = self._other._decode(symbols, sinrs)
+            second = self._other.decode_own_graph(symbols, sinrs)
             if second.passed:
                 return replace(second, other_graph=True)
         return result
@@ -128,7 +148,8 @@ class TransportCoder:
     def _other(self) -> "TransportCoder":
         return replace(self, graph_by_actual_rate=not self.graph_by_actual_rate)
 
-    def _decode(self, symbols: ComplexArray, sinrs: RealArray) -> Decoded:
+    def decode_own_graph(self, symbols: ComplexArray, sinrs: RealArray) -> Decoded:
+        """Decode as `decode` does, but with this coder's base graph alone."""
         from testbed.waveforms.nr.decoder import decode_block, rescaled
 
         count, length = self.code_blocks, self.message_bits

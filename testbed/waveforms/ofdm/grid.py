@@ -1,4 +1,4 @@
-"""The CP-OFDM frame: a preamble, a pilot slot and a data slot, all known, then a gap."""
+"""Our own CP-OFDM frame is a preamble, a pilot slot and a data slot, all known, and a gap."""
 
 import hashlib
 from dataclasses import dataclass, fields
@@ -18,7 +18,10 @@ QAM16_LEVELS = np.array([-3, -1, 1, 3]) / np.sqrt(10)
 
 
 def modulate(grid: ComplexArray, cyclic_prefix: int) -> ComplexArray:
-    """(..., symbols, fft_size) in FFT order to (..., samples), keeping the power."""
+    """Return the (..., samples) of a (..., symbols, fft_size) grid in FFT order.
+
+    Each symbol is the unitary inverse FFT, behind a copy of its last `cyclic_prefix` samples.
+    """
     bodies = np.fft.ifft(grid, norm="ortho")
     symbols = np.concatenate([bodies[..., -cyclic_prefix:], bodies], axis=-1)
     return symbols.reshape(*grid.shape[:-2], -1)
@@ -26,8 +29,9 @@ def modulate(grid: ComplexArray, cyclic_prefix: int) -> ComplexArray:
 
 @dataclass(frozen=True, eq=False)
 class OfdmGrid:
-    """symbols: (OFDM symbols, subcarriers), of unit power; zero in a muted pilot slot.
+    """An OfdmGrid holds the frame's known symbols, and where they lie in time and frequency.
 
+    symbols: (OFDM symbols, subcarriers), of unit power; zero in a muted pilot slot.
     subcarriers: their indices about the carrier, rising. The carrier itself is not used.
     margin_samples: how much is stored before and after each frame.
     """
@@ -44,6 +48,7 @@ class OfdmGrid:
 
     @classmethod
     def from_config(cls, link: LinkConfig, sample_rate_hz: float) -> Self:
+        """Make the frame that [link] describes: QPSK preamble and pilots, and 16-QAM data."""
         count = link.blocks * link.block_subcarriers
         indices = np.arange(count) - count // 2
         # A hash, not a random generator, so that no library's version can change the frame.
@@ -69,10 +74,11 @@ class OfdmGrid:
 
     @classmethod
     def from_record(cls, record: Record, sample_rate_hz: float) -> Self:
+        """Make the frame that a capture has stored with `to_record`."""
         return cls(**{key: record[key] for key in _STORED}, sample_rate_hz=sample_rate_hz)
 
     def to_record(self) -> dict[str, Any]:
-        """With each slot's place among the stored samples, for readers that lack this class."""
+        """Return what a capture stores, with each slot's samples for readers without this class."""
         slots = {"preamble": self.preamble, "pilot": self.pilots, "data": self.data}
         places = {
             f"{name}_slot": self.margin_samples + self.symbol_samples * np.array([s.start, s.stop])
@@ -94,25 +100,30 @@ class OfdmGrid:
 
     @property
     def training(self) -> slice:
-        """The preamble, and the pilots if they are sent."""
+        """Return the symbols of the preamble, and of the pilots if they are sent."""
         return slice(0, (self.preamble if self.muted else self.pilots).stop)
 
     @property
     def muted(self) -> bool:
+        """Whether the user is silent in the pilot slot."""
         return not self.symbols[self.pilots].any()
 
     @cached_property
     def blocks(self) -> list[slice]:
+        """Return each block's slice of the subcarriers."""
         size = self.block_subcarriers
         return [slice(start, start + size) for start in range(0, len(self.subcarriers), size)]
 
     @property
     def block_frequencies(self) -> RealArray:
+        """Return (blocks, subcarriers of a block), in cycles per sample from the carrier."""
         return np.reshape(self.subcarriers / self.fft_size, (-1, self.block_subcarriers))
 
     @property
     def snapshots_per_block(self) -> int:
-        return self.block_subcarriers * (self.pilot_symbols - (not self.muted))
+        """Return the snapshots in a block's pilot slot. Cancelling the user takes one symbol."""
+        free_symbols = self.pilot_symbols if self.muted else self.pilot_symbols - 1
+        return self.block_subcarriers * free_symbols
 
     @property
     def symbol_samples(self) -> int:
@@ -124,7 +135,7 @@ class OfdmGrid:
 
     @property
     def period_samples(self) -> int:
-        """Whole symbols, with a gap that holds both margins."""
+        """Return the length of a period: whole symbols, with a gap that holds both margins."""
         return -(-self.stored_samples // self.symbol_samples) * self.symbol_samples
 
     @property
@@ -133,12 +144,16 @@ class OfdmGrid:
 
     @property
     def unused_sample(self) -> int:
+        """Return the middle of the gap before a period, which no FFT window covers."""
         return -(self.gap_samples // 2)
 
     def neighbours(
         self, schedule: BoolArray, rng: np.random.Generator, scene: SceneConfig, period: int
     ) -> ComplexArray:
-        """Random data in every symbol of the period, the gap's too."""
+        """Return (senders, period_samples) of random data in every symbol, the gap's too.
+
+        schedule: (senders, blocks), True where one sends.
+        """
         senders, used = np.nonzero(np.repeat(schedule, self.block_subcarriers, axis=1))
         shape = len(used), self.period_samples // self.symbol_samples
         grid = np.zeros((len(schedule), shape[1], self.fft_size), dtype=np.complex64)
@@ -151,23 +166,24 @@ class OfdmGrid:
 
     @cached_property
     def frame(self) -> ComplexArray:
+        """Return the frame's samples without the gap, with unit power on each subcarrier."""
         grid = np.zeros((len(self.symbols), self.fft_size), dtype=complex)
         grid[:, self.subcarriers] = self.symbols
         return modulate(grid, self.cyclic_prefix)
 
     def period(self) -> ComplexArray:
-        """What a transmitter loops, with 1 as full scale."""
+        """Return the samples that a transmitter loops, with 1 as full scale."""
         padded = np.pad(self.frame, (0, self.gap_samples))
         return np.asarray(TRANSMIT_LEVEL * padded, dtype=np.complex64)
 
     @cached_property
-    def _window_turns(self) -> ComplexArray:
-        """What undoes the early start of the FFT window, and keeps the power."""
+    def _window_phasors(self) -> ComplexArray:
+        """Return the factors that undo the early start of the FFT window, and keep the power."""
         cycles = self.subcarriers * (self.cyclic_prefix // 2) / self.fft_size
         return np.asarray(np.exp(2j * np.pi * cycles) / np.sqrt(self.fft_size))
 
     def demodulate(self, stored: ComplexArray) -> ComplexArray:
-        """(elements, stored_samples) to (elements, symbols, subcarriers).
+        """Return the (elements, symbols, subcarriers) of (elements, stored_samples).
 
         The FFT window starts mid-prefix, so that an echo or a timing error may fall either way.
         """
@@ -178,7 +194,7 @@ class OfdmGrid:
         early = self.cyclic_prefix // 2
         windows = symbols[..., self.cyclic_prefix - early : self.symbol_samples - early]
         grid: ComplexArray = fft.fft(windows).take(self.subcarriers, axis=-1)
-        grid *= self._window_turns.astype(grid.dtype)
+        grid *= self._window_phasors.astype(grid.dtype)
         return grid
 
 
