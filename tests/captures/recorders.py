@@ -1,4 +1,4 @@
-"""Files as other tools write them, made from each format's own definition."""
+"""These functions write files as other tools do, from each format's own definition."""
 
 import struct
 
@@ -7,6 +7,7 @@ import numpy as np
 
 
 def wav(data, tracks, width, code=1, form="plain", rate=2_000_000):
+    """Return a WAV file. `form` is its container, or the way in which its stated size is wrong."""
     order = ">" if form == "RIFX" else "<"
 
     def chunk(name, body, size=None):
@@ -15,17 +16,19 @@ def wav(data, tracks, width, code=1, form="plain", rate=2_000_000):
 
     step, tag = tracks * width, 0xFFFE if form == "extensible" else code
     fmt = struct.pack(order + "HHIIHH", tag, tracks, rate, rate * step, step, 8 * width)
-    fmt += struct.pack("<HHII12x", 22, 8 * width, 0, code) * (form == "extensible")
+    if form == "extensible":
+        fmt += struct.pack("<HHII12x", 22, 8 * width, 0, code)
     sizes = {"RF64": 0xFFFFFFFF, "killed": 0, "stale": 10 * step, "cut": len(data) + 99 * step}
-    body = chunk(b"ds64", struct.pack("<3QI", 0, len(data), 0, 0)) * (form == "RF64")
+    body = chunk(b"ds64", struct.pack("<3QI", 0, len(data), 0, 0)) if form == "RF64" else b""
     body += chunk(b"fmt ", fmt) + chunk(b"auxi", bytes(32) + struct.pack("<I", 916_000_000) + b"x")
     body += chunk(b"data", data, sizes.get(form))
-    body += chunk(b"LIST", b"INFOabcd") * (form not in ("killed", "stale", "cut"))
+    if form not in ("killed", "stale", "cut"):
+        body += chunk(b"LIST", b"INFOabcd")
     return chunk(form.encode() if form in ("RF64", "RIFX") else b"RIFF", b"WAVE" + body)
 
 
 def iqf(samples, index, kind=0, synced=1):
-    """With the C compiler's own padding, as Heimdall's struct has it."""
+    """Return a KrakenSDR frame, with the C compiler's own padding as Heimdall's struct has it."""
     fields = [0x2BF7B95A, kind, b"kraken", 0, len(samples), 0, 433_000_000, 2_400_000, 1_200_000]
     fields += [samples.shape[1], 0, index, index, 0, 3, 32, 0, *[0] * 32, synced, synced, 6]
     head = struct.pack("II16sIIIQQQIQIIQIII36I193I", *fields, int(kind == 3), *[0] * 192, 7)
@@ -33,6 +36,8 @@ def iqf(samples, index, kind=0, synced=1):
 
 
 def meta_header(size, time_s, item_bytes=8, tag=b"\x09"):
+    """Return the header that GNU Radio's File Meta Sink writes before `size` bytes."""
+
     def dictionary(items):
         pairs = (b"\x07\x02" + struct.pack(">H", len(k)) + k + v for k, v in items.items())
         return b"".join(tag + pair for pair in pairs) + b"\x06"
@@ -53,14 +58,14 @@ def meta_header(size, time_s, item_bytes=8, tag=b"\x09"):
 
 
 def digital_rf(folder, row, gap, continuous):
-    """One channel whose samples in the range `gap` were never written."""
+    """Write one channel whose samples in the range `gap` were never recorded."""
     (folder / "2017-07-14T02-00-00").mkdir(parents=True)
     with h5py.File(folder / "drf_properties.h5", "w") as file:
         file.attrs.update(is_complex=1, is_continuous=int(continuous), num_subchannels=1)
         file.attrs.update(sample_rate_numerator=2000, sample_rate_denominator=2)
     counts = (row.view(np.float32) * 32768).astype("<i2").reshape(-1, 2)
     counts[gap], first = -32768, 1_500_000_000_000
-    index = [[first, 0], [first + gap.stop, gap.start]][: 2 - continuous]
+    index = [[first, 0]] if continuous else [[first, 0], [first + gap.stop, gap.start]]
     kept = counts if continuous else np.delete(counts, gap, axis=0)
     with h5py.File(folder / "2017-07-14T02-00-00" / "rf@1500000000.000.h5", "w") as file:
         file["rf_data"] = kept.view([("r", "<i2"), ("i", "<i2")])

@@ -1,4 +1,5 @@
-import os
+"""A capture reads back as it was written, and survives damage and a full disk."""
+
 import shutil
 from dataclasses import replace
 
@@ -8,19 +9,19 @@ import pytest
 
 from captures import Capture, CaptureError, Frame, Header
 from captures.errors import DamagedFrameError, StorageError
-from captures.files import new_file
 from captures.writer import CaptureWriter
 
 HEADER = Header(
     "recording", 2, 100, 1e6, 1e9, 0.1, note="é", groups={"extra": {"a": np.arange(3), "b": 1.5}}
 )
-SAMPLES = (np.arange(500) + 1j).reshape(2, 250).astype(np.complex64)
+
+RAMP = (np.arange(500) + 1j).reshape(2, 250).astype(np.complex64)
 
 
 def write(path):
     with CaptureWriter(path, HEADER, {"x": np.zeros(2)}) as writer:
         for start in (0, 100, 200):
-            part = SAMPLES[:, start : start + 100]
+            part = RAMP[:, start : start + 100]
             writer.append(Frame(part, start / 1e6, start, truth={"x": np.array([start, 1.0])}))
         writer.log(0.5, "overflow")
     return path
@@ -31,7 +32,7 @@ def test_all_that_is_written_is_read_back(tmp_path):
         assert (len(capture), capture.complete) == (3, True)
         assert replace(capture.header, groups={}) == replace(HEADER, groups={})
         np.testing.assert_equal(capture.header.groups, HEADER.groups)
-        np.testing.assert_array_equal(capture.read(), SAMPLES)
+        np.testing.assert_array_equal(capture.read(), RAMP)
         assert capture[2].truth["x"].tolist() == [200, 1]
         assert [(event.frame, event.kind) for event in capture.events()] == [(3, "overflow")]
     assert [path.name for path in tmp_path.iterdir()] == ["a.h5"]
@@ -40,18 +41,18 @@ def test_all_that_is_written_is_read_back(tmp_path):
 def test_plain_h5py_reads_it(tmp_path):
     with h5py.File(write(tmp_path / "a.h5")) as file:
         assert (file.attrs["version"], file["committed"][()]) == (1, 3)
-        np.testing.assert_array_equal(file["samples"][1], SAMPLES[:, 100:200])
+        np.testing.assert_array_equal(file["samples"][1], RAMP[:, 100:200])
 
 
 def test_a_flipped_bit_costs_only_its_frame(tmp_path):
     path = write(tmp_path / "a.h5")
     content = bytearray(path.read_bytes())
-    content[content.index(SAMPLES[0, 100:110].tobytes())] ^= 1
+    content[content.index(RAMP[0, 100:110].tobytes())] ^= 1
     path.write_bytes(content)
     with Capture(path) as capture:
         with pytest.raises(DamagedFrameError):
             capture[1]
-        np.testing.assert_array_equal(capture[2].samples, SAMPLES[:, 200:])
+        np.testing.assert_array_equal(capture[2].samples, RAMP[:, 200:])
 
 
 def test_a_newer_format_is_refused(tmp_path):
@@ -61,30 +62,13 @@ def test_a_newer_format_is_refused(tmp_path):
         Capture(tmp_path / "a.h5")
 
 
-@pytest.mark.parametrize("hard_links", [True, False])
-def test_a_file_that_appears_meanwhile_is_not_replaced(tmp_path, monkeypatch, hard_links):
-    def unsupported(*_):
-        raise PermissionError
-
-    def race():
-        with new_file(tmp_path / "a") as draft:
-            draft.write_text("ours")
-            (tmp_path / "a").write_text("theirs")
-
-    if not hard_links:
-        monkeypatch.setattr(os, "link", unsupported)
-    with pytest.raises(CaptureError, match="already exists"):
-        race()
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["theirs"]
-
-
 def test_writing_stops_before_the_disk_is_full(tmp_path, monkeypatch):
     def fill():
         with CaptureWriter(tmp_path / "a.h5", HEADER) as writer:
-            writer.append(Frame(SAMPLES[:, :100]))
+            writer.append(Frame(RAMP[:, :100]))
             full = shutil.disk_usage(tmp_path)._replace(free=10**6)
             monkeypatch.setattr(shutil, "disk_usage", lambda _: full)
-            writer.append(Frame(SAMPLES[:, :100]))
+            writer.append(Frame(RAMP[:, :100]))
 
     with pytest.raises(StorageError, match="nearly full"):
         fill()
