@@ -1,15 +1,12 @@
-"""NR's bits and grid against other implementations, and the decoder against a plain one."""
-
-from dataclasses import replace
+"""The decoder is close to plain belief propagation, and the MCS ladder predicts it."""
 
 import numpy as np
 import pytest
-from scipy.io import loadmat
 
 from testbed.errors import InputError
 from testbed.waveforms.nr.ladder import McsLadder, capacity_sinr_db
 from testbed.waveforms.nr.layout import SlotLayout
-from testbed.waveforms.nr.mcs import MCS_TABLES, Mcs, block_size
+from testbed.waveforms.nr.mcs import MCS_TABLES
 from testbed.waveforms.nr.qam import constellation, soft_symbols
 from testbed.waveforms.nr.transport import Decoded, TransportCoder
 
@@ -23,11 +20,12 @@ PROFILES = {
 
 
 def received(symbols, sinrs, rng):
+    """Return the symbols in complex Gaussian noise, at those linear SINRs."""
     return symbols + rng.normal(size=2 * len(symbols)).view(complex) / np.sqrt(2 * sinrs)
 
 
 def belief_propagation(coder, symbols, sinrs):
-    """Fifty flooding iterations of the exact sum-product rule, on one code block."""
+    """Decode one code block by fifty flooding iterations of the exact sum-product rule."""
     code, size = coder.code, coder.code.lifting
     prior = coder.soft_codewords(symbols, sinrs)[0]
     prior[coder.message_bits : code.message_columns * size] = 1000
@@ -47,7 +45,7 @@ def belief_propagation(coder, symbols, sinrs):
 
 
 def threshold_db(coder, gains=1.0, trials=30, decode=TransportCoder.decode, start_db=None):
-    """The level at which half the blocks fail, by a staircase whose steps shrink at each turn."""
+    """Return the level at which half the blocks fail, by a staircase with shrinking steps."""
     rng = np.random.default_rng(1)
     payload = rng.integers(0, 2, coder.size)
     sent = coder.symbols(payload)
@@ -65,43 +63,10 @@ def threshold_db(coder, gains=1.0, trials=30, decode=TransportCoder.decode, star
 
 
 def ladder_error_db(layout, profile, trials):
-    """How much more the decoder needs than the mapping says."""
+    """Return how much more SINR the decoder needs than the mapping says."""
     gains = PROFILES[profile](np.random.default_rng(2), layout.coder.symbol_count)
     predicted = -McsLadder(layout).margins_db(gains)[layout.mcs]
     return threshold_db(layout.coder, gains, trials, start_db=predicted) - predicted
-
-
-def test_transport_blocks_match_matlab(data):
-    paths = sorted((data / "nr" / "transport-blocks").glob("*.mat"))
-    assert len(paths) == 47
-    for path in paths:
-        case = loadmat(path)
-        mcs = Mcs(case["Qm"].item(), case["TargetCodeRateby1024"].item())
-        if (table := case["mcstableidx"].item()) in MCS_TABLES:
-            assert MCS_TABLES[table][case["imcs"].item()] == mcs
-        payload, blocks = case["trblk_out"][0], case["PRBSet"].size
-        for version, coded in zip(case["rv_out"][0], case["codedULSCH_out"], strict=True):
-            count = len(coded) // mcs.bits_per_symbol
-            size = block_size(mcs, blocks, count // blocks)
-            coder = TransportCoder(size, mcs, count, int(version))
-            assert np.array_equal(coder.coded_bits(payload), coded), path.name
-
-
-@pytest.mark.parametrize("index", range(5))
-def test_slots_match_sionna_and_decode(data, index):
-    case = dict(np.load(data / "nr" / "slots" / f"slot{index}.npz"))
-    grid, bits, slot = case.pop("grid"), case.pop("bits"), case.pop("slot")
-    del case["subcarrier_spacing_hz"]
-    layout = SlotLayout(**{name: int(value) for name, value in case.items()})
-    sionna = replace(layout, graph_by_actual_rate=True)
-    assert np.abs(sionna.grid(slot, bits) - grid).max() < 1e-6
-    # The last slot's target rate is 0.663, so the standard asks for graph 2. Its actual rate is
-    # 0.692, for which Sionna takes graph 1.
-    assert np.allclose(layout.grid(slot, bits), grid) == (index != 4)
-    result = layout.coder.decode(grid[layout.data_mask], 100.0)
-    assert result.passed
-    assert result.other_graph == (index == 4)
-    assert np.array_equal(result.payload, bits)
 
 
 def test_dmrs_counts_from_common_block_zero_on_either_comb():

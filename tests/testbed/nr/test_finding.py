@@ -1,4 +1,4 @@
-"""Slots in recordings that the standard's formula made, through `import --find-frames`."""
+"""`import --find-frames` finds the slots in recordings that the standard's formula made."""
 
 from dataclasses import replace
 
@@ -22,7 +22,7 @@ def settings(mu=3, **keys):
 
 
 def sent(config, slots, rng, f0=CARRIER_HZ, **other):
-    """Each slot's samples. None is an idle one."""
+    """Return the samples of each slot in `slots`, where None is an idle one."""
     waveform, rate = sent_waveform(config), int(config.radio.sample_rate_hz)
     layout, mu = replace(waveform.layout, **other), int(np.log2(rate / SIZE / 15000))
     lowest, parts = 12 * layout.first_block - 6 * config.nr.carrier_blocks, []
@@ -34,11 +34,13 @@ def sent(config, slots, rng, f0=CARRIER_HZ, **other):
 
 
 def through(signal, elements, rng, delays=(0.0, 1.7, 5.2)):
+    """Return (elements, samples) of the signal through Rayleigh paths with those delays."""
     paths = delay(np.tile(signal, (len(delays), 1)), delays)
     return complex_normal(rng, elements, len(delays)) @ paths / len(delays) ** 0.5
 
 
 def imported(folder, config, samples):
+    """Import the samples, and return the frames that were found and the warnings."""
     np.save(folder / "rx.npy", samples.astype(np.complex64))
     summary = testbed.import_recording(
         folder / "rx.npy", folder / "run.h5", config=config, find_frames=True

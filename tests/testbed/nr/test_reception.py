@@ -1,4 +1,4 @@
-"""From a slot's grid to snapshots, SINRs and bits, held to the channels that made the grid."""
+"""A slot's snapshots, SINRs and bits agree with the channels that made its grid."""
 
 from dataclasses import replace
 
@@ -68,7 +68,7 @@ def test_a_drift_that_one_dmrs_symbol_cannot_show_is_taken_from_the_data():
 
 
 def interfered(rng, layout, snr_db, rot_db):
-    """A flat user and a flat interferer: the grid, the user's channel and the true covariance."""
+    """Return the grid, the user's channel and the true covariance, for one flat interferer."""
     channel, other = fading(rng, 8, layout.blocks, FLAT), complex_normal(rng, 8, 1, 1)
     grid, other = received(rng, layout, channel, snr_db), other * 10 ** (rot_db / 20)
     grid += other * complex_normal(rng, *grid.shape[1:])
@@ -214,7 +214,7 @@ def test_a_noiseless_slot_with_a_dead_element_gives_finite_figures(level):
 
 
 def adapted(levels_db):
-    """A ladder of 100 bits for each dB, in slots of a second."""
+    """Return the tally of slots of a second, on a ladder of 100 bits for each dB."""
     tally, needs_db = GoodputTally(), np.arange(1, 31)
     for level in levels_db:
         tally.add(Decoding(level >= 10, 1000, 1.0, np.empty(0), 100 * needs_db, level - needs_db))

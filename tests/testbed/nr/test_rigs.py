@@ -1,4 +1,4 @@
-"""NR through the emulator, a served ADI board and a USRP, and its captures as files."""
+"""NR passes through the emulator, a served ADI board and a USRP, and its captures are sound."""
 
 from pathlib import Path
 
@@ -20,7 +20,7 @@ USER = {"snr_db": 10, "rays": 1, "bearing_deg": -10, "frequency_offset_hz": 0}
 
 
 def decoded_share(path, name="ls"):
-    """Of the slots, after combining with an estimator's covariance."""
+    """Return the share of the slots that decode with an estimator's covariance."""
     return 1 - testbed.analyze(path, estimators=name).estimators[name].bler
 
 
@@ -43,8 +43,8 @@ def test_the_stored_truth_gives_the_users_channel_over_the_whole_slot(tmp_path, 
     for frame in frames:
         truth, layout = frame.truth, waveform.layout
         frequencies = truth["subcarrier_frequencies"].ravel()
-        turns = np.exp(-2j * np.pi * np.outer(truth["path_delays_samples"][0], frequencies))
-        channel = truth["block_gains"][:, :1] * (truth["path_gains"][0] @ turns)
+        phasors = np.exp(-2j * np.pi * np.outer(truth["path_delays_samples"][0], frequencies))
+        channel = truth["block_gains"][:, :1] * (truth["path_gains"][0] @ phasors)
         expected = channel[:, None] * layout.grid(frame.slot, payload(layout, frame.slot))
         heard = waveform.calibrated_grid(frame, None)
         phases = np.exp(1j * np.angle((heard * expected.conj()).sum(axis=(0, 1))))

@@ -1,4 +1,4 @@
-"""The [nr] settings, and the samples against the formulas of TS 38.211."""
+"""The samples follow the formulas of TS 38.211, and impossible [nr] settings are refused."""
 
 from fractions import Fraction
 
@@ -16,7 +16,10 @@ TC = Fraction(1, 480_000 * 4096)
 
 
 def by_the_standard(grid, slot, mu, rate_hz, lowest, f0):
-    """5.3.1 and 5.4, in seconds, summed subcarrier by subcarrier. lowest: the first one's index."""
+    """Return a slot's samples by 5.3.1 and 5.4, summed subcarrier by subcarrier in seconds.
+
+    lowest: the first subcarrier's index from the carrier.
+    """
     spacing, useful, start, samples = 15000 * 2**mu, Fraction(2048 * 64, 2**mu), 0, []
     first = 14 * (slot % 2**mu)
     for symbol in range(first + 14):
