@@ -89,3 +89,7 @@ def write_channels(folder, samples, stem="rx"):
     for path, row in zip(paths, samples, strict=True):
         row.astype(np.complex64).tofile(path)
     return paths
+
+
+def quick_rig(**keys):
+    return small_rig(array__elements=4, capture__frames_per_s=1000, **keys)

@@ -15,7 +15,7 @@ from testbed.waveforms.nr.ladder import McsLadder, capacity_sinr_db, gap_terms
 from testbed.waveforms.nr.layout import SlotLayout
 from testbed.waveforms.nr.mcs import Mcs
 from testbed.waveforms.nr.transport import TransportCoder
-from tests.testbed.nr.test_coding import (
+from tests.testbed.waveforms.nr.test_coding import (
     PROFILES,
     belief_propagation,
     ladder_error_db,

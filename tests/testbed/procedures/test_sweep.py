@@ -26,7 +26,9 @@ def no_figures(monkeypatch):
 @pytest.mark.usefixtures("no_figures")
 def test_the_simulated_mse_meets_both_closed_forms(tmp_path, monkeypatch):
     # The baselines and the figures play no part here, and would take most of the time.
-    monkeypatch.setattr("testbed.procedures.sweep.with_baselines", lambda named, *_: tuple(named))
+    monkeypatch.setattr(
+        "testbed.runners.scene_trials.with_baselines", lambda named, *_: tuple(named)
+    )
     monkeypatch.setattr("testbed.report.sweep_figures.plots", lambda sweep: ())
     result = testbed.sweep(
         tmp_path, rot_db=[-10, 0], snapshots=[2, 4], estimators="ls,pbce-id-printed", trials=600

@@ -1,7 +1,5 @@
-"""What goes wrong on a first day at the bench: lost samples, a weak reference, a lost tone."""
+"""Samples that a radio loses without a flag are noticed from the signal."""
 
-import json
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -11,11 +9,10 @@ import testbed
 from analysis.dsp.delay import delay, shift_frequency
 from analysis.numerics import complex_normal
 from testbed.acquisition.lost_samples import follows, is_broken
-from testbed.acquisition.reference_level import advice
 from testbed.radios.emulated import EmulatedRadio
 from testbed.waveforms.lookup import sent_waveform
 from testbed.waveforms.reference import reference_sequence
-from tests.support import cli, preset, small_rig
+from tests.support import quick_rig, small_rig
 
 #: Of so many samples, so many are kept. The last loses one stretch in a calibration's burst.
 LOSSES = [(3, 2), (48, 32), (384, 256), (1536, 1024), (9000, 8990)]
@@ -35,10 +32,6 @@ def lose(monkeypatch, every, kept, calls=None):
 
     monkeypatch.setattr(EmulatedRadio, "receive", receive)
     monkeypatch.setattr(EmulatedRadio, "truth", lambda radio, start: None)
-
-
-def quick_rig(**keys):
-    return small_rig(array__elements=4, capture__frames_per_s=1000, **keys)
 
 
 @pytest.mark.parametrize("loss", LOSSES)
@@ -97,61 +90,3 @@ def test_an_outside_tone_shows_lost_samples_and_noise_shows_nothing():
     assert not is_broken(tone, loop)
     assert is_broken(np.delete(tone, np.arange(5000, 5777), axis=1), loop)
     assert not is_broken(complex_normal(rng, 2, 1) * complex_normal(rng, 16384), loop)
-
-
-@pytest.mark.parametrize("name", ["emulator", "hybrid"])
-def test_a_weak_reference_is_told_in_decibels(tmp_path, name):
-    def told(snr_db):
-        config = preset(name, emulator__reference__snr_db=snr_db, reference__samples=4096)
-        return " ".join(testbed.calibrate(config, tmp_path / f"{snr_db}.h5").warnings)
-
-    assert "too weak" not in told(20)
-    assert re.search("is 1[123] dB too weak", told(8))
-
-
-@pytest.mark.parametrize(("snr_db", "words"), [(-25, r"about 4[456] dB"), (-70, "at least 25 dB")])
-def test_a_reference_under_the_noise_is_told_too(tmp_path, snr_db, words):
-    with pytest.raises(testbed.RunError, match=f"{words} too weak. Raise emulator.reference"):
-        testbed.calibrate(quick_rig(emulator__reference__snr_db=snr_db), tmp_path / "cal.h5")
-
-
-@pytest.mark.parametrize("offset_hz", [-9.3e6, 0.0, 1.4592e6, 10e6])
-def test_doctor_finds_a_tone_and_advises_a_carrier_beside_it(offset_hz):
-    keys = {"emulator__reference__tone_hz": 28e9 + offset_hz}
-    found = testbed.doctor(quick_rig(**keys), find_tone_hz=(27.99e9, 28.01e9))
-    (tone,) = found.tones
-    assert tone.frequency_hz == pytest.approx(28e9 + offset_hz, abs=500)
-    assert 0.05 < (tone.frequency_hz - tone.carrier_hz) / 3.84e6 < 0.3
-
-
-def test_a_spur_that_moves_with_the_tuning_is_no_tone():
-    found = testbed.doctor(quick_rig(emulator__scene__signal="tone"), find_tone_hz=(28e9, 28.01e9))
-    assert (found.tones, found.ok) == ([], False)
-
-
-@pytest.mark.parametrize("text", ["10 GHz", "2 GHz,1 GHz", "10.1,10.5", "1 GHz,900 GHz", "a,b"])
-def test_a_bad_range_is_refused(tmp_path, monkeypatch, text):
-    monkeypatch.chdir(tmp_path)
-    result = cli("doctor", "--find-tone", text)
-    assert (result.exit_code, "--find-tone" in result.output) == (2, True)
-
-
-def test_the_report_is_small_and_is_written_when_the_radio_fails(tmp_path):
-    testbed.doctor(quick_rig(note="private"), report=tmp_path / "good.json")
-    text = (tmp_path / "good.json").read_text()
-    good = json.loads(text)
-    assert (len(good["channels"]), good["radios"]["radio"]["tuned_hz"]) == (4, 28e9)
-    assert "opening the radio" in good["timings_s"]
-    assert len(text) < 5000
-    assert "private" not in text
-    testbed.doctor(quick_rig(radio__backend="none-such"), report=tmp_path / "bad.json")
-    assert json.loads((tmp_path / "bad.json").read_text())["findings"][-1]["status"] == "problem"
-    with pytest.raises(Exception, match="exists"):
-        testbed.doctor(quick_rig(), report=tmp_path / "good.json")
-
-
-@pytest.mark.parametrize(
-    ("gain_db", "words"), [(-30, "from -30 to -18"), (-5, "to 0, its highest, and take 7 dB")]
-)
-def test_the_advice_stays_inside_the_transmitters_range(gain_db, words):
-    assert words in advice(preset("ad9361", reference__transmit_gain_db=gain_db), 12.0)

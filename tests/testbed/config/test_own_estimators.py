@@ -12,12 +12,12 @@ import pytest
 
 import analysis
 import testbed
-from analysis.estimators import BUILT_IN
+from analysis.estimators import BUILT_IN, MODULES
 from testbed.config import estimators
 from testbed.runners import batches
 from tests.support import cli, cli_json, preset, refusal, start
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 EXAMPLES = re.findall(r"```python\n(.*?)```", (ROOT / "docs/estimators.md").read_text(), re.S)
 MINE = """
 import numpy as np
@@ -198,6 +198,6 @@ def test_a_users_analysis_py_is_named_as_the_cause(folder):
 
 def test_only_its_own_file_spells_an_estimators_name():
     sources = [path for name in ("analysis", "testbed") for path in (ROOT / name).rglob("*.py")]
-    for name in BUILT_IN:
+    for name, module in zip(BUILT_IN, MODULES, strict=True):
         quoted = {path.stem for path in sources if f'"{name}"' in path.read_text()}
-        assert quoted - {"__init__"} == {name.replace("-", "_")}
+        assert quoted - {"__init__"} == {module}

@@ -120,3 +120,10 @@ def test_a_capture_is_readable_while_it_grows_and_after_a_signal(folder, number)
     with Capture("run.h5") as capture:
         assert capture.complete == (number != signal.SIGKILL) == (process.returncode == 0)
     assert cli_json("analyze", "run.h5", "--estimators", "ls")["frames"] >= seen
+
+
+def test_the_version_and_the_manual():
+    assert cli("--version").output.startswith("sdr-testbed 0.")
+    assert "Campaigns" in cli("docs").output
+    assert "--vary" in cli("docs", "campaign").output
+    assert "The pages are" in refusal("docs", "../README")

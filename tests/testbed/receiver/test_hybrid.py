@@ -1,4 +1,4 @@
-"""Hybrid arrays on the emulator itself. radios/test_phaser.py goes through the driver."""
+"""Hybrid arrays on the emulator itself. radios/iio/test_phaser.py goes through the driver."""
 
 import shutil
 

@@ -9,7 +9,7 @@ from testbed.runners import curve
 from testbed.runners.analysis_plan import plan_analysis
 from testbed.runners.batches import Runner
 from tests.support import cli, cli_json, small_rig
-from tests.testbed.test_hybrid import hybrid
+from tests.testbed.receiver.test_hybrid import hybrid
 
 STEADY = {"emulator__scene__interferers": 1, "emulator__scene__fading": False}
 

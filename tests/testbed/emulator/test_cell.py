@@ -13,7 +13,7 @@ from testbed.emulator.bench import Bench
 from testbed.errors import InputError
 from testbed.waveforms.lookup import sent_waveform
 from tests.support import cli_json, preset, refusal, rig
-from tests.testbed.test_ofdm import trials_of
+from tests.testbed.waveforms.ofdm.test_waveform import trials_of
 
 SWEEP = ("sweep", "--rot", 10, "--snapshots", 4, "--trials", 3, "--workers", 1)
 
@@ -116,7 +116,7 @@ def test_a_capture_takes_version_3_only_for_what_older_readers_would_misread():
 
 
 def test_a_stored_cell_opens_with_its_truth():
-    path = Path(__file__).parents[1] / "stored/v3/cell.h5"
+    path = Path(__file__).parents[2] / "stored/v3/cell.h5"
     with h5py.File(path) as file, Capture(path) as capture:
         assert file.attrs["version"] == 3
         assert capture.has_truth

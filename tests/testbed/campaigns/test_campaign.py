@@ -1,19 +1,15 @@
-"""A whole experiment in one command, and keys that are changed on the command line."""
+"""A whole experiment in one command."""
 
 import csv
 import json
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 import testbed
-from captures import Capture
-from testbed.campaigns import commands as procedure
+from testbed.campaigns import bench
 from testbed.cli import app
-from testbed.config.typed_values import as_typed
 from testbed.radios.emulated import EmulatedRadio
 from testbed.report import campaign_page
 from tests.support import cli, cli_json, preset, refusal, small_rig
@@ -101,7 +97,7 @@ def test_every_point_is_checked_before_anything_transmits(folder, monkeypatch, w
 
 
 def test_a_gain_that_the_board_lacks_is_refused_before_it_is_opened(folder, monkeypatch):
-    monkeypatch.setattr(procedure, "calibrate", pytest.fail)
+    monkeypatch.setattr(bench, "calibrate", pytest.fail)
     with pytest.raises(testbed.InputError, match="transmit_gain_db"):
         testbed.campaign(preset("ad9361"), "c", vary={"link.transmit_gain_db": [-20, 20]})
 
@@ -117,51 +113,6 @@ def test_it_waits_at_each_label_and_the_labels_stay_text(folder):
     assert "\n'=1+1," in Path("c/campaign.csv").read_text(encoding="utf-8")
     later = testbed.campaign_from(sorted(Path("c").glob("*/run.h5")), "d", estimators="fml")
     assert later.points[1]["settings"] == {"point": "<b>right"}
-
-
-def test_set_takes_values_as_people_type_them(folder):
-    keys = "array.elements=4", "note=10", "radio.carrier_hz=2.45 GHz", "link.pilots=Muted"
-    keys += "emulator.scene.interferers=2", "emulator.scene.bearings_deg=-10, 30 deg"
-    cli_json("capture", "--frames", 1, *(f"--set={key}" for key in keys))
-    with Capture("run.h5") as stored:
-        header = stored.header
-    assert (header.elements, header.note, header.carrier_hz) == (4, "10", 2.45e9)
-    assert header.configuration["emulator"]["scene"]["bearings_deg"] == [-10, 30]
-
-
-@pytest.mark.parametrize(
-    "command", ["doctor", "calibrate", "capture", "waveform", "emulate ad9361"]
-)
-def test_set_names_the_nearest_key_on_every_command(folder, command):
-    assert "Did you mean radio.gain_db" in refusal(*command.split(), "--set", "radio.gain=3")
-
-
-def test_a_changed_configuration_is_a_checked_copy():
-    config = small_rig()
-    assert (config.changed({ROT: "3 dB"}).emulator.scene.rot_db, config.array.elements) == (3, 8)
-    assert config.changed({"array.elements": None}).array.elements == 32
-    with pytest.raises(testbed.InputError, match=r"array\.elements"):
-        config.changed({"array.elements": 1})
-
-
-@settings(max_examples=150, derandomize=True, deadline=None)
-@given(
-    st.sampled_from([ROT, "note", "note.x", "radio", "radio.channels", "radio.options.a", "a..b"]),
-    st.text("[]{}\"',=. \n-01e#ab", max_size=12),
-)
-def test_any_text_is_taken_or_refused_in_words(key, text):
-    try:
-        assert isinstance(testbed.Config().changed({key: as_typed(key, text)}), testbed.Config)
-    except testbed.InputError as error:
-        message = str(error)
-        assert message.startswith("In the changed configuration")
-
-
-def test_the_version_and_the_manual():
-    assert cli("--version").output.startswith("sdr-testbed 0.")
-    assert "Campaigns" in cli("docs").output
-    assert "--vary" in cli("docs", "campaign").output
-    assert "The pages are" in refusal("docs", "../README")
 
 
 @pytest.mark.usefixtures("no_figures")

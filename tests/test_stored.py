@@ -10,7 +10,7 @@ import calibration
 import testbed
 from captures import Capture
 
-VERSIONS = sorted((Path(__file__).parents[1] / "stored").iterdir())
+VERSIONS = sorted((Path(__file__).parent / "stored").iterdir())
 
 
 @pytest.mark.parametrize("folder", VERSIONS, ids=lambda folder: folder.name)

@@ -8,7 +8,7 @@ import testbed
 from analysis.array.geometry import UniformLine
 from analysis.numerics import complex_normal, power
 from captures import Capture, export
-from tests.captures.test_importers import SAMPLES, save_sigmf
+from tests.captures.samples import SAMPLES, save_sigmf
 from tests.support import cli, cli_json, refusal, write_channels
 
 

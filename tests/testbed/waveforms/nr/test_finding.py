@@ -11,7 +11,7 @@ from analysis.numerics import complex_normal
 from captures import Capture
 from testbed.waveforms.lookup import sent_waveform
 from tests.support import rig
-from tests.testbed.nr.test_sending import by_the_standard
+from tests.testbed.waveforms.nr.test_sending import by_the_standard
 
 SIZE, CARRIER_HZ = 256, 28_000_000_000
 

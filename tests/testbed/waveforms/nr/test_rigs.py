@@ -14,7 +14,7 @@ from testbed.waveforms.lookup import sent_waveform, stored_waveform
 from testbed.waveforms.nr.waveform import payload
 from tests.support import preset
 
-STORED = Path(__file__).parents[2] / "stored" / "v3" / "nr.h5"
+STORED = Path(__file__).parents[3] / "stored" / "v3" / "nr.h5"
 FLAT = {"interferers": 1, "rays": 1, "rot_db": 20, "bearings_deg": [30], "fading": False}
 USER = {"snr_db": 10, "rays": 1, "bearing_deg": -10, "frequency_offset_hz": 0}
 

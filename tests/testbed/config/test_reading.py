@@ -9,6 +9,7 @@ import testbed
 from analysis import units
 from testbed.config.presets import preset_text
 from testbed.config.problems import known_keys
+from testbed.wording import format_hz
 
 
 def load(tmp_path, content):
@@ -90,7 +91,7 @@ def test_every_mistake_is_listed_at_once(tmp_path):
 
 @given(st.floats(1e-3, 1e12))
 def test_a_formatted_frequency_parses_back(value):
-    assert units.FREQUENCY.parse(units.format_hz(value)) == pytest.approx(value, rel=1e-8)
+    assert units.FREQUENCY.parse(format_hz(value)) == pytest.approx(value, rel=1e-8)
 
 
 @given(st.integers(0, 900), st.integers(0, 30), st.binary(max_size=12))
@@ -106,6 +107,6 @@ def test_a_mangled_file_loads_or_is_refused_in_words(tmp_path_factory, at, cut, 
 
 
 def test_the_manual_names_every_key():
-    manual = (Path(__file__).parents[2] / "docs/configuration.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[3] / "docs/configuration.md").read_text(encoding="utf-8")
     named = set(re.findall(r"\w+", " ".join(re.findall(r"`[^`]+`|\[[\w.]+\]", manual))))
     assert [key for key in known_keys(testbed.Config) if key.split(".")[-1] not in named] == []
