@@ -1,1 +1,4 @@
-"""The compiler, its cache and its kernels. Only the solver and `auto` use them."""
+"""This package holds the compiler, its cache and its linear algebra. See docs/compiled-code.md.
+
+Only the atomic-norm solver, the insides of `auto` and the LDPC decoder may use it.
+"""

@@ -1,4 +1,4 @@
-"""Compiling the estimators in the background, while a command does its other work.
+"""This module compiles the estimators in the background, while a command does its other work.
 
 The solver takes as long as all the rest together, so each of the two gets a process. Whoever needs
 a function before it is ready waits for it.
@@ -6,6 +6,7 @@ a function before it is ready waits for it.
 
 import atexit
 import multiprocessing
+import os
 import subprocess
 import sys
 from collections.abc import Iterable
@@ -23,6 +24,7 @@ from analysis.estimators import BUILT_IN, built_in
 from analysis.estimators.interface import Estimator, Slot
 from analysis.estimators.pbce.projection import COUNTING
 
+#: The module of the solver, as `Estimator._compiled` names it.
 SOLVER = "estimators.pbce.atomic_norm.newton"
 # Collecting the compiler's garbage would take a tenth of the time.
 _START = f"import gc, sys; gc.disable(); sys.path.insert(0, {str(code_cache.ROOT)!r}); "
@@ -43,7 +45,7 @@ def warm_up(name: str, solver: str = "newton") -> None:
 
 
 def compile_the_rest(names: list[str]) -> None:
-    """All that those estimators call, but for the solver, which another process has."""
+    """Compile all that those estimators call, but for the solver, which another process has."""
     solving = [name for name in names if SOLVER in built_in(name)._compiled]
     for name in names:
         if name not in solving:
@@ -61,6 +63,7 @@ def _end(process: "subprocess.Popen[bytes]") -> None:
 
 
 def _in_background(script: str) -> None:
+    """Start a Python script in a silent process, which ends with this one."""
     with suppress(OSError):  # Then it is compiled when it is first called.
         command, quiet = [sys.executable, "-P", "-c", _START + script], subprocess.DEVNULL
         _running.append(subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet))
@@ -68,17 +71,20 @@ def _in_background(script: str) -> None:
 
 
 def compile_ahead(estimators: Iterable[Estimator], solver: str = "newton") -> None:
-    """Start on what they need on a digital array, if no earlier run has. It returns at once."""
+    """Start compiling what they need on a digital array, if no earlier run has, and return."""
     spared = _asked if solver == "newton" else _asked | {SOLVER}
     needs = {one.name: set(one._compiled) - spared for one in estimators}
     new = set[str]().union(*needs.values())
     _asked.update(new)
     is_worker = multiprocessing.parent_process() is not None  # Its parent has seen to it.
-    if not new or is_worker or code_cache.folder(__name__) is None:
+    interpreted = os.environ.get("NUMBA_DISABLE_JIT", "") not in ("", "0")
+    if not new or is_worker or interpreted:
+        return
+    if any(code_cache.folder(f"analysis.{module}") is None for module in new):
         return
     cold = {module for module in new if code_cache.is_cold(f"analysis.{module}")}
     if cold:
-        code_cache.announce()
+        code_cache.announce(True)
     if SOLVER in cold:
         _in_background("import analysis; analysis.solve_atomic_norm([[1], [1j]], 0.5)")
     if names := [name for name in needs if needs[name] & cold - {SOLVER}]:

@@ -1,4 +1,4 @@
-"""Snapshots checked, and whitened for the noise of each element."""
+"""This module checks snapshots, and whitens them for the noise of each element."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +12,7 @@ from analysis.numerics import ComplexArray, RealArray, adjoint, power, sample_co
 
 
 def check_paths(paths: int, elements: int) -> int:
+    """Return the path count as an int. Raise AnalysisError unless it is 1 to elements - 1."""
     if paths != int(paths) or not 1 <= paths < elements:
         raise AnalysisError(
             f"{paths} paths cannot be told apart with {elements} elements. Ask for 1 to "
@@ -21,6 +22,7 @@ def check_paths(paths: int, elements: int) -> int:
 
 
 def checked_snapshots(snapshots: ArrayLike, leading_axes: tuple[str, ...] = ()) -> ComplexArray:
+    """Return finite complex snapshots, (*leading_axes, elements, T), or raise AnalysisError."""
     try:
         checked = np.asarray(snapshots, dtype=complex)
     except (TypeError, ValueError) as error:
@@ -38,7 +40,7 @@ def checked_snapshots(snapshots: ArrayLike, leading_axes: tuple[str, ...] = ()) 
 
 @dataclass(frozen=True)
 class Observation:
-    """Snapshots with unit noise on every element. All estimators work on these.
+    """An Observation holds one block's snapshots, with unit noise on every element.
 
     Whitening scales the steering vectors too, so they must come from `atoms`.
 
@@ -57,6 +59,11 @@ class Observation:
     def whiten(
         cls, snapshots: ArrayLike, noise_power: ArrayLike, placed: PlacedArray | None = None
     ) -> "Observation":
+        """Return the observation of (elements, T) snapshots, each row divided by its noise's rms.
+
+        noise_power: one number or (elements,), in the snapshots' units squared. Infinity leaves an
+            element out.
+        """
         checked = checked_snapshots(snapshots)
         noise = np.asarray(noise_power, dtype=float)
         if noise.shape not in ((), (len(checked),)):
@@ -79,34 +86,39 @@ class Observation:
 
     @property
     def live_elements(self) -> int:
+        """Return the number of elements that are not left out."""
         return int(np.count_nonzero(self.element_gains))
 
     @property
     def count(self) -> int:
+        """Return T, the number of snapshots."""
         return int(self.snapshots.shape[1])
 
     @cached_property
     def covariance(self) -> ComplexArray:
+        """Return the sample covariance S, (elements, elements), in units of the noise."""
         return sample_covariance(self.snapshots)
 
     def whitened(self, vectors: ComplexArray) -> ComplexArray:
-        """Steering vectors as columns, whitened and of unit length."""
+        """Return (elements, directions) steering vectors, whitened and scaled to unit length."""
         atoms: ComplexArray = self.element_gains[:, None] / np.sqrt(self.elements) * vectors
         return atoms
 
     def atoms(self, phase_shifts: ArrayLike) -> ComplexArray:
+        """Return a line's whitened steering vectors, for phase shifts in cycles per element."""
         return self.whitened(steering(self.elements, phase_shifts))
 
     def powers_along(self, vectors: ComplexArray) -> RealArray:
-        """Mean power in a beam along each steering vector, over that of the noise."""
+        """Return a^H S a, the beam power over the noise's, along each column of `vectors`."""
         powers: RealArray = power(self.whitened(vectors).conj().T @ self.snapshots).mean(axis=1)
         return powers
 
     def beam_powers(self, phase_shifts: ArrayLike) -> RealArray:
+        """Return a^H S a on a line, for each phase shift in cycles per element."""
         return self.powers_along(steering(self.elements, phase_shifts))
 
     def signal_root(self, rank: int) -> ComplexArray:
-        """A square root of the sample covariance less the noise, strongest column first.
+        """Return a square root of S - I, with at most `rank` columns and the strongest first.
 
         Only positive eigenvalues count: an SVD would turn the eigenvalue -1 into a source.
         """
@@ -116,7 +128,7 @@ class Observation:
         return root
 
     def with_dead_elements(self, covariances: ComplexArray) -> ComplexArray:
-        """From the live elements' covariances, (..., live, live); the rest get just the noise."""
+        """Return (..., live, live) covariances at full size, with just noise on the rest."""
         if covariances.shape[-1] == self.elements:
             return covariances
         (live,) = self.element_gains.nonzero()
@@ -125,7 +137,7 @@ class Observation:
         return whole
 
     def colour(self, covariance: ComplexArray) -> ComplexArray:
-        """Whitened covariances in the caller's units; zero in the rows of elements left out."""
+        """Return whitened covariances in the caller's units, with zeros for elements left out."""
         rms = np.where(self.element_gains > 0, self.noise_rms, 0.0)
         halved = covariance * (0.5 * rms[:, None] * rms)
         halved += adjoint(halved)

@@ -1,4 +1,13 @@
-"""auto-pooled: ours, on the whole frame. It has no width, and nothing to tune."""
+"""`auto-pooled` is our estimator for the whole frame. It has no width, and nothing to tune.
+
+    R_b = I + sum_j w_bj C_j + sum_m p_bm a_m a_m^H + e I
+
+is block b's (N, N) covariance in unit noise. C_j is block j's sample covariance, cleaned of noise,
+and the a_m are steering vectors with the elements' errors learnt. The weights w, p and e are those
+that best predict each snapshot from all the others. docs/pooling.md derives it.
+"""
+
+import math
 
 import numpy as np
 
@@ -7,7 +16,9 @@ from analysis.estimators.common.pooling import side_by_side
 from analysis.estimators.interface import Estimator, Slot
 from analysis.numerics import adjoint, from_spectrum, sample_covariance
 
+#: The rounds of `learn_spectrum`. They are fewer than `auto`'s, since it runs three times.
 SPECTRUM_STRIDES = (1, 3, 1, 3, 1, 2, 1)
+#: The steps of Fisher scoring for the elements' errors, which are small, and so nearly linear.
 ELEMENT_ROUNDS = 2
 #: A wider frame is pooled in sections, so that the time grows no faster than the blocks.
 MOST_BLOCKS = 48
@@ -19,31 +30,25 @@ def _on_blocks(slot: Slot) -> list[np.ndarray]:
     live, ideal = slot.blocks[0].element_gains > 0, dictionary(slot.blocks[0], slot.manifold)
     snapshots = slot.snapshots[:, live]
     blocks, _, count = snapshots.shape
-    sample, past = (
-        sample_covariance(side_by_side(snapshots, range(blocks))),
-        frame_spectrum.Recalled(),
-    )
+    sample = sample_covariance(side_by_side(snapshots, range(blocks)))
+    past = frame_spectrum.Recalled()
     if slot.forgetting:
-        each = snapshots @ adjoint(snapshots) / count
-        past = slot.memory.setdefault("past", frame_spectrum.Past(slot.forgetting)).recall(
-            each, ideal
-        )
-    sample, looks = past.joined(sample), blocks * count * (1 + past.frames)
+        memory = slot.memory.setdefault("past", frame_spectrum.Past(slot.forgetting))
+        past = memory.recall(snapshots @ adjoint(snapshots) / count, ideal)
+    sample, total_count = past.joined(sample), blocks * count * (1 + past.frames)
 
-    root, atoms, errors = (
-        frame_spectrum.square_root(sample),
-        ideal,
-        np.zeros(len(ideal), dtype=complex),
-    )
+    root = frame_spectrum.square_root(sample)
+    atoms, errors = ideal, np.zeros(len(ideal), dtype=complex)
     powers = frame_spectrum.learn(atoms, root, SPECTRUM_STRIDES)
     for _ in range(ELEMENT_ROUNDS):
-        errors = frame_spectrum.refit_elements(errors, from_spectrum(atoms, powers), sample, looks)
+        model = from_spectrum(atoms, powers)
+        errors = frame_spectrum.refit_elements(errors, model, sample, total_count)
         atoms = ideal * np.exp(errors)[:, None]
         powers = frame_spectrum.learn(atoms, root, SPECTRUM_STRIDES)
 
     trust = min(past.frames, 1.0) ** 2
     covariances: list[np.ndarray] = []
-    for section in np.array_split(np.arange(blocks), -(-blocks // MOST_BLOCKS)):
+    for section in np.array_split(np.arange(blocks), math.ceil(blocks / MOST_BLOCKS)):
         earlier = None if past.blocks is None else past.blocks[section]
         pooled = mixture.pool(snapshots[section], earlier, trust, sample, atoms, powers)
         covariances.extend(slot.blocks[0].with_dead_elements(pooled))

@@ -1,4 +1,11 @@
-"""auto: the covariance that is expected, given what was seen. Ours, and not the paper's."""
+"""`auto` is the covariance that is expected, given one block. It is ours, and not the paper's.
+
+    R = I + (1 - u/2) A + u K
+
+is its core, with (N, N) matrices in unit noise. K = sum_m p_m a_m a_m^H is the angular spectrum
+that the snapshots show, and A is their second moment once K has cleaned them of noise. u is the
+share expected from interferers that were not seen. docs/auto.md derives it, with its corrections.
+"""
 
 import numpy as np
 
@@ -24,6 +31,7 @@ def _on_blocks(slot: Slot) -> list[Estimate]:
 
 
 def _on_dwells(slot: Slot) -> list[Estimate]:
+    """Return the expected interference on a hybrid array, with its angles if that is a line."""
     assert slot.dwells is not None
     spectrum = from_spectrum(angles.grid(slot.array), pbce_beam.spectrum(slot))
     if isinstance(slot.array, PlacedArray):

@@ -1,10 +1,16 @@
-"""Diagonal loading."""
+"""`loaded` is diagonal loading: R = S + 10 I.
+
+S is a block's (N, N) sample covariance in unit noise. Loading is what a limit on the weights' norm
+makes of the best combiner, so it forgives errors in S. Source:
+https://dsp.stackexchange.com/questions/303, which follows Van Trees, "Optimum Array Processing".
+"""
 
 import numpy as np
 
 from analysis.estimators.interface import Estimator, each_block
 
-LOADING = 10.0  # Times the noise power: the usual rule of thumb.
+#: The loading over the noise power. 10 dB is the usual rule of thumb.
+LOADING = 10.0
 
 ESTIMATOR = Estimator(
     "loaded",

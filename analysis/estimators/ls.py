@@ -1,4 +1,9 @@
-"""Least squares: the sample covariance, which is singular for T < N."""
+"""`ls` is the least-squares estimate, which is the sample covariance: R = S = Y Y^H / T.
+
+Y holds a block's (N, T) snapshots in unit noise, and R is (N, N). It is singular for T < N. This is
+the baseline of the PBCE paper (arXiv:2304.14871, Section II-B). On a hybrid array we take the least
+Hermitian matrix that best explains the dwells.
+"""
 
 import numpy as np
 
@@ -7,7 +12,7 @@ from analysis.numerics import ComplexArray, positive_part
 
 
 def _on_dwells(slot: Slot) -> ComplexArray:
-    """The solution is indefinite, which gives no combiner, so its negative part is dropped."""
+    """Return the least-squares fit without its negative part, which would give no combiner."""
     assert slot.dwells is not None
     return positive_part(slot.dwells.least_squares(np.eye(slot.array.elements)))[None]
 

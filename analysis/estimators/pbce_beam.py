@@ -1,29 +1,39 @@
-"""PBCE on a hybrid array, with the angles found in beamspace."""
+"""`pbce-beam` is our form of PBCE for a hybrid array, with the angles found in beamspace.
+
+Dwell k has the covariance B_k R B_k^H + I, where B_k holds its whitened beams. The estimate is the
+(N, N) interference R = U X U^H, where U spans the steering vectors of the likeliest plane waves,
+and X fits the dwells' sample covariances by weighted least squares.
+"""
 
 import numpy as np
 
 from analysis.array.geometry import steering
 from analysis.estimators.interface import Estimate, Estimator, Slot
+from analysis.estimators.pbce.formula import independent_share
 from analysis.hybrid import angles
 from analysis.numerics import ComplexArray, RealArray, positive_part
 
+#: Directions of the steering vectors' span that are this weak, beside the strongest, are left out.
+#: Nearly equal angles give them, and fitting them would only raise the noise.
+WEAKEST_DIRECTION = 1e-3
+
 
 def spectrum(slot: Slot) -> RealArray:
-    """The dwells' power in each direction of `angles.grid`."""
+    """Return the dwells' power in each direction of `angles.grid`."""
     dwells, atoms = slot.dwells, angles.grid(slot.array)
     assert dwells is not None
     return slot.shared("spectrum", lambda: angles.learn_spectrum(dwells, atoms))
 
 
 def waves(slot: Slot, most: int | None) -> tuple[RealArray, RealArray]:
-    """The phase shifts and the powers of the plane waves that the dwells show."""
+    """Return the phase shifts and the powers of the plane waves that the dwells show."""
     dwells = slot.dwells
     assert dwells is not None
     return slot.shared(("waves", most), lambda: angles.find_waves(dwells, spectrum(slot), most))
 
 
 def project(slot: Slot, phase_shifts: RealArray) -> ComplexArray:
-    """The covariance within the span of the steering vectors, by weighted least squares.
+    """Return the interference within the span of the steering vectors, by weighted least squares.
 
     Regularizing blends it toward independent paths, as on a digital array.
     """
@@ -33,10 +43,10 @@ def project(slot: Slot, phase_shifts: RealArray) -> ComplexArray:
     factors = atoms * np.sqrt(angles.learn_spectrum(dwells, atoms))
     independent = factors @ factors.conj().T
     left, strengths, _ = np.linalg.svd(atoms, full_matrices=False)
-    basis = left[:, strengths > 1e-3 * strengths[0]]
+    basis = left[:, strengths > WEAKEST_DIRECTION * strengths[0]]
     change = basis @ dwells.about(factors)[0].least_squares(basis) @ basis.conj().T
     projected = positive_part(independent + change)
-    blend = slot.regularize * 2 / (dwells.count + 2)
+    blend = independent_share(dwells.count) if slot.regularize else 0.0
     return np.asarray(projected + blend * (independent - projected))
 
 

@@ -1,4 +1,9 @@
-"""PBCE with gridless angle estimation (GAE)."""
+"""`pbce-gae` is PBCE with gridless angle estimation (GAE): R = P (S - I) P + I.
+
+S is a block's (N, N) sample covariance in unit noise. P projects on the strongest atoms of the
+atomic-norm program for all T snapshots. Source: arXiv:2304.14871, Sections III and IV-A.
+`pbce.formula` has the formula and our regularization.
+"""
 
 from analysis.estimators.pbce import gae
 from analysis.estimators.pbce.projection import projecting

@@ -1,4 +1,9 @@
-"""PBCE with gridless estimation and clustering (GEC)."""
+"""`pbce-gec` is PBCE with gridless estimation and clustering (GEC): R = P (S - I) P + I.
+
+S is a block's (N, N) sample covariance in unit noise. Angles are found in each snapshot and put
+into clusters of equal size, and P projects on the clusters' heads. Source: arXiv:2304.14871,
+Sections III and IV-C. `pbce.formula` has our regularization.
+"""
 
 from analysis.estimators.interface import Slot
 from analysis.estimators.pbce import gec
@@ -9,7 +14,7 @@ from analysis.performance.theory import program_operations
 
 
 def windows(slot: Slot, index: int, search: Search) -> list[Angles]:
-    """The angles in each snapshot of that block."""
+    """Return the angles in each snapshot of that block."""
     return slot.shared(("windows", index), lambda: gec.windows(slot.blocks[index], search))
 
 

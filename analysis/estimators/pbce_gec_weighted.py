@@ -1,4 +1,8 @@
-"""GEC with clusters of any size, in which each angle counts by its power."""
+"""`pbce-gec-weighted` is our variant of `pbce-gec`: R = P (S - I) P + I.
+
+S is a block's (N, N) sample covariance in unit noise. P projects on the heads of clusters of any
+size, in which each angle counts by its power. `pbce.gec.cluster_by_power` has the rule.
+"""
 
 from analysis.estimators.interface import Slot
 from analysis.estimators.pbce import gec

@@ -1,4 +1,9 @@
-"""PBCE that is told the true angles: the best that any way of finding them could give it."""
+"""`pbce-id` is PBCE that is told the true angles: R = P (S - I) P + I.
+
+S is a block's (N, N) sample covariance in unit noise, and P projects on the true steering vectors.
+It shows what a perfect way of finding angles would give. Source: arXiv:2304.14871, Section III, and
+PBCE-ID among its compared solutions. `pbce.formula` has our regularization.
+"""
 
 import numpy as np
 
@@ -7,11 +12,11 @@ from analysis.errors import AnalysisError
 from analysis.estimators import pbce_beam
 from analysis.estimators.interface import Estimate, Estimator, Slot
 from analysis.estimators.pbce.formula import project
-from analysis.estimators.pbce.projection import PROJECTING
 from analysis.numerics import RealArray
 
 
 def _given(slot: Slot) -> RealArray:
+    """Return the true phase shifts, or raise AnalysisError if there are none."""
     if slot.true_phase_shifts is None or not np.isfinite(slot.true_phase_shifts).all():
         raise AnalysisError("pbce-id needs the true angles: pass them as finite `phase_shifts`.")
     return wrap(slot.true_phase_shifts).ravel()
@@ -36,5 +41,4 @@ ESTIMATOR = Estimator(
     needs_line=True,
     needs_truth=True,
     colour="#6a3d9a",
-    _compiled=PROJECTING,
 )

@@ -1,4 +1,9 @@
-"""The paper's method at its best: angles from the whole frame, and a projection for each block."""
+"""`pbce-pooled` is the paper's method on the whole frame: R = P (S - I) P + I.
+
+P projects on the angles that SGE finds in all of the frame's snapshots. S is the (N, N) sample
+covariance, in unit noise, of the blocks within the tuning's width. The parts are from
+arXiv:2304.14871, Sections III and IV-B, and the pooling is ours.
+"""
 
 from dataclasses import replace
 from functools import cache
@@ -15,7 +20,7 @@ from analysis.estimators.pbce.search import Angles, Search
 
 
 def _angles(slot: Slot) -> Angles:
-    """By the subspace form of the program, whose cost does not grow with the snapshots."""
+    """Return the frame's angles by SGE, whose cost does not grow with the snapshots."""
     every = side_by_side(slot.snapshots, range(len(slot.blocks)))
     frame = replace(slot.blocks[0], snapshots=every)
     paths = slot.paths or count_paths(frame)

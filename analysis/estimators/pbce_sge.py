@@ -1,4 +1,9 @@
-"""PBCE with subspace gridless estimation (SGE): GAE on a square root of the sample covariance."""
+"""`pbce-sge` is PBCE with subspace gridless estimation (SGE): R = P (S - I) P + I.
+
+S is a block's (N, N) sample covariance in unit noise. P projects on the strongest atoms of the
+atomic-norm program for a square root of S - I, whose size does not grow with T. Source:
+arXiv:2304.14871, Sections III and IV-B. `pbce.formula` has our regularization.
+"""
 
 import numpy as np
 

@@ -1,4 +1,11 @@
-"""toeplitz: the baseline that knows the array's geometry."""
+"""`toeplitz` is the baseline that knows the array's geometry.
+
+    R = I + (1 - w) F (S - I)+ F + w M,    F = M (M + k I)^-1.
+
+S is a block's (N, N) sample covariance in unit noise, and M is S - I averaged over equal
+displacements between elements. That step is known as lag redundancy averaging, as in
+arXiv:1912.11552. The blend is ours, and `common.diagonal_average` gives its w and k.
+"""
 
 import numpy as np
 

@@ -1,10 +1,13 @@
-"""toeplitz on a block and its neighbours."""
+"""`toeplitz-pooled` is `toeplitz` on a block and its neighbours.
+
+The formula and its source are those of `toeplitz`. S is the (N, N) sample covariance, in unit
+noise, of all blocks within the tuning's width, which is chosen as for `fml-pooled`.
+"""
 
 import numpy as np
 
-from analysis.estimators import fml_pooled
 from analysis.estimators.common.diagonal_average import blend
-from analysis.estimators.common.pooling import spans
+from analysis.estimators.common.pooling import running_means, spans, widths_and_memory
 from analysis.estimators.interface import Estimator, Slot
 from analysis.numerics import ComplexArray
 
@@ -13,7 +16,7 @@ def _on_blocks(slot: Slot) -> list[ComplexArray]:
     (width, remembers), first = slot.tuning, slot.blocks[0]
     each, frames = np.array([block.covariance for block in slot.blocks]), 1.0
     if remembers:
-        each, frames = fml_pooled.running_means(slot)
+        each, frames = running_means(slot)
     wanted = spans(len(each), width)
     distinct = list(dict.fromkeys(wanted))
     samples = np.array([each[span.start : span.stop].mean(axis=0) for span in distinct])
@@ -31,6 +34,6 @@ ESTIMATOR = Estimator(
     needs_grid=True,
     needs_neighbours=True,
     remembers=True,
-    tunings=fml_pooled.ESTIMATOR.tunings,
+    tunings=widths_and_memory,
     colour="#00563f",
 )

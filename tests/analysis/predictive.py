@@ -1,4 +1,4 @@
-"""A simpler predictive estimator, kept only as a rival for auto. The noise power is 1.
+"""This simpler predictive estimator is kept only as a rival for auto. The noise power is 1.
 
 It learns an angular spectrum K, forms F = K (K + I)^-1, and returns
 I + w (F S F^H + F) + (1 - w) K, with w = T / (T + 8 / T^1.5).

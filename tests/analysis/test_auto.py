@@ -1,3 +1,5 @@
+"""`auto` leads where the array model holds, and does not lose where it fails."""
+
 import numpy as np
 import pytest
 
@@ -10,9 +12,9 @@ from analysis.numerics import complex_normal
 from analysis.simulation.scene import SceneModel
 from tests.benchmarks.auto import BASELINES, points
 
-TURNS = np.arange(16) / 16 * 2 * np.pi
+BEARINGS = np.arange(16) / 16 * 2 * np.pi
 ARRAYS = {
-    "circle": 1.3 * np.column_stack([np.cos(TURNS), np.sin(TURNS)]),
+    "circle": 1.3 * np.column_stack([np.cos(BEARINGS), np.sin(BEARINGS)]),
     "upright panel": 0.5 * np.array([(x, 0, z) for x in range(6) for z in range(3)]),
     "line with a gap": 0.5 * np.array([(x, 0) for x in range(17) if x != 5]),
     "solid": np.random.default_rng(0).uniform(0, 1.5, (16, 3)),

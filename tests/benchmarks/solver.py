@@ -1,4 +1,4 @@
-"""The dedicated solver beside cvxpy with SCS: python -m tests.benchmarks.solver
+"""This benchmark times our solver beside cvxpy with SCS: python -m tests.benchmarks.solver
 
 One thread each, a cold start for each problem, and only the time inside SCS is counted. Ours is
 timed straight after SCS, which has emptied the processor's caches, and then once more.
@@ -11,8 +11,8 @@ from threadpoolctl import threadpool_limits
 
 import analysis
 from analysis.array.geometry import UniformLine
+from analysis.estimators.pbce.atomic_norm.cvxpy_solver import build_problem
 from analysis.estimators.pbce.atomic_norm.program import Program, default_eta
-from analysis.estimators.pbce.atomic_norm.reference import build_problem
 from analysis.simulation.scene import SceneModel
 
 
@@ -24,6 +24,7 @@ def problems(elements, count, number):
 
 
 def timed(snapshots, eta):
+    """Return the milliseconds that one solve takes, and its solution."""
     began = time.perf_counter()
     solution = analysis.solve_atomic_norm(snapshots, eta)
     assert solution.converged

@@ -1,4 +1,4 @@
-"""Time and memory: python -m tests.benchmarks.speed [PART ...]
+"""This benchmark measures time and memory: python -m tests.benchmarks.speed [PART ...]
 
 The parts are `estimators`, `replay`, `blocks`, `length`, `emulator` and `first-run`. A unit is one
 eigh of a 32 by 32 Hermitian matrix, timed in the same run.
@@ -35,7 +35,7 @@ def _unit_s():
 
 
 def _units(name, frames):
-    """For each block: the median of many ratios, since the machine's speed varies."""
+    """Return the units for one block, as the median of many ratios, since the speed varies."""
 
     def estimate():
         for frame in frames:
@@ -87,14 +87,14 @@ def blocks(place):
 
 
 def _usage(place, *words):
-    """The CPU seconds, and the most megabytes. A child of this large one would start at ours."""
+    """Return a command's CPU seconds and most megabytes. Our own child would start at our size."""
     command = [sys.executable, "-c", MEASURE, sys.executable, "-m", "testbed", *words]
     printed = subprocess.run(command, cwd=place, capture_output=True, text=True, check=True).stdout
     return [float(word) for word in printed.split()[-2:]]
 
 
 def length(place):
-    """The greatest memory of any one process."""
+    """Print the greatest memory of any one process, for a short capture and a long one."""
     run(place, "calibrate")
     run(place, "demo")  # So that no compiler is counted.
     for frames in (200, 2000):
@@ -110,7 +110,7 @@ def length(place):
 
 
 def emulator(place):
-    """The difference between two lengths leaves the start-up out."""
+    """Print the emulator's share of a core, from two lengths, so that start-up is left out."""
     run(place, "calibrate")
     words = "capture", "--calibration=cal.h5", "--seed=1"
     short, long = (_usage(place, *words, f"--frames={n}", f"--out={n}.h5") for n in (52, 52 * 31))

@@ -1,20 +1,23 @@
-"""Eight Hermitian positive definite matrices at a time, one in each lane. Compiled."""
+"""These compiled kernels work on eight positive definite matrices at a time, one in each lane."""
 
 import numpy as np
 
-from analysis._jit.decorators import inner
+from analysis._jit.decorators import compiled_helper
 from analysis._jit.kernels.lanes import WIDTH, across, conj, real, spread, sqrt
 from analysis._jit.kernels.storage import LanesArray, as_floats, whole, zero_complex_lanes
 from analysis.numerics import ComplexArray
 
 
-@inner
+@compiled_helper
 def zero_matrices(groups: int, size: int) -> LanesArray:
-    """Each has a spare column. Rows a power of two apart would compete for the cache."""
+    """Return (groups, size, size + 1) complex lanes of zeros.
+
+    The column is spare. Rows a power of two apart would compete for the processor's cache.
+    """
     return zero_complex_lanes((groups, size, size + 1))
 
 
-@inner
+@compiled_helper
 def factor_each(matrix: LanesArray) -> bool:
     """Replace the lower triangle by Cholesky's L, with the reciprocals on its diagonal.
 
@@ -35,7 +38,7 @@ def factor_each(matrix: LanesArray) -> bool:
     return bool(across(scale) < np.inf)  # A NaN spreads to the last pivot.
 
 
-@inner
+@compiled_helper
 def solve_each(lower: LanesArray, given: LanesArray, vector: LanesArray) -> None:
     """Fill `vector` with (L L^H)^-1 given."""
     for i in range(len(vector)):
@@ -49,9 +52,9 @@ def solve_each(lower: LanesArray, given: LanesArray, vector: LanesArray) -> None
             vector[k] -= conj(lower[i, k]) * known
 
 
-@inner
+@compiled_helper
 def columns_in_lanes(matrix: ComplexArray) -> LanesArray:
-    """(groups, rows), with one of the columns in each lane."""
+    """Return a (rows, columns) matrix as (groups, rows) lanes, with one column in each lane."""
     rows, count = matrix.shape
     each = zero_complex_lanes((whole(count) // WIDTH, rows))
     numbers = as_floats(each)
@@ -63,7 +66,7 @@ def columns_in_lanes(matrix: ComplexArray) -> LanesArray:
     return each
 
 
-@inner
+@compiled_helper
 def invert_each(lower: LanesArray) -> None:
     """Replace the factor L by the lower triangle of (L L^H)^-1."""
     size = len(lower)

@@ -1,4 +1,4 @@
-"""One real matrix at a time, with the lanes along its rows. Compiled.
+"""These compiled kernels work on one real matrix at a time, with the lanes along its rows.
 
 Matrices are padded with zeros to `whole` lengths. Of a symmetric one that is to be factored, only
 the upper triangle is read.
@@ -6,14 +6,14 @@ the upper triangle is read.
 
 import numpy as np
 
-from analysis._jit.decorators import inner
+from analysis._jit.decorators import INTERPRETED, compiled_helper
 from analysis._jit.kernels.lanes import WIDTH, lane, spread
-from analysis._jit.kernels.storage import LanesArray, as_lanes, zeros
+from analysis._jit.kernels.storage import LanesArray, as_floats, as_lanes, zeros
 from analysis.numerics import RealArray
 
 
-@inner
-def _add_band(
+@compiled_helper
+def _add_band_in_lanes(
     total: LanesArray,
     top: int,
     first: int,
@@ -36,29 +36,46 @@ def _add_band(
             total[top + i, group] += sign * value
 
 
-@inner
+def _add_band_in_numpy(
+    total: LanesArray,
+    top: int,
+    first: int,
+    left: RealArray,
+    right: LanesArray,
+    depth: int,
+    sign: float,
+) -> None:
+    """Do the same without the compiler, where those loops would take nearly all of the time."""
+    band, rest = slice(top, top + WIDTH), slice(first * WIDTH, total.shape[1] * WIDTH)
+    as_floats(total)[band, rest] += sign * left[:depth, band].T @ as_floats(right)[:depth, rest]
+
+
+_add_band = _add_band_in_numpy if INTERPRETED else _add_band_in_lanes
+
+
+@compiled_helper
 def _add_product(total: RealArray, left: RealArray, right: RealArray, skew: int) -> None:
-    """skew: 1 leaves out the blocks below the diagonal, and 0 none."""
+    """Add left^T right to `total`. A `skew` of 1 leaves out the blocks below the diagonal."""
     sums, wide = as_lanes(total), as_lanes(right)
     for band in range(len(total) // WIDTH):
         _add_band(sums, band * WIDTH, band * skew, left, wide, len(left), 1.0)
 
 
-@inner
+@compiled_helper
 def product(left: RealArray, right: RealArray) -> RealArray:
-    """left^T right. The number of their rows need not be whole."""
+    """Return left^T right. The number of their rows need not be whole."""
     total = zeros((left.shape[1], right.shape[1]))
     _add_product(total, left, right, 0)
     return total
 
 
-@inner
+@compiled_helper
 def add_upper_product(total: RealArray, left: RealArray, right: RealArray) -> None:
     """Add left^T right, in the upper triangle and a little below it."""
     _add_product(total, left, right, 1)
 
 
-@inner
+@compiled_helper
 def factor(matrix: RealArray, size: int) -> bool:
     """Replace [A, B] by [U, U^-T B], where A = U^T U has that size. B may have no columns.
 
@@ -86,9 +103,9 @@ def factor(matrix: RealArray, size: int) -> bool:
     return True
 
 
-@inner
+@compiled_helper
 def solve(upper: RealArray, size: int, vector: RealArray) -> RealArray:
-    """(U^T U)^-1 vector, for the U that `factor` has left. The vector is used up."""
+    """Return (U^T U)^-1 vector, for the U that `factor` has left. The vector is overwritten."""
     wide, rest, answer = as_lanes(upper), as_lanes(vector), zeros(len(vector))
     for i in range(size):
         answer[i] = known = vector[i] * (1 / upper[i, i])
@@ -101,9 +118,9 @@ def solve(upper: RealArray, size: int, vector: RealArray) -> RealArray:
     return answer
 
 
-@inner
+@compiled_helper
 def columns(matrix: RealArray, start: int, count: int) -> RealArray:
-    """A copy of those columns. Both numbers are whole."""
+    """Return a copy of `count` columns from `start` on. Both numbers are whole."""
     result = zeros((len(matrix), count))
     source, target = as_lanes(matrix), as_lanes(result)
     for i in range(len(matrix)):
@@ -112,7 +129,7 @@ def columns(matrix: RealArray, start: int, count: int) -> RealArray:
     return result
 
 
-@inner
+@compiled_helper
 def put_columns(matrix: RealArray, start: int, part: RealArray, count: int) -> None:
     """Copy in the first `count` columns of `part`. Both numbers are whole."""
     source, target = as_lanes(part), as_lanes(matrix)
@@ -121,9 +138,9 @@ def put_columns(matrix: RealArray, start: int, part: RealArray, count: int) -> N
             target[i, start // WIDTH + group] = source[i, group]
 
 
-@inner
+@compiled_helper
 def invert(matrix: RealArray, size: int) -> tuple[RealArray, bool]:
-    """The inverse, and whether the matrix is positive definite."""
+    """Return the inverse, and whether the matrix is positive definite."""
     both = zeros((len(matrix), 2 * len(matrix)))
     put_columns(both, 0, matrix, len(matrix))
     for n in range(size):
@@ -133,8 +150,9 @@ def invert(matrix: RealArray, size: int) -> tuple[RealArray, bool]:
     return product(root, root), sound
 
 
-@inner
+@compiled_helper
 def moved(matrix: RealArray, direction: RealArray, length: float) -> RealArray:
+    """Return matrix + length direction."""
     result = zeros(matrix.shape)
     start, step, end = as_lanes(matrix), as_lanes(direction), as_lanes(result)
     for i in range(len(end)):
@@ -143,9 +161,9 @@ def moved(matrix: RealArray, direction: RealArray, length: float) -> RealArray:
     return result
 
 
-@inner
+@compiled_helper
 def column_dots(left: RealArray, right: RealArray) -> RealArray:
-    """The diagonal of left^T right."""
+    """Return the diagonal of left^T right."""
     dots = zeros(left.shape[1])
     total, first, second = as_lanes(dots), as_lanes(left), as_lanes(right)
     for i in range(len(left)):
@@ -154,9 +172,9 @@ def column_dots(left: RealArray, right: RealArray) -> RealArray:
     return dots
 
 
-@inner
+@compiled_helper
 def combination(weights: RealArray, rows: RealArray) -> RealArray:
-    """weights @ rows."""
+    """Return weights @ rows."""
     result = zeros(rows.shape[1])
     total, wide = as_lanes(result), as_lanes(rows)
     for i in range(len(weights)):
@@ -165,8 +183,9 @@ def combination(weights: RealArray, rows: RealArray) -> RealArray:
     return result
 
 
-@inner
+@compiled_helper
 def dot(left: RealArray, right: RealArray) -> float:
+    """Return the inner product of two real vectors."""
     total = 0.0
     for index in range(len(left)):
         total += left[index] * right[index]

@@ -1,20 +1,28 @@
-"""The eigenvalues of a small complex matrix of about unit size, by shifted QR steps. Compiled."""
+"""This compiled kernel finds the eigenvalues of a small complex matrix of about unit size.
+
+It is the textbook method: a reduction to Hessenberg's form, and then shifted QR steps.
+"""
 
 import numpy as np
 
-from analysis._jit.decorators import inner
+from analysis._jit.decorators import compiled_helper
 from analysis.numerics import ComplexArray
 
-NEGLIGIBLE = 1e-28  # A squared magnitude.
-MAX_STEPS = 60  # For one eigenvalue, which usually takes three.
+#: A squared magnitude this small is rounding error in a matrix of unit size.
+NEGLIGIBLE = 1e-28
+#: The limit for one eigenvalue, which usually takes three steps.
+MAX_STEPS = 60
+#: A matrix as symmetric as a cyclic shift stalls the usual shift. So once in this many steps, this
+#: share of the subdiagonal entry is added to it. Any share of about 1 breaks the symmetry.
+STALLED_STEPS, NUDGE = 10, 0.7
 
 
-@inner
+@compiled_helper
 def _power(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag
 
 
-@inner
+@compiled_helper
 def _rotate(
     matrix: ComplexArray,
     row: int,
@@ -24,9 +32,10 @@ def _rotate(
     bottom: int,
     size: int,
 ) -> None:
-    """Turn rows `row` and the next so that (kept, removed) would become (its length, 0).
+    """Apply the Givens rotation that takes (kept, removed) to (its length, 0), as a similarity.
 
-    The same columns are turned back. There are only zeros left of `left`, and from `bottom` down.
+    It acts on `row` and the next, and on the same columns. There are only zeros left of `left`, and
+    from `bottom` down.
     """
     length = np.sqrt(_power(kept) + _power(removed))
     if length == 0:
@@ -42,18 +51,18 @@ def _rotate(
         matrix[i, row + 1] = cosine.conjugate() * second - sine.conjugate() * first
 
 
-@inner
+@compiled_helper
 def _shift(matrix: ComplexArray, last: int) -> complex:
-    """Wilkinson's: the eigenvalue of the last 2 by 2 block that is nearer its last entry."""
+    """Return Wilkinson's shift: the last 2 by 2 block's eigenvalue nearer its last entry."""
     half = (matrix[last - 1, last - 1] - matrix[last, last]) * 0.5
     root = np.sqrt(half * half + matrix[last - 1, last] * matrix[last, last - 1])
     nearer = half - root if _power(half - root) < _power(half + root) else half + root
     return complex(matrix[last, last] + nearer)
 
 
-@inner
+@compiled_helper
 def reveal_eigenvalues(matrix: ComplexArray) -> None:
-    """Afterwards they stand on its diagonal. The rest of it means nothing."""
+    """Overwrite a square matrix so that its eigenvalues stand on its diagonal."""
     size = len(matrix)
     for j in range(size - 2):  # Hessenberg's form, which is zero below the first subdiagonal.
         for i in range(size - 2, j, -1):
@@ -65,8 +74,9 @@ def reveal_eigenvalues(matrix: ComplexArray) -> None:
                 first -= 1
             if first == last:
                 break
-            # A matrix as symmetric as a cyclic shift stalls the usual choice.
-            shift = _shift(matrix, last) + (0.7 * matrix[last, last - 1] if step % 10 == 9 else 0j)
+            shift = _shift(matrix, last)
+            if (step + 1) % STALLED_STEPS == 0:
+                shift += NUDGE * matrix[last, last - 1]
             kept, removed = matrix[first, first] - shift, matrix[first + 1, first]
             for i in range(first, last):
                 _rotate(matrix, i, kept, removed, max(i - 1, first), min(i + 3, last + 1), last + 1)

@@ -1,4 +1,4 @@
-"""Beams of a uniform line, in real arithmetic. Compiled.
+"""This compiled kernel forms the beams of a uniform line, in real arithmetic.
 
 With its phase zero at the array's centre, a steering vector is its own mirror image, conjugated.
 So one unitary map makes every one of them real.
@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from analysis._jit.decorators import inner
+from analysis._jit.decorators import compiled_helper
 from analysis._jit.kernels.dense import product
 from analysis._jit.kernels.storage import (
     LanesArray,
@@ -21,21 +21,21 @@ from analysis.numerics import ComplexArray, RealArray
 
 
 def centred_atoms(elements: int, points: int) -> ComplexArray:
-    """(elements, points): unit steering vectors, at the phase shifts m / points."""
+    """Return (elements, points) unit steering vectors, at the phase shifts m / points."""
     cycles = np.outer(np.arange(elements) - (elements - 1) / 2, np.arange(points) / points)
     return np.asarray(np.exp(-2j * np.pi * cycles) / elements**0.5)
 
 
 @lru_cache(maxsize=32)
 def real_atoms(elements: int, points: int) -> RealArray:
-    """The same made real, and padded."""
+    """Return the `centred_atoms` made real, and padded."""
     atoms = centred_atoms(elements, points)
     return padded(atoms.real + atoms.imag)
 
 
-@inner
+@compiled_helper
 def beams_of(atoms: RealArray, vectors: LanesArray, weights: RealArray) -> LanesArray:
-    """a^H (weights * x), (points, groups), for `real_atoms` and complex x as (groups, N) lanes."""
+    """Return a^H (weights * x), (points, groups), for `real_atoms` a and (groups, N) lanes x."""
     folded = zero_complex_lanes((len(atoms), len(vectors)))
     for group in range(len(vectors)):
         for k in range(len(weights)):

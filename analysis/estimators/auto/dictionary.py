@@ -1,4 +1,4 @@
-"""The steering vectors from which `auto` and `auto-pooled` build an angular spectrum."""
+"""This module gives the steering vectors on which `auto` and `auto-pooled` learn a spectrum."""
 
 from functools import lru_cache
 
@@ -8,12 +8,15 @@ from analysis.array.geometry import PlacedArray, steering
 from analysis.dsp.observation import Observation
 from analysis.numerics import ComplexArray, power
 
+#: Directions in a beamwidth, on a line. Two neighbours then span any wave between them closely.
 OVERSAMPLING = 4
+#: A response table is thinned to this many directions an element, which bounds the time.
 MOST_MEASURED_PER_ELEMENT = 16
 
 
 @lru_cache(maxsize=8)
 def _ideal(elements: int, placed: PlacedArray | None) -> ComplexArray:
+    """Return (elements, directions) ideal steering vectors that cover all the array can see."""
     order = np.arange(elements) if placed is None else placed.line_order()
     if order is None:
         assert placed is not None
@@ -23,18 +26,21 @@ def _ideal(elements: int, placed: PlacedArray | None) -> ComplexArray:
 
 
 @lru_cache(maxsize=4)
-def _thinned(table: bytes, elements: int) -> ComplexArray:
-    """Of a large table, the directions that are least like each other, picked one by one."""
-    atoms = np.frombuffer(table, complex).reshape(elements, -1)
-    chosen, likeness = [0], np.zeros(atoms.shape[1])
+def _thinned(responses: bytes, elements: int) -> ComplexArray:
+    """Return the least correlated directions of a large response table, picked one by one.
+
+    The table comes as bytes, so that the result can be cached.
+    """
+    atoms = np.frombuffer(responses, complex).reshape(elements, -1)
+    chosen, correlation = [0], np.zeros(atoms.shape[1])
     while len(chosen) < MOST_MEASURED_PER_ELEMENT * elements:
-        likeness = np.maximum(likeness, power(atoms[:, chosen[-1]].conj() @ atoms))
-        chosen.append(int(likeness.argmin()))
+        correlation = np.maximum(correlation, power(atoms[:, chosen[-1]].conj() @ atoms))
+        chosen.append(int(correlation.argmin()))
     return atoms[:, chosen]
 
 
 def dictionary(block: Observation, manifold: ComplexArray | None) -> ComplexArray:
-    """(live elements, directions), whitened as the snapshots are, and of unit length.
+    """Return (live elements, directions) atoms of unit length, whitened as the snapshots are.
 
     manifold: the array's measured responses, which take the place of its geometry.
     """

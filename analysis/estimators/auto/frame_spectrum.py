@@ -1,4 +1,7 @@
-"""The angular spectrum of a frame, the elements' errors, and what earlier frames add to both."""
+"""This module learns a frame's angular spectrum and the elements' errors, with earlier frames.
+
+The method is ours, and docs/pooling.md describes it.
+"""
 
 from dataclasses import dataclass
 
@@ -12,67 +15,88 @@ from analysis.numerics import ComplexArray, RealArray, from_spectrum, power
 ELEMENT_ERROR = 0.05
 #: Earlier frames count not at all below the first of these skills, and in full from the second.
 SKILL_RANGE = (0.45, 0.7)
+#: A spectrum that is only used to judge skill can be rough, and gets these few rounds.
 QUICK_STRIDES = (1,) * 6
-PRUNED = 1e-3  # Of the noise power. A direction that has fallen this low does not come back.
+#: A direction that has fallen to this share of the noise power does not come back.
+PRUNED = 1e-3
+#: Every direction starts with at least this beam power over the noise, since zero would stay zero.
+LEAST_START = 0.05
+#: An eigenvalue this far below the largest is rounding error.
+RANK_TOLERANCE = 1e-12
+#: The shares of white interference that are tried: none, then three a decade up to all of it.
+WHITE_SHARES = np.append(0, np.geomspace(1e-4, 1, 13))
+#: The interference is taken as at least this much of the noise, so that its shape still counts.
+LEAST_LEVEL = 0.01
+#: It keeps a power or a log-likelihood that may be zero from being divided by.
+LEAST_DIVISOR = 1e-9
+#: The running mean loses its weight at this rate as its skill falls behind the last frame's.
+HANDOVER_RATE = 10
+#: A past that is worth less than this many frames is not worth its time.
+LEAST_FRAMES = 0.01
 
 
 def square_root(covariance: ComplexArray) -> ComplexArray:
-    """Columns whose outer products sum to the covariance."""
+    """Return (N, rank) columns whose outer products sum to the covariance."""
     values, vectors = eigh(covariance)
-    kept = values >= 1e-12 * values[-1]
+    kept = values >= RANK_TOLERANCE * values[-1]
     return np.asarray(vectors[:, kept] * np.sqrt(values[kept].clip(0)))
 
 
 def learn(atoms: ComplexArray, root: ComplexArray, strides: tuple[int, ...]) -> RealArray:
-    """The power in each of the unit-length (N, directions) atoms, by sparse Bayesian learning.
+    """Return the power in each unit-length (N, directions) atom, by sparse Bayesian learning.
 
     root: columns whose outer products sum to the sample covariance, in unit noise.
     strides: as for `learn_spectrum`.
     """
     beams = power(atoms.conj().T @ root).sum(axis=1)
-    powers = np.maximum(beams - 1, 0.05) * len(atoms) / len(beams)
+    powers = np.maximum(beams - 1, LEAST_START) * len(atoms) / len(beams)
     return learn_spectrum(atoms[None], root[None], powers, strides, PRUNED)
 
 
 def refit_elements(
     errors: ComplexArray, model: ComplexArray, sample: ComplexArray, count: float
 ) -> ComplexArray:
-    """Each element's log gain and phase after one more step of Fisher scoring.
+    """Return each element's log gain and phase after one more step of Fisher scoring.
 
     model: the interference's covariance, with the (N,) `errors` so far in it.
     sample: the sample covariance, from `count` snapshots in unit noise.
     """
     inverse = np.linalg.inv(model + np.eye(len(model)))
-    wiener, stiffness = np.eye(len(model)) - inverse, 1 / (2 * ELEMENT_ERROR**2 * count)
-    slope = np.einsum("ij,ji->i", inverse @ sample @ inverse - inverse, model) - stiffness * errors
-    turning, scaling = inverse * (wiener @ model).T, power(wiener)
-    information = np.block(
-        [[turning.real + scaling, -turning.imag], [turning.imag, turning.real - scaling]]
+    wiener, prior_precision = np.eye(len(model)) - inverse, 1 / (2 * ELEMENT_ERROR**2 * count)
+    gradient = (
+        np.einsum("ij,ji->i", inverse @ sample @ inverse - inverse, model)
+        - prior_precision * errors
     )
-    information += stiffness * np.eye(len(information))
-    step = np.linalg.solve(information, np.concatenate([slope.real, slope.imag]))
+    direct, conjugate = inverse * (wiener @ model).T, power(wiener)
+    information = np.block(
+        [[direct.real + conjugate, -direct.imag], [direct.imag, direct.real - conjugate]]
+    )
+    information += prior_precision * np.eye(len(information))
+    step = np.linalg.solve(information, np.concatenate([gradient.real, gradient.imag]))
     return np.asarray(errors + step[: len(model)] + 1j * step[len(model) :])
 
 
 def _gain_over_white(atoms: ComplexArray, earlier: ComplexArray, sample: ComplexArray) -> float:
-    """How much likelier the spectrum of `earlier` makes `sample` than white interference does.
+    """Return the log-likelihood of `sample` that the spectrum of `earlier` adds over a white one.
 
     It is blended with white interference as far as that helps, so a miss costs nothing.
     """
     model = from_spectrum(atoms, learn(atoms, square_root(earlier), QUICK_STRIDES))
     values, vectors = eigh(model)
     seen = (vectors.conj() * (sample @ vectors)).sum(axis=0).real
-    shape, level = values.clip(0) / max(values.mean(), 1e-9), max(seen.mean() - 1, 0.01)
-    white = np.append(0, np.geomspace(1e-4, 1, 13))[:, None]
+    shape = values.clip(0) / max(values.mean(), LEAST_DIVISOR)
+    level = max(seen.mean() - 1, LEAST_LEVEL)
+    white = WHITE_SHARES[:, None]
     expected = 1 + level * ((1 - white) * shape + white)
-    misfits = (seen / expected + np.log(expected)).sum(axis=1)
-    return float(misfits[-1] - misfits.min())
+    negative_log_likelihoods = (seen / expected + np.log(expected)).sum(axis=1)
+    return float(negative_log_likelihoods[-1] - negative_log_likelihoods.min())
 
 
 @dataclass(frozen=True)
 class Recalled:
-    """frames: how many frames like the present one the past counts as; 0 if it is of no use.
+    """Recalled holds what earlier frames add to the present one.
 
+    frames: how many frames like the present one the past counts as; 0 if it is of no use.
     blocks: each block's sample covariance in that past, (blocks, N, N).
     """
 
@@ -80,7 +104,7 @@ class Recalled:
     blocks: ComplexArray | None = None
 
     def joined(self, sample: ComplexArray, scale: float = 1.0) -> ComplexArray:
-        """The mean of a present sample covariance and the past's, which is scaled first."""
+        """Return the mean of a present sample covariance and the past's, which is scaled first."""
         if self.blocks is None:
             return sample
         past = scale * self.blocks.mean(axis=0)
@@ -88,7 +112,7 @@ class Recalled:
 
 
 class Past:
-    """Earlier frames, which count only as far as their directions predict the present ones.
+    """A Past keeps earlier frames, and counts them as far as they predict the present one.
 
     Their *skill* is the likelihood that they add, over what the frame's own spectrum adds. It is
     judged for the running mean and for the last frame alone, which serves if the sources move.
@@ -101,7 +125,7 @@ class Past:
         self._skills: RealArray | None = None
 
     def recall(self, blocks: ComplexArray, atoms: ComplexArray) -> Recalled:
-        """For a frame with these (blocks, N, N) sample covariances, which is then remembered."""
+        """Return what the past adds to these (blocks, N, N) sample covariances, and keep them."""
         sample, kept = blocks.mean(axis=0), self._forgetting * self._frames
         recalled = self._weighed(sample, atoms, kept) if kept else Recalled()
         self._mean = (kept * self._mean + blocks) / (kept + 1)
@@ -109,16 +133,17 @@ class Past:
         return recalled
 
     def _weighed(self, sample: ComplexArray, atoms: ComplexArray, kept: float) -> Recalled:
+        """Return the running mean and the last frame, each weighted by its skill on `sample`."""
         earlier = self._mean.mean(axis=0), self._last.mean(axis=0)
         *gains, best = (_gain_over_white(atoms, one, sample) for one in (*earlier, sample))
-        skills = np.array(gains) / max(best, 1e-9)
+        skills = np.array(gains) / max(best, LEAST_DIVISOR)
         # Trust is lost at once, and won over a few frames.
         self._skills = skills if self._skills is None else (self._skills + skills) / 2
         skills = np.minimum(skills, self._skills)
         trust = np.interp(skills, SKILL_RANGE, (0, 1))
-        of_mean = kept * trust[0] ** 2 * np.clip(1 + 10 * (skills[0] - skills[1]), 0, 1)
+        of_mean = kept * trust[0] ** 2 * np.clip(1 + HANDOVER_RATE * (skills[0] - skills[1]), 0, 1)
         of_last = self._forgetting * trust[1] * max(1 - of_mean, 0)
         frames = float(of_mean + of_last)
-        if frames < 0.01:
+        if frames < LEAST_FRAMES:
             return Recalled()
         return Recalled(frames, (of_mean * self._mean + of_last * self._last) / frames)

@@ -1,55 +1,67 @@
-"""Fitting plane waves to whitened snapshots, one after another. Compiled.
+"""This compiled module fits plane waves to whitened snapshots, one after another.
 
-The snapshots are (groups, N) lanes, and always hold what the waves so far have left of them.
+It lowers |Y - sum_k a(beta_k) x_k^T|^2 by the textbook greedy method, with Newton steps in each
+phase shift beta_k, in cycles per element. The snapshots are (groups, N) lanes, and always hold what
+the waves so far have left of them.
 """
 
 import numpy as np
 
-from analysis._jit.decorators import compiled, inner
+from analysis._jit.decorators import compiled, compiled_helper
 from analysis._jit.kernels.batched import columns_in_lanes
 from analysis._jit.kernels.lanes import across, conj, imag, real, spread, squared
 from analysis._jit.kernels.line import beams_of, real_atoms
 from analysis._jit.kernels.storage import LanesArray, zero_complex_lanes
 from analysis.numerics import ComplexArray, RealArray
 
+#: Grid points in a beamwidth. The best of them is then within reach of Newton's method.
 OVERSAMPLING = 4
+#: A step is at most one spacing of that grid, in beamwidths, so that it stays on its own lobe.
+LONGEST_STEP = 1 / OVERSAMPLING
+#: The Newton steps that take a new wave from the grid to its peak.
+FIRST_STEPS = 2
+#: The limit on the sweeps over all waves after each new one. It bounds the time for close waves.
 MAX_SWEEPS = 12
+#: The sweeps for waves that start near their peaks already.
 REFINING_SWEEPS = 3
-SETTLED = 0.3  # A sweep that gains less than this much of one sample's noise is the last.
+#: A sweep that gains less than this much of one sample's noise is the last.
+SETTLED = 0.3
 
 
-@inner
+@compiled_helper
 def _fill_atom(atom: ComplexArray, gains: RealArray, phase_shift: float) -> None:
-    turn = complex(np.cos(2 * np.pi * phase_shift), -np.sin(2 * np.pi * phase_shift))
+    """Fill in the whitened steering vector of that phase shift, with unit length."""
+    rotation = complex(np.cos(2 * np.pi * phase_shift), -np.sin(2 * np.pi * phase_shift))
     phasor = complex(1 / np.sqrt(len(gains)))
     for n in range(len(gains)):
-        atom[n], phasor = complex(gains[n] * phasor.real, gains[n] * phasor.imag), phasor * turn
+        atom[n], phasor = complex(gains[n] * phasor.real, gains[n] * phasor.imag), phasor * rotation
 
 
-@inner
-def _climb(rows: LanesArray, atom: ComplexArray) -> float:
-    """One guarded Newton step in the phase shift, from that atom toward the beam's peak."""
-    elements, rise, bend = len(atom), 0.0, 0.0
+@compiled_helper
+def _newton_step(rows: LanesArray, atom: ComplexArray) -> float:
+    """Return one guarded Newton step in the phase shift, from that atom toward the beam's peak."""
+    elements, gradient, hessian = len(atom), 0.0, 0.0
     for group in range(len(rows)):
         level = first = second = spread(0j)
         for n in range(elements):
             term, slope = atom[n].conjugate() * rows[group, n], 2 * np.pi * (n - (elements - 1) / 2)
             level, first, second = level + term, first + slope * term, second + slope * slope * term
-        rise -= across(imag(conj(level) * first))
-        bend += across(squared(first) - real(conj(level) * second))
-    limit = 0.25 / elements
-    return min(max(-rise / bend, -limit), limit) if bend < 0 else 0.0
+        gradient -= across(imag(conj(level) * first))
+        hessian += across(squared(first) - real(conj(level) * second))
+    limit = LONGEST_STEP / elements
+    return min(max(-gradient / hessian, -limit), limit) if hessian < 0 else 0.0
 
 
-@inner
+@compiled_helper
 def _add(rows: LanesArray, atom: ComplexArray, amplitudes: LanesArray, sign: float) -> None:
+    """Add the wave with that atom and those amplitudes to the snapshots, times `sign`."""
     for group in range(len(rows)):
         change = sign * amplitudes[group]
         for n in range(len(atom)):
             rows[group, n] += change * atom[n]
 
 
-@inner
+@compiled_helper
 def _take_out(rows: LanesArray, atom: ComplexArray, amplitudes: LanesArray) -> float:
     """Subtract the best-fitting wave, and fill in its amplitudes. Returns its energy."""
     energy = 0.0
@@ -63,8 +75,9 @@ def _take_out(rows: LanesArray, atom: ComplexArray, amplitudes: LanesArray) -> f
     return energy
 
 
-@inner
+@compiled_helper
 def _strongest(rows: LanesArray, gains: RealArray, grid: RealArray) -> float:
+    """Return the phase shift of the grid's strongest beam."""
     beams, points, best, highest = beams_of(grid, rows, gains), OVERSAMPLING * len(gains), 0, 0.0
     for m in range(points):
         energy = 0.0
@@ -75,15 +88,15 @@ def _strongest(rows: LanesArray, gains: RealArray, grid: RealArray) -> float:
     return best / points
 
 
-@inner
+@compiled_helper
 def _refit(rows: LanesArray, gains: RealArray, phase_shift: float, atom: ComplexArray) -> float:
-    """The phase shift one step on, with its atom filled in."""
-    moved = phase_shift + _climb(rows, atom)
+    """Return the phase shift one Newton step on, and fill in its atom."""
+    moved = phase_shift + _newton_step(rows, atom)
     _fill_atom(atom, gains, moved)
     return moved
 
 
-@inner
+@compiled_helper
 def _sweep(
     rows: LanesArray,
     gains: RealArray,
@@ -112,12 +125,13 @@ def _fit(
     phase_shifts: RealArray,
     atoms: ComplexArray,
 ) -> int:
+    """Fill in the phase shifts of `fit_plane_waves`, and return how many there are."""
     rows = columns_in_lanes(snapshots)
     amplitudes = zero_complex_lanes((len(atoms), len(rows)))
     for found in range(len(atoms)):
         phase_shifts[found] = _strongest(rows, gains, grid)
         _fill_atom(atoms[found], gains, phase_shifts[found])
-        for _ in range(2):
+        for _ in range(FIRST_STEPS):
             phase_shifts[found] = _refit(rows, gains, phase_shifts[found], atoms[found])
         if _take_out(rows, atoms[found], amplitudes[found]) < threshold:
             return found
@@ -133,6 +147,7 @@ def _fit(
 def _refine(
     snapshots: ComplexArray, gains: RealArray, phase_shifts: RealArray, atoms: ComplexArray
 ) -> None:
+    """Move the phase shifts in place, as `refine_plane_waves` describes."""
     rows = columns_in_lanes(snapshots)
     amplitudes = zero_complex_lanes((len(atoms), len(rows)))
     for k in range(len(atoms)):
@@ -145,7 +160,7 @@ def _refine(
 def fit_plane_waves(
     snapshots: ComplexArray, gains: RealArray, threshold: float, most: int
 ) -> RealArray:
-    """Phase shifts of the waves whose energy in the (N, T) snapshots passes `threshold`.
+    """Return the phase shifts of the waves whose energy in (N, T) snapshots passes `threshold`.
 
     After each new wave all are fitted again in turn, lest a misfit be taken for one more.
     """
@@ -156,7 +171,7 @@ def fit_plane_waves(
 
 
 def refine_plane_waves(snapshots: ComplexArray, gains: RealArray, start: RealArray) -> RealArray:
-    """The phase shifts near `start` that fit the (N, T) snapshots."""
+    """Return the phase shifts near `start` that fit the (N, T) snapshots."""
     phase_shifts, atoms = np.array(start), np.empty((len(start), len(gains)), complex)
     _refine(np.array(snapshots, complex, order="C"), gains, phase_shifts, atoms)
     return phase_shifts

@@ -1,4 +1,4 @@
-"""What `auto-pooled` works out in every block, eight blocks at a time. Compiled.
+"""This compiled module does `auto-pooled`'s work in every block, eight blocks at a time.
 
 A Hermitian matrix is *packed* as the sum of its real and imaginary parts, which holds all of it and
 keeps inner products. The packed matrices of a frame are the columns of an (N * N, blocks) array.
@@ -6,7 +6,7 @@ keeps inner products. The packed matrices of a frame are the columns of an (N * 
 
 import numpy as np
 
-from analysis._jit.decorators import compiled, inner
+from analysis._jit.decorators import compiled, compiled_helper
 from analysis._jit.kernels.batched import factor_each, invert_each, solve_each, zero_matrices
 from analysis._jit.kernels.lanes import WIDTH, conj, imag, pair, positive, real, spread, squared
 from analysis._jit.kernels.storage import (
@@ -19,12 +19,16 @@ from analysis._jit.kernels.storage import (
 )
 from analysis.numerics import ComplexArray, RealArray
 
-ROUNDING = 1e-15  # Of the trace.
-MAX_TRIES = 20
+#: The share of the trace that is added to the diagonal: a few times the rounding of a double.
+ROUNDING = 1e-15
+#: If that is too little, it is raised by this factor, at most so often, which spans any real power.
+GROWTH, MAX_TRIES = 100, 20
+#: The Sherman-Morrison denominator is positive but for rounding, and is held above this.
+LEAST_DENOMINATOR = 1e-9
 
 
 def in_lanes(snapshots: ComplexArray) -> RealArray:
-    """From (blocks, N, T) to what is read here as (groups, T, N) lanes."""
+    """Return (blocks, N, T) snapshots as the floats that are read here as (groups, T, N) lanes."""
     blocks, elements, count = snapshots.shape
     filled = np.zeros((whole(blocks), elements, count), dtype=complex)
     filled[:blocks] = snapshots
@@ -32,9 +36,12 @@ def in_lanes(snapshots: ComplexArray) -> RealArray:
     return np.ascontiguousarray(parts.transpose(0, 3, 2, 4, 1)).reshape(len(parts), count, -1)
 
 
-@inner
+@compiled_helper
 def _factor(lower: LanesArray, packed: LanesArray, group: int) -> None:
-    """Of the noise plus those matrices. Where rounding has outgrown the noise, more is added."""
+    """Fill `lower` with the Cholesky factors of the noise plus one group's packed matrices.
+
+    Where rounding has outgrown the noise, more noise is added.
+    """
     size, rounding = len(lower), spread(0.0)
     for i in range(size):
         rounding += ROUNDING * packed[i * size + i, group]
@@ -46,10 +53,10 @@ def _factor(lower: LanesArray, packed: LanesArray, group: int) -> None:
             lower[i, i] += 1 + rounding
         if factor_each(lower):
             return
-        rounding = 100 * positive(rounding) + 1
+        rounding = GROWTH * positive(rounding) + 1
 
 
-@inner
+@compiled_helper
 def _add_outer_products(
     packed: LanesArray, group: int, vectors: LanesArray, weights: LanesArray
 ) -> None:
@@ -67,7 +74,7 @@ def _add_outer_products(
             row[j] = 0.0
 
 
-@inner
+@compiled_helper
 def _inner_product(left: LanesArray, right: LanesArray) -> LanesArray:
     total = spread(0j)
     for n in range(len(left)):
@@ -115,26 +122,27 @@ def predict(
     given, own = as_complex_lanes(snapshots), as_complex_lanes(cleaned)
     groups, count, size = given.shape
     lower, total, parts = zero_matrices(1, size)[0], as_lanes(sums), as_lanes(own_parts)
-    pulled, surprises = zero_complex_lanes((count, size)), zero_complex_lanes((count, size))
-    undo, ones = zero_lanes(count), zero_lanes(count)
+    own_solved, solved = zero_complex_lanes((count, size)), zero_complex_lanes((count, size))
+    downdates, ones = zero_lanes(count), zero_lanes(count)
     for group in range(groups):
         _factor(lower, as_lanes(interference), group)
         weight = as_lanes(own_weights)[group] / count
         for t in range(count):
-            solve_each(lower, own[group, t], pulled[t])
-            solve_each(lower, given[group, t], surprises[t])
-            leverage = real(_inner_product(own[group, t], pulled[t]))
-            undo[t], ones[t] = weight / (positive(1 - weight * leverage - 1e-9) + 1e-9), 1.0
-            correction = undo[t] * _inner_product(pulled[t], given[group, t])
+            solve_each(lower, own[group, t], own_solved[t])
+            solve_each(lower, given[group, t], solved[t])
+            leverage = real(_inner_product(own[group, t], own_solved[t]))
+            denominator = positive(1 - weight * leverage - LEAST_DENOMINATOR) + LEAST_DENOMINATOR
+            downdates[t], ones[t] = weight / denominator, 1.0
+            correction = downdates[t] * _inner_product(own_solved[t], given[group, t])
             for n in range(size):
-                surprises[t, n] += correction * pulled[t, n]
-            parts[group] += squared(_inner_product(own[group, t], surprises[t])) / count
-            parts[groups + group] += (leverage + undo[t] * leverage * leverage) / count
+                solved[t, n] += correction * own_solved[t, n]
+            parts[group] += squared(_inner_product(own[group, t], solved[t])) / count
+            parts[groups + group] += (leverage + downdates[t] * leverage * leverage) / count
         invert_each(lower)
         for i in range(size):
             for j in range(i + 1):
                 entry = count * lower[i, j]
                 total[i * size + j, groups + group] = real(entry) + imag(entry)
                 total[j * size + i, groups + group] = real(entry) - imag(entry)
-        _add_outer_products(total, group, surprises, ones)
-        _add_outer_products(total, groups + group, pulled, undo)
+        _add_outer_products(total, group, solved, ones)
+        _add_outer_products(total, groups + group, own_solved, downdates)

@@ -1,4 +1,4 @@
-"""Each block's covariance as the mixture that best predicts its own snapshots.
+"""This module finds each block's covariance as the mixture that best predicts its snapshots.
 
 A block's covariance is the noise, plus a weighted sum of things that are known: the snapshots of
 each block nearby, the same from earlier frames, plane waves, and a white floor. Every weight is
@@ -16,28 +16,42 @@ import numpy as np
 from analysis._jit.kernels.storage import padded, whole
 from analysis.estimators.auto import left_out
 from analysis.estimators.auto.power_limit import share_of_seen
-from analysis.numerics import ComplexArray, RealArray, adjoint, from_spectrum, power
+from analysis.numerics import TINY, ComplexArray, RealArray, adjoint, from_spectrum, power
 
+# These set where the learning starts, and its pace. docs/pooling.md says how they were chosen.
+#: The rounds of learning. Each costs one factorization a block.
 ROUNDS = 3
-#: Where the weights start. The data moves each of them, by up to `LONGEST_STEP` times a round.
-START_WIDTH_BLOCKS, START_FAR, START_WAVES, START_WHITE, START_PAST = 1.5, 0.005, 0.15, 0.001, 0.5
+#: A neighbour's weight starts by falling off over this many blocks, down to this floor.
+START_WIDTH_BLOCKS, START_FAR = 1.5, 0.005
+#: A block's own weight starts at least this many times higher than that curve.
+START_OWN = 2
+#: The starting weights of the plane waves, of the white floor, and of earlier frames.
+START_WAVES, START_WHITE, START_PAST = 0.15, 0.001, 0.5
+#: With one snapshot for this many elements, a block starts with half of the waves and the floor.
+ELEMENTS_PER_SNAPSHOT = 4
+#: A shared weight moves by at most this factor in a round.
 LONGEST_STEP = 20.0
+#: A shared weight's factor is raised to this power, so that few rounds are enough.
 OVER_RELAXATION = 1.5
 #: How many samples' evidence it takes to move one block's weight from those of the other blocks.
 NEIGHBOUR_INERTIA, WAVE_INERTIA = 4.0, 0.02
+#: The evidence for a plane wave is shared between blocks, and falls off over this many.
 WAVE_WIDTH_BLOCKS = 0.7
 #: Blocks 0, 1, 2, 3 to 4, and further apart start with one weight each.
 DISTANCE_EDGES = (0, 1, 2, 4)
+#: It keeps a direction for which there is no evidence from dividing by zero.
+LEAST_EVIDENCE = 1e-12
 #: The most numbers that the outer products of the steering vectors may take up at once.
 MOST_KEPT = 2**22
 
 
 def pack(matrices: ComplexArray) -> RealArray:
-    """From Hermitian (blocks, N, N) to the form of `left_out`, with zeros for the spare lanes."""
+    """Return Hermitian (blocks, N, N) matrices packed for `left_out`, with zeros in spare lanes."""
     return padded((matrices.real + matrices.imag).reshape(len(matrices), -1).T, 1)
 
 
 def unpack(packed: RealArray, blocks: int) -> ComplexArray:
+    """Return the (blocks, N, N) matrices that `pack` was given."""
     size = isqrt(len(packed))
     halves = np.multiply(packed[:, :blocks].T, 0.5, order="C").reshape(blocks, size, size)
     matrices = np.empty(halves.shape, dtype=complex)
@@ -46,13 +60,13 @@ def unpack(packed: RealArray, blocks: int) -> ComplexArray:
 
 
 def _step(seen: RealArray, expected: RealArray) -> RealArray:
-    """The factor for a weight that many blocks share."""
+    """Return the factor for a weight that many blocks share."""
     ratio = ((seen + 1) / (expected + 1)) ** OVER_RELAXATION
     return np.asarray(np.clip(ratio, 1 / LONGEST_STEP, LONGEST_STEP))
 
 
 class _Directions:
-    """Steering vectors as (N, directions) columns, and the products with each packed a a^H."""
+    """_Directions multiplies by the packed a a^H of each of (N, directions) steering vectors."""
 
     def __init__(self, atoms: ComplexArray) -> None:
         self._atoms, self._elements = atoms, len(atoms)
@@ -60,6 +74,7 @@ class _Directions:
         self._kept = list(self._pieces()) if atoms.size * len(atoms) <= MOST_KEPT else None
 
     def _pieces(self) -> Iterator[tuple[slice, RealArray]]:
+        """Yield a run of directions and their packed a a^H as rows, a bounded amount at a time."""
         step = max(MOST_KEPT // self._elements**2, 1)
         for start in range(0, self._atoms.shape[1], step):
             rows = self._atoms.T[start : start + step]
@@ -68,24 +83,28 @@ class _Directions:
             yield slice(start, start + step), outer.reshape(len(rows), -1)
 
     def sums(self, powers: RealArray) -> RealArray:
-        """The packed sum of p a a^H, for each row of (blocks, directions) powers."""
+        """Return the packed sum of p a a^H, for each row of (blocks, directions) powers."""
         each = (outer.T @ powers[:, part].T for part, outer in self._kept or self._pieces())
         return reduce(np.add, each)
 
     def beams(self, packed: RealArray) -> RealArray:
-        """(matrices, directions): a^H M a."""
+        """Return a^H M a for each packed matrix M, as (matrices, directions)."""
         return np.vstack([outer @ packed for _, outer in self._kept or self._pieces()]).T
 
 
 @dataclass
-class _Mixture:
-    """neighbours: (blocks, moments). waves: (blocks, directions). white: one number.
+class Mixture:
+    """A Mixture holds the weights of every block's covariance, and learns them.
 
-    usual_neighbours, usual_waves: what the evidence of all the blocks together says of them.
+    neighbours: the weights of the blocks' moments, (blocks, moments).
+    waves: the powers of the plane waves, (blocks, directions).
+    white: the power of the white floor.
+    usual_neighbours, usual_waves: what the evidence of all the blocks together says of those.
     kinds: (blocks, moments), equal where the distance in frequency and in time is alike.
+    smoothing: (blocks, blocks), how far two blocks share their evidence for the waves.
     """
 
-    directions: "_Directions"
+    directions: _Directions
     kinds: RealArray
     smoothing: RealArray
     neighbours: RealArray
@@ -97,40 +116,37 @@ class _Mixture:
     @classmethod
     def start(
         cls, atoms: ComplexArray, spectrum: RealArray, blocks: int, count: int, trust: float
-    ) -> "_Mixture":
+    ) -> "Mixture":
+        """Return the starting weights for blocks of `count` snapshots. `pool` has the arguments."""
         apart = np.abs(np.subtract.outer(np.arange(blocks), np.arange(blocks)))
         # The more snapshots a block has, the less it needs of anything else.
-        need = 1 / (1 + (4 * count / len(atoms)) ** 2)
-        near, kinds = (
-            np.exp(-apart / START_WIDTH_BLOCKS) + START_FAR,
-            np.searchsorted(DISTANCE_EDGES, apart),
-        )
-        near[apart == 0] *= 2 / np.sqrt(need)
+        need = 1 / (1 + (ELEMENTS_PER_SNAPSHOT * count / len(atoms)) ** 2)
+        near = np.exp(-apart / START_WIDTH_BLOCKS) + START_FAR
+        kinds = np.searchsorted(DISTANCE_EDGES, apart)
+        near[apart == 0] *= START_OWN / np.sqrt(need)
         if trust:
             near = np.hstack([near, START_PAST * trust * near])
             kinds = np.hstack([kinds, kinds + len(DISTANCE_EDGES) + 1])
         near /= near.sum(axis=1, keepdims=True)
-        waves, white = (
-            START_WAVES * need * spectrum,
-            START_WHITE * need * spectrum.sum() / len(atoms),
-        )
+        waves = START_WAVES * need * spectrum
+        white = START_WHITE * need * spectrum.sum() / len(atoms)
         smoothing = np.exp(-apart / WAVE_WIDTH_BLOCKS)
         each = np.tile(waves, (blocks, 1))
         return cls(_Directions(atoms), kinds, smoothing, near, near, each, waves, white)
 
     def interference(self, moments: RealArray) -> RealArray:
-        """Each block's covariance less the noise. It is packed, as the moments are."""
+        """Return each block's covariance less the noise, packed as the moments are."""
         total = self.directions.sums(padded(self.waves.T, 1).T)
         total += moments @ padded(self.neighbours.T)
         total[:: isqrt(len(total)) + 1] += self.white
         return total
 
-    def hold_to(self, heard: float, moments: RealArray) -> None:
+    def hold_to(self, measured: float, moments: RealArray) -> None:
         """Lower the moments' weights until an element has that interference power, in the mean."""
         elements = isqrt(len(moments))
         powers = moments[:: elements + 1, : self.neighbours.shape[1]].mean(axis=0)
         hedge = self.directions.powers @ self.waves.mean(axis=0) + self.white
-        self.neighbours *= share_of_seen((self.neighbours @ powers).mean(), hedge, heard)
+        self.neighbours *= share_of_seen((self.neighbours @ powers).mean(), hedge, measured)
 
     def learn(self, snapshots: RealArray, cleaned: RealArray, moments: RealArray) -> None:
         """Multiply each weight by  sum z^H M z / sum trace(Q M),  which is 1 at the maximum.
@@ -151,32 +167,35 @@ class _Mixture:
         near = halves(sums.T @ moments[:, :terms])
         near[:, range(blocks), range(blocks)] -= halves(own_parts)
         near_seen, near_expected = self.neighbours * np.maximum(near, 0)
-        by_kind = (
-            np.bincount(self.kinds.ravel(), part.ravel()) for part in (near_seen, near_expected)
-        )
-        self.usual_neighbours = self.usual_neighbours * _step(*by_kind)[self.kinds]
+        kind_seen = np.bincount(self.kinds.ravel(), near_seen.ravel())
+        kind_expected = np.bincount(self.kinds.ravel(), near_expected.ravel())
+        self.usual_neighbours = self.usual_neighbours * _step(kind_seen, kind_expected)[self.kinds]
         self.neighbours = (
             self.neighbours * near_seen + NEIGHBOUR_INERTIA * self.usual_neighbours
         ) / (near_expected + NEIGHBOUR_INERTIA)
 
         waves_seen, waves_expected = self.waves * np.maximum(halves(self.directions.beams(sums)), 0)
-        totals = waves_seen.sum() + 1e-300, waves_expected.sum()
-        hurry = _step(*totals) * totals[1] / totals[0]
+        all_seen, all_expected = waves_seen.sum() + TINY, waves_expected.sum()
+        acceleration = _step(all_seen, all_expected) * all_expected / all_seen
         self.usual_waves = (
-            hurry * self.usual_waves * waves_seen.sum(0) / (waves_expected.sum(0) + 1e-12)
+            acceleration
+            * self.usual_waves
+            * waves_seen.sum(0)
+            / (waves_expected.sum(0) + LEAST_EVIDENCE)
         )
         self.waves = (
-            hurry * self.smoothing @ (self.waves * waves_seen) + WAVE_INERTIA * self.usual_waves
+            acceleration * self.smoothing @ (self.waves * waves_seen)
+            + WAVE_INERTIA * self.usual_waves
         ) / (self.smoothing @ waves_expected + WAVE_INERTIA)
 
-        traces = halves(sums[:: isqrt(len(sums)) + 1].sum(axis=0)).sum(axis=1)
-        self.white *= float(_step(*self.white * traces))
+        white_seen, white_expected = halves(sums[:: isqrt(len(sums)) + 1].sum(axis=0)).sum(axis=1)
+        self.white *= float(_step(self.white * white_seen, self.white * white_expected))
 
 
 def _cleaned(
     snapshots: RealArray, past: ComplexArray | None, interference: RealArray
 ) -> tuple[RealArray, RealArray]:
-    """Through each block's Wiener filter: the snapshots, and the moments, with the past's last."""
+    """Return the snapshots and the moments after each block's Wiener filter, the past's last."""
     cleaned, moments = np.empty(snapshots.shape), np.zeros(interference.shape)
     left_out.clean(interference, snapshots, cleaned, moments)
     if past is None:
@@ -195,7 +214,7 @@ def pool(
     atoms: ComplexArray,
     spectrum: RealArray,
 ) -> ComplexArray:
-    """The covariances, (blocks, N, N), of (blocks, N, T) snapshots with unit noise.
+    """Return the covariances, (blocks, N, N), of (blocks, N, T) snapshots with unit noise.
 
     past: each block's sample covariance in earlier frames, which `trust` is 0 without.
     sample: the sample covariance of the whole frame.
@@ -208,8 +227,8 @@ def pool(
     shared = pack((wiener @ sample @ adjoint(wiener) + wiener)[None])[:, :1]
     given = left_out.in_lanes(snapshots)
     cleaned, moments = _cleaned(given, past, shared.repeat(whole(blocks), axis=1))
-    lit = spectrum >= min(spectrum.max(), 1e-300)  # A weight of zero stays so.
-    mixture = _Mixture.start(atoms[:, lit], spectrum[lit], blocks, count, trust)
+    active = spectrum >= min(spectrum.max(), TINY)  # A weight of zero stays so.
+    mixture = Mixture.start(atoms[:, active], spectrum[active], blocks, count, trust)
     for _ in range(ROUNDS):
         mixture.learn(given, cleaned, moments)
     # Each block's own covariance is now the better guide to what is noise in it.

@@ -1,4 +1,4 @@
-"""auto: the covariance that is expected, given the snapshots. Ours, and not the paper's.
+"""This module works out `auto`'s covariance for one block.
 
 Each interferer's signature is taken to be Gaussian, with a covariance K that follows from an
 angular power spectrum and an array error. K is learnt from the data. Where the array model holds,
@@ -20,35 +20,59 @@ from analysis.estimators.auto.power_limit import share_of_seen
 from analysis.estimators.auto.strengths import fit_strengths
 from analysis.numerics import ComplexArray, RealArray, from_spectrum, plus_diagonal, power
 
-SPECTRUM_STRIDES = (1, 3, 1, 3, 1, 3, 1, 3, 1)
+# The steps are those of docs/auto.md. Unless a reason is given, a value was fitted as it describes.
+#: Step 1 starts above the stated noise, so that noise which is stated too low is not taken for
+#: signal. It then takes this many rounds, and trusts the stated noise to within 3 dB.
+NOISE_START, NOISE_ROUNDS, NOISE_RANGE = 1.6, 5, (0.5, 2.0)
+#: The stated noise power counts as this many samples of evidence.
 NOISE_PRIOR_SAMPLES = 20
-LEAST_ARRAY_ERROR = 0.001  # Of the interference power: about 2 degrees on each element.
-WEAK_SPECTRUM = 2.5  # Below this total power, K itself says more than the data's split of it.
-UNSEEN_PRIOR = 3.5
-FAINT_ENERGY = 5.0
+#: It stands unless the data's differs by this many nepers plus this many standard errors.
+NOISE_MARGIN, NOISE_STANDARD_ERRORS = 0.1, 3
+#: Step 3: these nine rounds of `learn_spectrum` do the work of about twenty plain ones.
+SPECTRUM_STRIDES = (1, 3, 1, 3, 1, 3, 1, 3, 1)
+#: K's eigenvalues are held above this, so that their sum can be divided by.
+LEAST_EIGENVALUE = 1e-9
+#: Step 5 assumes this array error, over the interference power: about 2 degrees on each element.
+LEAST_ARRAY_ERROR = 0.001
+#: Below this total power, K itself says more than the data's split of it.
+WEAK_SPECTRUM = 2.5
+#: The energy that the faint components may keep, and the floor of K at which they get half of it.
+FAINT_ENERGY, FAINT_FLOOR = 5.0, 10
+#: Step 6: the prior's scale, and the snapshots and the elements at which each of its terms is half.
+UNSEEN_PRIOR, UNSEEN_SNAPSHOTS, UNSEEN_ELEMENTS = 3.5, 8, 30
+#: The last component is faint below 1 / (this T). Each one lost in the noise adds this exponent.
+EVIDENCE_SCALE, EVIDENCE_EXPONENT = 4, 0.4
+#: An eigenvalue of K at 1 / this takes half of a dimension. The share left is raised to this power.
+ROOM_SCALE, ROOM_EXPONENT = 0.1, 3
+#: The most that is expected from unseen sources, so that what was seen always keeps its nulls.
 MAX_UNSEEN = 0.8
+#: Step 8: from about this many snapshots an element, the sample covariance needs no model.
+AMPLE_SNAPSHOTS = 6
+#: A lobe of the spectrum is reported as an angle if its power is this far above the noise.
 PEAK_ABOVE_NOISE = 2.0
-AMPLE_SNAPSHOTS = 6  # For each element. From about here the sample covariance needs no model.
 
 
 def _edge(elements: float, count: int) -> float:
-    """The most energy that unit noise of that shape has in one component."""
+    """Return (sqrt N + sqrt T)^2, about the most energy that unit noise has in one component."""
     return (math.sqrt(elements) + math.sqrt(count)) ** 2
 
 
 def _noise_power(energies: list[float], elements: int, count: int) -> float:
-    """From the components that are not clearly signal. It leaves 1 only on clear evidence."""
-    edge, noise = _edge(elements, count), 1.6
-    for _ in range(5):
+    """Return the noise power of the faint components. It leaves 1 only on clear evidence."""
+    edge, noise = _edge(elements, count), NOISE_START
+    for _ in range(NOISE_ROUNDS):
         faint = [energy for energy in energies if energy <= noise * edge]
         rank = len(energies) - len(faint)
         samples = (elements - rank) * (count - rank) + NOISE_PRIOR_SAMPLES
-        noise = min(max((sum(faint) + NOISE_PRIOR_SAMPLES) / samples, 0.5), 2.0)
-    return 1.0 if abs(math.log(noise)) < 0.1 + 3 / math.sqrt(samples) else noise
+        noise = min(
+            max((sum(faint) + NOISE_PRIOR_SAMPLES) / samples, NOISE_RANGE[0]), NOISE_RANGE[1]
+        )
+    margin = NOISE_MARGIN + NOISE_STANDARD_ERRORS / math.sqrt(samples)
+    return 1.0 if abs(math.log(noise)) < margin else noise
 
 
 def _rank(energies: list[float], noise: float, elements: int, count: int) -> int:
-    """How many components in a row stand above what noise gives in the dimensions that are left."""
+    """Return how many components in a row stand above the noise of the dimensions that are left."""
     for taken, energy in enumerate(energies):
         if energy <= noise * _edge(elements - taken, count - taken):
             return taken
@@ -56,21 +80,22 @@ def _rank(energies: list[float], noise: float, elements: int, count: int) -> int
 
 
 def _unseen_share(spectrum: RealArray, weakest: float, count: int, missing: int) -> float:
-    """How much of the interference to expect from sources that the snapshots have not shown.
+    """Return the share of the interference to expect from sources that were not seen.
 
     weakest: the strength of the last component. missing: how many are lost in the noise.
     """
     elements = len(spectrum)
-    prior = UNSEEN_PRIOR * 8 / (8 + count) * elements / (elements + 30)
+    prior = UNSEEN_PRIOR * UNSEEN_SNAPSHOTS / (UNSEEN_SNAPSHOTS + count)
+    prior = prior * elements / (elements + UNSEEN_ELEMENTS)
     # With T or more interferers, a component as faint as the last would be unlikely.
-    evidence = min(4 * count * weakest, 1.0) ** (0.4 * max(missing, 1))
+    evidence = min(EVIDENCE_SCALE * count * weakest, 1.0) ** (EVIDENCE_EXPONENT * max(missing, 1))
     # Nulls on all of K cost the user its signal, if K fills the array.
-    room = ((1 / (1 + 0.1 * spectrum)).sum() / elements) ** 3
+    room = ((1 / (1 + ROOM_SCALE * spectrum)).sum() / elements) ** ROOM_EXPONENT
     return float(min(prior * evidence * room, MAX_UNSEEN))
 
 
 def _peaks(powers: RealArray, root: ComplexArray, gains: RealArray) -> RealArray:
-    """The spectrum's peaks as phase shifts, strongest first, moved off the grid to fit `root`."""
+    """Return the spectrum's peaks as phase shifts, strongest first, moved to fit `root`."""
     centres, totals = lobes(powers)
     phase_shifts = centres[totals > PEAK_ABOVE_NOISE][: len(root) - 1]
     columns = np.zeros((len(gains), root.shape[1]), dtype=complex)
@@ -81,7 +106,11 @@ def _peaks(powers: RealArray, root: ComplexArray, gains: RealArray) -> RealArray
 def estimate(
     observation: Observation, atoms: ComplexArray, past: Recalled, on_a_line: bool
 ) -> tuple[ComplexArray, RealArray]:
-    """The whitened covariance; and, if the atoms are those of a uniform line, the phase shifts."""
+    """Return the (N, N) covariance in unit noise, and the phase shifts in cycles per element.
+
+    atoms: the `dictionary`. There are phase shifts only if they are those of a line, `on_a_line`.
+    past: what earlier frames add to the spectrum.
+    """
     live, count = observation.element_gains > 0, observation.count
     vectors, singular_values, _ = np.linalg.svd(observation.snapshots[live], full_matrices=False)
     elements, energies = len(vectors), singular_values**2
@@ -94,7 +123,7 @@ def estimate(
         root = square_root(past.joined(root @ root.conj().T, 1 / noise))
     powers = learn(atoms, root, SPECTRUM_STRIDES)
     spectrum, axes = eigh(from_spectrum(atoms, powers))
-    spectrum = np.maximum(spectrum, 1e-9)
+    spectrum = np.maximum(spectrum, LEAST_EIGENVALUE)
 
     # One snapshot cannot tell one interferer from many, unless there is a past to go by.
     may_hedge = count > 1 or past.frames > 0
@@ -110,17 +139,18 @@ def estimate(
 def _expected(
     data: ComplexArray, spectrum: RealArray, count: int, rank: int, may_hedge: bool
 ) -> ComplexArray:
-    """The covariance in the eigenvectors of K, whose eigenvalues rise in `spectrum`; noise 1."""
+    """Return the covariance in the eigenvectors of K, by steps 4 to 7, in unit noise.
+
+    data: the snapshots' components in those eigenvectors, of which `rank` stand above the noise.
+    spectrum: K's eigenvalues, rising.
+    """
     passed, total, elements = spectrum / (spectrum + 1), spectrum.sum(), len(spectrum)
     data = data @ eigh((data.conj().T * passed) @ data)[1][:, ::-1]
     energies, missing = power(data), count - rank
 
     # Each component above the noise has a strength of its own, and the rest share one.
-    pooled, columns, strengths = (
-        np.empty((elements, rank + 1)),
-        np.ones(rank + 1),
-        np.ones(rank + 1),
-    )
+    pooled = np.empty((elements, rank + 1))
+    columns, strengths = np.ones(rank + 1), np.ones(rank + 1)
     pooled[:, :rank], pooled[:, rank] = energies[:, :rank], energies[:, rank:].sum(axis=1)
     columns[rank] = missing
     fit_strengths(pooled, spectrum, columns, strengths)
@@ -133,12 +163,12 @@ def _expected(
 
     # Where the array's error is far above the noise, K cannot vouch for dropping faint components.
     floor = (spectrum[(elements - 1) // 2] + spectrum[elements // 2]) / 2  # The median.
-    priors[:, rank] += FAINT_ENERGY / max(missing, 1) * floor / (floor + 10)
+    priors[:, rank] += FAINT_ENERGY / max(missing, 1) * floor / (floor + FAINT_FLOOR)
     cleaned = data * (priors / (priors + 1))[:, np.minimum(np.arange(data.shape[1]), rank)]
-    unseen = _unseen_share(spectrum, weakest, count, missing) * may_hedge
+    unseen = _unseen_share(spectrum, weakest, count, missing) if may_hedge else 0.0
     # The floor of K is the array's error, in which nothing can be nulled unseen.
     rays = np.maximum(spectrum - 2 * floor, 0.0)
     share = (1 - unseen / 2) / count
-    hedge, heard = share * gains @ columns + unseen * rays, energies.sum() / count - elements
-    share *= share_of_seen(share * power(cleaned).sum(), hedge.sum(), heard)
+    hedge, measured = share * gains @ columns + unseen * rays, energies.sum() / count - elements
+    share *= share_of_seen(share * power(cleaned).sum(), hedge.sum(), measured)
     return plus_diagonal(share * cleaned @ cleaned.conj().T, hedge + 1)

@@ -1,11 +1,11 @@
-"""Holding an estimate's power to what the snapshots show."""
+"""This module holds an estimate's power to what the snapshots show."""
 
 #: Less than this of what was seen would make its nulls too shallow.
 LEAST_SHARE = 0.4
 
 
-def share_of_seen(seen: float, hedge: float, heard: float) -> float:
-    """The factor on the interference that was seen, with which the whole has the power heard.
+def share_of_seen(seen: float, hedge: float, measured: float) -> float:
+    """Return the factor on the seen interference with which the whole has the measured power.
 
     An estimator adds a hedge against interferers that it has not seen. Their power has to come out
     of the rest, or the matrix is wrong as a covariance. It is taken from what was seen, since that
@@ -13,4 +13,4 @@ def share_of_seen(seen: float, hedge: float, heard: float) -> float:
 
     All three are interference powers, in the same units.
     """
-    return min(max((heard - hedge) / seen, LEAST_SHARE), 1.0) if seen > 0 else 1.0
+    return min(max((measured - hedge) / seen, LEAST_SHARE), 1.0) if seen > 0 else 1.0

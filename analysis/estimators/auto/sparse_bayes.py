@@ -1,13 +1,15 @@
-"""Sparse Bayesian learning of an angular power spectrum. Compiled.
+"""This compiled module learns an angular power spectrum by sparse Bayesian learning.
 
-A complex vector is held as its real parts over its imaginary parts, so that all the work is real.
+The method is that of Gerstoft, Mecklenbrauker, Xenaki and Nannuru, "Multisnapshot Sparse Bayesian
+Learning for DOA" (2016), as https://github.com/gerstoft/SBL has it. The strides are ours. A complex
+vector is held as its real parts over its imaginary parts, so that all the work is real.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from analysis._jit.decorators import compiled, inner
+from analysis._jit.decorators import compiled, compiled_helper
 from analysis._jit.kernels.dense import (
     add_upper_product,
     column_dots,
@@ -23,9 +25,9 @@ from analysis.numerics import ComplexArray, IntArray, RealArray
 FOLLOWED = (0.25, 2.0)
 
 
-@inner
+@compiled_helper
 def _fill_model(matrix: RealArray, rows: RealArray, powers: RealArray) -> None:
-    """I + sum_m p_m a_m a_m^H, as the upper triangle of [[real, -imaginary], [imaginary, real]]."""
+    """Fill in C = I + sum_m p_m a_m a_m^H, as the upper triangle of [[Re, -Im], [Im, Re]]."""
     size = rows.shape[1]
     weighted, sums, half = zeros(rows.shape), zeros((size, size)), size // 2
     source, target = as_lanes(rows), as_lanes(weighted)
@@ -45,6 +47,7 @@ def _fill_model(matrix: RealArray, rows: RealArray, powers: RealArray) -> None:
 def _learn(
     atoms: ComplexArray, roots: ComplexArray, powers: RealArray, strides: IntArray, pruned: float
 ) -> None:
+    """Run the rounds of `learn_spectrum` on `powers`, in place."""
     views, length, live = atoms.shape
     half, count = whole(length), roots.shape[2]
     size, width = 2 * half, whole(2 * count)
@@ -101,7 +104,7 @@ def learn_spectrum(
     strides: Sequence[int],
     pruned: float = 0.0,
 ) -> RealArray:
-    """Powers that raise the likelihood of  S ~ C = I + sum_m p_m a_m a_m^H,  in every view.
+    """Return powers p that raise the likelihood of  S ~ C = I + sum_m p_m a_m a_m^H  in each view.
 
     atoms: the a_m as each independent view sees them, (views, length, directions). A digital array
         has one view, and a hybrid one has its dwells.

@@ -1,9 +1,12 @@
-"""How strong each component of the snapshots is, against the angular spectrum. Compiled."""
+"""This compiled module fits each component's strength against the angular spectrum."""
 
 from analysis._jit.decorators import compiled
 from analysis.numerics import RealArray
 
+#: The rounds of the fixed-point rule, which is step 4 of docs/auto.md.
 ROUNDS = 10
+#: It is added above and below, so that a spectrum of zeros leaves a strength as it is.
+GUARD = 1e-9
 
 
 @compiled
@@ -22,4 +25,4 @@ def fit_strengths(
                 inverse = 1 / (strengths[column] * spectrum[n] + 1)
                 seen += spectrum[n] * energies[n, column] * inverse * inverse
                 expected += spectrum[n] * inverse
-            strengths[column] *= (seen + 1e-9) / (max(columns[column], 1.0) * expected + 1e-9)
+            strengths[column] *= (seen + GUARD) / (max(columns[column], 1.0) * expected + GUARD)

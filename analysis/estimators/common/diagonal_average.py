@@ -1,4 +1,4 @@
-"""The sample covariance, helped by its own average along the diagonals.
+"""This module improves the sample covariance with its own average along the diagonals.
 
 Uncorrelated plane waves give a covariance whose entries depend only on the displacement between two
 elements: a Toeplitz matrix on a line, and a two-level one on a grid. Averaging the sample
@@ -31,19 +31,23 @@ UNSEEN_WEIGHT, UNSEEN_POWER, NOISE_WEIGHT = 0.45, 6.5, 5.0
 WIENER_NOISE = 1.5
 #: The share of the interference that F lets through in every direction, for the array's errors.
 ARRAY_ERROR = 0.02
+#: The interference is taken as at least this much of the noise, so that it can be divided by.
+LEAST_ROT = 1e-6
 
 
 @lru_cache(maxsize=8)
 def _lags(elements: int, placed: PlacedArray | None) -> IntArray:
+    """Return (elements, elements) labels that are equal for equal displacements."""
     return (placed or PlacedArray.of(np.arange(elements))).lags()
 
 
 def _from_eigenvalues(vectors: ComplexArray, values: RealArray) -> ComplexArray:
+    """Return V diag(values) V^H for each matrix V of a stack."""
     return np.asarray((vectors * values[:, None]) @ adjoint(vectors))
 
 
 def lag_average(interference: ComplexArray, lags: IntArray, gains: RealArray) -> ComplexArray:
-    """The least-squares fit of  gains[i] gains[j] r(lags[i, j])  to each matrix, tapered.
+    """Return the tapered least-squares fit of  gains[i] gains[j] r(lags[i, j])  to each matrix.
 
     interference: (matrices, elements, elements). gains: (elements,), of the steering vectors.
     """
@@ -58,7 +62,7 @@ def lag_average(interference: ComplexArray, lags: IntArray, gains: RealArray) ->
 
 
 def blend(samples: ComplexArray, counts: RealArray, block: Observation) -> ComplexArray:
-    """The estimate R for each sample covariance, in unit noise.
+    """Return the estimate R for each sample covariance, in unit noise.
 
     samples: (matrices, elements, elements), from (matrices,) `counts` of snapshots.
     block: any block of the frame, for the elements' places and noise.
@@ -67,7 +71,7 @@ def blend(samples: ComplexArray, counts: RealArray, block: Observation) -> Compl
     samples, elements = samples[:, live[:, None], live], len(live)
     lags = _lags(block.elements, block.placed)[live[:, None], live]
     values, vectors = np.linalg.eigh(samples)
-    rot = np.maximum(values.mean(axis=1, keepdims=True) - 1, 1e-6)
+    rot = np.maximum(values.mean(axis=1, keepdims=True) - 1, LEAST_ROT)
 
     averaged = lag_average(samples - np.eye(elements), lags, block.element_gains[live])
     spectrum, axes = np.linalg.eigh(averaged)

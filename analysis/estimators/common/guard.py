@@ -1,4 +1,4 @@
-"""Running a user's estimator, so that its mistakes are named and harm nothing else."""
+"""This module runs a user's estimator so that its mistakes are named, and harm nothing else."""
 
 import sys
 import traceback
@@ -12,11 +12,12 @@ import numpy as np
 from analysis.errors import AnalysisError
 from analysis.estimators.interface import Estimate, Method, Slot
 
-HERMITIAN_TOLERANCE = 1e-4  # Single precision passes, and a missing conjugate does not.
+#: Relative to the largest entry. Single precision passes, and a missing conjugate does not.
+HERMITIAN_TOLERANCE = 1e-4
 
 
 def describe_failure(error: BaseException) -> str:
-    """The exception, and the line of the user's code that it came from."""
+    """Return the exception as text, with the line of the user's code that it came from."""
     places = [one for one in traceback.extract_tb(error.__traceback__) if one.line]
     own = [one for one in places if "-packages" not in one.filename][1:]
     where = f" at line {own[-1].lineno} of {own[-1].filename}" if own else ""
@@ -24,6 +25,7 @@ def describe_failure(error: BaseException) -> str:
 
 
 def _checked(answer: Any, elements: int) -> Estimate:
+    """Return one block's answer as an Estimate, or raise AnalysisError if it is no covariance."""
     estimate = answer if isinstance(answer, Estimate) else Estimate(answer)
     covariance = np.asarray(estimate.covariance)
     if covariance.shape != (elements, elements) or covariance.dtype.kind not in "iufc":
@@ -38,7 +40,10 @@ def _checked(answer: Any, elements: int) -> Estimate:
 
 
 def run_guarded(name: str, method: Method, slot: Slot) -> list[Estimate]:
-    """It gets copies to do with as it likes, and what it prints stays out of our results."""
+    """Return the checked estimates of a user's method, or raise AnalysisError that names it.
+
+    The method gets copies to do with as it likes, and what it prints stays out of our results.
+    """
     own = replace(slot, blocks=deepcopy(slot.blocks), dwells=deepcopy(slot.dwells))
     try:
         with redirect_stdout(sys.stderr):

@@ -1,1 +1,1 @@
-"""The insides of the paper's estimators: their angle searches, and the PBCE formula."""
+"""This package holds the insides of the paper's estimators: the angle searches and the formula."""

@@ -1,38 +1,71 @@
-"""Projection-based correlation estimation (PBCE)."""
+"""This module holds the formula of projection-based correlation estimation (PBCE).
+
+The paper is Tomasin, Hasler, Tulino and Sanchez-Fernandez, "Estimation of Interference Correlation
+in mmWave Cellular Systems", arXiv:2304.14871. With the steering vectors as the columns of A, the
+sample covariance S and a noise power of 1, its Section III ends in
+
+    R = A [A^+ S A^+H - A^+ A^+H] A^H + I  =  P (S - I) P + I,
+
+where A^+ is the pseudo-inverse, and P = A A^+ projects on the steering vectors.
+"""
 
 import numpy as np
 
 from analysis.dsp.observation import Observation
+from analysis.estimators.common.noise_floor import excess_of_snapshots
 from analysis.numerics import (
     ComplexArray,
     RealArray,
+    adjoint,
     from_spectrum,
     plus_diagonal,
     power,
     sample_covariance,
 )
 
+#: A unit vector that adds less than this to the others' span is a repeat of them, but for rounding.
+DEPENDENT = 1e-9
+
+
+def orthonormal_basis(atoms: ComplexArray) -> ComplexArray:
+    """Return (N, rank) orthonormal columns U that span the unit-length atoms, so that P = U U^H."""
+    basis, triangle = np.linalg.qr(atoms)
+    if np.abs(triangle.diagonal()).min() > DEPENDENT:
+        return np.asarray(basis)
+    vectors, singular_values, _ = np.linalg.svd(atoms, full_matrices=False)
+    return np.asarray(vectors[:, singular_values > DEPENDENT])
+
+
+def independent_share(count: int) -> float:
+    """Return 2/(T + 2), the weight that our regularization gives to independent paths."""
+    return 2 / (count + 2)
+
 
 def project(observation: Observation, phase_shifts: RealArray, regularize: bool) -> ComplexArray:
-    """P (S - I) P + I, where P projects on the steering vectors and S is the sample covariance.
+    """Return the (N, N) PBCE estimate in unit noise, for phase shifts in cycles per element.
 
-    That is the paper's formula. It is singular for T below the path count, and its throughput
-    collapses for T near it. `regularize` raises its eigenvalues to the noise, then blends the
-    interference part, with weight 2/(T + 2), toward independent paths of the same total power.
+    As printed it is singular for T below the path count, and its throughput collapses for T near
+    that count. `regularize` is our remedy. It drops the negative eigenvalues of P (S - I) P, which
+    leaves X, and blends that toward independent paths of the same total power:
+
+        R = I + (1 - w) X + w D trace(X) / trace(D),    w = 2/(T + 2),
+        D = sum_k max(a_k^H S a_k - 1, 0) a_k a_k^H.
     """
-    from analysis._jit.kernels import hermitian, orthonormal  # They load the compiler.
-
     if len(phase_shifts) == 0:
         return np.eye(observation.elements, dtype=complex)
-    atoms, count = observation.atoms(phase_shifts), observation.count
-    basis = orthonormal.orthonormal(atoms)
-    values, vectors = hermitian.eigh(sample_covariance(basis.conj().T @ observation.snapshots))
-    excess = np.maximum(values - 1, 0.0) if regularize else values - 1
-    beams = power(atoms.conj().T @ observation.snapshots).sum(axis=1) / count
-    beam_excess = np.maximum(beams - 1, 0.0)
-    total = beam_excess.sum() if regularize else 0.0
-    blend = 2 / (count + 2) if total else 0.0
-    interference = from_spectrum(basis @ vectors, (1 - blend) * excess)
-    if blend:
-        interference += from_spectrum(atoms, beam_excess * (blend * excess.sum() / total))
+    atoms, snapshots = observation.atoms(phase_shifts), observation.snapshots
+    basis = orthonormal_basis(atoms)
+    coordinates = adjoint(basis) @ snapshots
+    if not regularize:
+        excess = sample_covariance(coordinates) - np.eye(len(coordinates))
+        return plus_diagonal(basis @ excess @ adjoint(basis), 1.0)
+
+    excess = excess_of_snapshots(coordinates)
+    interference = basis @ excess @ adjoint(basis)
+    beam_powers = power(adjoint(atoms) @ snapshots).sum(axis=1) / observation.count
+    path_powers = np.maximum(beam_powers - 1, 0.0)
+    if (total := path_powers.sum()) > 0:
+        weight = independent_share(observation.count)
+        interference *= 1 - weight
+        interference += from_spectrum(atoms, path_powers * (weight * excess.trace().real / total))
     return plus_diagonal(interference, 1.0)

@@ -1,4 +1,7 @@
-"""Gridless estimation and clustering (GEC): GAE on each snapshot, then equal-size clusters."""
+"""Gridless estimation and clustering (GEC) runs GAE on each snapshot, and clusters the angles.
+
+Source: arXiv:2304.14871, Section IV-C. Phase shifts are in cycles per element.
+"""
 
 import numpy as np
 
@@ -8,11 +11,12 @@ from analysis.estimators.pbce.gae import strongest_atoms
 from analysis.estimators.pbce.search import Angles, Search
 from analysis.numerics import RealArray, power
 
+#: It only guards against a cycle, since k-means stops as soon as no point moves.
 MAX_ROUNDS = 50
 
 
 def cluster(windows: list[RealArray], clusters: int) -> RealArray:
-    """Cluster heads of the windows' phase shifts, by k-means on the unit circle.
+    """Return the cluster heads of the windows' phase shifts, by k-means on the unit circle.
 
     A cluster holds at most as many points as there are windows. The heads start at the points of
     the fullest window, and then at the points furthest from any head.
@@ -37,7 +41,7 @@ def cluster(windows: list[RealArray], clusters: int) -> RealArray:
 
 
 def cluster_by_power(windows: list[Angles], clusters: int) -> RealArray:
-    """Ours: clusters of any size, in which each point counts by its power.
+    """Return the heads of our own clusters, of any size, in which each point counts by its power.
 
     Neighbours on the circle are merged, cheapest first by Ward's rule, so a weak or spurious
     angle is absorbed without moving the strong one beside it.
@@ -50,21 +54,20 @@ def cluster_by_power(windows: list[Angles], clusters: int) -> RealArray:
         following, next_powers = np.roll(sums, -1), np.roll(powers, -1)
         costs = np.angle(following * sums.conj()) ** 2 / (1 / powers + 1 / next_powers)
         first = int(costs.argmin())
-        sums[first], powers[first] = (
-            sums[first] + following[first],
-            powers[first] + next_powers[first],
-        )
+        sums[first] += following[first]
+        powers[first] += next_powers[first]
         sums, powers = (np.delete(values, (first + 1) % len(costs)) for values in (sums, powers))
     return wrap(np.angle(sums) / (2 * np.pi))
 
 
 def windows(observation: Observation, search: Search) -> list[Angles]:
+    """Return the angles that GAE finds in each snapshot alone."""
     return [
         strongest_atoms(one[:, None], observation, search, 1) for one in observation.snapshots.T
     ]
 
 
 def ranked(heads: RealArray, found: list[Angles], observation: Observation) -> Angles:
-    """The heads of the clusters of those windows, strongest first."""
+    """Return the heads of those windows' clusters, in falling order of their beam power."""
     order = np.argsort(-observation.beam_powers(heads))
     return Angles(heads[order], all(window.converged for window in found))

@@ -1,4 +1,4 @@
-"""How many paths the snapshots show.
+"""This module counts the paths that the snapshots show. The paper takes that number as known.
 
 Eigenvalues cannot tell: the rays of one interferer are coherent, and T snapshots give at most T
 of them. So plane waves are fitted one by one, until the strongest beam that is left could be noise.
@@ -10,18 +10,22 @@ import numpy as np
 
 from analysis.dsp.observation import Observation
 
-FALSE_ALARM = 0.3  # Generous, because a missed path costs more throughput than a spurious one.
+#: The chance of a spurious path. It is generous, because a missed one costs more throughput.
+FALSE_ALARM = 0.3
+#: A search off the grid has about this many independent tries in a beamwidth.
+TRIES_PER_BEAMWIDTH = 3
 
 
 @lru_cache(maxsize=256)
 def _threshold(elements: int, count: int) -> float:
+    """Return the beam energy that unit noise, which is Gamma(T), passes with chance FALSE_ALARM."""
     from scipy.special import gammainccinv
 
-    # A search off the grid has about three independent tries to a beamwidth.
-    return float(gammainccinv(count, FALSE_ALARM / (3 * elements)))
+    return float(gammainccinv(count, FALSE_ALARM / (TRIES_PER_BEAMWIDTH * elements)))
 
 
 def count_paths(observation: Observation) -> int:
+    """Return the number of plane waves in a block that stand above the noise, from 0 to N - 1."""
     from analysis.estimators.auto.greedy_fit import fit_plane_waves  # It loads the compiler.
 
     threshold = _threshold(observation.elements, observation.count)

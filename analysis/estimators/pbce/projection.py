@@ -1,4 +1,4 @@
-"""What every form of projection-based correlation estimation (PBCE) shares."""
+"""This module makes an estimator of any angle search, by following it with the PBCE formula."""
 
 from collections.abc import Callable
 from functools import partial
@@ -13,11 +13,11 @@ from analysis.estimators.pbce.search import Angles, Search
 
 #: The angles in the slot's block of that number.
 Finder = Callable[[Slot, int, Search], Angles]
-#: The compiled code of the projection; with that of the path count; and with that of the program.
-PROJECTING = ("_jit.kernels.hermitian", "_jit.kernels.orthonormal")
-COUNTING = (*PROJECTING, "estimators.auto.greedy_fit")
+#: The compiled code that the path count needs, and that which the atomic-norm program adds to it.
+COUNTING = ("estimators.auto.greedy_fit",)
 SOLVING = (
     *COUNTING,
+    "_jit.kernels.hermitian",
     "estimators.pbce.atomic_norm.newton",
     "estimators.pbce.atomic_norm.vandermonde",
 )
@@ -37,7 +37,10 @@ def _estimates(find: Finder, slot: Slot) -> list[Estimate]:
 
 
 def projecting(name: str, description: str, find: Finder, **traits: Any) -> Estimator:
-    """PBCE on the angles that `find` gives. traits: further fields of `Estimator`."""
+    """Return the estimator that runs PBCE on the angles that `find` gives.
+
+    traits: further fields of `Estimator`.
+    """
     usual: dict[str, Any] = {"family": "paper", "why_not": NEEDS_SNAPSHOTS, "_compiled": SOLVING}
     return Estimator(
         name,

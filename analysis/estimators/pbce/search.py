@@ -1,4 +1,4 @@
-"""What an angle estimator is asked for, and what it answers."""
+"""These types say what an angle search is asked for, and what it answers."""
 
 from dataclasses import dataclass, field
 
@@ -9,8 +9,9 @@ from analysis.numerics import RealArray
 
 @dataclass(frozen=True)
 class Search:
-    """Find at most `paths` phase shifts. eta None means the default for the data's size.
+    """A Search asks for at most `paths` phase shifts.
 
+    eta: the program's weight. None means the default for the data's size.
     counted: `paths` was estimated from these snapshots.
     """
 
@@ -22,7 +23,11 @@ class Search:
 
 @dataclass(frozen=True)
 class Angles:
-    """Phase shifts in cycles per element, strongest first. weights: of the atoms, if any."""
+    """Angles holds the phase shifts that a search found, in cycles per element, strongest first.
+
+    converged: False if the solver stopped short of its duality gap.
+    weights: each atom's weight in Q, if the search has one.
+    """
 
     phase_shifts: RealArray
     converged: bool = True

@@ -1,4 +1,4 @@
-"""The cone of positive semidefinite Toeplitz matrices, in real arithmetic. Compiled.
+"""This compiled module handles positive semidefinite Toeplitz matrices in real arithmetic.
 
 Q is written as sum_m p_m a_m a_m^H over M = 2N - 1 equally spaced unit steering vectors. With p
 real and of either sign these span exactly the Hermitian Toeplitz matrices, and every derivative
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis._jit.decorators import inner
+from analysis._jit.decorators import compiled_helper
 from analysis._jit.kernels.dense import combination, factor, moved
 from analysis._jit.kernels.lanes import WIDTH
 from analysis._jit.kernels.line import centred_atoms, real_atoms
@@ -18,18 +18,27 @@ from analysis._jit.kernels.storage import as_lanes, padded, zeros
 from analysis.array.geometry import steering
 from analysis.numerics import ComplexArray, RealArray
 
-OVERSAMPLING = WIDTH  # The points of the finer grid between two a_m are one set of lanes.
+#: The points of the finer grid between two a_m are one set of lanes.
+OVERSAMPLING = WIDTH
+#: A step this short changes nothing, so the search for the boundary ends there.
+SHORTEST_STEP = 1e-12
+#: Each cut of a step is the last raised to this power, down to halving. So a near boundary is found
+#: closely, and a far one quickly.
+CUT_GROWTH, DEEPEST_CUT = 1.8, 0.5
 
 
 class Basis(NamedTuple):
-    """elements, size: N and M. The matrices are padded beyond them.
+    """A Basis holds what the solver needs of the a_m, worked out once for each N.
 
+    elements, size: N and M. The matrices are padded beyond them.
     lags: the first column of each a_m a_m^H, as alternating real and imaginary parts, (M, 2N).
-    lags_across: its transpose. atoms: the a_m, (N, M), with their phase zero at the array's centre.
+    lags_across: its transpose.
+    atoms: the a_m, (N, M), with their phase zero at the array's centre.
     columns: those made real.
     interpolator: a beam power that is 1 at a_0 and 0 at the rest, on a grid OVERSAMPLING times
         finer, twice round.
-    half_turns: exp(-pi i m / M). cosecants: 1 / sin(pi (m - n) / M), and 0 on the diagonal.
+    half_phasors: exp(-pi i m / M).
+    cosecants: 1 / sin(pi (m - n) / M), and 0 on the diagonal.
     """
 
     elements: int
@@ -39,12 +48,13 @@ class Basis(NamedTuple):
     atoms: ComplexArray
     columns: RealArray
     interpolator: RealArray
-    half_turns: ComplexArray
+    half_phasors: ComplexArray
     cosecants: RealArray
 
 
 @lru_cache(maxsize=16)
 def toeplitz_basis(elements: int) -> Basis:
+    """Return the basis for a line of that many elements."""
     size = 2 * elements - 1
     halves = np.pi * np.arange(size) / size
     waves = np.ascontiguousarray(steering(elements, halves / np.pi).T)
@@ -65,9 +75,12 @@ def toeplitz_basis(elements: int) -> Basis:
     )
 
 
-@inner
+@compiled_helper
 def synthesize(basis: Basis, spectrum: RealArray) -> RealArray:
-    """Q made real: Toeplitz in the real parts of its first column, Hankel in the imaginary."""
+    """Return Q made real, for the p in `spectrum`.
+
+    It is Toeplitz in the real parts of Q's first column, plus Hankel in the imaginary parts.
+    """
     lags, elements = combination(spectrum, basis.lags), basis.elements
     even, odd = zeros(basis.size), zeros(basis.size)
     for k in range(elements):
@@ -81,9 +94,9 @@ def synthesize(basis: Basis, spectrum: RealArray) -> RealArray:
     return matrix
 
 
-@inner
+@compiled_helper
 def beam_powers(basis: Basis, matrix: RealArray) -> RealArray:
-    """a_m^T X a_m for every m: the adjoint of `synthesize`."""
+    """Return a_m^T X a_m for every m, which is the adjoint of `synthesize`."""
     elements = basis.elements
     even, odd = zeros(basis.size), zeros(basis.size)
     for i in range(elements):
@@ -98,9 +111,9 @@ def beam_powers(basis: Basis, matrix: RealArray) -> RealArray:
     return combination(sums, basis.lags_across)
 
 
-@inner
+@compiled_helper
 def between_points(basis: Basis, powers: RealArray) -> RealArray:
-    """A beam power on the finer grid, from its values at the a_m."""
+    """Return a beam power on the finer grid, from its values at the a_m."""
     finer = zeros(OVERSAMPLING * basis.size)
     total, interpolator = as_lanes(finer), as_lanes(basis.interpolator)
     for m in range(basis.size):
@@ -110,15 +123,16 @@ def between_points(basis: Basis, powers: RealArray) -> RealArray:
     return finer
 
 
-@inner
+@compiled_helper
 def reach(
     matrix: RealArray, direction: RealArray, size: int, length: float, shrink: float
 ) -> float:
-    """A length, up to the one given, that stays in the cone. shrink: the first cut.
+    """Return a step length, up to the one given, that stays in the cone.
 
-    A few Cholesky factorizations cost far less than the eigenvalues that would give it exactly.
+    `shrink` is the first cut. A few Cholesky factorizations cost far less than the eigenvalues that
+    would give the length exactly.
     """
-    while length > 1e-12 and not factor(moved(matrix, direction, length), size):
+    while length > SHORTEST_STEP and not factor(moved(matrix, direction, length), size):
         length *= shrink
-        shrink = max(shrink**1.8, 0.5)
+        shrink = max(shrink**CUT_GROWTH, DEEPEST_CUT)
     return length

@@ -1,4 +1,4 @@
-"""The matrix of a Newton step in p, in its upper triangle. Compiled.
+"""This compiled module builds the Hessian of a Newton step in p, in its upper triangle.
 
 The cone gives (a_m^T Q^-1 a_n) (a_m^T Z a_n). Snapshot t, with the beams b_m, adds
 
@@ -7,21 +7,21 @@ The cone gives (a_m^T Q^-1 a_n) (a_m^T Z a_n). Snapshot t, with the beams b_m, a
 
 import numpy as np
 
-from analysis._jit.decorators import inner
+from analysis._jit.decorators import compiled_helper
 from analysis._jit.kernels.dense import add_upper_product, columns, factor, product
 from analysis._jit.kernels.lanes import WIDTH, lane
 from analysis._jit.kernels.storage import LanesArray, as_lanes, whole, zeros
 from analysis.estimators.pbce.atomic_norm.cone import Basis
-from analysis.estimators.pbce.atomic_norm.kernel import inverse_beams
 from analysis.estimators.pbce.atomic_norm.saddle import Problem, Saddle
+from analysis.estimators.pbce.atomic_norm.toeplitz_inverse import inverse_beams
 from analysis.numerics import RealArray
 
 
-@inner
+@compiled_helper
 def _add_exactly(
     hessian: RealArray, problem: Problem, basis: Basis, saddle: Saddle, t: int, weight: float
 ) -> None:
-    """One snapshot's part in O(N^3), with each complex number as a real 2 by 2 block."""
+    """Add one snapshot's part in O(N^3), with each complex number as a real 2 by 2 block."""
     rows, gains = whole(2 * basis.elements), problem.gains
     both = zeros((rows, rows + len(hessian)))
     for i in range(basis.elements):
@@ -35,16 +35,14 @@ def _add_exactly(
         beam = np.sqrt(2 * weight) * lane(saddle.beams[m, t // WIDTH], t % WIDTH)
         for n in range(basis.elements):
             entry = beam * basis.atoms[n, m]
-            both[2 * n, rows + m], both[2 * n + 1, rows + m] = (
-                gains[n] * entry.real,
-                gains[n] * entry.imag,
-            )
+            both[2 * n, rows + m] = gains[n] * entry.real
+            both[2 * n + 1, rows + m] = gains[n] * entry.imag
     factor(both, 2 * basis.elements)
     roots = columns(both, rows, len(hessian))
     add_upper_product(hessian, roots, roots)
 
 
-@inner
+@compiled_helper
 def _add_from_kernels(
     hessian: RealArray,
     basis: Basis,
@@ -53,7 +51,7 @@ def _add_from_kernels(
     weights: RealArray,
     count: int,
 ) -> None:
-    """The snapshots' parts in O(N^2) each, not yet divided by the sines.
+    """Add the snapshots' parts in O(N^2) each, not yet divided by the sines.
 
     2 Re(conj(b_m) b_n) Im(conj(p_m) p_n) is the sum of Im(conj(u_m) u_n) for u = b p and conj(b) p.
     """
@@ -68,11 +66,12 @@ def _add_from_kernels(
     add_upper_product(hessian, left, right)
 
 
-@inner
+@compiled_helper
 def newton_matrix(
     problem: Problem, basis: Basis, saddle: Saddle, dual: RealArray, weights: RealArray
 ) -> RealArray:
-    quick = problem.snapshot_count * problem.even
+    """Return the padded (M, M) Hessian in p, for the multiplier Z in `dual` and mu in `weights`."""
+    quick = problem.snapshot_count if problem.even else 0
     shifts = zeros(whole(quick + 1))  # The lane after the snapshots' is that of Q itself.
     for t in range(quick):
         shifts[t] = weights[t] / problem.gamma

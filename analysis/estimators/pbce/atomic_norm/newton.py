@@ -1,10 +1,14 @@
-"""The dedicated solver: Newton steps on the saddle problem until the duality gap closes."""
+"""The dedicated solver takes Newton steps on the saddle problem until the duality gap closes.
+
+It is a primal-dual interior-point method, and the derivation is ours. `saddle` states the problem,
+and `step` takes one step.
+"""
 
 from typing import Any
 
 import numpy as np
 
-from analysis._jit.decorators import compiled, inner
+from analysis._jit.decorators import compiled, compiled_helper
 from analysis._jit.kernels.batched import columns_in_lanes, zero_matrices
 from analysis._jit.kernels.lanes import WIDTH, across, lane, spread, squared
 from analysis._jit.kernels.line import beams_of
@@ -22,20 +26,28 @@ from analysis.estimators.pbce.atomic_norm.saddle import Problem, Saddle, evaluat
 from analysis.estimators.pbce.atomic_norm.step import Point, complementarity, step
 from analysis.numerics import ComplexArray, RealArray
 
+#: The limit on Newton steps. It only ends a solve whose tolerance cannot be reached.
 MAX_STEPS = 150
-# With gains this even, the Hessian of equal gains takes hardly more steps, and each costs far less.
-# The gradient and the duality gap stay exact.
+#: With gains this even, the Hessian of equal gains takes hardly more steps, and each costs far
+#: less. The gradient and the duality gap stay exact.
 EVEN_SPREAD, EVEN_LOWEST = 0.2, 0.5
-# The function is far from quadratic where Q is nearly singular. If eps runs this far ahead of
-# stationarity in p, Newton's method no longer finds its way back, so eps waits.
+#: The function is far from quadratic where Q is nearly singular. If eps runs this far ahead of
+#: stationarity in p, Newton's method no longer finds its way back, so eps waits.
 MAX_LEAD = 10.0
-# By Bernstein's inequality, how far a beam power can rise between two points of the finer grid.
+#: By Bernstein's inequality, how far a beam power can rise between two points of the finer grid.
 BETWEEN_POINTS = 1 / (1 - (np.pi / 2 / OVERSAMPLING) ** 2 / 2) - 1
+#: The starting point sets only the number of steps, not the optimum. Each p_m starts at a share of
+#: its beam's amplitude above a share of the threshold, plus a small share of all of it.
+START_EXCESS, START_THRESHOLD, START_AMPLITUDE = 0.35, 0.8, 0.01
+#: The mean p_m over this is then added to each, which keeps Q well inside the cone.
+START_FLOOR_DIVISOR = 3
+#: Each mu_t s_t starts at this multiple of the mean eigenvalue of Q Z, so near the central path.
+START_SLACK = 1.3
 
 
-@inner
+@compiled_helper
 def _bounds(basis: Basis, at: Point, saddle: Saddle) -> tuple[float, float, bool]:
-    """The optimum's upper and lower bounds, and whether eps has run ahead.
+    """Return the optimum's upper and lower bounds, and whether eps has run ahead.
 
     The upper is the objective at a feasible point. The lower is the dual objective, with the
     residuals shrunk until the dual polynomial is below 1 at every angle. That polynomial is
@@ -55,31 +67,32 @@ def _bounds(basis: Basis, at: Point, saddle: Saddle) -> tuple[float, float, bool
     return saddle.misfit + tau + trace, lower, largest * trace > MAX_LEAD * complementarity(at)
 
 
-@inner
+@compiled_helper
 def _start(problem: Problem, basis: Basis) -> Point:
-    """Inside the cone, and shaped like the beam amplitudes above the threshold, as Q will be."""
+    """Return a point inside the cone, shaped like the beam amplitudes above the threshold."""
     beams, count = beams_of(basis.columns, problem.snapshots, problem.gains), problem.snapshot_count
     spectrum, total = zeros(len(beams)), 0.0
     for m in range(basis.size):
         for group in range(beams.shape[1]):
             spectrum[m] += across(squared(beams[m, group]))
         amplitude, threshold = np.sqrt(spectrum[m] / count), 1 / (problem.gamma * count)
-        spectrum[m] = 0.35 * max(amplitude - 0.8 * threshold, 0.0) + 0.01 * amplitude
+        excess = max(amplitude - START_THRESHOLD * threshold, 0.0)
+        spectrum[m] = START_EXCESS * excess + START_AMPLITUDE * amplitude
         total += spectrum[m]
     for m in range(basis.size):
-        spectrum[m] += total / (3 * basis.size)
+        spectrum[m] += total / (START_FLOOR_DIVISOR * basis.size)
     primal = synthesize(basis, spectrum)
     dual, weights, slacks = zeros(primal.shape), zeros(whole(count)), zeros(whole(count))
     for n in range(basis.elements):
         dual[n, n] = 1.0
     for t in range(count):
-        weights[t], slacks[t] = 1 / count, 1.3 * total * count / basis.elements
+        weights[t], slacks[t] = 1 / count, START_SLACK * total * count / basis.elements
     return Point(spectrum, primal, dual, weights, slacks)
 
 
-@inner
+@compiled_helper
 def _problem(snapshots: ComplexArray, gains: RealArray, eta: float) -> tuple[Problem, float]:
-    """With the longest snapshot scaled to length 1; and that length."""
+    """Return the problem with its longest snapshot scaled to length 1, and the length it had."""
     elements, count = snapshots.shape
     each, scale, mean, even = columns_in_lanes(snapshots), 0.0, 0.0, True
     for group in range(len(each)):
@@ -97,10 +110,11 @@ def _problem(snapshots: ComplexArray, gains: RealArray, eta: float) -> tuple[Pro
     return Problem(each, count, gains, 2 * scale * (1 - eta) / (count * eta), even, factors), scale
 
 
-@inner
+@compiled_helper
 def _fill_answer(
     toeplitz: ComplexArray, denoised: ComplexArray, gains: RealArray, saddle: Saddle, scale: float
 ) -> None:
+    """Fill in Q and the y_t of that point, in the units of the snapshots as they were given."""
     elements, count = denoised.shape
     for i in range(elements):
         for j in range(i + 1):
@@ -124,7 +138,7 @@ def _iterate(
     tolerance: float,
     toeplitz: ComplexArray,
 ) -> tuple[float, float, int]:
-    """The objective at the best point, its lower bound, and the steps taken.
+    """Return the objective at the best point, its lower bound, and the steps taken.
 
     It fills in Q, and puts the y_t in the snapshots' place. A plain tuple crosses into compiled
     code far faster than a named one.

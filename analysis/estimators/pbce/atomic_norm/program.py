@@ -1,4 +1,4 @@
-"""The paper's atomic-norm program: its data, its solution and its default weight.
+"""This module states the atomic-norm program of arXiv:2304.14871, Section IV-A.
 
     minimize    (1 - eta)/T  sum_t |n_t - y_t|^2  +  eta/2 (tau + trace Q)
     subject to  [[Q, y_t], [y_t^H, tau]] >= 0 for every t,  Q Hermitian Toeplitz.
@@ -15,10 +15,12 @@ from analysis.numerics import ComplexArray, RealArray
 
 @dataclass(frozen=True)
 class Program:
-    """snapshots: (elements, T).
+    """A Program holds the data of one atomic-norm problem.
 
-    element_gains: (elements,), of mean square 1. The fit is |n_t - element_gains * y_t|^2, which
-    is what whitening unequal noise makes of it. All ones gives the paper's program.
+    snapshots: the n_t, (elements, T).
+    eta: the weight of sparsity against fit, between 0 and 1.
+    element_gains: (elements,), of mean square 1. The fit is |n_t - element_gains * y_t|^2, which is
+        what whitening unequal noise makes of it. All ones gives the paper's program.
     """
 
     snapshots: ComplexArray
@@ -28,10 +30,12 @@ class Program:
 
 @dataclass(frozen=True)
 class AtomicNormSolution:
-    """toeplitz: Q, (elements, elements). denoised: the y_t, (elements, T).
+    """An AtomicNormSolution holds a solver's answer, and how near the optimum it is.
 
-    The optimum lies between `objective - duality_gap` and `objective`. The gap is None from
-    cvxpy, whose solver certifies nothing.
+    toeplitz: Q, (elements, elements).
+    denoised: the y_t, (elements, T).
+    duality_gap: the optimum lies at most this far below `objective`. It is None from cvxpy, whose
+        solver certifies nothing.
     """
 
     objective: float
@@ -44,7 +48,7 @@ class AtomicNormSolution:
 
 @lru_cache(maxsize=256)
 def default_eta(elements: int, snapshot_count: int) -> float:
-    """The weight for unit noise power at which noise alone raises about one atom.
+    """Return our weight for unit noise power, at which noise alone raises about one atom.
 
     eta = 2 lambda / (1 + 2 lambda) keeps an atom whose mean beam power is above lambda^2, and the
     beam power of noise is Gamma(T)/T. lambda^2 is that distribution's upper 1/N quantile.

@@ -1,4 +1,4 @@
-"""The program with Y and tau eliminated: a saddle problem in 2N - 1 + T real unknowns. Compiled.
+"""Without Y and tau, the program is a saddle problem in 2N - 1 + T real unknowns.
 
 In units where the weights mu sum to 1,
 
@@ -10,7 +10,7 @@ mu_t x_t / gamma.
 
 from typing import NamedTuple
 
-from analysis._jit.decorators import inner
+from analysis._jit.decorators import compiled_helper
 from analysis._jit.kernels.batched import factor_each, solve_each
 from analysis._jit.kernels.dense import combination
 from analysis._jit.kernels.lanes import WIDTH, across, conj, real, spread, squared
@@ -21,9 +21,11 @@ from analysis.numerics import RealArray
 
 
 class Problem(NamedTuple):
-    """snapshots: (groups, N) complex lanes, with a snapshot in each lane.
+    """A Problem holds the scaled data of one solve, and its working memory.
 
-    gains: of the elements. even: the Hessian may take them as equal.
+    snapshots: (groups, N) complex lanes, with a snapshot in each lane.
+    gains: those of the elements, (N,).
+    even: the Hessian may take the gains as equal.
     factors: room for the Cholesky factor of each Q + mu_t/gamma I, (groups, N, N).
     """
 
@@ -36,7 +38,7 @@ class Problem(NamedTuple):
 
 
 class Saddle(NamedTuple):
-    """The function at one (p, mu).
+    """A Saddle holds the function and its first derivatives at one (p, mu).
 
     lags: the first column of Q, as alternating real and imaginary parts.
     solved: the x_t, (groups, N). beams: a_m^H x_t, (M, groups).
@@ -55,17 +57,18 @@ class Saddle(NamedTuple):
     sound: bool
 
 
-@inner
+@compiled_helper
 def _solved(problem: Problem, vectors: LanesArray) -> LanesArray:
+    """Return (Q + mu_t/gamma I)^-1 times each vector, by the factors that `evaluate` has left."""
     solved = zero_complex_lanes(vectors.shape)
     for group in range(len(solved)):
         solve_each(problem.factors[group], vectors[group], solved[group])
     return solved
 
 
-@inner
+@compiled_helper
 def evaluate(problem: Problem, basis: Basis, spectrum: RealArray, weights: RealArray) -> Saddle:
-    """It leaves its factors in the problem."""
+    """Return the function at p = `spectrum` and mu = `weights`, with its factors in `problem`."""
     lags, factors, gains = combination(spectrum, basis.lags), problem.factors, problem.gains
     shifts, sound = zeros(WIDTH * len(factors)), True
     for t in range(len(shifts)):  # A spare lane needs only to be positive definite.
@@ -83,12 +86,8 @@ def evaluate(problem: Problem, basis: Basis, spectrum: RealArray, weights: RealA
     polynomial, norms = zeros(len(spectrum)), zeros(len(weights))
     misfit = alignment = 0.0
     for group in range(len(factors)):
-        weight, norm, energy, match = (
-            as_lanes(weights)[group],
-            spread(0.0),
-            spread(0.0),
-            spread(0.0),
-        )
+        weight = as_lanes(weights)[group]
+        norm = energy = match = spread(0.0)
         for m in range(basis.size):
             beam_power = squared(beams[m, group])
             polynomial[m] += across(weight * beam_power)
@@ -102,11 +101,11 @@ def evaluate(problem: Problem, basis: Basis, spectrum: RealArray, weights: RealA
     return Saddle(lags, solved, beams, polynomial, norms, misfit, alignment, sound)
 
 
-@inner
+@compiled_helper
 def weight_derivatives(
     problem: Problem, basis: Basis, saddle: Saddle, spectrum: RealArray, weights: RealArray
 ) -> tuple[RealArray, RealArray]:
-    """The second derivative in p and mu, (M, T), and minus that in mu."""
+    """Return the second derivative in p and mu, (M, T), and minus that in mu, (T,)."""
     second_beams = saddle.beams  # One snapshot's mu is fixed at 1, so its terms drop out later.
     if problem.snapshot_count > 1:
         second_beams = beams_of(basis.columns, _solved(problem, saddle.solved), problem.gains)

@@ -1,4 +1,4 @@
-"""One primal-dual Newton step on the saddle problem. Compiled.
+"""This compiled module takes one primal-dual Newton step on the saddle problem.
 
 Z is the multiplier of Q >= 0, and s that of mu >= 0. A step aims at the point of the central path
 Q Z = eps I, mu s = eps with a smaller eps: a predictor finds how much smaller, and a corrector on
@@ -7,7 +7,7 @@ the same factorization goes there.
 
 from typing import NamedTuple
 
-from analysis._jit.decorators import inner
+from analysis._jit.decorators import compiled_helper
 from analysis._jit.kernels.dense import (
     add_upper_product,
     column_dots,
@@ -24,15 +24,18 @@ from analysis.estimators.pbce.atomic_norm.hessian import newton_matrix
 from analysis.estimators.pbce.atomic_norm.saddle import Problem, Saddle, weight_derivatives
 from analysis.numerics import RealArray
 
+#: A step goes this share of the way to the cone's boundary, so that it stays strictly inside.
 BOUNDARY_FRACTION = 0.98
+#: A step that only recentres keeps further off, since the boundary is what it must get away from.
 RECENTRING_FRACTION = 0.8
-# How closely the boundary is felt for. The predictor only chooses eps, and can be rough.
+#: The first cut in the search for the boundary. The predictor only chooses eps, and can be rough.
 ROUGH_CUT, FINE_CUT = 0.85, 0.96
+#: eps falls by at most this factor in one step, so that the point stays near the central path.
 MIN_CENTRING = 0.01
 
 
 class Point(NamedTuple):
-    """A point, or a direction: p, Q made from it, Z, mu and s."""
+    """A Point is a position or a direction. Its fields are p, Q made from p, Z, mu and s."""
 
     spectrum: RealArray
     primal: RealArray
@@ -42,56 +45,55 @@ class Point(NamedTuple):
 
 
 class System(NamedTuple):
-    """The linearized optimality conditions, with mu and tau eliminated.
+    """A System holds the linearized optimality conditions, with mu and tau eliminated.
 
     upper: the Cholesky factor of the matrix in p. inverse: of Q.
     mixed: the derivative in p and mu, less its mean over t, which tau takes up: (T, M).
-    compliance: how far each mu_t gives under a unit pull.
+    inverse_curvature: the reciprocal of the second derivative in each mu_t, (T,).
     """
 
     upper: RealArray
     inverse: RealArray
     mixed: RealArray
-    compliance: RealArray
+    inverse_curvature: RealArray
     sound: bool
 
 
-@inner
+@compiled_helper
 def complementarity(at: Point) -> float:
-    """trace(Q Z) + mu . s: the duality gap, once the other conditions hold."""
+    """Return trace(Q Z) + mu . s, which is the duality gap once the other conditions hold."""
     total = dot(at.weights, at.slacks)
     for part in column_dots(at.primal, at.dual):
         total += part
     return total
 
 
-@inner
+@compiled_helper
 def _linearize(problem: Problem, basis: Basis, at: Point, saddle: Saddle) -> System:
+    """Return the Newton system at that point, factored."""
     inverse, sound = invert(at.primal, basis.elements)
     hessian = newton_matrix(problem, basis, saddle, at.dual, at.weights)
     raw, concavity = weight_derivatives(problem, basis, saddle, at.spectrum, at.weights)
 
-    compliance, total = zeros(problem.snapshot_count), 0.0
+    inverse_curvature, total = zeros(problem.snapshot_count), 0.0
     mean = zeros(len(hessian))
     for t in range(problem.snapshot_count):
-        compliance[t] = 1 / (at.slacks[t] / at.weights[t] + max(concavity[t], 0.0))
-        total += compliance[t]
+        inverse_curvature[t] = 1 / (at.slacks[t] / at.weights[t] + max(concavity[t], 0.0))
+        total += inverse_curvature[t]
         for m in range(basis.size):
-            mean[m] += raw[m, t] * compliance[t]
-    mixed, given = (
-        zeros((problem.snapshot_count, len(hessian))),
-        zeros((problem.snapshot_count, len(hessian))),
-    )
+            mean[m] += raw[m, t] * inverse_curvature[t]
+    mixed = zeros((problem.snapshot_count, len(hessian)))
+    scaled = zeros(mixed.shape)
     for t in range(problem.snapshot_count):
         for m in range(basis.size):
             mixed[t, m] = raw[m, t] - mean[m] / total
-            given[t, m] = mixed[t, m] * compliance[t]
+            scaled[t, m] = mixed[t, m] * inverse_curvature[t]
     if problem.snapshot_count > 1:
-        add_upper_product(hessian, given, mixed)
-    return System(hessian, inverse, mixed, compliance, factor(hessian, basis.size) and sound)
+        add_upper_product(hessian, scaled, mixed)
+    return System(hessian, inverse, mixed, inverse_curvature, factor(hessian, basis.size) and sound)
 
 
-@inner
+@compiled_helper
 def _direction(
     basis: Basis,
     at: Point,
@@ -100,26 +102,26 @@ def _direction(
     cone_goal: RealArray,
     slack_goal: RealArray,
 ) -> tuple[Point, RealArray]:
-    """Toward Z = cone_goal and s = slack_goal, to first order; and its change in Q, times Q^-1."""
-    count = len(system.compliance)
-    slope, pull = beam_powers(basis, cone_goal), zeros(count)
+    """Return the direction toward those goals for Z and s, and its change in Q times Q^-1."""
+    count = len(system.inverse_curvature)
+    gradient, weight_gradient = beam_powers(basis, cone_goal), zeros(count)
     for m in range(basis.size):
-        slope[m] += saddle.polynomial[m] - 1
+        gradient[m] += saddle.polynomial[m] - 1
     for t in range(count):
-        pull[t] = saddle.norms[t] + slack_goal[t]
-        give = system.compliance[t] * pull[t]
+        weight_gradient[t] = saddle.norms[t] + slack_goal[t]
+        weight_step = system.inverse_curvature[t] * weight_gradient[t]
         for m in range(basis.size):
-            slope[m] -= system.mixed[t, m] * give
-    spectrum = solve(system.upper, basis.size, slope)
+            gradient[m] -= system.mixed[t, m] * weight_step
+    spectrum = solve(system.upper, basis.size, gradient)
 
     total = 0.0
     for t in range(count):
-        pull[t] += dot(system.mixed[t], spectrum)
-        total += system.compliance[t]
-    tau = dot(pull, system.compliance) / total
+        weight_gradient[t] += dot(system.mixed[t], spectrum)
+        total += system.inverse_curvature[t]
+    tau = dot(weight_gradient, system.inverse_curvature) / total
     weights, slacks = zeros(len(at.weights)), zeros(len(at.weights))
     for t in range(count):
-        weights[t] = system.compliance[t] * (pull[t] - tau)
+        weights[t] = system.inverse_curvature[t] * (weight_gradient[t] - tau)
         slacks[t] = slack_goal[t] - at.slacks[t] * (1 + weights[t] / at.weights[t])
 
     primal = synthesize(basis, spectrum)
@@ -132,17 +134,18 @@ def _direction(
     return Point(spectrum, primal, dual, weights, slacks), relative
 
 
-@inner
+@compiled_helper
 def _along(start: RealArray, direction: RealArray, length: float) -> RealArray:
+    """Return start + length direction."""
     end = zeros(len(start))
     for index in range(len(start)):
         end[index] = start[index] + length * direction[index]
     return end
 
 
-@inner
+@compiled_helper
 def _advance(basis: Basis, at: Point, direction: Point, fraction: float, cut: float) -> Point:
-    """The whole step, or that fraction of the way to the boundary if it is nearer."""
+    """Return the point after the whole step, or `fraction` of the way to a nearer boundary."""
     length = 1 / fraction
     for t in range(len(at.weights)):
         if at.weights[t] > 0:  # The rest is padding.
@@ -159,11 +162,11 @@ def _advance(basis: Basis, at: Point, direction: Point, fraction: float, cut: fl
     )
 
 
-@inner
+@compiled_helper
 def step(
     problem: Problem, basis: Basis, at: Point, saddle: Saddle, recentre: bool
 ) -> tuple[Point, bool]:
-    """The next point, and False if rounding has made a matrix indefinite.
+    """Return the next point, and False if rounding has made a matrix indefinite.
 
     recentre: keep eps as it is, and only fix the other conditions.
     """

@@ -1,18 +1,25 @@
-"""From a positive semidefinite Toeplitz matrix to its atoms: Q = sum_k p_k a_k a_k^H. Compiled."""
+"""This compiled module splits a semidefinite Toeplitz matrix into atoms: Q = sum p_k a_k a_k^H.
+
+That is the Vandermonde decomposition. It is found from the shift invariance of Q's range, as in the
+textbook ESPRIT method.
+"""
 
 import numpy as np
 
-from analysis._jit.decorators import compiled, inner
+from analysis._jit.decorators import compiled, compiled_helper
 from analysis._jit.kernels.dense import invert, product
 from analysis._jit.kernels.eigenvalues import reveal_eigenvalues
 from analysis._jit.kernels.hermitian import eigh
 from analysis._jit.kernels.storage import whole, zeros
 from analysis.numerics import ComplexArray, RealArray
 
+#: It keeps a divisor above zero, and the atoms' Gram matrix regular where two of them coincide.
+GUARD = 1e-12
 
-@inner
+
+@compiled_helper
 def _fill_shift(shift: ComplexArray, basis: RealArray) -> None:
-    """The matrix whose eigenvalues are exp(-2 pi i beta), for the steering vectors that span it.
+    """Fill in the matrix with the eigenvalues exp(-2 pi i beta) of the atoms that span `basis`.
 
     Dropping a steering vector's first entry or its last differs by that factor. The basis is
     orthonormal, so the least-squares shift needs only a rank-one inverse.
@@ -33,7 +40,7 @@ def _fill_shift(shift: ComplexArray, basis: RealArray) -> None:
         for i in range(rank):
             shift[i, j] = complex(reals[i, j] + imaginaries[i, j], one_way[i, j] - other_way[i, j])
             along += complex(real[-1, i], imaginary[-1, i]) * shift[i, j]
-        along *= 1 / max(rest, 1e-12)
+        along *= 1 / max(rest, GUARD)
         for i in range(rank):
             shift[i, j] += complex(real[-1, i], -imaginary[-1, i]) * along
 
@@ -51,13 +58,13 @@ def _atoms(values: RealArray, vectors: ComplexArray, shift: ComplexArray, found:
     for k in range(rank):
         angle = np.arctan2(shift[k, k].imag, shift[k, k].real)
         found[0, k] = -angle / (2 * np.pi) if angle > -np.pi else -0.5
-        turn, edge = complex(np.cos(angle), np.sin(angle)), -angle * (elements - 1) / 2
+        rotation, edge = complex(np.cos(angle), np.sin(angle)), -angle * (elements - 1) / 2
         phasor = complex(np.cos(edge), np.sin(edge))
         for n in range(elements):
-            atoms[n, k], phasor = phasor.real + phasor.imag, phasor * turn
+            atoms[n, k], phasor = phasor.real + phasor.imag, phasor * rotation
     gram = product(atoms, atoms)
     for k in range(rank):
-        gram[k, k] += 1e-12 * elements
+        gram[k, k] += GUARD * elements
     parts = product(invert(gram, rank)[0], product(atoms, basis))
     for k in range(rank):
         for j in range(rank):
@@ -65,10 +72,10 @@ def _atoms(values: RealArray, vectors: ComplexArray, shift: ComplexArray, found:
 
 
 def decompose(toeplitz: ComplexArray, negligible: float) -> tuple[RealArray, RealArray]:
-    """Phase shifts and weights p_k, strongest first. Eigenvalues up to `negligible` count as 0.
+    """Return the phase shifts, in cycles per element, and the weights p_k, strongest first.
 
-    A matrix of full rank has many decompositions; this gives that of Q less its smallest
-    eigenvalue, which has N - 1 atoms.
+    Eigenvalues of the (N, N) matrix up to `negligible` count as 0. A matrix of full rank has many
+    decompositions; this gives that of Q less its smallest eigenvalue, which has N - 1 atoms.
     """
     # The unitary map of `analysis._jit.kernels.line` makes it real, and so its eigenvectors.
     values, vectors = eigh(toeplitz.real + toeplitz.imag[:, ::-1])

@@ -1,3 +1,5 @@
+"""The dedicated solver agrees with cvxpy and with closed forms, and its duality gap holds."""
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,7 +7,7 @@ from hypothesis import strategies as st
 
 import analysis
 from analysis.array.geometry import UniformLine, steering
-from analysis.estimators.pbce.atomic_norm import newton, reference
+from analysis.estimators.pbce.atomic_norm import cvxpy_solver, newton
 from analysis.estimators.pbce.atomic_norm.program import Program, default_eta
 from analysis.estimators.pbce.atomic_norm.vandermonde import decompose
 from analysis.numerics import complex_normal, from_spectrum
@@ -32,7 +34,7 @@ def test_unequal_and_missing_elements_agree_with_cvxpy(rng):
     gains = np.array([1.3, 0.6, 0.0, 1.0, 1.5, 0.8, 1.1, 0.9])
     gains /= np.sqrt(np.mean(gains**2))
     program = Program(gains[:, None] * draw(rng, 8, 3, 10), 0.7, gains)
-    expected = reference.solve(program, 1e-7).objective
+    expected = cvxpy_solver.solve(program, 1e-7).objective
     assert newton.solve(program, 1e-6).objective == pytest.approx(expected, rel=1e-4)
 
 
@@ -107,7 +109,7 @@ def test_nearly_even_gains_reach_cvxpys_optimum_with_the_hessian_of_even_ones(rn
     gains /= np.sqrt(np.mean(gains**2))
     waves = steering(8, [0.1, -0.23]) @ complex_normal(rng, 2, 3)
     program = Program(3 * gains[:, None] * waves + complex_normal(rng, 8, 3), 0.7, gains)
-    ours, theirs = newton.solve(program, 1e-7), reference.solve(program, 1e-7)
+    ours, theirs = newton.solve(program, 1e-7), cvxpy_solver.solve(program, 1e-7)
     assert 0.05 < gains.std() < newton.EVEN_SPREAD
     assert ours.converged
     assert ours.objective == pytest.approx(theirs.objective, rel=1e-5)

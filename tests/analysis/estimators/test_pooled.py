@@ -1,3 +1,5 @@
+"""The estimators that see the whole frame gain from it, and bear any frame."""
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,7 +9,7 @@ import analysis
 from analysis.array.geometry import UniformLine, steering
 from analysis.estimators.auto.frame_spectrum import refit_elements
 from analysis.estimators.auto.left_out import in_lanes
-from analysis.estimators.auto.mixture import _Mixture, pack, unpack
+from analysis.estimators.auto.mixture import Mixture, pack, unpack
 from analysis.numerics import complex_normal, from_spectrum
 from analysis.simulation.scene import SceneModel
 from tests.benchmarks.pooling import SEQUENCES, points, sequence, with_and_without_memory
@@ -48,10 +50,10 @@ def test_a_measured_table_lifts_auto_whatever_the_elements_gains(data):
 
 
 def test_the_mixtures_rule_is_the_gradient_of_the_leave_one_out_likelihood(rng):
-    """Worked out the long way, with one matrix for each snapshot that is left out."""
+    """It is worked out the long way, with one matrix for each snapshot that is left out."""
     snapshots, atoms = 3 * complex_normal(rng, 3, 5, 2), complex_normal(rng, 5, 7)
     moments = snapshots @ snapshots.conj().swapaxes(1, 2) / 2
-    mixture = _Mixture.start(atoms, rng.random(7), 3, 2, 0)
+    mixture = Mixture.start(atoms, rng.random(7), 3, 2, 0)
     seen = expected = 0
     for block, covariance in enumerate(unpack(mixture.interference(pack(moments)), 3) + np.eye(5)):
         for one in snapshots[block].T:

@@ -1,3 +1,5 @@
+"""The Toeplitz baseline averages the right entries, and is a fair rival."""
+
 import numpy as np
 import pytest
 from scipy.linalg import toeplitz
@@ -13,7 +15,7 @@ PANEL = 0.5 * np.array([(x, 0, z) for z in range(4) for x in range(4)])
 
 
 def untuned(snapshots):
-    """The textbook rival: fml of a fixed blend with the diagonals' means."""
+    """Return the textbook rival, which is fml of a fixed blend with the diagonals' means."""
     sample, weight = sample_covariance(snapshots), 2 / (snapshots.shape[1] + 1)
     averaged = toeplitz([np.diagonal(sample, -lag).mean() for lag in range(len(sample))])
     values, vectors = np.linalg.eigh(averaged)

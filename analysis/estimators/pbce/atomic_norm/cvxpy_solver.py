@@ -1,4 +1,4 @@
-"""The program as the paper prints it, in cvxpy. Slow, and easy to check by eye."""
+"""This module solves the program as the paper prints it. It is slow, and easy to check by eye."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from analysis.estimators.pbce.atomic_norm.program import AtomicNormSolution, Pro
 
 
 def build_problem(program: Program) -> tuple[Any, Any, Any]:
-    """The cvxpy problem, with its variables Q and Y."""
+    """Return the cvxpy problem, with its variables Q and Y."""
     import cvxpy
 
     cp: Any = cvxpy  # Its atoms carry no type annotations.
@@ -29,6 +29,7 @@ def build_problem(program: Program) -> tuple[Any, Any, Any]:
 
 
 def solve(program: Program, tolerance: float) -> AtomicNormSolution:
+    """Solve the program with SCS, whose absolute and relative accuracy is `tolerance`."""
     problem, toeplitz, denoised = build_problem(program)
     problem.solve(solver="SCS", eps_abs=tolerance, eps_rel=tolerance)
     return AtomicNormSolution(

@@ -1,4 +1,4 @@
-"""a_m^H T^-1 a_n for all m and n in O(N^2), where T is Toeplitz. Compiled.
+"""This compiled module gives a_m^H T^-1 a_n for all m and n in O(N^2), where T is Toeplitz.
 
 The Christoffel-Darboux formula gives them all from x = T^-1 e_0. With p_m the beam of x at
 theta_m = 2 pi m / M, taken about N/2, and divided by the root of x_0,
@@ -8,7 +8,7 @@ theta_m = 2 pi m / M, taken about N/2, and divided by the root of x_0,
 for the a_m made real. On the diagonal it is the limit of that.
 """
 
-from analysis._jit.decorators import inner
+from analysis._jit.decorators import compiled_helper
 from analysis._jit.kernels.lanes import conj, real, spread, sqrt, squared
 from analysis._jit.kernels.line import beams_of
 from analysis._jit.kernels.storage import (
@@ -22,7 +22,7 @@ from analysis.estimators.pbce.atomic_norm.cone import Basis
 from analysis.numerics import RealArray
 
 
-@inner
+@compiled_helper
 def _levinson(filter_: LanesArray, lags: RealArray, shift: LanesArray) -> None:
     """Fill in x over the root of x_0, for the matrix of those lags plus `shift` times I."""
     filter_[0], error = 1.0, lags[0] + shift
@@ -41,11 +41,11 @@ def _levinson(filter_: LanesArray, lags: RealArray, shift: LanesArray) -> None:
         filter_[k] *= scale
 
 
-@inner
+@compiled_helper
 def inverse_beams(
     basis: Basis, lags: RealArray, shifts: RealArray
 ) -> tuple[LanesArray, LanesArray]:
-    """The p_m and the diagonal, both (M, groups), with T = Q + shift I for a shift in each lane."""
+    """Return the p_m and the diagonal, both (M, groups), for T = Q + shift I in each lane."""
     each = as_lanes(shifts)
     filters = zero_complex_lanes((len(each), basis.elements))
     for group in range(len(each)):
@@ -58,5 +58,5 @@ def inverse_beams(
     for m in range(basis.size):
         for group in range(len(each)):
             diagonal[m, group] = real(conj(beams[m, group]) * sloped[m, group])
-            beams[m, group] *= basis.half_turns[m]
+            beams[m, group] *= basis.half_phasors[m]
     return beams, diagonal

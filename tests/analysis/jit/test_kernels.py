@@ -1,4 +1,4 @@
-"""Our own linear algebra, against LAPACK's."""
+"""Our own linear algebra agrees with LAPACK's."""
 
 import numpy as np
 import pytest
@@ -9,7 +9,6 @@ from analysis._jit.decorators import compiled
 from analysis._jit.kernels.dense import factor, invert, product, solve
 from analysis._jit.kernels.eigenvalues import reveal_eigenvalues
 from analysis._jit.kernels.hermitian import eigh
-from analysis._jit.kernels.orthonormal import orthonormal
 from analysis._jit.kernels.storage import padded
 from analysis.array.geometry import steering
 from analysis.estimators.auto.sparse_bayes import learn_spectrum
@@ -96,13 +95,6 @@ def test_the_atoms_of_a_toeplitz_matrix_give_it_back(elements, seed):
     np.testing.assert_allclose(
         from_spectrum(steering(elements, found), weights), toeplitz, atol=1e-6
     )
-
-
-def test_a_basis_is_orthonormal_for_close_angles_and_leaves_out_equal_ones():
-    atoms = steering(16, [0.1, 0.1 + 1e-7, -0.3, 0.1]) / 4
-    basis = orthonormal(atoms)
-    np.testing.assert_allclose(adjoint(basis) @ basis, np.eye(3), atol=1e-14)
-    np.testing.assert_allclose(basis @ adjoint(basis) @ atoms, atoms, atol=1e-14)
 
 
 @given(
