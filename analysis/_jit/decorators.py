@@ -118,6 +118,3 @@ def compiled_helper(function: Function) -> Function:
         return function
     decorate = numba.njit(pipeline_class=_HelperCompiler, no_cpython_wrapper=True, **_OPTIONS)
     return cast(Function, decorate(function))
-
-
-inner = compiled_helper

@@ -67,7 +67,7 @@ ESTIMATOR = Estimator(
     colour="#e7298a",
     _compiled=(
         "_jit.kernels.hermitian",
-        "estimators.auto.sparse_bayes",
+        "dsp.sparse_bayes",
         "estimators.auto.left_out",
     ),
 )

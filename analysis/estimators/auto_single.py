@@ -52,7 +52,7 @@ ESTIMATOR = Estimator(
     colour="#c4112f",
     _compiled=(
         "_jit.kernels.hermitian",
-        "estimators.auto.sparse_bayes",
+        "dsp.sparse_bayes",
         "estimators.auto.strengths",
         "estimators.auto.greedy_fit",
     ),

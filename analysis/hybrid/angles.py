@@ -42,7 +42,7 @@ def learn_spectrum(dwells: Dwells, atoms: ComplexArray) -> RealArray:
 
     The powers p raise the dwells' likelihood under R = A diag(p) A^H, where A holds the atoms.
     """
-    from analysis.estimators.auto import sparse_bayes  # It loads the compiler.
+    from analysis.dsp import sparse_bayes  # It loads the compiler.
 
     seen, (values, vectors) = dwells.beams @ atoms, np.linalg.eigh(dwells.covariances)
     start = np.full(atoms.shape[1], values.sum() / max(power(seen).sum(), TINY))

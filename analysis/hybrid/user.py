@@ -60,7 +60,7 @@ def _learn(
     heard: ComplexArray, rows: ComplexArray, atoms: ComplexArray, level: float
 ) -> tuple[ComplexArray, float]:
     """Return the channel under a sparse angular prior, and that prior's negative log-evidence."""
-    from analysis.estimators.auto.sparse_bayes import learn_spectrum  # It loads the compiler.
+    from analysis.dsp.sparse_bayes import learn_spectrum  # It loads the compiler.
 
     floor = ARRAY_ERROR * level * np.eye(len(atoms))
     whitener = np.linalg.inv(np.linalg.cholesky(rows @ floor @ rows.conj().T + np.eye(len(rows))))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from analysis._jit.ahead import compile_ahead
+from analysis.compile_ahead import compile_ahead
 from analysis.estimators import BUILT_IN
 from analysis.options import takes
 from captures import Capture

@@ -3,7 +3,7 @@
 import itertools
 from pathlib import Path
 
-from analysis._jit.ahead import compile_ahead
+from analysis.compile_ahead import compile_ahead
 from analysis.estimators import BUILT_IN
 from captures.files import check_new
 from testbed.config.presets import write_preset

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from analysis._jit.ahead import compile_ahead, warm_up
+from analysis.compile_ahead import compile_ahead, warm_up
 from analysis.errors import AnalysisError
 from analysis.estimators import built_in
 from analysis.estimators.interface import Estimate, Estimator, Slot

@@ -8,7 +8,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from analysis._jit.ahead import compile_ahead
+from analysis.compile_ahead import compile_ahead
 from analysis.arrivals.survey import Arrivals
 from analysis.estimators import BUILT_IN, REFERENCE
 from analysis.estimators.interface import Estimator

@@ -17,7 +17,7 @@ from testbed.config.tables import AnalysisConfig
 from testbed.receiver.receiver import Receiver
 from testbed.runners.batches import one_blas_thread
 from testbed.runners.scene_trials import TrialsJob
-from tests.analysis.predictive import predictive
+from tests.benchmarks.predictive import predictive
 
 SEED = 2026  # Not the seed with which the constants were chosen.
 BASELINES = ("fml", "loaded", "rblw", "oas")

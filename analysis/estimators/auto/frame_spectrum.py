@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis._jit.kernels.hermitian import eigh
-from analysis.estimators.auto.sparse_bayes import learn_spectrum
+from analysis.dsp.sparse_bayes import learn_spectrum
 from analysis.numerics import ComplexArray, RealArray, from_spectrum, power
 
 #: The gain and phase error that is expected of a calibrated element, rms, in nepers and radians.

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis._jit.decorators import compiled, inner
+from analysis._jit.decorators import compiled, compiled_helper
 from analysis.numerics import IntArray, RealArray
 from testbed.waveforms.nr.ldpc import CORE_ROWS, LdpcCode
 
@@ -96,7 +96,7 @@ def decode_block(
     return passed, bits, iterations
 
 
-@inner
+@compiled_helper
 def _combine(first: Any, second: Any) -> Any:
     """Return the reliability of the sum of two bits whose reliabilities are a and b.
 
@@ -107,7 +107,7 @@ def _combine(first: Any, second: Any) -> Any:
     return (first if first < second else second) + (far * far - near * near)
 
 
-@inner
+@compiled_helper
 def _decide(beliefs: RealArray, rotations: IntArray, crc_weights: IntArray, bits: IntArray) -> bool:
     """Fill in `bits`, and check them. Undecided bits fail, as all zeros would pass any CRC."""
     size = beliefs.shape[1] // 2

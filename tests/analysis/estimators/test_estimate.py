@@ -8,7 +8,7 @@ from analysis.array.geometry import PlacedArray, steering
 from analysis.estimators import BUILT_IN
 from analysis.numerics import complex_normal
 from analysis.simulation.scene import SceneModel
-from tests.analysis.test_auto import ARRAYS
+from tests.analysis.estimators.test_auto import ARRAYS
 from tests.standard_scene import REFERENCE, SCATTER, figures
 
 BASELINES = [name for name, one in BUILT_IN.items() if one.family == "baseline"]

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 import analysis
-from analysis._jit.ahead import SOLVER, compile_the_rest, warm_up
+from analysis.compile_ahead import SOLVER, compile_the_rest, warm_up
 from analysis.estimators import BUILT_IN, built_in
 
 

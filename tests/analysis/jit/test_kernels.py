@@ -11,7 +11,7 @@ from analysis._jit.kernels.eigenvalues import reveal_eigenvalues
 from analysis._jit.kernels.hermitian import eigh
 from analysis._jit.kernels.storage import padded
 from analysis.array.geometry import steering
-from analysis.estimators.auto.sparse_bayes import learn_spectrum
+from analysis.dsp.sparse_bayes import learn_spectrum
 from analysis.estimators.pbce.atomic_norm.vandermonde import decompose
 from analysis.numerics import adjoint, complex_normal, from_spectrum, power
 

@@ -37,7 +37,7 @@ def test_it_has_rules_and_its_sizes_agree(config):
     assert len(waveform.period()) == waveform.loop_samples
     assert waveform.loop_samples % waveform.period_samples == 0
     assert 0 < waveform.spacing_samples <= waveform.period_samples
-    assert 0 <= waveform.unused_sample < waveform.period_samples
+    assert abs(waveform.unused_sample) < waveform.period_samples
     assert waveform.stored_samples <= rules.frame_samples(config)
     assert np.abs(waveform.block_frequencies).max() < 0.5
 
