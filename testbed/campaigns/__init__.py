@@ -1,1 +1,1 @@
-"""Experiments of many points, each of which is calibrated, captured and analyzed in turn."""
+"""This package runs experiments of many points, each calibrated, captured and analyzed in turn."""

@@ -1,4 +1,4 @@
-"""Analyzing each point of a campaign with the same options."""
+"""This module analyzes each point of a campaign with the same options."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -15,11 +15,14 @@ from testbed.headers import what_was_measured
 from testbed.procedures.analyze import analyze
 from testbed.runners.analysis_plan import settle_options
 
+#: What is stored of each estimator, so that a page can be drawn without its code.
 TRAITS = ("description", "family", "needs_truth", "needs_neighbours", "colour")
 
 
 @dataclass(frozen=True)
 class Analyzer:
+    """An Analyzer holds the arguments of `analyze` that all the points of a campaign share."""
+
     options: Mapping[str, Any]
     workers: int
     progress: Progress
@@ -27,15 +30,15 @@ class Analyzer:
     against: Any = None
 
     @property
-    def loaded(self) -> Mapping[str, Any]:
-        """The options for a hybrid array's closed loop, which must load the rival's weights too."""
+    def closed_loop_options(self) -> Mapping[str, Any]:
+        """Return the options for a hybrid array, which must set the rival's weights too."""
         _, named = settle_options({}, self.options, Warnings())
         if not named or len(with_rival(named, self.against)[0]) == len(named):
             return self.options
         return {**self.options, "estimators": [*listed(self.options["estimators"]), self.against]}
 
     def plan(self) -> dict[str, Any]:
-        """What must not change when a campaign resumes."""
+        """Return what must not change when a campaign resumes."""
         settled, named = settle_options({}, self.options, Warnings())
         named, rival = with_rival(named, self.against)
         code = {one.name: fingerprint(one) if one.family == "user" else "" for one in named}
@@ -45,6 +48,11 @@ class Analyzer:
         return {"analysis": given | {"estimators": code, "calibration": made}}
 
     def result(self, path: Path, warnings: Sequence[str], step: str) -> dict[str, Any]:
+        """Analyze one point's capture, and return the JSON that is stored for the point.
+
+        warnings: those of the capturing. step: names the point in the progress display.
+        """
+
         def progress(task: str, done: float, total: float) -> None:
             self.progress(f"{step}: {task.lower()}", done, total)
 

@@ -1,4 +1,4 @@
-"""Calibrating and capturing at each point of a campaign, with the checks that come first."""
+"""This module checks each point of a campaign, and calibrates and captures at it."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -32,11 +32,15 @@ from testbed.procedures.online import online
 from testbed.radios.plan import check_before_transmitting
 from testbed.runners.analysis_plan import settle_options
 
+#: A calibration is reused up to this share of its greatest age, so that it outlasts the capture.
+REUSE_AGE_SHARE = 0.5
+
 
 @dataclass
 class Bench:
-    """given: the user's own calibration, which serves wherever the rig is as in `config`.
+    """A Bench makes each point's capture, and calibrates first where it must.
 
+    given: the user's own calibration, which serves wherever the rig is as in `config`.
     label: the one for which the user has last set the bench up.
     """
 
@@ -49,12 +53,13 @@ class Bench:
     label: str | None = None
 
     def _calibration(self, config: Config, step: str) -> PathLike | None:
+        """Return a calibration's file for that rig: the user's, a recent one, or a new one."""
         name = calibration_name(config)
         unchanged = name == calibration_name(self.config)
         if not _switches_reference(config) or (self.given is not None and unchanged):
             return self.given
         for path in self.folder.path.glob(f"{name}-*.h5"):
-            if time.time() - path.stat().st_mtime < config.reference.max_age_s / 2:
+            if time.time() - path.stat().st_mtime < config.reference.max_age_s * REUSE_AGE_SHARE:
                 return path
         self.analyzer.progress(f"{step}: calibrating", 0, 1)
         calibrate(config, path := self.folder.free(self.folder.path / name))
@@ -64,8 +69,10 @@ class Bench:
     def _capture(self, config: Config, path: Path, step: str) -> CaptureSummary:
         order: dict[str, Any] = {"seed": self.folder.seed}
         order["calibration"] = self._calibration(config, step)
-        if config.hybrid is not None:  # Only a closed loop loads the weights, and so measures them.
-            summary = online(config, path, **order, **self.analyzer.loaded).run().capture
+        if config.hybrid is not None:  # Only a closed loop sets the weights, and so measures them.
+            summary = (
+                online(config, path, **order, **self.analyzer.closed_loop_options).run().capture
+            )
             assert summary is not None
             return summary
 
@@ -75,6 +82,7 @@ class Bench:
         return capture(config, path, progress=progress, **order)
 
     def take(self, number: int, step: str) -> Sequence[str]:
+        """Capture the point of that number, unless it is whole already, and return the warnings."""
         point, path = self.points[number - 1], self.folder.place(number) / "run.h5"
         if _is_whole(path, point.config.capture.frames):
             return ()
@@ -91,10 +99,12 @@ class Bench:
 
 
 def _switches_reference(config: Config) -> bool:
+    """Tell whether one of our radios sends the reference, so that we can switch it on."""
     return config.source_of(config.reference) in ("radio", "second")
 
 
 def _is_whole(path: Path, frames: int) -> bool:
+    """Tell whether the file is a finished capture of at least so many frames."""
     try:
         with Capture(path) as stored:
             return stored.complete and len(stored) >= frames
@@ -103,9 +113,10 @@ def _is_whole(path: Path, frames: int) -> bool:
 
 
 def check_point(point: Point, analyzer: Analyzer, calibrated: bool) -> None:
-    """All that can be refused with no radio open."""
+    """Refuse all that can be found wrong with a point while no radio is open."""
     config, options = point.config, analyzer.options
-    for key in (key for key in options if f"analysis.{key}" in point.settings):
+    key = next((one for one in options if f"analysis.{one}" in point.settings), None)
+    if key is not None:
         raise InputError(f"{flag(key)} would override analysis.{key} at every point. Leave it out.")
     settled, named = settle_options(config.analysis.model_dump(), options, Warnings())
     origin = f"the point {in_words(point.settings)}"

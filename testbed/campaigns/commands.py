@@ -1,4 +1,4 @@
-"""A whole experiment: calibrate, capture and analyze at each point, and draw the results."""
+"""This module has the two ways to run a campaign: on the bench, and from stored captures."""
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -27,6 +27,7 @@ from testbed.results.campaign import Campaign
 from testbed.results.differences import differing_keys
 from testbed.runners.analysis_plan import settle_options
 
+#: Captures that differ in more keys than this are told apart by their notes or paths.
 MOST_KEYS_SHOWN = 4
 MOVED_REFERENCE = (
     "The interferer shares the reference's antenna. If you move that one, the calibration checks "
@@ -97,7 +98,9 @@ def campaign_from(
     progress: Progress = no_progress,
     **options: Any,
 ) -> Campaign:
-    """The same page from stored captures, one a point, against the keys in which they differ.
+    """Write a campaign's files from stored captures, with one point for each capture.
+
+    The points are drawn against the keys in which the captures differ.
 
     calibration: replaces the one stored in each capture.
     """

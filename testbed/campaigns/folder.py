@@ -1,4 +1,4 @@
-"""A campaign's folder, which keeps each finished point so that the same command resumes."""
+"""This module keeps a campaign's finished points in a folder, so that the same command resumes."""
 
 import itertools
 import json
@@ -16,6 +16,7 @@ _WORDS = {"rig": "another configuration", "points": "other points", "seed": "ano
 
 
 def _read(path: Path) -> dict[str, Any] | None:
+    """Return the object in a JSON file; None if there is no such file."""
     try:
         return dict(json.loads(path.read_bytes())) if path.exists() else None
     except (ValueError, TypeError) as error:
@@ -23,7 +24,10 @@ def _read(path: Path) -> dict[str, Any] | None:
 
 
 class CampaignFolder:
-    """seed: for the emulator. It is the same at every point, and after an interruption."""
+    """A CampaignFolder holds the files of one campaign, and refuses those of any other.
+
+    seed: for the emulator. It is the same at every point, and after an interruption.
+    """
 
     def __init__(self, path: Path, plan: dict[str, Any], seed: int | None = None) -> None:
         self.path, plan = path, json.loads(json.dumps(plan))
@@ -49,28 +53,30 @@ class CampaignFolder:
                 )
                 raise InputError(
                     f"{path} holds a campaign with {_WORDS.get(part, 'other estimator options')}. "
-                    f"Give another --out.{again * (part not in _WORDS)}"
+                    f"Give another --out.{'' if part in _WORDS else again}"
                 )
         self.seed: int = stored["seed"]
 
     def place(self, number: int) -> Path:
-        """The folder of that point, counted from 1."""
+        """Return the folder of that point, counted from 1."""
         return self.path / f"point-{number:03d}"
 
-    def load(self, number: int) -> dict[str, Any] | None:
+    def read(self, number: int) -> dict[str, Any] | None:
+        """Return that point's result; None if it has not been finished."""
         return _read(self.place(number) / "result.json")
 
     def store(self, number: int, result: dict[str, Any]) -> None:
+        """Keep a finished point's result."""
         self.place(number).mkdir(exist_ok=True)
         write_text(self.place(number) / "result.json", json.dumps(result, indent=1))
 
     def free(self, stem: Path) -> Path:
-        """The first of STEM-1.h5, STEM-2.h5 and so on that does not exist."""
+        """Return the first of STEM-1.h5, STEM-2.h5 and so on that does not exist."""
         names = (stem.with_name(f"{stem.name}-{n}.h5") for n in itertools.count(1))
         return next(name for name in names if not name.exists())
 
     def publish(self, name: str, content: bytes) -> None:
-        """The pages and tables follow from the points, so they are replaced as more finish."""
+        """Write or replace a file that follows from the points, and so changes as more finish."""
         path = self.path / name
         path.parent.mkdir(exist_ok=True)
         fresh = path.with_name(f".{path.name}.{secrets.token_hex(4)}")

@@ -1,4 +1,4 @@
-"""Going through a campaign's points, and writing its files at the end."""
+"""This module goes through a campaign's points, and writes its files at the end."""
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -17,7 +17,7 @@ from testbed.errors import TestbedError
 from testbed.feedback import Warnings
 from testbed.results.campaign import Campaign
 
-#: What costs one point, and not the campaign.
+#: These errors fail one point, and the campaign goes on.
 POINT_FAULTS = (TestbedError, AnalysisError, CalibrationError, CaptureError, StorageError)
 RESUME = "The finished points are kept in {}. Run the same command again to resume."
 
@@ -28,13 +28,16 @@ def run_points(
     take: Callable[[int, str], Sequence[str]],
     analyzer: Analyzer,
 ) -> Campaign:
-    """points: each one's settings and capture. take: makes that capture, and gives warnings."""
+    """Capture and analyze each point that the folder lacks, and return the whole campaign.
+
+    points: each one's settings and capture. take: makes that capture, and gives warnings.
+    """
     from testbed.report.campaign_page import campaign_files
 
     results, about, resumed = [], dict[str, Any](), 0
     try:
         for number, (settings, path) in enumerate(points, start=1):
-            step, result = f"Point {number} of {len(points)}", folder.load(number)
+            step, result = f"Point {number} of {len(points)}", folder.read(number)
             analyzer.progress("Points", number - 1, len(points))
             resumed += result is not None
             try:

@@ -1,4 +1,4 @@
-"""The `testbed` command. Each function parses, calls one procedure and prints."""
+"""This package is the `testbed` command. Each function parses, calls one procedure and prints."""
 
 import inspect
 import os
@@ -62,12 +62,16 @@ def _common(
 
 
 def _hang_up(number: int, frame: object) -> None:
-    """A closed terminal sends SIGHUP twice, and the second must not interrupt the shutdown."""
+    """Treat the first SIGHUP as Ctrl-C, and ignore any more.
+
+    A closed terminal sends SIGHUP twice, and the second must not interrupt the shutdown.
+    """
     signal.signal(number, signal.SIG_IGN)
     raise KeyboardInterrupt
 
 
 def main() -> None:
+    """Run the command line, in a process that shuts down in order however it is told to end."""
     # Our matrices are small. NumPy's and SciPy's threads would spin against each other for nothing.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # A termination takes the same way out as Ctrl-C: transmitters off, and the file finished.

@@ -1,4 +1,4 @@
-"""The commands that compare the estimators: analyze and demo."""
+"""This module has the commands that compare the estimators: analyze and demo."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -34,13 +34,14 @@ def _show_each_capture(analysis: "Analysis") -> None:
     say("The ROT and the throughputs of each capture by itself:")
     names = analysis.leading()
     ranked = sorted(names, key=lambda name: analysis.estimators[name].throughput)
-    rows = overview.capture_cells(analysis, names)
+    rows = overview.capture_rows(analysis, names)
     print_table(tables.for_terminal(rows, [rows[0][2 + names.index(n)] for n in ranked[:-1]]))
     for line in overview.capture_names(analysis):
         say(line)
 
 
 def show(analysis: "Analysis", as_json: bool, *written: Path | None) -> None:
+    """Print an analysis, as JSON or as text. The text ends with the files that were `written`."""
     from testbed.report import analysis_text, overview
     from testbed.results import tables
 
@@ -49,8 +50,8 @@ def show(analysis: "Analysis", as_json: bool, *written: Path | None) -> None:
         return
     real = {k: one for k, one in analysis.estimators.items() if not analysis.scored[k].needs_truth}
     lesser = analysis_text.lesser(analysis)
-    for line in filter(None, [overview.notice(analysis)]):
-        say(line, bold=True)
+    if notice := overview.notice(analysis):
+        say(notice, bold=True)
     for line in overview.fact_lines(overview.facts(analysis)):
         say(line)
     say(f"{analysis_text.setting(analysis)} {overview.rot(analysis)}")

@@ -1,4 +1,4 @@
-"""The commands that get a bench ready: init, doctor, emulate and waveform."""
+"""This module has the commands that get a bench ready: init, doctor, emulate, docs and waveform."""
 
 import time
 from contextlib import suppress
@@ -21,7 +21,7 @@ def init(
         typer.Argument(
             help="emulator, cell, nr and hybrid (emulated too), phaser, ad9361, fmcomms5, "
             "quadmxfe, adrv9009-zu11eg, adrv9009-fmcomms8, b210, "
-            "x310-ubx, x310-twinrx, x310-array, n310, x410, nr-ad9361 or nr-b210."
+            "x310-ubx, x310-twinrx, x310-array, n310, n320, n321, x410, nr-ad9361 or nr-b210."
         ),
     ] = "emulator",
     out: Out = Path("testbed.toml"),
@@ -36,6 +36,7 @@ def init(
 
 
 def _range_hz(text: str) -> tuple[float, float]:
+    """Return the two frequencies of --find-tone."""
     try:
         low, high = map(FREQUENCY.parse, text.replace(":", ",").split(","))
     except ValueError:

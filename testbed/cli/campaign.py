@@ -1,4 +1,4 @@
-"""The command that runs a whole experiment."""
+"""This module has the command that runs a whole experiment."""
 
 import sys
 from pathlib import Path
@@ -95,11 +95,11 @@ def campaign(
         say()
         names = result.leading()
         for start in range(0, max(len(names), 1), ESTIMATORS_IN_A_TABLE):
-            print_table(campaign_text.cells(result, names[start : start + ESTIMATORS_IN_A_TABLE]))
+            print_table(campaign_text.rows(result, names[start : start + ESTIMATORS_IN_A_TABLE]))
             say()
         for line in [campaign_text.legend(result), *campaign_text.notes(result)]:
             say(line)
-        if decoded := campaign_text.decoded_cells(result, names):
+        if decoded := campaign_text.decoded_rows(result, names):
             say()
             print_table(decoded)
         say(f"Wrote report.html, campaign.json, campaign.csv and figures/ in {out}")

@@ -1,4 +1,4 @@
-"""The commands that move samples between files."""
+"""This module has the commands that work on files: import, export, inspect and recover."""
 
 import re
 from pathlib import Path
@@ -11,16 +11,16 @@ from analysis import units
 from testbed.cli.options import CalibrationFile, Force, Json, Out, Settings, find_config, quantity
 from testbed.cli.terminal import conclude, progress_display
 
+Source = Annotated[Path, typer.Argument(metavar="CAPTURE")]
+
 
 def _sample_span(text: str) -> tuple[int | None, int | None]:
+    """Return the first sample of --samples and the one after its last; None for an open end."""
     match = re.fullmatch(r"\s*([0-9]{0,18})\s*:\s*([0-9]{0,18})\s*", text)
     if match is None:
         raise testbed.InputError(f"--samples is {text!r}. Give first:stop, as in 100:900.")
     first, stop = (int(number) if number else None for number in match.groups())
     return first, stop
-
-
-Source = Annotated[Path, typer.Argument(metavar="CAPTURE")]
 
 
 def import_files(

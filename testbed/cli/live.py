@@ -1,4 +1,4 @@
-"""The live view, and the command that replays into it."""
+"""This module has the live view, and the command that replays into it."""
 
 import sys
 import time
@@ -32,7 +32,7 @@ PLAIN_INTERVAL_S = 1.0
 
 @contextmanager
 def live_view() -> Iterator[Callable[["LiveResult"], None]]:
-    """A screen that is redrawn on a terminal; elsewhere a plain line each second."""
+    """Give a function that shows live figures: redrawn on a terminal, else a line a second."""
     from testbed.report import live_view as view
     from testbed.results.tables import decoded
 
@@ -57,15 +57,17 @@ def live_view() -> Iterator[Callable[["LiveResult"], None]]:
 
         def draw(result: "LiveResult") -> None:
             bars = [] if console.options.ascii_only else view.spectrum(result, console.width)
-            lines = [*view.heading(result)[: result.emulated], *view.state(result)]
+            notice = view.heading(result)[:1] if result.emulated else []
+            lines = [*notice, *view.state(result)]
             state, spectrum = Text("\n".join(lines)), Text("\n".join(bars), "cyan")
-            tables = filter(None, (view.cells(result), decoded(result, result.names)))
+            tables = filter(None, (view.rows(result), decoded(result, result.names)))
             live.update(Group(state, "", *map(as_table, tables), "", spectrum), refresh=True)
 
         yield draw
 
 
 def show(result: "LiveResult", as_json: bool) -> None:
+    """Print the final figures of a live run, as JSON or as text."""
     from testbed.report import live_view as view
     from testbed.results import tables
 
@@ -74,7 +76,7 @@ def show(result: "LiveResult", as_json: bool) -> None:
         return
     for line in [*view.heading(result), ""]:
         say(line)
-    print_table(view.cells(result))
+    print_table(view.rows(result))
     say()
     say(view.legend(result))
     if decoded := tables.decoded(result, result.names):

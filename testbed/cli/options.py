@@ -1,4 +1,4 @@
-"""Options that several commands share."""
+"""This module declares the options that several commands share, and finds their configuration."""
 
 import os
 from pathlib import Path
@@ -15,18 +15,6 @@ from testbed.errors import InputError
 
 if TYPE_CHECKING:
     from testbed.config.schema import Config
-
-
-def quantity(name: str, unit: units.Unit, metavar: str, text: str) -> Any:
-    """An option that takes a number with or without its unit."""
-
-    def parse(value: str) -> float:
-        try:
-            return unit.parse(value)
-        except ValueError as error:
-            raise typer.BadParameter(f"{error}.") from error
-
-    return typer.Option(name, parser=parse, metavar=metavar, help=text)
 
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
@@ -58,13 +46,23 @@ Scheduler = Annotated[
     typer.Option(metavar="ADDRESS", help="A Dask scheduler, instead of local processes."),
 ]
 Workers = Annotated[int | None, typer.Option(min=1, help="Processes to use. Default: every core.")]
-
-
 PerBlock = Annotated[Path | None, typer.Option(help="Write each block's results as CSV.")]
 
 
+def quantity(name: str, unit: units.Unit, metavar: str, text: str) -> Any:
+    """Return an option that takes a number with or without its unit."""
+
+    def parse(value: str) -> float:
+        try:
+            return unit.parse(value)
+        except ValueError as error:
+            raise typer.BadParameter(f"{error}.") from error
+
+    return typer.Option(name, parser=parse, metavar=metavar, help=text)
+
+
 def as_flag(name: str, option: Option, default: Any) -> Any:
-    """The annotation that makes a flag of a declared option. Its value is checked later."""
+    """Return the annotation that makes a flag of a declared option. Its value is checked later."""
     shown = ",".join(f"{n:g}" for n in default) if isinstance(default, tuple) else default
     text = option.help + ("" if isinstance(default, bool | None) else f" Default: {shown}.")
     if isinstance(default, bool):
@@ -73,7 +71,7 @@ def as_flag(name: str, option: Option, default: Any) -> Any:
 
 
 class WithEstimators(TyperCommand):
-    """Its help ends with the estimators, which are loaded only when it is shown."""
+    """This command's help ends with the estimators, which are imported only when it is shown."""
 
     def format_epilog(self, ctx: Any, formatter: Any) -> None:
         from analysis.estimators import BUILT_IN
@@ -83,12 +81,14 @@ class WithEstimators(TyperCommand):
 
 
 def worker_count(workers: int | None) -> int:
+    """Return the workers asked for, or else the number of cores that this process may use."""
     if hasattr(os, "sched_getaffinity"):
         return workers or len(os.sched_getaffinity(0))
     return workers or os.cpu_count() or 1
 
 
 def with_settings(config: "Config", settings: list[str] | None) -> "Config":
+    """Return the configuration with each KEY=VALUE of --set applied."""
     from testbed.config.overrides import with_keys
     from testbed.config.typed_values import as_typed, assignments
 
@@ -99,6 +99,10 @@ def with_settings(config: "Config", settings: list[str] | None) -> "Config":
 def find_config(
     path: Path | None, uri: str | None = None, settings: list[str] | None = None
 ) -> "Config":
+    """Return the rig's configuration, with --set and --uri applied.
+
+    It comes from `path`, or else from testbed.toml here, or else it is the emulated rig.
+    """
     from testbed.config.reading import DEFAULT_PATH, load_config
     from testbed.config.schema import Config
 

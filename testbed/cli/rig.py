@@ -1,4 +1,4 @@
-"""The commands that work with a rig: calibrate and capture."""
+"""This module has the commands that work with a rig: calibrate and capture."""
 
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 
 
 def _numbers(given: list[str] | None, unit: units.Unit, flag: str) -> list[float] | None:
+    """Return the values of a flag that may be repeated or hold commas; None if it has none."""
     try:
         return [unit.parse(word) for text in given or () for word in text.split(",")] or None
     except ValueError as error:
@@ -121,7 +122,7 @@ def calibrate(
         print_json({"path": out, **channels.to_json(result)})
     else:
         _tell_if_emulated({"identity": result.setup.radio})
-        print_table(channels.cells(result))
+        print_table(channels.rows(result))
         say(channels.legend(result))
         say("Wrote " + " and ".join(str(path) for path in (out, table, report) if path))
 
@@ -204,8 +205,10 @@ def _tell_if_emulated(radio: Mapping[str, Any]) -> None:
 
 
 def _tell_of(summary: "CaptureSummary") -> None:
+    """Print what a capture wrote, its faults and its checks."""
+    early = "Stopped early. " if summary.interrupted else ""
     say(
-        f"{'Stopped early. ' * summary.interrupted}Wrote {counted(summary.frames, 'frame')} of "
+        f"{early}Wrote {counted(summary.frames, 'frame')} of "
         f"{summary.elements} elements to {summary.path} in {summary.seconds:.1f} s."
     )
     if summary.events:

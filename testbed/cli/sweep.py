@@ -1,4 +1,4 @@
-"""The command that runs Monte Carlo trials."""
+"""This module has the command that runs Monte Carlo trials."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -28,7 +28,7 @@ def sweep(
             out, workers=worker_count(workers), scheduler=scheduler, progress=progress, **options
         )
     if result.resumed:
-        tell(f"{result.resumed} of {len(result.cells)} cells were in {result.folder} already.")
+        tell(f"{result.resumed} of {len(result.cells)} points were in {result.folder} already.")
     if as_json:
         print_json({"folder": result.folder, **result.to_json()})
         return

@@ -1,4 +1,4 @@
-"""Results go to standard output; progress, warnings and errors to standard error."""
+"""This module prints results to standard output, and progress and faults to standard error."""
 
 import errno
 import functools
@@ -28,7 +28,7 @@ STDERR = 2
 
 
 class _Outlet(io.FileIO):
-    """Drops what nobody is left to read. A result that a disk refuses is still an error."""
+    """An _Outlet drops what nobody is left to read. What a disk refuses is still an error."""
 
     def write(self, data: Any, /) -> int:
         try:
@@ -43,7 +43,7 @@ class _Outlet(io.FileIO):
 
 
 def outlive_the_readers() -> None:
-    """From here on, a closed pipe or terminal cannot break off the work, whoever prints."""
+    """Wrap the standard streams, so that a closed pipe or terminal cannot break off the work."""
     for name in ("stdout", "stderr"):
         stream = getattr(sys, name)
         buffer = getattr(stream, "buffer", None)
@@ -62,6 +62,7 @@ def _printable(text: str, stream: Any) -> str:
 
 
 def say(text: str = "", *, bold: bool = False, wrap: bool = True) -> None:
+    """Print a line of the result to standard output, wrapped if that is a terminal."""
     if wrap and sys.stdout.isatty():
         import textwrap
 
@@ -71,6 +72,7 @@ def say(text: str = "", *, bold: bool = False, wrap: bool = True) -> None:
 
 
 def tell(text: str, colour: str | None = None) -> None:
+    """Print a line to standard error, in colour if that is a terminal."""
     # Through sys.stderr as it is now, which a progress bar redirects to keep its line.
     text = _printable(text, sys.stderr)
     styled = typer.style(text, fg=colour) if colour and sys.stderr.isatty() else text
@@ -78,26 +80,31 @@ def tell(text: str, colour: str | None = None) -> None:
 
 
 def as_table(rows: Sequence[Sequence[str]], highlight: Collection[str] = ()) -> Any:
-    """The first row holds the headings. The first column is set left, and the rest right."""
+    """Return the rows as a rich table, with those whose first entry is in `highlight` green.
+
+    The first row holds the headings. The first column is set left, and the rest right.
+    """
     from rich.table import Table
     from rich.text import Text
 
-    headings, *body = ([Text(_printable(cell, sys.stdout)) for cell in row] for row in rows)
+    headings, *body = ([Text(_printable(entry, sys.stdout)) for entry in row] for row in rows)
     table = Table(box=None, pad_edge=False)
     for index, heading in enumerate(headings):
         table.add_column(heading, justify="right" if index else "left", no_wrap=True)
-    for cells in body:
-        table.add_row(*cells, style="green" if cells[0].plain in highlight else None)
+    for entries in body:
+        table.add_row(*entries, style="green" if entries[0].plain in highlight else None)
     return table
 
 
 def print_table(rows: Sequence[Sequence[str]], highlight: Collection[str] = ()) -> None:
+    """Print the rows to standard output, as `as_table` lays them out."""
     from rich.console import Console
 
-    Console(width=10**4).print(as_table(rows, highlight))  # So wide that no cell is ever cut.
+    Console(width=10**4).print(as_table(rows, highlight))  # So wide that no entry is ever cut.
 
 
 def _valid_json(value: Any) -> Any:
+    """Return the value with its paths as text, and None for any number that is not finite."""
     if isinstance(value, Mapping):
         return {key: _valid_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -108,6 +115,7 @@ def _valid_json(value: Any) -> Any:
 
 
 def print_json(values: Mapping[str, Any]) -> None:
+    """Print one object of strict JSON to standard output."""
     typer.echo(json.dumps(_valid_json(values), indent=2, allow_nan=False))
 
 
@@ -115,13 +123,14 @@ def conclude(result: Any, as_json: bool, *lines: str) -> None:
     """Print a dataclass as JSON, or else the lines."""
     if as_json:
         print_json(asdict(result))
-    for line in () if as_json else lines:
+        return
+    for line in lines:
         say(line)
 
 
 @contextmanager
 def progress_display() -> Iterator[Progress]:
-    """A bar on a terminal; elsewhere a plain line every few seconds."""
+    """Show progress as a bar on a terminal, and elsewhere as a plain line every few seconds."""
     if not sys.stderr.isatty():
         told_at = time.monotonic()
 
@@ -149,7 +158,7 @@ def progress_display() -> Iterator[Progress]:
 
 
 class _WarningLines(logging.Handler):
-    """Says each warning once, however many steps of a command raise it."""
+    """This handler says each warning once, however many steps of a command raise it."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -165,6 +174,7 @@ class _WarningLines(logging.Handler):
 
 
 def _exit_status(error: Exception) -> int | None:
+    """Return 1 for a run that failed, 2 for bad input, and None for an unexpected error."""
     from analysis import AnalysisError
     from calibration import CalibrationError
     from captures.errors import CaptureError, StorageError

@@ -1,1 +1,1 @@
-"""What each command does, for scripts as well."""
+"""This package has one function for each command, which scripts may call as well."""

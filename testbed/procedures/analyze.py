@@ -1,4 +1,4 @@
-"""Analyzing: every estimator on the same stored frames."""
+"""This module compares the estimators on the same stored frames."""
 
 from collections.abc import Sequence
 from contextlib import closing
@@ -49,15 +49,15 @@ def analyze(
     check_outputs(report, csv, per_block)
     warnings, page = Warnings(), None
     known = as_calibration(calibration)
-    setup = plan_analysis(as_paths(captures), known, force, options, warnings, against=against)
+    plan = plan_analysis(as_paths(captures), known, force, options, warnings, against=against)
     file = None if isinstance(calibration, Calibration | None) else str(calibration)
     with Runner(workers, scheduler) as runner, closing(READER), block_log(per_block) as log:
-        result = run_analysis(setup, setup.command(file, force), runner, log, warnings, progress)
+        result = run_analysis(plan, plan.command(file, force), runner, log, warnings, progress)
         if report is not None:
             from testbed.report.analysis_page import render_analysis_page
 
-            curve = curve_of(result, result.leading(), setup.captures, runner, progress)
-            page = render_analysis_page(result, example_of(result, setup.captures[0]), curve)
+            curve = curve_of(result, result.leading(), plan.captures, runner, progress)
+            page = render_analysis_page(result, example_of(result, plan.captures[0]), curve)
     for path, text in ((csv, result.to_csv()), (report, page)):
         if path is not None and text is not None:
             write_text(path, text)

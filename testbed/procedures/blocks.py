@@ -1,4 +1,4 @@
-"""A stored capture block by block, for work of the user's own."""
+"""This module gives a stored capture block by block, for work of the user's own."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -21,7 +21,7 @@ def blocks(
     force: bool = False,
     **options: Any,
 ) -> Iterator[Block]:
-    """The blocks that `analyze` scores with the same arguments, one at a time."""
+    """Yield the blocks that `analyze` scores with the same arguments, one at a time."""
     known = as_calibration(calibration)
-    (setup,) = plan_analysis([Path(capture)], known, force, options, Warnings()).captures
-    yield from blocks_of(setup)
+    (plan,) = plan_analysis([Path(capture)], known, force, options, Warnings()).captures
+    yield from blocks_of(plan)

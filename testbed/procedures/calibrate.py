@@ -1,4 +1,4 @@
-"""Calibrating: live, or from captures of the reference."""
+"""This module calibrates an array: live, or from captures of the reference."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -29,6 +29,7 @@ def _store(
     parts: Sequence[Calibration] = (),
     shown: Warnings | None = None,
 ) -> Calibration:
+    """Write the calibration and any report, and give the warnings not yet in `shown`."""
     with new_file(Path(out)) as draft:
         storage.save(made, draft)
     (shown or Warnings()).extend(made.warnings)

@@ -1,4 +1,4 @@
-"""Capturing: frames from the radio into a file."""
+"""This module captures frames from the radio into a file."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""The whole path on the emulated rig: calibrate, capture, analyze."""
+"""This module runs the whole path on the emulated rig: it calibrates, captures and analyzes."""
 
 import itertools
 from pathlib import Path
@@ -16,13 +16,14 @@ from testbed.procedures.calibrate import calibrate
 from testbed.procedures.capture import capture
 from testbed.results.analysis import Analysis
 
+#: The seed is fixed, so that the demo gives the same figures every time.
 SEED = 1
 FRAMES = 80
 REPORT = "report.html"
 
 
 def free_folder() -> Path:
-    """testbed-demo, or the first of testbed-demo-2, -3... that does not exist."""
+    """Return testbed-demo, or the first of testbed-demo-2, -3... that does not exist."""
     numbered = (f"testbed-demo-{number}" for number in itertools.count(2))
     return next(p for p in map(Path, itertools.chain(["testbed-demo"], numbered)) if not p.exists())
 
@@ -35,7 +36,7 @@ def demo(out: PathLike, *, workers: int = 1, progress: Progress = no_progress) -
     except OSError as error:
         raise InputError(f"The folder {folder} cannot be made: {error.strerror}.") from error
     names = ("testbed.toml", "cal.h5", "run.h5", REPORT, "results.csv")
-    settings, calibration, run, report, table = (folder / name for name in names)
+    settings, calibration, run, report, csv = (folder / name for name in names)
     for name in names:
         check_new(folder / name)
     compile_ahead(BUILT_IN.values())
@@ -43,4 +44,4 @@ def demo(out: PathLike, *, workers: int = 1, progress: Progress = no_progress) -
     config = load_config(settings)
     calibrate(config, calibration)
     capture(config, run, calibration=calibration, frames=FRAMES, seed=SEED, progress=progress)
-    return analyze(run, report=report, csv=table, workers=workers, progress=progress)
+    return analyze(run, report=report, csv=csv, workers=workers, progress=progress)

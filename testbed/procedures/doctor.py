@@ -1,4 +1,4 @@
-"""What is missing or wrong with a rig, each with its fix. It never transmits."""
+"""This module finds what is missing or wrong with a rig, and its fix. It never transmits."""
 
 from dataclasses import asdict
 

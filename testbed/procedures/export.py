@@ -1,4 +1,4 @@
-"""Exporting a capture, and recovering one."""
+"""This module exports a capture's samples for other tools."""
 
 from calibration import Calibration
 from testbed.feedback import Progress, no_progress

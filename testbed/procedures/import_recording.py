@@ -1,4 +1,4 @@
-"""Importing: another tool's recording into a capture."""
+"""This module imports another tool's recording as a capture."""
 
 from collections.abc import Sequence
 from pathlib import Path

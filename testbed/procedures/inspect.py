@@ -1,4 +1,4 @@
-"""A capture at a glance. Every frame is read, so that damage is found."""
+"""This module describes a capture. It reads every frame, so that damage is found."""
 
 from testbed.feedback import Progress, no_progress
 from testbed.files import PathLike

@@ -1,4 +1,4 @@
-"""Capturing and estimating at once."""
+"""This module captures and estimates at once."""
 
 import threading
 from pathlib import Path
@@ -31,7 +31,7 @@ def online(
     seed: int | None = None,
     **options: Any,
 ) -> Session:
-    """`capture`, in real time, with estimates made as the frames arrive.
+    """Return a session that captures in real time, and estimates as the frames arrive.
 
     The file gets every frame. An estimator that falls behind skips to the newest.
     A hybrid array waits for them instead, loads each one's weights, and measures the result.

@@ -1,4 +1,4 @@
-"""The command that saves what is left of a damaged capture."""
+"""This module saves what is left of a damaged capture."""
 
 from pathlib import Path
 

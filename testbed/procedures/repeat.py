@@ -1,4 +1,4 @@
-"""Making an emulated capture again, from what that capture stores."""
+"""This module makes an emulated capture again, from what that capture stores."""
 
 from captures import Capture
 from testbed.acquisition.capturing import CaptureSummary
@@ -33,12 +33,12 @@ def repeat(original: PathLike, out: PathLike, progress: Progress = no_progress) 
             f"{original} is not a capture of the built-in emulator, so it cannot be repeated. "
             "Leave --repeat out."
         )
-    loaded = [] if dwells is None else [name.decode() for name in dwells["estimator"] if name]
-    if not loaded:
+    applied = [] if dwells is None else [name.decode() for name in dwells["estimator"] if name]
+    if not applied:
         return capture(
             config, out, calibration=known, force=True, frames=frames, seed=seed, progress=progress
         )
-    if own := [name for name in loaded if not is_known(name)]:
+    if own := [name for name in applied if not is_known(name)]:
         raise InputError(
             f"{original} holds the weights of your estimator {own[0]}, whose code it does not "
             f"store. Run its `testbed capture --online` again, with --seed {seed}."

@@ -1,4 +1,4 @@
-"""A capture's frames through the live path: replayed, or followed while the file grows."""
+"""This module puts a capture through the live path: replayed, or followed while it grows."""
 
 import math
 from collections.abc import Callable
@@ -50,21 +50,25 @@ def replay(
     if follow:
         wait_for_a_frame(Path(capture))
     known, warnings = as_calibration(calibration), Warnings()
-    analysis = plan_analysis([Path(capture)], known, force, options, warnings, follow, against)
-    receiver, (setup,) = analysis.receiver(), analysis.captures
-    if not any(one.family == "user" for one in analysis.shown):  # Only they get a verdict here.
-        receiver = replace(receiver, estimators=tuple(dict.fromkeys([*analysis.shown, REFERENCE])))
-    live = LiveRun(receiver, analysis.names, warnings, causal=False)
-    live.rival = analysis.rival_name
-    if not setup.dwells:
+    plan = plan_analysis([Path(capture)], known, force, options, warnings, follow, against)
+    receiver, (capture_plan,) = plan.receiver(), plan.captures
+    if not any(one.family == "user" for one in plan.shown):  # Only they get a verdict here.
+        receiver = replace(receiver, estimators=tuple(dict.fromkeys([*plan.shown, REFERENCE])))
+    live = LiveRun(receiver, plan.names, warnings, causal=False)
+    live.rival = plan.rival_name
+    if not capture_plan.dwells:
         receiver.warm_up()
-    live.start(setup)
-    in_order = speed or follow or receiver.remembers or setup.frame_step > 1
-    shared = workers > 1 and not in_order and setup.frames * setup.blocks >= BLOCKS_WORTH_WORKERS
+    live.start(capture_plan)
+    in_order = speed or follow or receiver.remembers or capture_plan.frame_step > 1
+    shared = (
+        workers > 1
+        and not in_order
+        and capture_plan.frames * capture_plan.blocks >= BLOCKS_WORTH_WORKERS
+    )
     with Runner(workers) as runner:
-        feed = partial(play, setup, speed, follow, live)
+        feed = partial(play, capture_plan, speed, follow, live)
         if shared:
             runner.start_workers()
-            feed = partial(play_in_workers, setup, runner, live)
+            feed = partial(play_in_workers, capture_plan, runner, live)
         with block_log(per_block) as live.log:
             return Session(live, feed).run(watch)

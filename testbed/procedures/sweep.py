@@ -1,4 +1,4 @@
-"""Sweeping: Monte Carlo trials over ROT, T and estimators, with their files."""
+"""This module runs Monte Carlo trials over ROT, T and estimators, and writes their files."""
 
 import json
 from pathlib import Path
@@ -10,7 +10,7 @@ from testbed.config.options import SweepOptions
 from testbed.feedback import Progress, no_progress
 from testbed.files import PathLike
 from testbed.results.sweep import Sweep
-from testbed.results.sweep_point import Cell
+from testbed.results.sweep_point import SweepPoint
 from testbed.runners.batches import Runner
 from testbed.runners.scene_trials import run_points
 from testbed.runners.sweep_folder import SweepFolder
@@ -21,6 +21,7 @@ REPORT = "report.html"
 
 
 def _write_outputs(result: Sweep, folder: SweepFolder, runner: Runner) -> None:
+    """Write the JSON, the CSV, the figures and the report, except those that exist already."""
     from testbed.report import html, sweep_figures, sweep_text
 
     folder.write("sweep.json", json.dumps(result.to_json(), indent=1, allow_nan=False).encode())
@@ -47,7 +48,7 @@ def sweep(
 ) -> Sweep:
     """Run the trials, and write JSON, CSV, figures and a report into a folder.
 
-    out: left out, it is named after the options. Cells that are there already are not repeated.
+    out: left out, it is named after the options. Points that are there already are not repeated.
     scheduler: the address of a Dask scheduler, to use instead of local `workers`.
     options: those of `testbed sweep --help`, each with its unit in its name.
     """
@@ -59,23 +60,23 @@ def sweep(
     name = settings.fingerprint_with(code.values())
     with Runner(workers, scheduler) as runner:
         folder = SweepFolder(Path(out or f"sweep-{name}"), settings, code)
-        missing = [cell for cell in settings.cells if folder.load(*cell) is None]
+        missing = [point for point in settings.cells if folder.read(*point) is None]
         try:
             run_points(settings, named, missing, folder, runner, progress)
         except KeyboardInterrupt:
             raise KeyboardInterrupt(
-                f"The finished cells are kept in {folder.path}. Run the same command again to "
+                f"The finished points are kept in {folder.path}. Run the same command again to "
                 "resume."
             ) from None
-        cells: list[Cell] = [folder.load(*cell) or {} for cell in settings.cells]
-        times = [cell.pop("time_ms") for cell in cells]
+        points: list[SweepPoint] = [folder.read(*point) or {} for point in settings.cells]
+        times = [point.pop("time_ms") for point in points]
         link = trial_link(settings)
         result = Sweep(
             folder.path,
             settings,
-            cells,
+            points,
             times,
-            resumed=len(cells) - len(missing),
+            resumed=len(points) - len(missing),
             words={one.name: word for one, word in named.items()},
             coding=link.coding if link else "",
             scored={one.name: one for one in named},

@@ -1,4 +1,4 @@
-"""One of our signals as a file, for any transmitter to loop."""
+"""This module writes one of our signals as a file, for any transmitter to loop."""
 
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from testbed.waveforms.reference import reference_sequence
 
 
 def write_waveform(config: Config, out: PathLike, *, signal: str = "user") -> int:
-    """Write one period as little-endian complex64, with 1 as full scale. Returns its length.
+    """Write one period as little-endian complex64 with full scale 1, and return its length.
 
     signal: "user", "reference" or "interferer".
     """

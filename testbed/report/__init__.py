@@ -1,1 +1,1 @@
-"""Results for people: the table, the CSV file and the HTML page."""
+"""This package shows results to people: as text for a terminal, as figures and as HTML pages."""

@@ -1,4 +1,4 @@
-"""The report of an analysis."""
+"""This module makes the HTML page of an analysis."""
 
 import json
 from functools import partial
@@ -18,6 +18,7 @@ from testbed.results.curve import Curve
 from testbed.version import software
 from testbed.wording import counted
 
+#: The table of nulls has a column for at most so many angles, so that it fits the page.
 LISTED_NULLS = 4
 
 
@@ -33,16 +34,19 @@ def _curve_caption(analysis: Analysis, curve: Curve, unit: str) -> str:
             f"Each other point is that figure plus the change {how} "
             f"on a sample of {counted(curve.sample, unit)}, the same ones at every point."
         )
-    text += " Bands are 95% intervals." * (not analysis.dwells)
+    if not analysis.dwells:
+        text += " Bands are 95% intervals."
     if len(curve.points) < len(analysis.estimators):
         text += " Only the leading estimators are drawn. To see others, name them in --estimators."
     return text
 
 
 def _overview(analysis: Analysis, curve: Curve, unit: str) -> list[html.Picture]:
-    guessed = [name for name, result in analysis.estimators.items() if result.basis != "measured"]
-    caveat = f" These are predicted, since their weights were not loaded: {', '.join(guessed)}."
-    caveat, few, every = caveat * bool(guessed), analysis.leading(), list(analysis.estimators)
+    """Return the pictures of the whole run. `unit` is the word for what gives one estimate."""
+    predicted = [name for name, result in analysis.estimators.items() if result.basis != "measured"]
+    caveat = f" These are predicted, since their weights were not loaded: {', '.join(predicted)}."
+    caveat = caveat if predicted else ""
+    few, every = analysis.leading(), list(analysis.estimators)
     return [
         html.picture(
             "Throughput by estimator",
@@ -66,7 +70,8 @@ def _overview(analysis: Analysis, curve: Curve, unit: str) -> list[html.Picture]
 
 
 def _digital(analysis: Analysis, example: Example, curve: Curve) -> dict[str, Any]:
-    user = example.setup.virtual_user
+    """Return the template's values for a digital array."""
+    user = example.plan.virtual_user
     unit = "window" if user else "block"
     close_up = [
         html.picture(
@@ -104,10 +109,11 @@ def _digital(analysis: Analysis, example: Example, curve: Curve) -> dict[str, An
 
 
 def _weights(example: Example, name: str) -> str:
+    """Return an estimator's analog and digital weights as text, in amplitude and phase shift."""
     hybrid_weights = example.score.estimators[name].outcome.combiners.hybrid_weights
     assert hybrid_weights is not None
     digital = hybrid_weights.digital / max(np.abs(hybrid_weights.digital).max(), 1e-300)
-    analog = zip(example.setup.header.chain_of, hybrid_weights.analog.conj(), strict=True)
+    analog = zip(example.plan.header.chain_of, hybrid_weights.analog.conj(), strict=True)
     rows = [*enumerate(analog), *(("digital", pair) for pair in enumerate(digital.conj()))]
     return "element  chain  amplitude  phase shift" + "".join(
         f"\n{n:>7}  {chain:5}  {abs(factor):9.3f}  {np.angle(factor, deg=True) % 360:10.2f}°"
@@ -116,10 +122,11 @@ def _weights(example: Example, name: str) -> str:
 
 
 def _hybrid(analysis: Analysis, example: Example, curve: Curve) -> dict[str, Any]:
+    """Return the template's values for a hybrid array: its pictures, nulls and weights."""
     leader, scores = figures.leaders(analysis)[0], example.score.estimators
     heard = cast(HybridReception, example.reception).user_channel.conj()
     user_deg = figures.ANGLES_DEG[
-        power(heard @ example.setup.array.steering(figures.ANGLES_DEG)).argmax()
+        power(heard @ example.plan.array.steering(figures.ANGLES_DEG)).argmax()
     ]
     angles = figures.found_deg(example, leader)[:LISTED_NULLS]
     nulls = [
@@ -178,7 +185,7 @@ def render_analysis_page(analysis: Analysis, example: Example, curve: Curve) -> 
     return html.render(
         "analysis",
         analysis=analysis,
-        header=example.setup.header,
+        header=example.plan.header,
         captures=[headings, *map(_capture_row, analysis.captures)],
         overview=overview,
         groups=analysis.groups(),

@@ -1,4 +1,4 @@
-"""An analysis in words and as its main table, for the terminal and for the page."""
+"""This module gives an analysis in words and as its main table, for the terminal and the page."""
 
 from collections.abc import Collection
 
@@ -10,7 +10,9 @@ from testbed.wording import counted
 
 
 def lesser(analysis: Analysis) -> list[str]:
-    """Those that a short table leaves out: all but the best of each kind, and the paper's own pair.
+    """Return the estimators that a short table leaves out.
+
+    It keeps the best of each kind, and the paper's own pair.
 
     A table is shortened only if it holds the pooled estimators too, and the user did not name them.
     """
@@ -25,8 +27,9 @@ def lesser(analysis: Analysis) -> list[str]:
 
 
 def also_scored(analysis: Analysis) -> str:
+    """Return a sentence with the throughputs that a short table leaves out, if there are any."""
     listed = (f"{name} {analysis.estimators[name].throughput:.2f}" for name in lesser(analysis))
-    return f"Also scored, in bit/s/Hz: {', '.join(listed)}." * bool(lesser(analysis))
+    return f"Also scored, in bit/s/Hz: {', '.join(listed)}." if lesser(analysis) else ""
 
 
 def _ratio_to(rival: str) -> tables.Column:
@@ -58,14 +61,14 @@ def cells(analysis: Analysis, without: Collection[str] = ()) -> Rows:
 
 
 def setting(analysis: Analysis) -> str:
-    """What was analyzed, in a sentence or two."""
+    """Say what was analyzed, in a sentence or two."""
     users = [capture.virtual_user for capture in analysis.captures if capture.virtual_user]
     source = "windows" if users else f"blocks in {counted(analysis.frames, 'frame')}"
     if analysis.dwells:
         source = f"frames of {counted(analysis.dwells, 'probing dwell')}"
     text = (
         f"The analysis covers {analysis.estimates} {source}, with T = "
-        f"{counted(analysis.snapshots, 'snapshot')} in each{' dwell' * bool(analysis.dwells)}"
+        f"{counted(analysis.snapshots, 'snapshot')} in each{' dwell' if analysis.dwells else ''}"
     )
     if analysis.paths:
         text += f". The interference is taken to have {counted(analysis.paths, 'path')}"
@@ -79,7 +82,7 @@ def setting(analysis: Analysis) -> str:
 
 
 def arrivals(capture: CaptureResult) -> str:
-    """Where the interference comes from, or why that cannot be said."""
+    """Say where the interference comes from, or why that cannot be said."""
     listed = "; ".join(
         f"{one.azimuth_deg:z.1f}°"
         + ("" if one.elevation_deg is None else f", elevation {one.elevation_deg:z.1f}°")
@@ -91,6 +94,7 @@ def arrivals(capture: CaptureResult) -> str:
 
 
 def legend(analysis: Analysis) -> str:
+    """Return the text that explains the main table."""
     text = (
         f"{THROUGHPUT_LEGEND} ± gives the wider side of its 95% interval. The time is for one "
         f"estimate. The ratios are of throughputs. The best baseline is {analysis.best_baseline}"

@@ -1,4 +1,4 @@
-"""The report of a calibration: the reference before it is applied, and after."""
+"""This module makes the page of a calibration, which shows the reference before and after it."""
 
 import shlex
 from collections.abc import Iterator, Sequence
@@ -24,11 +24,21 @@ from testbed.report.style import add_legend, canvas
 SUB_BANDS = 24
 #: More channels than this get a colour bar in place of a legend.
 MOST_IN_LEGEND = 20
+#: At most so many channels are numbered along an axis.
+MOST_TICKS = 16
+#: A null is shown as no deeper than this power ratio, so that rounding cannot give log(0).
+DEEPEST_NULL = 1e-10
 COLOURS = {"before": "#d55e00", "after": "#0072b2"}
 
 
 def _responses(samples: ComplexArray, calibration: Calibration) -> ComplexArray:
-    """(channels, sub-bands): the strongest signal in each, relative to the first live channel."""
+    """Return the strongest signal's response in each sub-band, relative to one channel.
+
+    It is the principal eigenvector of the sub-band's sample covariance, divided by its entry for
+    the first live channel.
+
+    samples: (channels, samples). The result is (channels, sub-bands).
+    """
     spectra = tapered_spectra(samples - samples.mean(axis=1, keepdims=True))
     frequencies, (low, high) = np.fft.fftfreq(spectra.shape[1]), calibration.band[[0, -1]]
     edges = np.linspace(low, high, SUB_BANDS + 1) if low < high else np.array([-0.5, 0.5])
@@ -39,6 +49,7 @@ def _responses(samples: ComplexArray, calibration: Calibration) -> ComplexArray:
 
 
 def _errors(views: dict[str, ComplexArray], calibration: Calibration) -> Figure:
+    """Draw each channel's gain and phase error, with a column for each of the `views`."""
     figure = Figure(figsize=(8.6, 5), layout="constrained")
     grid = figure.subplots(2, 2, sharex=True, sharey="row")
     setup = calibration.setup
@@ -61,7 +72,7 @@ def _errors(views: dict[str, ComplexArray], calibration: Calibration) -> Figure:
                     axes.plot(band / 1e6, one, color=colour, lw=1, label=f"channel {number}")
             else:
                 axes.plot(numbers, values, "o", color=COLOURS[name])
-                axes.set_xticks(numbers[:: -(-len(numbers) // 16)])
+                axes.set_xticks(numbers[:: -(-len(numbers) // MOST_TICKS)])
             axes.set_title(f"{name}: {values.std():.2f} {('dB', 'degrees')[row]} rms", fontsize=10)
             axes.grid(color="#e6e6e6")
         grid[1, column].set_xlabel("Offset from the carrier (MHz)" if wide else "Channel")
@@ -70,11 +81,14 @@ def _errors(views: dict[str, ComplexArray], calibration: Calibration) -> Figure:
     if wide and few:
         add_legend(figure, grid[0, 0].get_legend_handles_labels()[0])
     elif wide:
-        figure.colorbar(scale, ax=grid, label="Channel", ticks=numbers[:: -(-len(numbers) // 16)])
+        figure.colorbar(
+            scale, ax=grid, label="Channel", ticks=numbers[:: -(-len(numbers) // MOST_TICKS)]
+        )
     return figure
 
 
 def _spectrum(views: dict[str, ComplexArray], calibration: Calibration) -> Figure:
+    """Draw the reference's beam power against the angle, with a line for each of the `views`."""
     figure, axes = canvas(ANGLE_LABEL, "Beam power (dB below a perfect array's)")
     setup, place = calibration.setup, replace(calibration.placements[0], splitter=False)
     reach, ideal = 180 if setup.positions_m else 90, Manifold.ideal(setup.elements)
@@ -91,6 +105,7 @@ def _spectrum(views: dict[str, ComplexArray], calibration: Calibration) -> Figur
 
 
 def _before_and_after(calibration: Calibration, reference: ComplexArray) -> Iterator[html.Picture]:
+    """Yield the pictures of the reference without the calibration and with it."""
     views = {
         "before": _responses(reference, calibration),
         "after": _responses(calibration.apply(reference), calibration),
@@ -112,20 +127,27 @@ def _before_and_after(calibration: Calibration, reference: ComplexArray) -> Iter
 
 
 def _null_depth_db(calibration: Calibration, part: Calibration) -> float:
-    """What an ideal array's null toward one reference leaves of it, after this calibration."""
+    """Return what an ideal array's null toward one reference leaves of it, once calibrated.
+
+    With a the ideal response and s the calibrated one, that is 1 - abs(aᴴs)² / (aᴴa sᴴs), in dB:
+    the share of the power of s that is orthogonal to a.
+
+    part: the calibration from that reference alone, which gives its raw response.
+    """
     setup, place = calibration.setup, part.placements[0]
     ideal = Manifold.ideal(setup.elements).response(setup, place)
     frequency = part.band.mean() if part.reference_kind == "tone" else 0.0
     raw = part.gain * ideal / part.equalizer(np.array([frequency]))[:, 0]
     seen = calibration.matrix(frequency) @ raw
     ideal, seen = ideal[seen != 0], seen[seen != 0]
-    likeness = power(np.vdot(ideal, seen)) / power(ideal).sum() / power(seen).sum()
-    return float(decibels(max(1 - likeness, 1e-10)))
+    correlation = power(np.vdot(ideal, seen)) / power(ideal).sum() / power(seen).sum()
+    return float(decibels(max(1 - correlation, DEEPEST_NULL)))
 
 
 def _by_reference(
     calibration: Calibration, parts: Sequence[Calibration]
 ) -> list[tuple[str, str, str]]:
+    """Return the rows of the table of null depths, one for each reference."""
     rows = [
         (
             "reference",
@@ -140,6 +162,7 @@ def _by_reference(
 
 
 def _gain_law(analog: Analog) -> html.Picture:
+    """Draw the amplitude that a hybrid array gives against the one that is set."""
     figure, axes = canvas("Amplitude set", "Amplitude obtained", 3.0)
     axes.plot([0, 1], [0, 1], ":", color="#555555", label="ideal")
     axes.plot(analog.law.levels, np.abs(analog.law.responses), "o-", label="this array")
@@ -156,7 +179,7 @@ def render_calibration_page(
     parts: Sequence[Calibration] = (),
     path: str = "cal.h5",
 ) -> str:
-    """The whole page.
+    """Return the whole page as HTML.
 
     reference: raw samples of the source at the first placement, if there are any.
     parts: the calibrations from one angle each that were joined into this one.

@@ -1,4 +1,4 @@
-"""A campaign's figures and its page."""
+"""This module makes a campaign's files: its JSON, its CSV, its figures and its page."""
 
 import json
 import re
@@ -16,6 +16,8 @@ from testbed.results.campaign import Campaign
 from testbed.wording import value_in_words
 
 PANELS_IN_A_ROW, MOST_PANELS = 3, 12
+#: Up to so many points each get a tick. More labels would overlap.
+MOST_TICKS = 10
 METRICS = {"throughput": "Throughput (bit/s/Hz)", "bler": "Block error rate"}
 ROT_LABEL = "ROT found in the capture (dB)"
 Point = Mapping[str, Any]
@@ -26,11 +28,14 @@ def _plain(text: str) -> str:
 
 
 def _places(axes: Axes, points: Sequence[Point], key: str | None) -> list[float]:
-    """Each point's x: its ROT if there is no key. Words and lists stand in the order given."""
+    """Label the x axis, and return each point's x, which is its ROT if there is no key.
+
+    Values that are words or lists stand in the order given.
+    """
     values = [point["rot_db"] if key is None else point["settings"][key] for point in points]
     axes.set_xlabel(ROT_LABEL if key is None else key)
     if all(type(value) in (int, float) for value in values):
-        if key is not None and len(values) <= 10:
+        if key is not None and len(values) <= MOST_TICKS:
             axes.set_xticks(values)
         return values
     words = list(dict.fromkeys(map(value_in_words, values)))
@@ -43,6 +48,7 @@ def _places(axes: Axes, points: Sequence[Point], key: str | None) -> list[float]
 def _draw(
     axes: Axes, campaign: Campaign, points: Sequence[Point], metric: str, key: str | None
 ) -> None:
+    """Draw one panel: the leading estimators' metric against the key, or against the ROT."""
     placed = sorted(zip(_places(axes, points, key), points, strict=True), key=lambda pair: pair[0])
     for name in campaign.leading():
         rows = [
@@ -59,7 +65,7 @@ def _draw(
 
 
 def _figure(campaign: Campaign, points: Sequence[Point], metric: str, key: str | None) -> Figure:
-    """A panel for each value of the settings other than the last, which changes fastest."""
+    """Draw a panel for each value of the settings other than the last, which changes fastest."""
     panels: dict[str, list[Point]] = {}
     for point in points:
         panels.setdefault(in_words(dict([*point["settings"].items()][:-1])), []).append(point)
@@ -82,7 +88,7 @@ def _figure(campaign: Campaign, points: Sequence[Point], metric: str, key: str |
 
 
 def _plots(campaign: Campaign) -> Iterator[tuple[str, str, Figure]]:
-    """Each figure, with its file's name and its title."""
+    """Yield each figure's file name and title, and the figure."""
     finished, key = campaign.finished, [*campaign.points[0]["settings"]][-1]
     with_rot = [point for point in finished if point["rot_db"] is not None]
     for metric, label in METRICS.items():
@@ -97,7 +103,7 @@ def _plots(campaign: Campaign) -> Iterator[tuple[str, str, Figure]]:
 
 
 def campaign_files(campaign: Campaign) -> Iterator[tuple[str, bytes]]:
-    """Each file's name in the campaign's folder, and its content."""
+    """Yield each file's name in the campaign's folder, and its content. The page comes last."""
     yield "campaign.json", json.dumps(campaign.to_json(), indent=1).encode()
     yield "campaign.csv", campaign.to_csv().encode(errors="replace")
     pictures = []

@@ -1,4 +1,4 @@
-"""A campaign in words and as tables, for the terminal and for the page."""
+"""This module gives a campaign in words and as tables, for the terminal and the page."""
 
 from collections.abc import Sequence
 
@@ -16,7 +16,7 @@ def _rot(point: Comparison) -> str:
     return "-" if point.rot_db is None else f"{point.rot_db:z.1f}"
 
 
-def cells(campaign: Campaign, names: Sequence[str]) -> tables.Rows:
+def rows(campaign: Campaign, names: Sequence[str]) -> tables.Rows:
     """Return a row for each point, with its settings, its ROT and those estimators' throughputs."""
     points = campaign.comparisons
     settings = zip(*(map(value_in_words, one.settings.values()) for one in points), strict=True)
@@ -31,7 +31,7 @@ def cells(campaign: Campaign, names: Sequence[str]) -> tables.Rows:
     return list(zip(*columns, strict=True))
 
 
-def decoded_cells(campaign: Campaign, names: Sequence[str]) -> tables.Rows:
+def decoded_rows(campaign: Campaign, names: Sequence[str]) -> tables.Rows:
     """Return the BLER and the goodput at each point; no rows unless the waveform carries bits."""
     return tables.decoded(campaign, names, (tables.BLER, tables.GOODPUT))
 
@@ -46,7 +46,7 @@ def rigs(campaign: Campaign) -> list[str]:
 
 
 def legend(campaign: Campaign) -> str:
-    """Return the text that explains `cells`."""
+    """Return the text that explains `rows`."""
     text = (
         "Throughput in bit/s/Hz, ± the 95% interval. ROT is the interference's power over the "
         "noise on one element, in dB, as found in each capture."

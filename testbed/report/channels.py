@@ -1,4 +1,4 @@
-"""A calibration, channel by channel: as JSON and as a table."""
+"""This module shows a calibration channel by channel, as JSON and as a table."""
 
 from dataclasses import asdict
 from typing import Any
@@ -8,6 +8,11 @@ import numpy as np
 from analysis.numerics import decibels, power
 from calibration import Calibration
 
+#: A Gaussian error lies within so many standard deviations 95% of the time.
+SIGMAS_95 = 1.96
+#: A power of zero is shown as this, -200 dB, since JSON has no infinity.
+LEAST_POWER = 1e-20
+#: Each column's heading, its key in the JSON, and its format.
 _COLUMNS = (
     ("gain\ndB", "gain_db", ".2f"),
     ("phase\ndegrees", "phase_deg", ".1f"),
@@ -20,6 +25,7 @@ _COLUMNS = (
 
 
 def _channels(calibration: Calibration) -> list[dict[str, Any]]:
+    """Return each channel's figures by key. One that is unknown, or of a dead channel, is None."""
     image, sigma = np.abs(calibration.image), calibration.uncertainty
     ripple = np.ptp(decibels(power(calibration.ripple)), axis=1)
     columns = {
@@ -30,7 +36,7 @@ def _channels(calibration: Calibration) -> list[dict[str, Any]]:
         "iq_image": image,
         "iq_image_db": np.where(image > 0, decibels(image**2), np.nan),
         "dc_offset": np.abs(calibration.dc_offset),
-        "dc_offset_db": decibels(np.maximum(power(calibration.dc_offset), 1e-20)),
+        "dc_offset_db": decibels(np.maximum(power(calibration.dc_offset), LEAST_POWER)),
         "noise_power_db": decibels(calibration.noise_power),
         "snr_db": calibration.snr_db,
     }
@@ -44,6 +50,7 @@ def _channels(calibration: Calibration) -> list[dict[str, Any]]:
 
 
 def to_json(calibration: Calibration) -> dict[str, Any]:
+    """Return the calibration as `testbed calibrate --json` prints it."""
     manifold = calibration.manifold
     values = {
         **asdict(calibration.setup),
@@ -63,7 +70,7 @@ def to_json(calibration: Calibration) -> dict[str, Any]:
     if calibration.table is not None:
         values["table_directions"] = calibration.table.responses.shape[1]
     if len(manifold.coupling):
-        values["coupling_db"] = decibels(np.maximum(power(manifold.coupling), 1e-20)).tolist()
+        values["coupling_db"] = decibels(np.maximum(power(manifold.coupling), LEAST_POWER)).tolist()
         values["coupling_fitted"] = bool(manifold.coupling.any())
         values["positions_fitted"] = bool(manifold.offsets_m.any())
         values["position_offsets_m"] = manifold.offsets_m.tolist()
@@ -71,22 +78,24 @@ def to_json(calibration: Calibration) -> dict[str, Any]:
     return values
 
 
-def cells(calibration: Calibration) -> list[tuple[str, ...]]:
+def rows(calibration: Calibration) -> list[tuple[str, ...]]:
+    """Return the headings, and a row for each channel or, on a hybrid array, each element."""
     first = "channel" if calibration.analog is None else "element"
-    rows = [(first, *(heading for heading, _, _ in _COLUMNS), "status")]
+    listed = [(first, *(heading for heading, _, _ in _COLUMNS), "status")]
     for index, channel in enumerate(_channels(calibration)):
         figures = (
             "-" if channel[key] is None else format(channel[key], f"z{form}")
             for _, key, form in _COLUMNS
         )
-        rows.append((str(index), *figures, channel["status"]))
-    return rows
+        listed.append((str(index), *figures, channel["status"]))
+    return listed
 
 
 def legend(calibration: Calibration) -> str:
+    """Return the text that explains `rows`, and says how well the errors are known."""
     sigma, live, manifold = calibration.uncertainty, calibration.live, calibration.manifold
     gain, phase, delay = (
-        1.96 * sigma[key][live].max() for key in ("gain_db", "phase_deg", "delay_samples")
+        SIGMAS_95 * sigma[key][live].max() for key in ("gain_db", "phase_deg", "delay_samples")
     )
     noun = "element" if calibration.analog else "channel"
     text = (
@@ -104,9 +113,9 @@ def legend(calibration: Calibration) -> str:
         text += (
             f" The calibration took {calibration.analog.settings} weight settings. Delay, "
             "ripple, image and DC are those of each element's RF chain."
-            + " The phase shifters turn the phase in the opposite sense, which is corrected."
-            * (calibration.analog.law.phase_sign < 0)
         )
+        if calibration.analog.law.phase_sign < 0:
+            text += " The phase shifters turn the phase in the opposite sense, which is corrected."
     if calibration.status[live.argmax()] == "weak":
         text += " The gains are relative to a weak channel, so the healthy ones read high."
     if calibration.table is not None:
@@ -119,7 +128,8 @@ def legend(calibration: Calibration) -> str:
     if misplaced:
         offset_mm = 1e3 * manifold.offsets_m.std()
         text += f" The elements lie {offset_mm:.2g} mm rms from their stated positions."
-    if unseen := ["coupling"] * (not coupled) + ["position errors"] * (not misplaced):
+    effects = {"coupling": coupled, "position errors": misplaced}
+    if unseen := [name for name, seen in effects.items() if not seen]:
         text += (
             f" These references show no significant {' or '.join(unseen)}, so none is corrected. "
             "The intervals allow for any that is too small for them to reveal."

@@ -1,4 +1,4 @@
-"""What we would need to help a lab whose radio fails. It holds no samples."""
+"""This module writes what we would need to help a lab whose radio fails. It holds no samples."""
 
 import json
 import platform
@@ -15,6 +15,7 @@ PACKAGES = ("numpy", "scipy", "h5py", "numba", "pydantic", "pyadi-iio", "pylibii
 
 
 def render_doctor_report(config: Config, found: dict[str, Any]) -> str:
+    """Return the doctor's findings as JSON text, with the versions and the configuration."""
     versions = {"testbed": software(), "python": platform.python_version()}
     for name in PACKAGES:
         with suppress(metadata.PackageNotFoundError):

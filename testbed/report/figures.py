@@ -1,4 +1,4 @@
-"""The report's figures."""
+"""This module draws the figures on the page of an analysis."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -23,6 +23,7 @@ THROUGHPUT_LABEL = "Throughput (bit/s/Hz)"
 
 
 def throughput_bars(analysis: Analysis) -> Figure:
+    """Draw each estimator's throughput as a bar, with whiskers for its 95% interval."""
     ranked = sorted(analysis.estimators.items(), key=lambda item: item[1].throughput)
     figure, axes = canvas(THROUGHPUT_LABEL, "", 1.1 + 0.27 * len(ranked))
     styles = lines(analysis.scored.values())
@@ -41,7 +42,7 @@ def throughput_bars(analysis: Analysis) -> Figure:
 
 
 def curves(analysis: Analysis, curve: Curve) -> Figure:
-    """The throughput against T; or, on a hybrid array, the SINR against the number of dwells."""
+    """Draw the throughput against T; or, on a hybrid array, the SINR against the dwells."""
     if analysis.dwells:
         figure, axes = canvas("Probing dwells", "SINR (dB)")
     else:
@@ -60,6 +61,7 @@ def curves(analysis: Analysis, curve: Curve) -> Figure:
 
 
 def sinr_distributions(analysis: Analysis, names: Sequence[str]) -> Figure:
+    """Draw the cumulative distribution of the SINR, for those estimators and the bound."""
     figure, axes = canvas("SINR (dB)", "Share of blocks with a lower SINR")
     histograms = {n: h for n, h in analysis.sinr_histograms.items() if n in (*names, "bound")}
     used = np.flatnonzero(np.sum(list(histograms.values()), axis=0))
@@ -71,7 +73,10 @@ def sinr_distributions(analysis: Analysis, names: Sequence[str]) -> Figure:
 
 
 def leaders(analysis: Analysis) -> list[str]:
-    """The best of each family that is not told the angles, and all of the user's own."""
+    """Return the best of each kind and all of the user's own, and last the best baseline.
+
+    An estimator that is told the true angles is left out.
+    """
     ranked = sorted(analysis.estimators, key=lambda name: -analysis.estimators[name].throughput)
     best: dict[object, str] = {("baseline", False): analysis.best_baseline}
     for one in (analysis.scored[name] for name in ranked):
@@ -83,10 +88,12 @@ def leaders(analysis: Analysis) -> list[str]:
 
 
 def found_deg(example: Example, name: str) -> tuple[float, ...]:
-    return example.setup.angles_deg(example.score.estimators[name].phase_shifts[0])
+    """Return the angles that an estimator found in the first block."""
+    return example.plan.angles_deg(example.score.estimators[name].phase_shifts[0])
 
 
 def mark_arrivals(axes: Axes, angles_deg: Sequence[float] | RealArray, label: str) -> None:
+    """Draw a vertical line at each angle, on an axis from -90 to 90 degrees."""
     for index, angle in enumerate(angles_deg):
         axes.axvline(angle, color="#c9c9c9", linewidth=1, zorder=1, label=None if index else label)
     axes.set_xlim(-90, 90)
@@ -95,9 +102,9 @@ def mark_arrivals(axes: Axes, angles_deg: Sequence[float] | RealArray, label: st
 
 
 def _seen(example: Example) -> list[tuple[Observation, dict[str, Any]]]:
-    """The first block as the estimators got it, and with all its snapshots; each with its style."""
-    longer = example.setup.with_options(snapshots=example.setup.most_snapshots).options
-    slots = example.reception.slot(example.setup.options), example.longer.slot(longer)
+    """Return the first block with T snapshots and with all of them, each with its line's style."""
+    longer = example.plan.with_options(snapshots=example.plan.most_snapshots).options
+    slots = example.reception.slot(example.plan.options), example.longer.slot(longer)
     return [
         (slot.blocks[0], {"color": colour, "label": f"T = {slot.blocks[0].count}"})
         for slot, colour in zip(slots, ("#222222", "#d55e00"), strict=True)
@@ -105,8 +112,9 @@ def _seen(example: Example) -> list[tuple[Observation, dict[str, Any]]]:
 
 
 def angular_spectrum(analysis: Analysis, example: Example) -> Figure:
+    """Draw the first block's beam power by angle, with the angles that each estimator found."""
     figure, axes = canvas(ANGLE_LABEL, "Beam power over noise (dB)", 4.0)
-    grid, truth = example.setup.array.steering(ANGLES_DEG), example.reception.truth
+    grid, truth = example.plan.array.steering(ANGLES_DEG), example.reception.truth
     for block, style in _seen(example):
         axes.plot(ANGLES_DEG, decibels(block.powers_along(grid)), lw=1.1, **style)
     bottom, top = np.clip(axes.get_ylim(), -20, None)
@@ -115,24 +123,28 @@ def angular_spectrum(analysis: Analysis, example: Example) -> Figure:
         found, style = found_deg(example, name), lines(analysis.scored.values())[name]
         height = np.full(len(found), top + 0.05 * row * (top - bottom))
         axes.plot(found, height, marker="v", markersize=6, **restyled(style, linestyle=""))
-    mark_arrivals(axes, example.setup.angles_deg(truth.phase_shifts) if truth else [], "true ray")
+    mark_arrivals(axes, example.plan.angles_deg(truth.phase_shifts) if truth else [], "true ray")
     axes.set_ylim(bottom=bottom)
     return add_legend(figure)
 
 
 def gains_db(example: Example, name: str, angles_deg: ArrayLike) -> RealArray:
-    """The gain of that estimator's combiner toward each angle, in the first block."""
+    """Return the gain of an estimator's combiner toward each angle, in the first block.
+
+    It is 20 log10 abs(wᴴa), with w the weights and a the steering vector. The shape is (angles,).
+    """
     weights = example.score.estimators[name].outcome.combiners.weights[0]
-    return np.asarray(decibels(power(weights.conj() @ example.setup.array.steering(angles_deg))))
+    return np.asarray(decibels(power(weights.conj() @ example.plan.array.steering(angles_deg))))
 
 
 def sinr_text(example: Example, name: str) -> str:
+    """Return an estimator's SINR in the first block, as text."""
     sinr = example.score.estimators[name].outcome.sinrs[0]
     return f"{max(decibels(sinr), SINR_FLOOR_DB):.1f} dB"
 
 
 def beam_patterns(analysis: Analysis, example: Example, user_deg: float | None) -> Figure:
-    """The beam patterns of the leading estimators, in the first block."""
+    """Draw the beam patterns of the leading estimators, in the first block."""
     over = "relative to the user's direction" if analysis.dwells else "relative to the peak"
     (figure, axes), truth = canvas(ANGLE_LABEL, f"Gain (dB {over})", 4.0), example.reception.truth
     for name in analysis.leading():
@@ -141,7 +153,7 @@ def beam_patterns(analysis: Analysis, example: Example, user_deg: float | None) 
         label = f"{style['label']}\n{sinr_text(example, name)} here"
         axes.plot(ANGLES_DEG, gains, **restyled(style, label=label, linewidth=1.2))
     if truth is not None:
-        mark_arrivals(axes, example.setup.angles_deg(truth.phase_shifts), "true ray")
+        mark_arrivals(axes, example.plan.angles_deg(truth.phase_shifts), "true ray")
     else:
         mark_arrivals(axes, found_deg(example, leaders(analysis)[0]), "path found")
     if user_deg is not None:
@@ -151,7 +163,7 @@ def beam_patterns(analysis: Analysis, example: Example, user_deg: float | None) 
 
 
 def constellations(example: Example, names: Sequence[str]) -> Figure:
-    """Each of those combiners' output, scaled so that the symbols sent have unit power."""
+    """Draw each of those combiners' output, scaled so that the symbols sent have unit power."""
     rows, columns = -(-len(names) // 3), min(len(names), 3)
     figure = Figure(figsize=(8.6, 3.1 * rows), layout="constrained")
     for place, name in enumerate(names, start=1):
@@ -177,6 +189,7 @@ def constellations(example: Example, names: Sequence[str]) -> Figure:
 
 
 def eigenvalues(example: Example) -> Figure:
+    """Draw the eigenvalues of the first block's sample covariance, and any true ones."""
     figure, axes = canvas("Eigenvalue number, from the largest", "Eigenvalue over noise (dB)", 3.0)
     seen, truth = _seen(example), example.reception.truth
     drawn = [(one.covariance, one.count, "os"[n], style) for n, (one, style) in enumerate(seen)]

@@ -1,4 +1,4 @@
-"""Self-contained pages. The templates escape all the text that they are given."""
+"""This module renders self-contained pages. The templates escape all the text that they get."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +18,10 @@ _PAGES = jinja2.Environment(
 
 @dataclass(frozen=True)
 class Picture:
-    """folded: the same plot with every estimator, which the reader may open."""
+    """A Picture is a figure on a page, with its image as a data URI in `source`.
+
+    folded: the same plot with every estimator, which the reader may open.
+    """
 
     title: str
     caption: str
@@ -27,8 +30,10 @@ class Picture:
 
 
 def picture(title: str, caption: str, figure: Figure, folded: Figure | None = None) -> Picture:
+    """Render a figure, and any fuller version of it, as a Picture."""
     return Picture(title, caption, data_uri(figure), "" if folded is None else data_uri(folded))
 
 
 def render(page: str, **values: Any) -> str:
+    """Return the HTML of the template of that name, filled with the values."""
     return _PAGES.get_template(f"{page}.html").render(values)

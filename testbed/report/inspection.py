@@ -1,10 +1,13 @@
-"""An inspection of a capture, as labelled lines."""
+"""This module shows an inspection of a capture as labelled lines."""
 
 from collections import Counter
 
 from testbed.config import waveforms
 from testbed.recordings.inspection import Inspection
 from testbed.wording import counted, format_hz
+
+#: So many damaged frames are listed by number, which keeps them to one line.
+MOST_LISTED = 10
 
 
 def _counts(counts: dict[str, int]) -> str:
@@ -22,6 +25,7 @@ def _calibration(found: Inspection) -> str:
 
 
 def lines(found: Inspection) -> list[tuple[str, str]]:
+    """Return each line of `testbed inspect`, as its label and its text."""
     state = "still being written" if found.being_written else "NOT finished: its writer stopped"
     frames = waveforms.rules()[found.waveform or waveforms.DEFAULT].frames_in_words
     content = (
@@ -47,7 +51,8 @@ def lines(found: Inspection) -> list[tuple[str, str]]:
         text = f"summed into {found.channels} channels; {probes}, {loaded}"
         rows.insert(3, ("hybrid", text))
     if found.damaged:
-        rows.append(
-            ("damaged", f"{found.damaged_frames}: frames {', '.join(map(str, found.damaged[:10]))}")
-        )
-    return rows + [("note", found.note)] * bool(found.note)
+        listed = ", ".join(map(str, found.damaged[:MOST_LISTED]))
+        rows.append(("damaged", f"{found.damaged_frames}: frames {listed}"))
+    if found.note:
+        rows.append(("note", found.note))
+    return rows

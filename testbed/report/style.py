@@ -1,4 +1,4 @@
-"""One look for every figure, and one colour for each estimator."""
+"""This module gives every figure one style, and each estimator one colour."""
 
 import base64
 import io
@@ -17,7 +17,10 @@ BOUND_LINE: dict[str, Any] = {"color": "#555555", "linestyle": ":", "label": "bo
 
 
 def lines(estimators: Iterable[Estimator]) -> dict[str, dict[str, Any]]:
-    """How each is drawn. The baselines are dashed, and one that is told the angles is dotted."""
+    """Return each estimator's line style, by name, as arguments for matplotlib.
+
+    The baselines are dashed, and an estimator that is told the angles is dotted.
+    """
     spare = cycle(USER_COLOURS)
     return {
         one.name: {
@@ -30,16 +33,19 @@ def lines(estimators: Iterable[Estimator]) -> dict[str, dict[str, Any]]:
 
 
 def restyled(line: dict[str, Any], **changes: Any) -> dict[str, Any]:
+    """Return a copy of a line style with those changes."""
     return line | changes
 
 
 def dress(axes: Axes) -> None:
+    """Give the axes a light grid, and remove the top and right of their frame."""
     axes.grid(color="#e6e6e6")
     axes.set_axisbelow(True)
     axes.spines[["top", "right"]].set_visible(False)
 
 
 def canvas(x_label: str, y_label: str, height: float = 3.6) -> tuple[Figure, Axes]:
+    """Return a figure as wide as the page, and its one panel. The height is in inches."""
     figure = Figure(figsize=(8.6, height), layout="constrained")
     axes = figure.add_subplot(xlabel=x_label, ylabel=y_label)
     dress(axes)
@@ -47,13 +53,14 @@ def canvas(x_label: str, y_label: str, height: float = 3.6) -> tuple[Figure, Axe
 
 
 def add_legend(figure: Figure, handles: list[Any] | None = None) -> Figure:
+    """Put a legend to the right of the panels, and return the figure."""
     options: dict[str, Any] = {"loc": "outside right upper", "frameon": False, "fontsize": 9}
     figure.legend(**options | ({} if handles is None else {"handles": handles}))
     return figure
 
 
 def image(figure: Figure, kind: str) -> bytes:
-    """kind: "svg", "png" or "pdf"."""
+    """Return the figure as the content of a file, whose `kind` is "svg", "png" or "pdf"."""
     file = io.BytesIO()
     unsaid = {"svg": ("Creator", "Date", "Format", "Type"), "pdf": ("CreationDate",)}.get(kind, ())
     with rc_context({"pdf.fonttype": 42}):  # Publishers refuse the default, Type 3 fonts.
@@ -62,4 +69,5 @@ def image(figure: Figure, kind: str) -> bytes:
 
 
 def data_uri(figure: Figure) -> str:
+    """Return the figure as an SVG data URI, which a page can embed."""
     return "data:image/svg+xml;base64," + base64.b64encode(image(figure, "svg")).decode()

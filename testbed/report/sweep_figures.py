@@ -1,4 +1,4 @@
-"""The figures of a sweep. Bands are 95% intervals."""
+"""This module draws the figures of a sweep. Bands are 95% intervals."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -14,9 +14,11 @@ from testbed.report import html
 from testbed.report.style import BOUND_LINE, add_legend, dress, image, lines, restyled
 from testbed.results import families
 from testbed.results.sweep import Sweep
-from testbed.results.sweep_point import Cell
+from testbed.results.sweep_point import SweepPoint
 
 MAX_PANELS = 4
+#: Up to so many points each get a tick. More labels would overlap.
+MOST_TICKS = 10
 LABELS = {"rot_db": "ROT (dB)", "snapshots": "Snapshots T"}
 ANGLE_CAPTION = (
     "The error is the distance from the strongest ray to the nearest angle found. It is given as a "
@@ -28,11 +30,14 @@ ANGLE_CAPTION = (
 
 @dataclass(frozen=True)
 class Metric:
-    """references: what it is held against, as the cell's key and its name in the legend."""
+    """A Metric says how one quantity of a sweep is plotted.
+
+    theory: the curves that it is held against, as each one's key in a point and its legend entry.
+    """
 
     title: str
     axis_label: str
-    references: dict[str, str]
+    theory: dict[str, str]
     caption: str = ""
 
 
@@ -50,6 +55,8 @@ METRICS = {
 
 @dataclass(frozen=True)
 class Plot:
+    """A Plot is one figure, with the name of its file, its title and its caption."""
+
     name: str
     title: str
     figure: Figure
@@ -58,14 +65,15 @@ class Plot:
 
 
 def _draw(
-    axes: Axes, cells: Sequence[Cell], styles: dict[str, Any], metric: str, across: str
+    axes: Axes, points: Sequence[SweepPoint], styles: dict[str, Any], metric: str, across: str
 ) -> None:
-    cells = sorted(cells, key=lambda cell: cell[across])
-    x = [cell[across] for cell in cells]
+    """Draw one panel: the metric against the key `across`, with a line for each style."""
+    points = sorted(points, key=lambda point: point[across])
+    x = [point[across] for point in points]
     # As in the paper, the interference is held and the noise varied.
-    scale = np.array([10 ** (-cell["rot_db"] / 5) if metric == "mse" else 1 for cell in cells])
+    scale = np.array([10 ** (-point["rot_db"] / 5) if metric == "mse" else 1 for point in points])
     for name, line in styles.items():
-        figures = [cell["estimators"][name] for cell in cells]
+        figures = [point["estimators"][name] for point in points]
         if all(metric in one for one in figures):
             style = line | {"label": line["label"].removesuffix(PRINTED), "linewidth": 1.2}
             means = scale * [one[metric] for one in figures]
@@ -74,21 +82,22 @@ def _draw(
             axes.fill_between(x, low, high, color=style["color"], alpha=0.12, linewidth=0)
             if len(x) == 1:
                 axes.vlines(x, low, high, color=style["color"])
-    for marker, (key, label) in zip("x+", METRICS[metric].references.items(), strict=False):
-        if all(key in cell for cell in cells):
-            reference = scale * [cell[key] for cell in cells]
-            axes.plot(x, reference, marker=marker, **restyled(BOUND_LINE, label=label))
+    for marker, (key, label) in zip("x+", METRICS[metric].theory.items(), strict=False):
+        if all(key in point for point in points):
+            expected = scale * [point[key] for point in points]
+            axes.plot(x, expected, marker=marker, **restyled(BOUND_LINE, label=label))
     if metric in ("mse", "angle_error_deg"):
         axes.set_yscale("log")
     if metric == "bler":
         axes.axhline(0.1, color="#555555", linewidth=0.8)
-    if len(x) <= 10:
+    if len(x) <= MOST_TICKS:
         axes.set_xticks(x)
     axes.set_xlabel(LABELS[across])
     dress(axes)
 
 
 def _panels(count: int, y_label: str, shared: bool = True) -> tuple[Figure, list[Axes]]:
+    """Return a figure and its `count` panels, which are at most MAX_PANELS."""
     rows, columns = (2, 2) if count > 2 else (1, count)
     figure = Figure(figsize=(2.2 + 3.4 * columns, 0.3 + 3.2 * rows), layout="constrained")
     grid = figure.subplots(rows, columns, sharey=shared, squeeze=False)
@@ -100,6 +109,7 @@ def _panels(count: int, y_label: str, shared: bool = True) -> tuple[Figure, list
 
 
 def _with_legend(figure: Figure) -> Figure:
+    """Add one legend for all the panels, and return the figure."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
@@ -108,7 +118,7 @@ def _with_legend(figure: Figure) -> Figure:
 
 
 def _versions(sweep: Sweep) -> dict[str, dict[str, Any]]:
-    """By the panel's title, the lines that are drawn in it."""
+    """Return the lines of each panel, by its title. Printed forms get a panel of their own."""
     styles = lines(sweep.scored.values())
     printed = {name: line for name, line in styles.items() if name.endswith(PRINTED)}
     ours = {name: line for name, line in styles.items() if name not in printed}
@@ -121,12 +131,12 @@ def _versions(sweep: Sweep) -> dict[str, dict[str, Any]]:
 
 
 def _leading(sweep: Sweep) -> list[str]:
-    """The estimators that a plot leads with. The paper's figures keep all of theirs."""
+    """Return the estimators that a plot leads with. The paper's figures keep all of theirs."""
     return [one.name for one in sweep.scored.values()] if sweep.settings.paper else sweep.leading()
 
 
 def _plot(sweep: Sweep, metric: str, across: str, values: Sequence[float]) -> Plot:
-    """The metric against one key of the cells, with a panel for each of the other's `values`."""
+    """Plot the metric against ROT or T, with a panel for each of the other's `values`."""
     if across == "rot_db":
         x_name, held, held_name, wording = "ROT", "snapshots", "T", "T = {:g}"
     else:
@@ -137,9 +147,9 @@ def _plot(sweep: Sweep, metric: str, across: str, values: Sequence[float]) -> Pl
     def drawn(names: Sequence[str]) -> Figure:
         figure, grid = _panels(len(panels), shown.axis_label)
         for axes, (value, version) in zip(grid, panels, strict=True):
-            cells = [cell for cell in sweep.cells if cell[held] == value]
+            points = [point for point in sweep.cells if point[held] == value]
             styles = {name: line for name, line in versions[version].items() if name in names}
-            _draw(axes, cells, styles, metric, across)
+            _draw(axes, points, styles, metric, across)
             axes.set_title(", ".join(filter(None, (wording.format(value), version))), fontsize=10)
         if sweep.condition:
             figure.supxlabel(f"{sweep.condition}.", fontsize=9, color="#555555")
@@ -157,11 +167,12 @@ def _plot(sweep: Sweep, metric: str, across: str, values: Sequence[float]) -> Pl
 
 
 def _complexity(sweep: Sweep) -> Plot:
+    """Plot the paper's operation counts against T, beside the run times at ROT 0 dB."""
     figure, (formulas, measured) = _panels(2, "Operations", shared=False)
     timed = {
-        c["snapshots"]: ms
-        for c, ms in zip(sweep.cells, sweep.time_ms, strict=True)
-        if c["rot_db"] == 0
+        point["snapshots"]: ms
+        for point, ms in zip(sweep.cells, sweep.time_ms, strict=True)
+        if point["rot_db"] == 0
     }
     elements, paths = sweep.settings.elements, sweep.settings.path_count or 0
     for one, line in zip(sweep.scored.values(), lines(sweep.scored.values()).values(), strict=True):
@@ -181,10 +192,12 @@ def _complexity(sweep: Sweep) -> Plot:
 
 @dataclass(frozen=True)
 class PlotJob:
+    """A PlotJob draws and renders one plot, in any process."""
+
     draw: Callable[[], Plot]
 
     def run(self) -> tuple[dict[str, bytes], html.Picture]:
-        """The files by name, and the report's picture."""
+        """Return the files by name, and the report's picture."""
         plot, files = self.draw(), {}
         for name, figure in ((plot.name, plot.figure), (f"{plot.name}-all", plot.with_all)):
             if figure is not None:
@@ -195,7 +208,7 @@ class PlotJob:
 
 
 def plots(sweep: Sweep) -> Iterator[Callable[[], Plot]]:
-    """A function to draw each figure, so that workers can share the drawing."""
+    """Yield a function to draw each figure, so that workers can share the drawing."""
     if sweep.settings.paper:
         yield partial(_plot, sweep, "mse", "rot_db", [2, 4])
         for metric, count in (("rate", 2), ("throughput", 2), ("rate", 5), ("angle_error_deg", 4)):
@@ -204,7 +217,9 @@ def plots(sweep: Sweep) -> Iterator[Callable[[], Plot]]:
             yield partial(_plot, sweep, "throughput", "snapshots", [rot_db])
         yield partial(_complexity, sweep)
         return
-    rots, counts = (sorted({cell[key] for cell in sweep.cells}) for key in ("rot_db", "snapshots"))
+    rots, counts = (
+        sorted({point[key] for point in sweep.cells}) for key in ("rot_db", "snapshots")
+    )
     per_figure = MAX_PANELS // len(_versions(sweep))
     views = [("snapshots", rots)] if len(counts) > 1 else []
     if len(rots) > 1 or not views:

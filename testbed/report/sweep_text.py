@@ -1,4 +1,4 @@
-"""What the terminal and the page say of a sweep, beside its main table."""
+"""This module words what the terminal and the page say of a sweep, beside its main table."""
 
 from analysis.estimators import PRINTED
 from testbed.results.leads import worth_having

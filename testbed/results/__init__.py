@@ -1,1 +1,1 @@
-"""One tally and one summary, for a capture, a live run and a sweep."""
+"""This package adds up the scores, and holds the results of every command that compares them."""

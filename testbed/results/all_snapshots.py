@@ -1,4 +1,4 @@
-"""What the best baseline reaches when it is given all the snapshots, and not just T of them."""
+"""This module finds what the best baseline reaches with all the snapshots, and not just T."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,9 @@ from testbed.results.tally import Tally
 
 @dataclass(frozen=True)
 class AllSnapshots:
-    """The best baseline on all the snapshots of one block. The throughput is in bit/s/Hz.
+    """An AllSnapshots holds the best baseline's throughput on all of a block's snapshots.
+
+    The throughput and its 95% interval are in bit/s/Hz.
 
     pooled: the same for the best of all the baselines, where they may pool a frame's blocks.
     """
@@ -21,7 +23,10 @@ class AllSnapshots:
 
 
 def all_snapshots(tally: Tally, scenes: float) -> AllSnapshots:
-    """tally: of the baselines with all the snapshots. scenes: as for `standard_error`."""
+    """Return the best baseline of a tally, with its throughput.
+
+    tally: of the baselines with all the snapshots. scenes: as for `standard_error`.
+    """
 
     def best(whole_frame: bool, pooled: AllSnapshots | None) -> AllSnapshots:
         name = best_baseline(tally, whole_frame) or REFERENCE.name

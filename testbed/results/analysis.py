@@ -1,4 +1,4 @@
-"""The result of analyzing stored captures. Rates and throughputs are in bit/s/Hz."""
+"""This module holds the result of `analyze`. Rates and throughputs are in bit/s/Hz."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -12,10 +12,18 @@ from testbed.results.result import Comparison, Result, fields_as_json
 from testbed.results.summary import EstimatorResult
 from testbed.waveforms.recording import VirtualUser
 
+#: These CSV columns come first and in this order, so that users' scripts find them in place.
+FIRST_COLUMNS = (
+    *("estimator", "sinr_db", "rate", "outage", "throughput", "backoff", "ratio_to_ls"),
+    *("ratio_to_best_baseline", "time_ms", "mse", "throughput_ci_low", "throughput_ci_high"),
+    *("bound_rate", "snapshots", "estimates", "user", "captures", "dwells", "basis", "bler"),
+    *("goodput_bps", "predicted_goodput_bps", "bler_ci_low", "bler_ci_high"),
+)
+
 
 @dataclass(frozen=True)
 class Bound:
-    """What a combiner reaches with the true covariance and the true channel."""
+    """A Bound is what a combiner reaches with the true covariance and the true channel."""
 
     sinr_db: float
     rate: float
@@ -23,8 +31,9 @@ class Bound:
 
 @dataclass(frozen=True)
 class CaptureResult:
-    """One of the captures analyzed. noise_source: "quiet", "reference" or "data".
+    """A CaptureResult describes one of the captures that were analyzed.
 
+    noise_source: "quiet", "reference" or "data".
     arrivals: from all of its interference, strongest first; none if the scene changes.
     arrivals_note: why there are none, or what to keep in mind about them.
     snapshot_spacing: in a recording, the samples from one snapshot to the next.
@@ -130,16 +139,8 @@ class Analysis(Result):
             yield {key: row[key] for key in FIRST_COLUMNS if key in row} | row
 
 
-FIRST_COLUMNS = (
-    *("estimator", "sinr_db", "rate", "outage", "throughput", "backoff", "ratio_to_ls"),
-    *("ratio_to_best_baseline", "time_ms", "mse", "throughput_ci_low", "throughput_ci_high"),
-    *("bound_rate", "snapshots", "estimates", "user", "captures", "dwells", "basis", "bler"),
-    *("goodput_bps", "predicted_goodput_bps", "bler_ci_low", "bler_ci_high"),
-)
-
-
 def evidence_columns(result: Mapping[str, Any]) -> dict[str, Any]:
-    """The CSV columns that say what an analysis's figures rest on, from its JSON."""
+    """Return the CSV columns that say what an analysis's figures rest on, from its JSON."""
     return {
         "scenes": result["scenes"]["count"],
         "enough_scenes": result["scenes"]["enough"],

@@ -1,4 +1,4 @@
-"""A finished campaign: as JSON, as CSV and as a table."""
+"""This module holds the result of a campaign, and gives it as JSON and as CSV."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass

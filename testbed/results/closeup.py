@@ -1,4 +1,4 @@
-"""One frame close up, for the report's spectrum, beam patterns and eigenvalues."""
+"""This module holds the one frame whose spectrum, beam patterns and eigenvalues a report draws."""
 
 from dataclasses import dataclass
 
@@ -9,12 +9,14 @@ from testbed.receiver.reception import Reception
 
 @dataclass(frozen=True)
 class Example:
-    """The first frame of the first capture. It is chosen by its place, and not by its result.
+    """An Example is the first usable frame of the first capture, with its scores.
+
+    It is chosen by its place, and not by its result.
 
     longer: the same frame with all the snapshots that it has.
     """
 
-    setup: ReceiverPlan
+    plan: ReceiverPlan
     reception: Reception
     longer: Reception
     score: FrameScore

@@ -1,4 +1,4 @@
-"""Whose each estimator is, and which few of them a plot leads with."""
+"""This module sorts the estimators into families, and picks the few that a plot leads with."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -22,12 +22,15 @@ _FAMILIES = {
 
 @dataclass(frozen=True)
 class Group:
+    """A Group is one family of estimators, with its title and a sentence or two about it."""
+
     title: str
     about: str
     members: tuple[Estimator, ...]
 
 
 def grouped(estimators: Iterable[Estimator]) -> list[Group]:
+    """Return the estimators family by family, leaving out any family that is empty."""
     listed = list(estimators)
     groups = (
         Group(*words, tuple(one for one in listed if one.family == family))
@@ -37,7 +40,10 @@ def grouped(estimators: Iterable[Estimator]) -> list[Group]:
 
 
 def featured(estimators: Iterable[Estimator], throughputs: Mapping[str, float]) -> list[str]:
-    """All, if they are few. Else ls, the user's own, and the best of each kind.
+    """Return the names of the estimators that a plot leads with.
+
+    If they are few, those are all. Otherwise they are ls, the user's own, and the best of each
+    kind.
 
     The kinds are the three families on one block; and on the whole frame, the baselines and the
     rest. An estimator that is told the true angles does not compete.

@@ -1,4 +1,4 @@
-"""Throughput in decoded bits: as the slots were sent, and as link adaptation would send them."""
+"""This module counts decoded bits: as they were sent, and as link adaptation would send them."""
 
 import numpy as np
 
@@ -6,15 +6,22 @@ from analysis.numerics import RealArray
 from analysis.performance.intervals import Interval, Mean
 from testbed.waveforms.decoding import Decoding
 
+#: Link adaptation aims at this block error rate, which is the usual one for a first transmission.
 BLER_TARGET = 0.1
 #: The scheduler's margin rises by this much after a failure, and falls back a little at a time.
-STEP_DB, FIRST_OFFSET_DB, MOST_OFFSET_DB = 0.5, 1.0, 20.0
+STEP_DB = 0.5
+#: The margin starts at the first of these, and stays within plus or minus the second.
+FIRST_OFFSET_DB, MOST_OFFSET_DB = 1.0, 20.0
 #: The weight that the scheduler keeps of the slots before the last.
 MEMORY = 0.75
 
 
 class GoodputTally:
-    """The slots of one estimator, in the order in which they were received.
+    """A GoodputTally adds up one estimator's slots, in the order in which they were received.
+
+    It also runs an outer-loop link adaptation. Each slot gets the largest MCS whose smoothed margin
+    is at least an offset. The offset rises by STEP_DB after a failure, and falls by STEP_DB *
+    BLER_TARGET / (1 - BLER_TARGET) after a success, so it is steady at BLER_TARGET.
 
     failures: the share of slots whose CRC fails. delivered: the payload, over the air time.
     """
@@ -26,6 +33,7 @@ class GoodputTally:
         self._offset_db = FIRST_OFFSET_DB
 
     def add(self, slot: Decoding) -> None:
+        """Count one slot, and let the link adaptation learn from it."""
         self.failures.add_total(not slot.passed, 1)
         self.delivered.add_total(slot.passed * slot.bits, slot.air_time_s)
         self._delivered_share.add_total(slot.passed * slot.bits, slot.bits)
@@ -55,17 +63,23 @@ class GoodputTally:
 
     @property
     def bler(self) -> float | None:
+        """Return the share of slots whose CRC failed; None if there were no slots."""
         return self.failures.value if self.slots else None
 
     def bler_interval(self, scenes: float = np.inf) -> Interval | None:
+        """Return the 95% interval of the BLER, given so many independent scenes."""
         return self.failures.share_interval(scenes) if self.slots else None
 
     @property
     def goodput_bps(self) -> float | None:
+        """Return the payload that got through over the air time; None if there were no slots."""
         return self.delivered.value if self.slots else None
 
     def goodput_interval(self, scenes: float = np.inf) -> Interval | None:
-        """That of the share of the bits that get through, times the rate at which they are sent."""
+        """Return the 95% interval of the goodput, in bit/s.
+
+        It is that of the share of the bits that get through, times the rate at which they are sent.
+        """
         if not self.slots:
             return None
         sent_bps = self._delivered_share.count / self.delivered.count
@@ -74,5 +88,8 @@ class GoodputTally:
 
     @property
     def predicted_goodput_bps(self) -> float | None:
-        """The first slot only informs the scheduler, so it does not count."""
+        """Return the goodput that link adaptation would reach.
+
+        The first slot only informs the scheduler, so it does not count.
+        """
         return self._adapted_bits / self._adapted_time_s if self._adapted_time_s else None

@@ -1,4 +1,7 @@
-"""Putting paired differences, and the evidence behind them, into words."""
+"""This module puts paired differences, and the evidence behind them, into words.
+
+A lead is the 95% interval of one estimator's throughput minus another's, on the same data.
+"""
 
 from collections.abc import Mapping, Sequence
 from itertools import dropwhile, takewhile
@@ -10,12 +13,15 @@ Lead = Sequence[float] | None
 
 
 def sign_of(lead: Lead) -> int:
-    """1 if the whole interval is a lead, -1 if it is a loss, and else 0."""
+    """Return 1 if the whole interval is a lead, -1 if it is a loss, and else 0."""
     return 0 if lead is None else (lead[0] > 0) - (lead[1] < 0)
 
 
 def lead_in_words(lead: Sequence[float], trusted: bool = True) -> str:
-    """As in "ahead by 0.10 to 0.30". trusted: there is enough evidence to say who is ahead."""
+    """Return a phrase such as "ahead by 0.10 to 0.30".
+
+    trusted: there is enough evidence to say who is ahead.
+    """
     sign = sign_of(lead) if trusted else 0
     if not sign:
         return f"a difference of {lead[0]:+.2f} to {lead[1]:+.2f}"
@@ -24,7 +30,7 @@ def lead_in_words(lead: Sequence[float], trusted: bool = True) -> str:
 
 
 def leads_over(rival: str | None, leads: Mapping[str, Lead], trusted: bool) -> str:
-    """Each estimator's paired lead over the rival that the user named, if there is one."""
+    """Return a sentence on each estimator's lead over the rival; none if there are no leads."""
     listed = "; ".join(
         f"{name}, {lead_in_words(lead, trusted)}"
         for name, lead in leads.items()
@@ -34,7 +40,10 @@ def leads_over(rival: str | None, leads: Mapping[str, Lead], trusted: bool) -> s
 
 
 def worth_having(name: str, leads: Mapping[int, Lead]) -> str:
-    """A sentence on up to which T an estimator leads the best baseline that has the same T."""
+    """Say up to which T an estimator leads the best baseline that has the same T.
+
+    leads: by T.
+    """
     # Only an unbroken run of leads counts, since any single T may show one by chance.
     tried = dropwhile(lambda count: sign_of(leads[count]) <= 0, sorted(leads))
     ahead = list(takewhile(lambda count: sign_of(leads[count]) > 0, tried))
@@ -48,7 +57,7 @@ def worth_having(name: str, leads: Mapping[int, Lead]) -> str:
 
 
 def scenes_in_words(scenes: Scenes, unit: str = "frame") -> str:
-    """What a reader must know of how the scene changes. It is empty if each frame has its own."""
+    """Say what a reader must know of how the scene changes; nothing if each frame has its own."""
     if scenes.still:
         return (
             "The scene holds still, so these figures and their intervals are for that one scene. "

@@ -1,4 +1,4 @@
-"""The result of a live analysis, from a radio or from a replayed capture."""
+"""This module holds the result of a live analysis, from a radio or from a replayed capture."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""The results of each block, as rows of a CSV file or as columns in memory."""
+"""This module logs each block's results, as rows of a CSV file or as columns in memory."""
 
 import csv
 from collections.abc import Callable, Collection, Iterator
@@ -20,18 +20,23 @@ FLOOR_DB = -99.0  # For a block in which the user was not found at all.
 
 
 class BlockLog:
-    """columns: every row so far, if they are kept in memory."""
+    """A BlockLog takes one row for each block and estimator.
+
+    write: is called with each row. keep: keep the rows in memory, as `columns`.
+    wanted: whether the rows go anywhere at all.
+    """
 
     def __init__(self, write: Callable[[list[Any]], object] | None, keep: bool) -> None:
         self._write, self.wanted = write, keep or write is not None
         self.columns: dict[str, list[Any]] | None = {c: [] for c in COLUMNS} if keep else None
 
     def add(self, capture: Path, score: FrameScore, shown: Collection[str]) -> None:
+        """Log the blocks of one frame, for the estimators in `shown`."""
         if not self.wanted:
             return
         best = [None] * score.blocks if score.best_sinrs is None else decibels(score.best_sinrs)
         for block in range(score.blocks):
-            for name in filter(score.estimators.__contains__, shown):
+            for name in (one for one in shown if one in score.estimators):
                 outcome = score.estimators[name].outcome
                 sinrs = (outcome.sinrs[block], outcome.combiners.predicted_sinrs[block])
                 row = [score.frame, score.time_s, block, name]
@@ -45,7 +50,10 @@ class BlockLog:
 
 @contextmanager
 def block_log(wanted: PathLike | bool | None) -> Iterator[BlockLog]:
-    """wanted: a new CSV file, which is written as frames come; or True, to keep the columns."""
+    """Open a BlockLog for the length of a `with` block.
+
+    wanted: a new CSV file, which is written as frames come; or True, to keep the columns.
+    """
     if wanted is None or isinstance(wanted, bool):
         yield BlockLog(None, keep=bool(wanted))
         return

@@ -1,4 +1,4 @@
-"""The one result of `analyze`, `replay`, `online`, `sweep` and `campaign`.
+"""This module defines the one result of `analyze`, `replay`, `online`, `sweep` and `campaign`.
 
 Each is a list of comparisons: one for a capture, and one for each point of a sweep or a campaign.
 Tables, CSV files and the choice of the leading estimators are made from those alone. A command's
@@ -100,6 +100,7 @@ class Result(ABC):
         return families.grouped(one for one in self._plain() if one.name not in without)
 
     def _plain(self) -> list[Estimator]:
+        """Return the estimators that are shown, without their printed forms."""
         return [self.scored[name] for name in self.names if not name.endswith(PRINTED)]
 
 

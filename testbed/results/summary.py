@@ -1,4 +1,4 @@
-"""From a tally to each estimator's figures. Rates and throughputs are in bit/s/Hz."""
+"""This module turns a tally into each estimator's figures. Rates are in bit/s/Hz."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
@@ -13,6 +13,8 @@ from testbed.results.tally import EstimatorTally, Tally
 
 #: The figures that only a waveform with bits has.
 DECODED = ("bler", "bler_ci", "goodput_bps", "predicted_goodput_bps", "goodput_bps_ci")
+#: An angle found within this many beamwidths of an arrival lies in that arrival's main lobe.
+SAME_ARRIVAL_BEAMWIDTHS = 0.5
 
 
 @dataclass(frozen=True)
@@ -70,9 +72,10 @@ class EstimatorResult:
 def angles_deg(
     totals: EstimatorTally, array: Geometry, arrivals: Arrivals
 ) -> tuple[float, ...] | None:
-    """An estimator that works from a spectrum is given the arrivals. PBCE has angles of its own.
+    """Return the azimuths that an estimator found over all frames; None if it uses no angles.
 
-    Of those, the strongest is kept, and any other that lies within half a beamwidth of an arrival.
+    An estimator that works from a spectrum is given the arrivals. PBCE has angles of its own. Of
+    those, the strongest is kept, and any other that lies within half a beamwidth of an arrival.
     """
     azimuths = tuple(one.azimuth_deg for one in arrivals.found)
     if not (totals.estimator.projects and isinstance(array, UniformLine)):
@@ -81,16 +84,17 @@ def angles_deg(
     if not azimuths or not len(peaks):
         return ()
     apart = np.abs(wrap(peaks[:, None] - array.phase_shifts(azimuths)))
-    real = apart.argmin(axis=0)[apart.min(axis=0) < 0.5 / array.elements]
+    real = apart.argmin(axis=0)[apart.min(axis=0) < SAME_ARRIVAL_BEAMWIDTHS / array.elements]
     return tuple(array.angles_deg(peaks[sorted({0, *real})]).tolist())
 
 
 def best_of(tallies: Mapping[str, EstimatorTally]) -> str | None:
+    """Return the name with the highest tuned throughput; None if there is none."""
     return max(tallies, key=lambda name: tallies[name].tuned.result().mean, default=None)
 
 
 def baselines(tally: Tally, pooled: bool = False) -> dict[str, EstimatorTally]:
-    """Like is compared with like, so those that see the whole frame count only if `pooled`."""
+    """Return the baselines' totals. Those that see the whole frame count only if `pooled`."""
     return {
         name: one
         for name, one in tally.scored.items()
@@ -99,17 +103,19 @@ def baselines(tally: Tally, pooled: bool = False) -> dict[str, EstimatorTally]:
 
 
 def best_baseline(tally: Tally, pooled: bool = False) -> str | None:
+    """Return the name of the best of `baselines`."""
     return best_of(baselines(tally, pooled))
 
 
 def ratio(throughput: float, rival: float | None) -> float | None:
+    """Return the throughput over the rival's; None if that is zero or unknown."""
     return throughput / rival if rival else None
 
 
 def summarize(
     tally: Tally, arrivals: Arrivals | None = None, rival: str | None = None, running: bool = False
 ) -> dict[str, EstimatorResult]:
-    """The figures of each estimator that has an estimate.
+    """Return the figures of each estimator that has an estimate.
 
     arrivals: those of an earlier survey. rival: the estimator for `lead_over_rival_ci`.
     running: more frames are coming and must not wait, so the throughputs get no intervals.

@@ -1,4 +1,4 @@
-"""A finished sweep: as JSON, as CSV and as a table."""
+"""This module holds the result of a sweep, and gives it as JSON, as CSV and as tables."""
 
 import shlex
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -13,7 +13,7 @@ from testbed.config.sweep import SweepSettings
 from testbed.results.leads import lead_in_words
 from testbed.results.result import Comparison, Result
 from testbed.results.summary import EstimatorResult
-from testbed.results.sweep_point import LAST_COLUMNS, Cell
+from testbed.results.sweep_point import LAST_COLUMNS, SweepPoint
 from testbed.results.tables import Rows, across_points
 from testbed.wording import plus_minus, with_interval_ends
 
@@ -30,7 +30,7 @@ class Sweep(Result):
 
     folder: Path
     settings: SweepSettings
-    cells: Sequence[Cell]
+    cells: Sequence[SweepPoint]
     time_ms: Sequence[dict[str, float]]
     resumed: int
     words: Mapping[str, str] = field(repr=False, compare=False)
@@ -137,6 +137,7 @@ def in_tables(
 
 
 def _share(throughput: float, interval: Sequence[float] | None, optimal_rate: float) -> str:
+    """Return a throughput and its interval as text, in % of the perfect-knowledge rate."""
     percent = 100 / optimal_rate
     return plus_minus(percent * throughput, [percent * end for end in interval or ()], 0)
 
@@ -145,7 +146,8 @@ def _throughput_share(point: Comparison, one: EstimatorResult) -> str:
     return _share(one.throughput, one.throughput_ci, point.bound_rate or 1)
 
 
-def _best_baselines(points: Sequence[Cell]) -> Iterator[tuple[str, ...]]:
+def _best_baselines(points: Sequence[SweepPoint]) -> Iterator[tuple[str, ...]]:
+    """Yield the rows that give the best baseline's throughput and name at each point."""
     for key, label in (("best_baseline", "best baseline"), ("best_pooled_baseline", "best pooled")):
         if key in points[0]:
             figure = f"{key}_throughput"

@@ -1,4 +1,4 @@
-"""The one formatter: the figures of any `Result` as rows of text, for a terminal or a page."""
+"""This module formats the figures of any `Result` as rows of text, for a terminal or a page."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -10,6 +10,8 @@ from testbed.results.summary import EstimatorResult
 from testbed.wording import plus_minus, value_in_words
 
 TERMINAL_COLUMNS = 80
+#: From here on, a figure is shorter with an exponent than written out.
+EXPONENT_FROM = 1e5
 THROUGHPUT_LEGEND = (
     "The rate is what the SINR would allow. The user sends at a share (the back-off) of the rate "
     "that the estimator predicts. If that is too fast, the block is lost, which is an outage. The "
@@ -24,13 +26,16 @@ Rows = list[tuple[str, ...]]
 
 
 def width(rows: Sequence[Sequence[str]]) -> int:
-    """In characters, as a terminal shows them, with two spaces between columns."""
+    """Return the rows' width in characters, with two spaces between columns."""
     columns = zip(*(row for row in rows if len(row) > 1), strict=True)
-    return sum(2 + max(len(x) for cell in one for x in cell.split("\n")) for one in columns) - 2
+    return sum(2 + max(len(x) for entry in one for x in entry.split("\n")) for one in columns) - 2
 
 
 def for_terminal(rows: Rows, spare: Iterable[str]) -> Rows:
-    """With its group titles as full rows, and without as many `spare` columns as must go to fit."""
+    """Return the rows fitted to a terminal, with each group's title padded to a full row.
+
+    spare: the headings of the columns that may be dropped to fit, the least needed first.
+    """
     rows = [row + ("",) * (len(rows[0]) - len(row)) for row in rows]
     for heading in spare:
         if heading in rows[0] and width(rows) > TERMINAL_COLUMNS:
@@ -40,15 +45,15 @@ def for_terminal(rows: Rows, spare: Iterable[str]) -> Rows:
 
 
 def basis_word(basis: str, emulated: bool) -> str:
-    """Nothing that the emulator gives is called measured."""
+    """Return the word for a figure's basis. Nothing from the emulator is called measured."""
     return "emulated" if emulated and basis == "measured" else basis
 
 
 def short(value: float | None) -> str:
-    """About three figures, in few characters."""
+    """Return a number to about three figures, in few characters; or "-" for None."""
     if value is None:
         return "-"
-    if value >= 1e5:
+    if value >= EXPONENT_FROM:
         return f"{value:.1e}".replace("e+0", "e")
     return f"{value:.{min(max(2 - int(math.log10(max(value, 1))), 0), 2)}f}"
 
@@ -145,6 +150,7 @@ def decoded(
 
 
 def basis_legend(bases: Iterable[str], emulated: bool = False) -> str:
+    """Return a sentence for each basis that occurs, each with a space in front."""
     loaded = "the weights were loaded into the array, and scored on the data that it then received."
     meanings = {
         "measured": f" Measured: {loaded}",

@@ -1,4 +1,4 @@
-"""Running totals of the scores, in memory that does not grow with the number of frames."""
+"""This module adds up the scores, in memory that does not grow with the number of frames."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -20,15 +20,19 @@ from testbed.results.rot import rot_db
 
 #: The data cannot show less than about this, so lower figures count as this in the mean.
 SINR_FLOOR_DB = -25.0
+#: The lower edges of the bins of the SINR histogram.
 SINR_EDGES_DB = np.arange(SINR_FLOOR_DB, 100.0, 0.25)
 
 
 class SinrTally:
+    """A SinrTally keeps the mean rate, the mean level in dB and the histogram of SINRs."""
+
     def __init__(self) -> None:
         self.rate, self.level_db = Mean(), Mean()
         self.histogram = np.zeros(len(SINR_EDGES_DB), dtype=int)
 
     def add(self, sinrs: RealArray) -> None:
+        """Count one frame's SINRs, which are power ratios of shape (blocks,)."""
         levels = np.maximum(decibels(sinrs), SINR_FLOOR_DB)
         np.add.at(self.histogram, SINR_EDGES_DB.searchsorted(levels, side="right") - 1, 1)
         self.rate.add(rate(sinrs))
@@ -36,7 +40,11 @@ class SinrTally:
 
 
 class EstimatorTally:
-    """tuned: with the back-off tuned on other frames. causal: with it adapted live."""
+    """An EstimatorTally keeps one estimator's totals.
+
+    tuned: its throughput with the back-off tuned on other frames.
+    causal: the same with the back-off adapted live; None if there is no `outage_target`.
+    """
 
     def __init__(self, estimator: Estimator, elements: int, outage_target: float | None) -> None:
         self.estimator, self.sinr, self.square_error = estimator, SinrTally(), Mean()
@@ -48,16 +56,21 @@ class EstimatorTally:
 
     @property
     def estimates(self) -> int:
+        """Return how many blocks have been scored."""
         return int(self.sinr.rate.count)
 
     @property
     def basis(self) -> str:
+        """Return "measured", "predicted" or "partly predicted", for the SINRs so far."""
         if len(self._measured) > 1:
             return "partly predicted"
         return "predicted" if False in self._measured else "measured"
 
     def leader(self, score: EstimatorScore) -> EstimatorScore:
-        """Of its tunings, the one that had delivered most before this frame."""
+        """Return the score of the tuning that had delivered most before this frame.
+
+        The frame is then counted for every tuning.
+        """
         if not score.tunings:
             return score
         best = max(range(len(score.tunings)), key=lambda index: self._tunings[index].total())
@@ -67,7 +80,7 @@ class EstimatorTally:
         return score.tunings[best]
 
     def add(self, score: EstimatorScore) -> RealArray:
-        """Returns the rates that a live link would have chosen."""
+        """Count one frame, and return the rates that a live link would have chosen."""
         outcome = score.outcome
         rates = rate(outcome.combiners.predicted_sinrs), rate(outcome.sinrs)
         self.sinr.add(outcome.sinrs)
@@ -86,7 +99,7 @@ class EstimatorTally:
 
 
 class Tally:
-    """Every estimator's totals, the bound's, and the survey of the arrivals.
+    """A Tally keeps every estimator's totals, the bound's, and the survey of the arrivals.
 
     Live, the estimators report apart, and some skip frames. So a frame may be added once for each
     group of them, and what belongs to the frame itself is taken from the first group to report.
@@ -113,12 +126,18 @@ class Tally:
         self.failures: Counter[str] = Counter()
 
     def tuned(self, score: FrameScore) -> FrameScore:
-        """With one tuning chosen for each estimator. `add` does this too, if it is still open."""
+        """Return the score with one tuning chosen for each estimator.
+
+        `add` does this too, if it has not been done.
+        """
         chosen = {name: self.estimators[name].leader(one) for name, one in score.estimators.items()}
         return replace(score, estimators=chosen)
 
     def add(self, score: FrameScore, again: bool = False) -> dict[str, RealArray]:
-        """Returns each estimator's causal rates. again: the frame has been counted before."""
+        """Count one frame, and return each estimator's causal rates in bit/s/Hz.
+
+        again: the frame has been counted before, for other estimators.
+        """
         if not again:
             if score.interference is not None:  # Before it is counted, for `arrivals`.
                 self._survey.add(*score.interference)
@@ -137,8 +156,11 @@ class Tally:
         }
 
     def scenes(self, roughly: bool = False) -> Scenes:
-        """How the scene changes. roughly: save time by reusing the answer for half the frames."""
-        if self.frames > self._scenes_at * (1 + roughly):
+        """Return how the scene changes from frame to frame.
+
+        roughly: save time by reusing the last answer until the frames have doubled.
+        """
+        if self.frames > self._scenes_at * (2 if roughly else 1):
             self._scenes_at = self.frames
             self._scenes = self._scene_survey.result() or Scenes.apart(self.frames)
         return self._scenes
@@ -146,23 +168,24 @@ class Tally:
     def rot_db(
         self, noise_source: str, roughly: bool = False
     ) -> tuple[float | None, Interval | None]:
-        """The ROT over all the frames, and its 95% interval."""
+        """Return the ROT over all the frames and its 95% interval, in dB."""
         return rot_db(self._rot, self.scenes(roughly).independent, noise_source)
 
     def arrivals(self, roughly: bool = False) -> Arrivals:
-        """The directions of arrival. roughly: save time by reusing a survey of half the frames.
+        """Return the directions of arrival. It may be called while another thread adds frames.
 
-        It may be called while another thread adds frames.
+        roughly: save time by reusing the last survey until the frames have doubled.
         """
-        if self.frames > self._surveyed * (1 + roughly):
+        if self.frames > self._surveyed * (2 if roughly else 1):
             self._surveyed, self._arrivals = self.frames, self._survey.result()
         return self._arrivals
 
     @property
     def scored(self) -> dict[str, EstimatorTally]:
-        """The estimators that have made an estimate."""
+        """Return the totals of the estimators that have made an estimate."""
         return {name: one for name, one in self.estimators.items() if one.estimates}
 
     @property
     def has_truth(self) -> bool:
+        """Tell whether the true covariance and channel were known in every block."""
         return self.bound.rate.count == self.blocks

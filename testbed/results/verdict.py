@@ -1,4 +1,4 @@
-"""The result in a few short paragraphs, which say so when PBCE loses or only draws."""
+"""This module words the result in a few paragraphs, which say so when PBCE loses or only draws."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from testbed.wording import counted
 
 @dataclass(frozen=True)
 class Conditions:
-    """What the verdict must say about how the comparison was made.
+    """Conditions hold what the verdict must say about how the comparison was made.
 
     snapshots: each estimate's T. available: how many there were, and `with_all` what they gave.
     unit: what gives one score: a "frame", or a "window" of a recording.
@@ -31,6 +31,7 @@ def _throughput(one: EstimatorTally) -> str:
 
 
 def _outcome(tally: Tally, title: str, lead: Lead) -> str:
+    """Say whether `title` wins or loses, or why that cannot be called."""
     if lead is None:
         return "One frame is too little to call"
     if not tally.scenes().enough:
@@ -40,23 +41,32 @@ def _outcome(tally: Tally, title: str, lead: Lead) -> str:
 
 
 def _lead(tally: Tally, name: str, rival: str, picked_from: tuple[int, int] = (1, 1)) -> Lead:
+    """Return the 95% interval of one estimator's lead over another, in bit/s/Hz.
+
+    picked_from: of how many each of the two was picked as the best.
+    """
     one, other = tally.estimators[name].tuned, tally.estimators[rival].tuned
     return one.lead_over(other, picked_from, tally.scenes().independent)
 
 
 def _bracket(tally: Tally, lead: Lead) -> str:
+    """Return the lead in brackets, to end a sentence with; nothing if there is no lead."""
     if lead is None:
         return ""
     return f" ({lead_in_words(lead, tally.scenes().enough)}, at 95% confidence)"
 
 
 def _competitors(tally: Tally) -> dict[str, EstimatorTally]:
-    """An estimator that is told the true angles does not compete."""
+    """Return the estimators that compete, which are those not told the true angles."""
     return {name: one for name, one in tally.scored.items() if not one.estimator.needs_truth}
 
 
 def _answer(tally: Tally, pooled: bool, setting: str, caveat: str = "") -> str:
-    """On PBCE if it was run, and else on ours, against the best baseline that sees as much."""
+    """Compare PBCE, or else the best of ours, with the best baseline that sees as much.
+
+    pooled: compare the estimators that see the whole frame.
+    setting: the words after the first throughput. caveat: the words after the first outcome.
+    """
     fair, rivals = _competitors(tally), baselines(tally, pooled)
     baseline = best_of(rivals) or REFERENCE.name
     alike = {name: one for name, one in fair.items() if one.estimator.needs_neighbours == pooled}
@@ -96,7 +106,7 @@ def _answer(tally: Tally, pooled: bool, setting: str, caveat: str = "") -> str:
 
 
 def _unused_snapshots(tally: Tally, conditions: Conditions) -> str:
-    """What the best baseline reaches with the snapshots that the comparison left unused."""
+    """Say what the best baseline reaches with the snapshots that the comparison left unused."""
     with_all, available, used = conditions.with_all, conditions.available, conditions.snapshots
     holds = f"Each {'dwell' if conditions.dwells else 'block'} holds"
     if conditions.unit == "window":
@@ -118,7 +128,7 @@ def _unused_snapshots(tally: Tally, conditions: Conditions) -> str:
 
 
 def _decoded(tally: Tally) -> str:
-    """The most bits that were decoded with PBCE, ours or the user's, against the best baseline."""
+    """Compare the best decoded goodput of PBCE, ours or the user's with the best baseline's."""
     slots = {name: one for name, one in _competitors(tally).items() if one.goodput.slots}
     mbps = {name: one.goodput.delivered.value / 1e6 for name, one in slots.items()}
     if not any(mbps.values()):
@@ -139,7 +149,7 @@ def _decoded(tally: Tally) -> str:
 
 
 def verdict(tally: Tally, conditions: Conditions) -> tuple[str, ...]:
-    """Paragraphs on one block, as in the paper; the whole frame; and what qualifies them."""
+    """Return paragraphs on one block (as in the paper), the whole frame, and their caveats."""
     has_pooled = any(one.estimator.needs_neighbours for one in tally.estimators.values())
     setting = counted(conditions.snapshots, "snapshot") + (" of one block" if has_pooled else "")
     if conditions.dwells:

@@ -1,1 +1,1 @@
-"""When and where frames are scored: in batches, on a cluster, or live."""
+"""This package decides when and where frames are scored: in batches, on a cluster, or live."""

@@ -1,4 +1,4 @@
-"""Settling an analysis before it starts: its options, its estimators, and each capture's setup."""
+"""This module settles an analysis before it starts: its options, estimators and receiver plans."""
 
 import shlex
 from collections.abc import Mapping, Sequence
@@ -28,12 +28,16 @@ from testbed.receiver.plan import ReceiverPlan, spacing_warnings
 from testbed.receiver.receiver import Receiver
 
 VIRTUAL_USER_OPTIONS = ("user_angle_deg", "user_snr_db")
+#: Two arrays are the same if their elements' places, in wavelengths, agree to these tolerances.
+#: They allow for rounding, and for a carrier that was tuned slightly differently.
+SAME_PLACE_RTOL, SAME_PLACE_ATOL = 1e-3, 1e-6
 
 
 @dataclass(frozen=True)
 class AnalysisPlan:
-    """shown: the estimators that were asked for, each with its word on the command line.
+    """An AnalysisPlan holds all that is settled before the first frame is scored.
 
+    shown: the estimators that were asked for, each with its word on the command line.
     named: the user chose them. rival: the one of them that `against` named.
     """
 
@@ -45,6 +49,7 @@ class AnalysisPlan:
 
     @property
     def names(self) -> list[str]:
+        """Return the names of the estimators that are shown."""
         return [one.name for one in self.shown]
 
     @property
@@ -53,16 +58,18 @@ class AnalysisPlan:
 
     @property
     def snapshots_available(self) -> int:
+        """Return the largest T that every capture has room for."""
         frames = sum(len(one.frame_indices) for one in self.captures)
         return min(one.snapshots_available(frames) for one in self.captures)
 
     def receiver(self) -> Receiver:
+        """Return a new receiver, with the estimators that are shown and the baselines."""
         first = self.captures[0]
         scored = with_baselines(self.shown, first.array, bool(first.dwells), first.blocks)
         return Receiver(scored, self.options)
 
     def receiver_of_all_snapshots(self) -> Receiver | None:
-        """The baselines, given all that there is; or None if T is that already."""
+        """Return a receiver that gives the baselines all snapshots; None if T is that already."""
         if self.snapshots_available <= self.options.snapshots:
             return None
         pooled = any(one.needs_neighbours for one in self.shown)
@@ -73,8 +80,8 @@ class AnalysisPlan:
         )
 
     def command(self, calibration: str | None, force: bool) -> str:
-        """A command line that does not depend on any default."""
-        words = ["testbed", "analyze", *(str(setup.path) for setup in self.captures)]
+        """Return a command line that repeats the analysis, and depends on no default."""
+        words = ["testbed", "analyze", *(str(plan.path) for plan in self.captures)]
         words += ["--calibration", calibration] if calibration else []
         values = self.options.model_dump(exclude={"outage_target"})
         if self.captures[0].virtual_user is None:
@@ -101,7 +108,7 @@ def stored_options(capture: Capture, warnings: Warnings) -> dict[str, Any]:
 def settle_options(
     stored: Mapping[str, Any], given: Mapping[str, Any], warnings: Warnings
 ) -> tuple[AnalysisConfig, dict[Estimator, str]]:
-    """The given options over the stored ones, and the estimators that they name, if any."""
+    """Return the given options over the stored ones, and any estimators that they name."""
     values = {**stored, **{key: value for key, value in given.items() if value is not None}}
     named = values.get("estimators")
     if given.get("estimators") is None:  # A file's word must never load code.
@@ -116,9 +123,13 @@ def settle_options(
 def choose_estimators(
     named: Mapping[Estimator, str], array: Geometry, hybrid: bool, blocks: int, no_truth: str | None
 ) -> Mapping[Estimator, str]:
-    """Those that are named, or else the usual ones. no_truth: what lacks the true angles."""
+    """Return the named estimators once they are checked, or else the usual ones.
+
+    no_truth: what lacks the true angles, in words; None if they are known.
+    """
     check_suit(named, array, hybrid)
-    for told in (one for one in named if one.needs_truth and no_truth):
+    told = next((one for one in named if one.needs_truth), None)
+    if told is not None and no_truth:
         raise InputError(
             f"{told.name} needs the true angles, and {no_truth} has none: only the emulator's flat "
             "scenes have them. Leave it out of --estimators."
@@ -136,7 +147,10 @@ def plan_analysis(
     growing: bool = False,
     against: Any = None,
 ) -> AnalysisPlan:
-    """Options that are not `given` come from the first capture's own configuration."""
+    """Check that the captures can be pooled, and settle how each is to be received.
+
+    Options that are not `given` come from the first capture's own configuration.
+    """
     if not paths:
         raise InputError("No capture was given. Name at least one.")
     if len({path.resolve() for path in paths}) < len(paths):
@@ -147,7 +161,7 @@ def plan_analysis(
     with Capture(paths[0]) as first:
         stored = stored_options(first, warnings)
     options, named = settle_options(stored, given, warnings)
-    setups, no_truth = list[ReceiverPlan](), None
+    plans, no_truth = list[ReceiverPlan](), None
     for path in paths:
         with Capture(path) as capture:
             track = track_of(capture, calibration, force, warnings, growing=growing)
@@ -158,23 +172,27 @@ def plan_analysis(
                     f"Another program changed the radio's settings at the end of {path}. Its last "
                     "second or so of frames may have the new settings."
                 )
-            found = capture.header, len(capture), opening_frames(capture)
-            setups.append(plan_receiver(path, *found, track, options, warnings))
+            header, frames, opening = capture.header, len(capture), opening_frames(capture)
+            plans.append(plan_receiver(path, header, frames, opening, track, options, warnings))
             no_truth = no_truth or (None if capture.has_true_angles else str(path))
-        _check_alike(setups[0], setups[-1])
-    warnings.extend(spacing_warnings(setups))
-    if not setups[0].virtual_user and any(given.get(k) is not None for k in VIRTUAL_USER_OPTIONS):
+        _check_alike(plans[0], plans[-1])
+    warnings.extend(spacing_warnings(plans))
+    if not plans[0].virtual_user and any(given.get(k) is not None for k in VIRTUAL_USER_OPTIONS):
         warnings.add("The capture has a real user, so --user-angle and --user-snr are not used.")
-    fit = setups[0].array, bool(setups[0].dwells), setups[0].blocks, no_truth
-    shown, rival = with_rival(choose_estimators(named, *fit), against)
-    return AnalysisPlan(options, choose_estimators(shown, *fit), tuple(setups), bool(named), rival)
+    array, hybrid, blocks = plans[0].array, bool(plans[0].dwells), plans[0].blocks
+    chosen, rival = with_rival(choose_estimators(named, array, hybrid, blocks, no_truth), against)
+    shown = choose_estimators(chosen, array, hybrid, blocks, no_truth)  # This checks the rival too.
+    return AnalysisPlan(options, shown, tuple(plans), bool(named), rival)
 
 
 def _check_alike(first: ReceiverPlan, other: ReceiverPlan) -> None:
-    one, two = (setup_of_header(setup.header) for setup in (first, other))
-    places = one.places_m / one.wavelength_m, two.places_m / two.wavelength_m
+    """Refuse two captures whose figures cannot be pooled."""
+    one, two = (setup_of_header(plan.header) for plan in (first, other))
+    places, other_places = one.places_m / one.wavelength_m, two.places_m / two.wavelength_m
     same_kind = type(first.array) is type(other.array) and one.elements == two.elements
-    if not same_kind or not np.allclose(*places, rtol=1e-3, atol=1e-6):
+    if not same_kind or not np.allclose(
+        places, other_places, rtol=SAME_PLACE_RTOL, atol=SAME_PLACE_ATOL
+    ):
         reason = "come from different arrays or carriers"
     elif one.chain_of != two.chain_of or first.dwells != other.dwells:
         reason = "differ in their subarrays or their number of dwells"

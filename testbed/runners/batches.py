@@ -1,4 +1,4 @@
-"""Running jobs here, in local processes or on a Dask cluster, with the same numbers."""
+"""This module runs jobs here, in local processes or on a Dask cluster, with the same numbers."""
 
 import math
 import multiprocessing
@@ -27,9 +27,13 @@ WORTH_WORKERS_S = 3.0
 CONNECT_TIMEOUT_S = 10
 MOST_WINDOWS_WORKERS = 61  # Python refuses more there.
 JOBS_AHEAD = 4  # For each worker.
+#: A cluster counts as at least so many workers, since more may join after we have asked.
+LEAST_CLUSTER_WORKERS = 4
 
 
 class Runnable(Protocol):
+    """A Runnable is a job that can be pickled, and run in any process."""
+
     def run(self) -> Any: ...
 
 
@@ -44,7 +48,7 @@ def _blas() -> Any:
 
 
 def one_blas_thread() -> Any:
-    """Our matrices are small, so BLAS's threads would only fight the workers.
+    """Limit BLAS to one thread, since on our small matrices more would only fight the workers.
 
     The limit holds at once, and is lifted again if the result is used in a `with` block.
     """
@@ -57,6 +61,7 @@ def _run_elsewhere(job: Runnable) -> Any:
 
 
 def _leave_signals_to_the_parent() -> None:
+    """Make a worker ignore Ctrl-C, and end when its parent does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     parent: Any = multiprocessing.parent_process()
@@ -64,6 +69,7 @@ def _leave_signals_to_the_parent() -> None:
 
 
 def _connect(address: str) -> Any:
+    """Return a Dask client of the scheduler at that address."""
     if not re.fullmatch(r"((tcp|tls)://)?(\[[\w:]+\]|[\w.-]+):\d+", address):
         raise InputError(
             f"--scheduler is {address!r}. Give its address, as in tcp://127.0.0.1:8786."
@@ -83,7 +89,10 @@ def _connect(address: str) -> Any:
 
 
 class Runner:
-    """Gives results in the jobs' order, and keeps only a few jobs ahead."""
+    """A Runner gives results in the jobs' order, and keeps only a few jobs ahead.
+
+    Use it in a `with` block. It starts local processes only once the work proves long enough.
+    """
 
     def __init__(self, workers: int, scheduler: str | None = None) -> None:
         self._workers, self._scheduler = workers, scheduler
@@ -96,12 +105,18 @@ class Runner:
             threads = sum(client.nthreads().values())
             if not threads:
                 LOGGER.warning("The scheduler has no workers yet. Waiting for one.")
-            self._executor, self._workers = client.get_executor(pure=False), max(threads, 4)
+            self._executor, self._workers = (
+                client.get_executor(pure=False),
+                max(threads, LEAST_CLUSTER_WORKERS),
+            )
         self._cleanup.enter_context(one_blas_thread())
         return self
 
     def run(self, jobs: Iterable[Job], total: int) -> Iterator[tuple[Job, Any]]:
-        """total: about how many jobs there are."""
+        """Yield each job with its result.
+
+        total: about how many jobs there are.
+        """
         waiting: deque[tuple[Job, Future[Any]]] = deque()
         for done, job in enumerate(jobs, start=1):
             if self._executor is None:
@@ -115,6 +130,7 @@ class Runner:
         yield from (self._finished(*pair) for pair in waiting)
 
     def _finished(self, job: Job, future: Future[Any]) -> tuple[Job, Any]:
+        """Wait for a job's result, and turn a failure of the workers into a RunError."""
         try:
             return job, future.result()
         except BrokenProcessPool as error:
@@ -130,12 +146,13 @@ class Runner:
             ) from error
 
     def start_workers(self) -> None:
-        """For work that will run in another thread, where they could no longer be forked."""
+        """Start the processes now, since they cannot be forked once another thread runs."""
         self._start_pool_for(math.inf)
         if self._executor is not None:
             self._executor.submit(int)
 
     def _start_pool_for(self, seconds: float) -> None:
+        """Start the processes, if so many seconds of work are worth it."""
         if self._workers > 1 and seconds > WORTH_WORKERS_S:
             # A fork starts at once with the compiled code loaded, but is unsafe beside threads.
             can_fork = sys.platform == "linux" and threading.active_count() == 1

@@ -1,4 +1,4 @@
-"""Scoring one frame again, for the report's close-ups."""
+"""This module scores one frame again, for the report's close-ups."""
 
 from captures import Capture
 from testbed.receiver.frames import opening_frames, receptions
@@ -8,11 +8,11 @@ from testbed.results.analysis import Analysis
 from testbed.results.closeup import Example
 
 
-def example_of(analysis: Analysis, setup: ReceiverPlan) -> Example:
+def example_of(analysis: Analysis, plan: ReceiverPlan) -> Example:
     """Score the first usable frame of that capture again, keeping all that a close-up draws."""
-    receiver = Receiver(tuple(analysis.scored.values()), setup.options)
-    with Capture(setup.path) as capture:
+    receiver = Receiver(tuple(analysis.scored.values()), plan.options)
+    with Capture(plan.path) as capture:
         (frame,) = opening_frames(capture, 1)
-    reception = receptions(setup, frame)[0]
-    longer = receptions(setup.with_options(snapshots=setup.most_snapshots), frame)[0]
-    return Example(setup, reception, longer, receiver.receive(reception, 0).insisting())
+    reception = receptions(plan, frame)[0]
+    longer = receptions(plan.with_options(snapshots=plan.most_snapshots), frame)[0]
+    return Example(plan, reception, longer, receiver.receive(reception, 0).insisting())

@@ -1,4 +1,4 @@
-"""Scoring a stored capture in small jobs, which can run in any process that sees the file."""
+"""This module scores a stored capture in small jobs, for any process that sees the file."""
 
 import os
 import threading
@@ -16,13 +16,14 @@ from testbed.receiver.receiver import FrameScore, Receiver
 
 
 class _Reader(threading.local):
-    """Keeps the last capture open, since opening one costs as much as scoring a frame."""
+    """A _Reader keeps the last capture open, since opening one costs as much as scoring a frame."""
 
     capture: Capture | None = None
     _state: tuple[object, ...] = ()
-    _setup: ReceiverPlan | None = None
+    _plan: ReceiverPlan | None = None
 
     def open(self, path: Path) -> Capture:
+        """Return that capture, which is opened anew only if the file or the process has changed."""
         # A cluster's worker outlives files, and a forked one must not share its parent's handle.
         state = (path, os.getpid(), path.stat().st_mtime_ns if path.exists() else None)
         if self.capture is None or state != self._state:
@@ -30,16 +31,16 @@ class _Reader(threading.local):
             self.capture, self._state = Capture(path), state
         return self.capture
 
-    def familiar(self, setup: ReceiverPlan) -> ReceiverPlan:
-        """The copy that came with an earlier job, whose filters have been worked out already."""
-        if self._setup is None or self._setup.identity != setup.identity:
-            self._setup = setup
-        return self._setup
+    def cached_plan(self, plan: ReceiverPlan) -> ReceiverPlan:
+        """Return an earlier job's copy of the plan, whose filters have been worked out already."""
+        if self._plan is None or self._plan.identity != plan.identity:
+            self._plan = plan
+        return self._plan
 
     def close(self) -> None:
         if self.capture is not None:
             self.capture.close()
-        self.capture = self._setup = None
+        self.capture = self._plan = None
 
 
 READER = _Reader()
@@ -47,8 +48,9 @@ READER = _Reader()
 
 @dataclass
 class ScoredFrames:
-    """left_out: how many frames could not be used, by reason. clipped: how many clip the ADC.
+    """ScoredFrames are what one FrameJob gives back.
 
+    left_out: how many frames could not be used, by reason. clipped: how many clip the ADC.
     with_all: the scores of the baselines that were given all the snapshots.
     read_at: when each frame that was scored had been read, by `time.monotonic`.
     """
@@ -62,9 +64,12 @@ class ScoredFrames:
 
 @dataclass(frozen=True)
 class FrameJob:
-    """with_all: a second receiver, whose options give its baselines all the snapshots."""
+    """A FrameJob reads and scores some frames of one capture.
 
-    setup: ReceiverPlan
+    with_all: a second receiver, whose options give its baselines all the snapshots.
+    """
+
+    plan: ReceiverPlan
     receiver: Receiver
     indices: Sequence[int]
     with_truth: bool = True
@@ -72,8 +77,8 @@ class FrameJob:
     folder: Path = field(default_factory=Path.cwd)
 
     def run(self) -> ScoredFrames:
-        done, capture = ScoredFrames(), READER.open(self.folder / self.setup.path)
-        setup = READER.familiar(self.setup)
+        done, capture = ScoredFrames(), READER.open(self.folder / self.plan.path)
+        plan = READER.cached_plan(self.plan)
         for index in self.indices:
             frame = read_usable(capture, index)
             if isinstance(frame, str):
@@ -82,23 +87,23 @@ class FrameJob:
             done.clipped += frame.clipped > 0
             done.read_at[index] = time.monotonic()
             frame = frame if self.with_truth else replace(frame, truth=None)
-            heard = receptions(setup, frame)
+            heard = receptions(plan, frame)
             done.scores += [self.receiver.receive(one, index).insisting() for one in heard]
             if self.with_all is not None:
-                if setup.virtual_user and not setup.dwells:  # Its windows depend on T.
-                    heard = receptions(replace(setup, options=self.with_all.options), frame)
+                if plan.virtual_user and not plan.dwells:  # Its windows depend on T.
+                    heard = receptions(replace(plan, options=self.with_all.options), frame)
                 done.with_all += [self.with_all.what_if(one, index) for one in heard]
         return done
 
 
 @dataclass(frozen=True)
 class CurveJob:
-    """One frame at several T, or several numbers of dwells. No bits are decoded.
+    """A CurveJob scores one frame at several T, or numbers of dwells. It decodes no bits.
 
     most_windows: score only so many of a recording's frame.
     """
 
-    setup: ReceiverPlan
+    plan: ReceiverPlan
     estimators: tuple[Estimator, ...]
     index: int
     counts: Sequence[int]
@@ -106,19 +111,20 @@ class CurveJob:
     folder: Path = field(default_factory=Path.cwd)
 
     def run(self) -> list[tuple[int, FrameScore]]:
-        frame = read_usable(READER.open(self.folder / self.setup.path), self.index)
-        setup, scores = READER.familiar(self.setup), list[tuple[int, FrameScore]]()
+        """Return each score, with the T or the number of dwells that gave it."""
+        frame = read_usable(READER.open(self.folder / self.plan.path), self.index)
+        plan, scores = READER.cached_plan(self.plan), list[tuple[int, FrameScore]]()
         if isinstance(frame, str):
             return scores
         if not any(one.needs_truth for one in self.estimators):
             frame = replace(frame, truth=None)
         # The frame is cut once, for the largest T, so that every T has the same windows.
-        option = "dwells" if setup.dwells else "snapshots"
-        cut = receptions(setup.with_options(**{option: max(self.counts)}), frame)
+        option = "dwells" if plan.dwells else "snapshots"
+        cut = receptions(plan.with_options(**{option: max(self.counts)}), frame)
         heard = cut[:: max(-(-len(cut) // self.most_windows), 1)]
         for count in self.counts:
-            varied = setup.with_options(**{option: count})
-            heard = receptions(varied, frame) if setup.dwells else heard
+            varied = plan.with_options(**{option: count})
+            heard = receptions(varied, frame) if plan.dwells else heard
             receiver = Receiver(self.estimators, varied.options)
             scores += [(count, receiver.what_if(one, self.index)) for one in heard]
         return scores

@@ -1,4 +1,4 @@
-"""What joins a capture under way to a live run."""
+"""This module joins a capture that is under way to a live run."""
 
 import threading
 import time
@@ -22,35 +22,38 @@ from testbed.receiver.receiver import Decision
 from testbed.runners.live import LiveRun
 from testbed.runners.worker import LiveFrame
 
+#: With a virtual user, only so many windows of each burst are scored, to keep up with the radio.
 WINDOWS_PER_BURST = 2
 
 
 class Feeder(Listener):
-    """Passes each frame on, and never waits for its estimates."""
+    """A Feeder passes each frame on to a live run, and never waits for its estimates."""
 
     def __init__(self, run: LiveRun, path: Path, stop: threading.Event) -> None:
         super().__init__()
         self._run, self._path, self._stop, self._frames = run, path, stop, 0
 
-    def _set_up(self, first: Frame, header: Header, track: Track | None) -> ReceiverPlan:
+    def _start_run(self, first: Frame, header: Header, track: Track | None) -> ReceiverPlan:
+        """Plan the receiver from the first frame, and start the run with that plan."""
         run = self._run
         options = run.receiver.options.model_copy(update={"windows": WINDOWS_PER_BURST})
-        setup = plan_receiver(self._path, header, 1, [first], track, options, run.warnings)
-        run.warnings.extend(spacing_warnings([setup]))
-        run.start(setup)
-        return setup
+        plan = plan_receiver(self._path, header, 1, [first], track, options, run.warnings)
+        run.warnings.extend(spacing_warnings([plan]))
+        run.start(plan)
+        return plan
 
     def hear(self, item: Item, arrived_at: float, header: Header, track: Track | None) -> None:
         if isinstance(item, Mishap):
             self._run.events[item.kind] += 1
         if isinstance(item, Frame):
             if self._run.setup is None:
-                self._set_up(item, header, track)
+                self._start_run(item, header, track)
                 arrived_at = time.monotonic()  # Setting up is no part of the latency.
             self._take(item, arrived_at)
             self._frames += 1
 
     def _take(self, frame: Frame, arrived_at: float) -> None:
+        """Pass one whole frame to the run."""
         self._run.feed(frame, self._frames, arrived_at)
         self._run.count(arrived_at)
 
@@ -59,7 +62,10 @@ class Feeder(Listener):
 
 
 class ClosedLoop(Feeder):
-    """A hybrid array waits after its probing dwells, and then tries each estimator's weights."""
+    """A ClosedLoop has a hybrid array wait after its probing dwells, and try each one's weights.
+
+    Every estimator proposes weights from the same probes, and is scored on what they then receive.
+    """
 
     def __init__(self, run: LiveRun, path: Path, stop: threading.Event) -> None:
         super().__init__(run, path, stop)
@@ -69,12 +75,12 @@ class ClosedLoop(Feeder):
     def propose(
         self, probes: Frame, arrived_at: float, header: Header, track: Track | None
     ) -> Sequence[Proposal]:
-        run, setup = self._run, self._run.setup
-        if setup is None:
-            setup, arrived_at = self._set_up(probes, header, track), time.monotonic()
-        reception = cast(HybridReception, receptions(setup, probes)[0])
+        run, plan = self._run, self._run.setup
+        if plan is None:
+            plan, arrived_at = self._start_run(probes, header, track), time.monotonic()
+        reception = cast(HybridReception, receptions(plan, probes)[0])
         decision = run.receiver.decide(reception, self._frames)
-        self._decided = decision, LiveFrame(self._frames, probes, setup, arrived_at)
+        self._decided = decision, LiveFrame(self._frames, probes, plan, arrived_at)
         # Every frame has the same dwells, so that of an estimator that failed is filled in.
         names = [*decision.choices, *[REFERENCE.name] * len(decision.failures)]
         return [
@@ -87,7 +93,7 @@ class ClosedLoop(Feeder):
 
     def _take(self, frame: Frame, arrived_at: float) -> None:
         decision, probed = self._decided
-        (reception,) = receptions(probed.setup, replace(frame, truth=None))
+        (reception,) = receptions(probed.plan, replace(frame, truth=None))
         score = self._run.receiver.score(reception, decision)
         self._run.record(replace(probed, frame=frame), [score])
         self._run.count(probed.at)

@@ -1,4 +1,4 @@
-"""Frames in, running figures out. It is the same for a radio and for a file."""
+"""This module turns frames into running figures, in the same way for a radio and for a file."""
 
 import threading
 import time
@@ -30,12 +30,16 @@ from testbed.wording import counted
 Publish = Callable[[LiveEstimate], None]
 SPECTRUM_DEG = np.linspace(-90, 90, 361)
 LATENCY_EDGES_MS = np.geomspace(0.05, 1e6, 1700)  # In steps of 1%.
+#: A run counts as at least this long, so that its rates are finite before the second frame.
+SHORTEST_RUN_S = 1e-3
 #: These figures rest on the tuned back-off, and would not suit a causal throughput.
 ONLY_WHEN_TUNED = ("lead_over_best_baseline_ci", "throughput_ci", "ratio_to_best_baseline")
 
 
 def _groups(estimators: Sequence[Estimator]) -> list[tuple[Estimator, ...]]:
-    """The estimators of each worker. A worker demodulates for itself, so quick ones share one.
+    """Return the estimators of each worker.
+
+    A worker demodulates for itself, so the quick estimators share one.
 
     The usual form of PBCE joins them, since two cores have no time to spare for the default pair.
     """
@@ -45,8 +49,9 @@ def _groups(estimators: Sequence[Estimator]) -> list[tuple[Estimator, ...]]:
 
 
 class LiveRun:
-    """publish: is called with every estimate, perhaps from another thread.
+    """A LiveRun scores frames as they come, and can give its figures at any time.
 
+    publish: is called with every estimate, perhaps from another thread.
     causal: the frames come from a radio, so the rates are those that a link would have chosen.
     rival: the estimator over which the others get paired leads.
     unread: frames of a file that could not be used.
@@ -75,21 +80,24 @@ class LiveRun:
         for worker in self._workers:
             worker.begin()
 
-    def start(self, setup: ReceiverPlan) -> None:
-        target = setup.options.outage_target
-        self._tally = Tally(self.receiver.estimators, setup.array, setup.noise_power, target)
-        self.setup = setup
+    def start(self, plan: ReceiverPlan) -> None:
+        """Begin the tally. It must be called before the first frame is fed."""
+        target = plan.options.outage_target
+        self._tally = Tally(self.receiver.estimators, plan.array, plan.noise_power, target)
+        self.setup = plan
 
     def count(self, arrived_at: float) -> None:
+        """Count a frame that came at that `time.monotonic`, whether or not it is scored."""
         self._first_at = self._first_at if self._frames else arrived_at
         self._frames, self._last_at = self._frames + 1, time.monotonic()
 
     @property
     def wants_truth(self) -> bool:
-        """Putting the truth through the calibration takes time, so it is left out if unused."""
+        """Tell whether anything uses the truth, which takes time to put through the calibration."""
         return self.log.wanted or any(one.needs_truth for one in self.receiver.estimators)
 
     def feed(self, frame: Frame, number: int, arrived_at: float) -> None:
+        """Offer a frame to the workers, or score it here if there are none."""
         assert self.setup is not None
         frame = frame if self.wants_truth else replace(frame, truth=None)
         arrival = LiveFrame(number, frame, self.setup, arrived_at)
@@ -100,7 +108,7 @@ class LiveRun:
             self.record(arrival, [self.receiver.receive(one, number).insisting() for one in heard])
 
     def add(self, score: FrameScore, arrived_at: float) -> tuple[FrameScore, dict[str, RealArray]]:
-        """Returns it with its tunings chosen, and each estimator's causal rates."""
+        """Count a score, and return it with its tunings chosen, and each one's causal rates."""
         tally = self._tally
         assert tally is not None
         assert self.setup is not None
@@ -120,6 +128,7 @@ class LiveRun:
         return score, rates
 
     def record(self, arrival: LiveFrame, scores: list[FrameScore]) -> None:
+        """Count a frame's scores, and publish its estimates."""
         publish = self.publish
         for score in scores:
             tuned, rates = self.add(score, arrival.at)
@@ -129,34 +138,37 @@ class LiveRun:
     def _hand_out(
         self, arrival: LiveFrame, score: FrameScore, rates: dict[str, RealArray], publish: Publish
     ) -> None:
-        estimates = LiveEstimates(arrival.setup, arrival.frame, arrival.number)
+        estimates = LiveEstimates(arrival.plan, arrival.frame, arrival.number)
         for name, one in score.estimators.items():
             for estimate in estimates.of(name, one, rates[name]):
                 self.warnings.extend(filter(None, [shortfall(estimate)]))
                 publish(estimate)
 
     def finish(self) -> None:
+        """Close the workers, warn of failed estimators, and raise any error that a worker met."""
         for worker in self._workers:
             worker.close()
         self._finished = True
         for name, count in self._tally.failures.items() if self._tally else ():
             self.warnings.add(f"{name} failed in {counted(count, 'frame')}, which it has skipped.")
-        for failure in filter(None, (worker.failure for worker in self._workers)):
-            raise failure
+        failures = [worker.failure for worker in self._workers if worker.failure]
+        if failures:
+            raise failures[0]
 
     def _figures(
         self, tally: Tally, arrivals: Arrivals | None, seconds: float
     ) -> dict[str, LiveFigures]:
+        """Return the figures of each estimator that is shown and has an estimate."""
         results, figures = summarize(tally, arrivals, self.rival, running=not self._finished), {}
         links = {name: one.causal.result() for name, one in tally.scored.items() if one.causal}
         skipped = {one.name: w.skipped for w in self._workers for one in w.receiver.estimators}
-        for name in filter(results.__contains__, self._shown):
+        for name in (one for one in self._shown if one in results):
             result, link, latencies = asdict(results[name]), links[name], self._latencies[name]
             result |= {"tuned_throughput": result["throughput"], "causal_throughput": link.mean}
             if self._causal:  # The estimators may have skipped different frames, too.
-                reference = links[REFERENCE.name].mean if REFERENCE.name in links else None
+                baseline = links[REFERENCE.name].mean if REFERENCE.name in links else None
                 result |= {"throughput": link.mean, "outage": link.outage}
-                result |= {"ratio_to_ls": ratio(link.mean, reference)}
+                result |= {"ratio_to_ls": ratio(link.mean, baseline)}
                 result |= dict.fromkeys(ONLY_WHEN_TUNED)
             slowest = latencies.cumsum().searchsorted(0.99 * latencies.sum())
             figures[name] = LiveFigures(
@@ -169,6 +181,7 @@ class LiveRun:
         return figures
 
     def _calibration(self) -> str:
+        """Return the state of the calibration, in words."""
         track = self.setup.track if self.setup else None
         if track is None:
             return "none" if self.setup else "waiting for a frame"
@@ -177,7 +190,7 @@ class LiveRun:
         return (checked if track.checks else "not checked for drift") + jumped
 
     def _spectrum(self) -> RealArray | None:
-        """The newest frame's beam power over the noise, in dB, at `SPECTRUM_DEG`."""
+        """Return the newest frame's beam power over the noise, in dB, at `SPECTRUM_DEG`."""
         if not (self.setup and self._newest and self._newest.interference):
             return None
         beams = self.setup.array.steering(SPECTRUM_DEG) / self.setup.noise_power[:, None]
@@ -185,20 +198,20 @@ class LiveRun:
         return np.asarray(decibels(heard / (1 / self.setup.noise_power).sum()))
 
     def result(self) -> LiveResult:
-        """The figures so far."""
-        seconds, setup = max(self._last_at - self._first_at, 1e-3), self.setup
+        """Return the figures so far."""
+        seconds, plan = max(self._last_at - self._first_at, SHORTEST_RUN_S), self.setup
         # The survey takes as long as many frames, which must not wait for it.
         arrivals = self._tally.arrivals(roughly=not self._finished) if self._tally else None
         with self._lock:
             shown = self._figures(self._tally, arrivals, seconds) if self._tally else {}
             tally, roughly = self._tally, not self._finished
-            rot_db = tally.rot_db(setup.noise_source, roughly)[0] if tally and setup else None
+            rot_db = tally.rot_db(plan.noise_source, roughly)[0] if tally and plan else None
             scenes = tally.scenes(roughly) if tally else None
         return LiveResult(
             frames=self._frames + self.unread,
             seconds=seconds,
             causal=self._causal,
-            virtual_user=setup is not None and setup.virtual_user is not None,
+            virtual_user=plan is not None and plan.virtual_user is not None,
             estimators=shown,
             estimates_per_s=min((one.estimates_per_s for one in shown.values()), default=0.0),
             latency_p99_ms=max((one.latency_p99_ms for one in shown.values()), default=0.0),
@@ -206,14 +219,14 @@ class LiveRun:
             events=dict(self.events),
             calibration=self._calibration(),
             warnings=self.warnings.messages,
-            dwells=setup.dwells if setup else None,
+            dwells=plan.dwells if plan else None,
             per_block=self.log.columns,
             spectrum=self._spectrum(),
-            tracked_deg=setup.angles_deg(self._tracked) if setup else (),
+            tracked_deg=plan.angles_deg(self._tracked) if plan else (),
             rot_db=rot_db,
-            noise_source=setup.noise_source if setup else None,
-            emulated=setup is not None and is_emulated(setup.header.radio),
-            facts=setup.facts if setup else {},
+            noise_source=plan.noise_source if plan else None,
+            emulated=plan is not None and is_emulated(plan.header.radio),
+            facts=plan.facts if plan else {},
             scenes=scenes,
             rival=self.rival,
             scored={one.name: one for one in self.receiver.estimators},

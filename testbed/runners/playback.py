@@ -1,4 +1,4 @@
-"""Feeding a stored or a growing capture's frames to a live analysis."""
+"""This module feeds the frames of a stored or a growing capture to a live run."""
 
 import threading
 import time
@@ -17,13 +17,18 @@ from testbed.runners.batches import Runner
 from testbed.runners.frame_jobs import FrameJob
 from testbed.runners.live import LiveRun
 
+#: A growing file is asked for new frames this often.
 POLL_S = 0.05
-BLOCKS_IN_A_JOB, BLOCKS_WORTH_WORKERS = 96, 400
+#: A job holds about so many blocks, so that sending it costs little beside scoring it.
+BLOCKS_IN_A_JOB = 96
+#: A capture of fewer blocks is replayed in this process, since workers take time to start.
+BLOCKS_WORTH_WORKERS = 400
 #: A follower may be started together with its writer, whose file comes with the first frame.
 WAIT_FOR_FILE_S = 20.0
 
 
 def wait_for_a_frame(path: Path) -> None:
+    """Wait until the capture has a frame or its writer has gone, for at most WAIT_FOR_FILE_S."""
     deadline = time.monotonic() + WAIT_FOR_FILE_S
     while time.monotonic() < deadline and path.parent.is_dir():
         if path.exists():
@@ -34,7 +39,7 @@ def wait_for_a_frame(path: Path) -> None:
 
 
 def _growing(capture: Capture, live: LiveRun, stop: threading.Event) -> Generator[int, None, None]:
-    """Each frame's number as it is committed, until the writer ends or dies."""
+    """Yield each frame's number as it is committed, until the writer ends or dies."""
     done, track = 0, live.setup.track if live.setup else None
     # The receiver's track has the checks up to some earlier moment. This log takes them all from
     # the first, so a check is new exactly when it puts the log's track ahead.
@@ -64,12 +69,16 @@ def _growing(capture: Capture, live: LiveRun, stop: threading.Event) -> Generato
 
 
 def play(
-    setup: ReceiverPlan, speed: float | None, follow: bool, live: LiveRun, stop: threading.Event
+    plan: ReceiverPlan, speed: float | None, follow: bool, live: LiveRun, stop: threading.Event
 ) -> None:
+    """Feed a capture's frames to a live run in order, until they end or `stop` is set.
+
+    speed: times real time; None for no pauses. follow: go on as the file grows.
+    """
     left_out, began, first_s = Counter[str](), time.monotonic(), None
-    with Capture(setup.path) as capture, closing(_growing(capture, live, stop)) as growing:
+    with Capture(plan.path) as capture, closing(_growing(capture, live, stop)) as growing:
         live.events.update(event.kind for event in (() if follow else capture.events()))
-        for index in growing if follow else range(setup.frames):
+        for index in growing if follow else range(plan.frames):
             frame = read_usable(capture, index)
             if isinstance(frame, str):
                 left_out[frame] += 1
@@ -78,22 +87,22 @@ def play(
             due = began + (frame.time_s - first_s) / speed if speed else time.monotonic()
             if stop.wait(max(due - time.monotonic(), 0.0)):
                 break
-            if index % setup.frame_step == 0:
+            if index % plan.frame_step == 0:
                 live.feed(frame, index, due)
             live.count(due)
     _note_unread(live, left_out)
 
 
 def play_in_workers(
-    setup: ReceiverPlan, runner: Runner, live: LiveRun, stop: threading.Event
+    plan: ReceiverPlan, runner: Runner, live: LiveRun, stop: threading.Event
 ) -> None:
-    """Each worker reads and scores its own frames, and the scores are taken in order."""
-    with Capture(setup.path) as capture:
+    """Have the workers read and score the frames, and give the run their scores in order."""
+    with Capture(plan.path) as capture:
         live.events.update(event.kind for event in capture.events())
-    left_out, frames = Counter[str](), range(setup.frames)
-    size = -(-BLOCKS_IN_A_JOB // setup.blocks)
+    left_out, frames = Counter[str](), range(plan.frames)
+    size = -(-BLOCKS_IN_A_JOB // plan.blocks)
     jobs = (
-        FrameJob(setup, live.receiver, frames[start : start + size], live.wants_truth)
+        FrameJob(plan, live.receiver, frames[start : start + size], live.wants_truth)
         for start in frames[::size]
     )
     for _, part in runner.run(jobs, len(frames[::size])):
@@ -108,5 +117,6 @@ def play_in_workers(
 
 
 def _note_unread(live: LiveRun, left_out: Counter[str]) -> None:
+    """Tell the run how many frames could not be used, and warn of each reason."""
     live.unread = left_out.total()
     live.warnings.extend(f"Frames left out because they are {k}: {n}." for k, n in left_out.items())

@@ -1,4 +1,4 @@
-"""A sweep's trials: scenes in place of frames, through the same receiver."""
+"""This module runs a sweep's trials, which put scenes in place of frames through the receiver."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -17,7 +17,7 @@ from testbed.feedback import Progress
 from testbed.receiver.digital import DigitalReception
 from testbed.receiver.receiver import FrameScore, Receiver
 from testbed.receiver.reception import Truth
-from testbed.results.sweep_point import CellTally
+from testbed.results.sweep_point import PointTally
 from testbed.runners.batches import Runner
 from testbed.runners.sweep_folder import SweepFolder
 from testbed.waveforms.base import Blocks, TrialLink
@@ -27,7 +27,7 @@ TRIALS_PER_JOB = 10
 
 
 def _ideal_blocks(trial: Trial) -> Blocks:
-    """The user's channel is known, and the SINR follows from the true covariance."""
+    """Return blocks with a known user's channel, whose SINR follows from the true covariance."""
     return Blocks(
         trial.snapshots,
         trial.user_channels,
@@ -40,6 +40,7 @@ def _ideal_blocks(trial: Trial) -> Blocks:
 def reception_of(
     experiment: Experiment, trial: Trial, blocks: Blocks | None = None
 ) -> DigitalReception:
+    """Return a trial as the receiver takes it. Without `blocks`, the trial is ideal."""
     truth = Truth(trial.covariances, trial.user_channels, trial.phase_shifts)
     blocks = blocks or _ideal_blocks(trial)
     array = experiment.model.array
@@ -59,7 +60,7 @@ class TrialsJob:
     link: TrialLink | None = None
 
     def run(self) -> list[tuple[FrameScore, dict[str, float]]]:
-        """Each trial's scores, and what theory says of it."""
+        """Return each trial's scores, and what theory says of it."""
         results = []
         for number in self.trials:
             trial = self.experiment.trial(self.seed, number)
@@ -74,11 +75,15 @@ class TrialsJob:
 def run_points(
     settings: SweepSettings,
     named: Collection[Estimator],
-    cells: Sequence[tuple[float, int]],
+    points: Sequence[tuple[float, int]],
     folder: SweepFolder,
     runner: Runner,
     progress: Progress,
 ) -> None:
+    """Run the trials of each point, and store the point in the folder as soon as it is done.
+
+    points: each one's ROT in dB, and its T.
+    """
     trials, link = range(settings.trials), trial_link(settings)
     options = values_of(settings, EstimatorOptions) | {"paths": settings.path_count}
     estimators = with_baselines(named, settings.geometry, False, settings.block_count)
@@ -90,16 +95,16 @@ def run_points(
             trials[start : start + TRIALS_PER_JOB],
             link,
         )
-        for rot_db, count in cells
+        for rot_db, count in points
         for start in trials[::TRIALS_PER_JOB]
     )
-    total, done = len(cells) * len(trials), 0
+    total, done = len(points) * len(trials), 0
     for job, results in runner.run(jobs, total // TRIALS_PER_JOB):
         if job.trials.start == 0:
-            tally = CellTally(job.experiment, estimators)
+            tally = PointTally(job.experiment, estimators)
         for result in results:
             tally.add(*result)
         if job.trials.stop == len(trials):
-            folder.store(tally.cell(settings))
+            folder.store(tally.to_json(settings))
         done += len(results)
         progress("Trials", done, total)

@@ -1,4 +1,4 @@
-"""A live analysis that runs in the background while its caller watches."""
+"""This module runs a live analysis in the background while its caller watches."""
 
 import gc
 import sys
@@ -16,14 +16,18 @@ from testbed.results.live import LiveResult
 from testbed.runners.batches import one_blas_thread
 from testbed.runners.live import LiveRun
 
+#: So many estimates wait for a slow reader, which bounds the memory that they take.
 KEPT_ESTIMATES = 1024
+#: A watcher is shown the figures this often.
 REFRESH_S = 0.25
 # Python lets a thread keep the interpreter for 5 ms by default, which is a quarter of the budget.
 SWITCH_INTERVAL_S = 3e-4
 
 
 class Session:
-    """Use it in a `with` block; leaving the block stops it, with any file finished.
+    """A Session runs a live analysis in a thread of its own.
+
+    Use it in a `with` block; leaving the block stops it, with any file finished.
 
     Iterating gives each `LiveEstimate` as it is made. A slow reader loses the oldest.
     """
@@ -74,7 +78,7 @@ class Session:
             yield estimate
 
     def result(self) -> LiveResult:
-        """The figures so far, or the final ones after the block."""
+        """Return the figures so far, or the final ones after the `with` block."""
         result = self._live.result()
         if self._summary is None:
             return result
@@ -82,7 +86,10 @@ class Session:
         return replace(result, capture=self._summary, warnings=warnings)
 
     def run(self, watch: Callable[[LiveResult], None] | None = None) -> LiveResult:
-        """Instead of a `with` block: run to the end or to Ctrl-C, showing `watch` the figures."""
+        """Run to the end or to Ctrl-C, in place of a `with` block, and return the figures.
+
+        watch: is called with the figures so far, a few times a second.
+        """
         self._live.publish = None
         with self, suppress(KeyboardInterrupt):
             while not self._done.wait(REFRESH_S):

@@ -1,4 +1,4 @@
-"""A sweep's folder, which keeps each finished cell so that the same command resumes."""
+"""This module keeps a sweep's finished points in a folder, so that the same command resumes."""
 
 import json
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 from captures.files import new_file
 from testbed.config.sweep import SweepSettings
 from testbed.errors import InputError
-from testbed.results.sweep_point import Cell
+from testbed.results.sweep_point import SweepPoint
 from testbed.version import software
 
 FORMAT = "sdr-testbed sweep"
@@ -14,8 +14,13 @@ VERSION = 1
 
 
 class SweepFolder:
+    """A SweepFolder holds the files of one sweep, and refuses those of any other."""
+
     def __init__(self, path: Path, settings: SweepSettings, code: dict[str, str]) -> None:
-        """code: a fingerprint of each of the user's own estimators."""
+        """Make the folder, or check that it holds this same sweep.
+
+        code: a fingerprint of each of the user's own estimators.
+        """
         self.path = path
         stamp = {"format": FORMAT, "version": VERSION, "software": software()}
         stamp |= {"settings": settings.model_dump(mode="json"), "code": code}
@@ -39,24 +44,28 @@ class SweepFolder:
             raise InputError(f"{path} already holds {what}. Give another --out.")
 
     def write(self, name: str, content: bytes) -> None:
-        """What is there already came from the same settings, and stays."""
+        """Write a file, unless it exists. Then it came from the same settings, and stays."""
         if not (self.path / name).exists():
             (self.path / name).parent.mkdir(exist_ok=True)
             with new_file(self.path / name) as draft:
                 draft.write_bytes(content)
 
     @staticmethod
-    def _cell_name(rot_db: float, snapshots: int) -> str:
+    def _point_name(rot_db: float, snapshots: int) -> str:
         return f"cells/rot{rot_db!r}_T{snapshots}.json"
 
-    def store(self, cell: Cell) -> None:
-        self.write(self._cell_name(cell["rot_db"], cell["snapshots"]), json.dumps(cell).encode())
+    def store(self, point: SweepPoint) -> None:
+        """Keep a finished point."""
+        self.write(
+            self._point_name(point["rot_db"], point["snapshots"]), json.dumps(point).encode()
+        )
 
-    def load(self, rot_db: float, snapshots: int) -> Cell | None:
-        file = self.path / self._cell_name(rot_db, snapshots)
+    def read(self, rot_db: float, snapshots: int) -> SweepPoint | None:
+        """Return the point at that ROT and T; None if it has not been finished."""
+        file = self.path / self._point_name(rot_db, snapshots)
         try:
             return dict(json.loads(file.read_bytes())) if file.exists() else None
         except (ValueError, TypeError) as error:
             raise InputError(
-                f"{file} is damaged. Delete it, and that cell is run again."
+                f"{file} is damaged. Delete it, and that point is run again."
             ) from error

@@ -1,4 +1,4 @@
-"""Settling a sweep's settings and estimators before any trial is run."""
+"""This module settles a sweep's settings and estimators before any trial is run."""
 
 from collections.abc import Collection
 from typing import Any
@@ -13,12 +13,14 @@ from testbed.config.sweep import SweepSettings
 from testbed.errors import InputError
 from testbed.waveforms.lookup import trial_link
 
+#: The trials at each point with --paper, unless --trials is given.
 PAPER_TRIALS = 500
 
 
 def _estimators(
     settings: SweepSettings, named: Any, against: Any
 ) -> tuple[dict[Estimator, str], Estimator | None]:
+    """Return the estimators, each with its word on the command line, and the rival."""
     known, paper = suited_to(UniformLine(2), False, settings.block_count), settings.paper
     printed = {one.name + PRINTED: one for one in known if one.projects}
     if named is None:
@@ -32,6 +34,7 @@ def _estimators(
 
 
 def _check_estimators(settings: SweepSettings, estimators: Collection[Estimator]) -> None:
+    """Refuse any estimator that cannot run on the sweep's array or scenes."""
     check_suit(estimators, settings.geometry, hybrid=False)
     for one in estimators:
         if one.needs_truth and settings.is_cell:
@@ -49,6 +52,10 @@ def _check_estimators(settings: SweepSettings, estimators: Collection[Estimator]
 
 
 def plan_sweep(given: dict[str, Any]) -> tuple[SweepSettings, dict[Estimator, str]]:
+    """Return a sweep's checked settings, and its estimators with their command-line words.
+
+    given: the options that the user set.
+    """
     if given.get("paper"):
         if given.keys() & {"rot_db", "snapshots"}:
             raise InputError("--paper has its own grid. Leave --rot and --snapshots out.")

@@ -1,4 +1,4 @@
-"""A receiver in a process of its own, so that Python's lock never holds up the acquisition."""
+"""This module runs a receiver in its own process, so that it never holds up the acquisition."""
 
 import gc
 import multiprocessing
@@ -20,7 +20,9 @@ if TYPE_CHECKING:
     from testbed.receiver.plan import ReceiverPlan
     from testbed.receiver.receiver import FrameScore, Receiver
 
-MAX_DEATHS = 3  # In a row, with no frame scored between them.
+#: A process that dies so often in a row, with no frame scored between, is not started again.
+MAX_DEATHS = 3
+#: The last frame gets this long to finish, so that a stuck estimator cannot hang the command.
 LAST_FRAME_PATIENCE_S = 30.0
 PIPE_BYTES = 2**20  # Room for a whole frame, so that sending one does not wait for the reader.
 _STARTING = threading.Lock()
@@ -28,15 +30,19 @@ _STARTING = threading.Lock()
 
 @dataclass(frozen=True)
 class LiveFrame:
-    """at: when the frame came, by `time.monotonic`."""
+    """A LiveFrame is a frame that has just come in, with the plan by which it is received.
+
+    at: when the frame came, by `time.monotonic`.
+    """
 
     number: int
     frame: "Frame"
-    setup: "ReceiverPlan"
+    plan: "ReceiverPlan"
     at: float
 
 
 def _serve(pipe: Any) -> None:
+    """Take a receiver from the pipe, and then score each frame that follows, until it closes."""
     if hasattr(os, "setsid"):
         os.setsid()  # Out of the terminal's reach. It ends when the pipe does.
     with suppress(OSError):
@@ -54,15 +60,15 @@ def _serve(pipe: Any) -> None:
         receiver.warm_up()
         gc.freeze()  # A full collection over every imported module takes several frames.
         pipe.send(None)
-        setup: Any = None
+        plan: Any = None
         while True:
-            new_setup, frame, number = pipe.recv()
-            setup = new_setup or setup
-            pipe.send([receiver.receive(one, number) for one in receptions(setup, frame)])
+            new_plan, frame, number = pipe.recv()
+            plan = new_plan or plan
+            pipe.send([receiver.receive(one, number) for one in receptions(plan, frame)])
 
 
 class Worker:
-    """Keeps its receiver on the newest frame that it has been offered, and skips the others.
+    """A Worker scores the newest frame that it has been offered, and skips the others.
 
     record: is given each frame's scores, in a thread of the worker's own.
     """
@@ -96,7 +102,8 @@ class Worker:
             finally:
                 sys.modules["__main__"] = script
 
-    def _brief(self) -> None:
+    def _send_receiver(self) -> None:
+        """Send the receiver to the process, and wait until it has warmed up."""
         with suppress(ConnectionError):
             self._pipe.send(self.receiver)
         if (error := self.collect()) is not None:
@@ -104,10 +111,11 @@ class Worker:
 
     def begin(self) -> None:
         """Wait until the process is ready for frames."""
-        self._brief()
+        self._send_receiver()
         self._thread.start()
 
     def collect(self) -> Any:
+        """Wait for the process's next answer, and raise RunError if it has died."""
         try:
             return self._pipe.recv()
         except (EOFError, OSError) as error:
@@ -115,20 +123,21 @@ class Worker:
             raise RunError(f"The process that runs {names} died.") from error
 
     def offer(self, arrival: LiveFrame) -> None:
-        """An idle process takes the frame at once, so this never waits for an estimator."""
+        """Hand a frame to the process, or keep it as the next one. This never waits."""
         with self._changed:
             if self._current is not None:
                 self.skipped += self._waiting is not None
                 self._waiting = arrival
                 return
-            setup, self._current = arrival.setup, arrival
-            before, self._checks_sent = self._checks_sent, setup.track.checks if setup.track else 0
+            plan, self._current = arrival.plan, arrival
+            before, self._checks_sent = self._checks_sent, plan.track.checks if plan.track else 0
             with suppress(OSError):  # `collect` says that it died.
-                news = None if before == self._checks_sent else setup
-                self._pipe.send((news, arrival.frame, arrival.number))
+                new_plan = None if before == self._checks_sent else plan
+                self._pipe.send((new_plan, arrival.frame, arrival.number))
             self._changed.notify()
 
     def _scores(self, arrival: LiveFrame) -> list["FrameScore"]:
+        """Wait for that frame's scores. If the process has died, start it again and return none."""
         try:
             scores: list[FrameScore] = self.collect()
         except RunError as death:
@@ -139,7 +148,7 @@ class Worker:
                 raise
             self._warnings.add(f"{told}, and the process is started again.")
             self._start_process()
-            self._brief()
+            self._send_receiver()
             return []
         self._deaths = 0
         return scores
@@ -163,7 +172,7 @@ class Worker:
             self.failure = error
 
     def close(self) -> None:
-        """Finish the frame that waits, if there is one."""
+        """Finish the frame that waits, if there is one, and end the process."""
         with self._changed:
             self._closing = True
             self._changed.notify()
