@@ -1,4 +1,4 @@
-"""The estimators as plain functions of arrays, with their arguments checked."""
+"""This module offers the estimators as plain functions of arrays, and checks their arguments."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -20,21 +20,24 @@ ESTIMATORS = tuple(name for name, one in BUILT_IN.items() if one.on_blocks)
 
 @dataclass(frozen=True)
 class SlotEstimate:
-    """covariance: (blocks, elements, elements), noise included. blocks: each one's `Estimate`."""
+    """A SlotEstimate holds the estimates of all the blocks of one slot.
+
+    covariance: (blocks, elements, elements), noise included. blocks: each one's `Estimate`.
+    """
 
     covariance: ComplexArray
     blocks: tuple[Estimate, ...]
 
 
 def _checked_manifold(manifold: ArrayLike, elements: int) -> ComplexArray:
-    table = np.asarray(manifold)
-    usable = table.dtype.kind in "iufc" and np.isfinite(table).all() and table.any()
-    if table.ndim < 2 or len(table) != elements or not usable:
+    responses = np.asarray(manifold)
+    usable = responses.dtype.kind in "iufc" and np.isfinite(responses).all() and responses.any()
+    if responses.ndim < 2 or len(responses) != elements or not usable:
         raise AnalysisError(
-            f"manifold has shape {table.shape}. Give finite complex responses that are not all "
+            f"manifold has shape {responses.shape}. Give finite complex responses that are not all "
             f"zero, with a row for each of the {elements} elements and a column for each direction."
         )
-    return table.reshape(elements, -1).astype(complex)
+    return responses.reshape(elements, -1).astype(complex)
 
 
 def _checked_options(options: dict[str, Any], elements: int) -> dict[str, Any]:
@@ -44,7 +47,7 @@ def _checked_options(options: dict[str, Any], elements: int) -> dict[str, Any]:
 
 
 def _placed(positions: ArrayLike | None, elements: int) -> tuple[PlacedArray | None, IntArray]:
-    """None for a uniform line, whose elements are then given in their order along it."""
+    """Return the array and the order of its elements. A uniform line is None, in line order."""
     if positions is None:
         return None, np.arange(elements)
     given, shapes = np.asarray(positions, dtype=float), [(elements, n) for n in (1, 2, 3)]
@@ -95,7 +98,11 @@ def estimate(
 
 
 def _held_out_sinr(chosen: Estimator, slot: Slot) -> float:
-    """Roughly what a user from any direction gets, judged on a snapshot that is kept back."""
+    """Return roughly what a user from any direction gets, judged on a snapshot kept back.
+
+    With R estimated without the snapshot y, this is 1 / mean(|R^-1 y|^2 / tr(R^-1)^2) over the
+    blocks. The measure is our own, and serves only to rank tunings.
+    """
     middle = slot.blocks[0].count // 2
     rest = (replace(one, snapshots=np.delete(one.snapshots, middle, 1)) for one in slot.blocks)
     fits = chosen.run(replace(slot, blocks=tuple(rest)))
@@ -124,16 +131,14 @@ def estimate_slot(
     chosen, frame = built_in(estimator), checked_snapshots(snapshots, ("blocks",))
     given = Observation.whiten(frame[0], noise_power)
     placed, order = _placed(positions, given.elements)
-    levels, array = (
-        (given.element_gains[order], given.noise_rms[order]),
-        placed or UniformLine(given.elements),
-    )
-    whitened = frame[:, order] * (1 / levels[1])[:, None]
-    blocks = tuple(Observation(one, *levels, placed) for one in whitened)
+    gains, noise_rms = given.element_gains[order], given.noise_rms[order]
+    array = placed or UniformLine(given.elements)
+    whitened = frame[:, order] * (1 / noise_rms)[:, None]
+    blocks = tuple(Observation(one, gains, noise_rms, placed) for one in whitened)
     check_suit([chosen], array, hybrid=False)
     options = _checked_options(options, given.live_elements)
-    table = None if manifold is None else _checked_manifold(manifold, given.elements)[order]
-    slot = Slot(array, blocks, true_phase_shifts=phase_shifts, manifold=table, **options)
+    responses = None if manifold is None else _checked_manifold(manifold, given.elements)[order]
+    slot = Slot(array, blocks, true_phase_shifts=phase_shifts, manifold=responses, **options)
     tuning, *others = chosen.tunings(slot)
     if others and given.count > 1:
         trial = replace(slot, _shared={})
@@ -152,7 +157,8 @@ def estimate_slot(
     return SlotEstimate(coloured, tuple(each))
 
 
-def _checked(snapshots: ArrayLike, weights: ArrayLike) -> tuple[ComplexArray, ComplexArray]:
+def _checked_dwells(snapshots: ArrayLike, weights: ArrayLike) -> tuple[ComplexArray, ComplexArray]:
+    """Return a hybrid array's snapshots and weights as complex arrays, or raise AnalysisError."""
     try:
         heard, matrices = np.asarray(snapshots, dtype=complex), np.asarray(weights, dtype=complex)
     except (TypeError, ValueError) as error:
@@ -187,7 +193,7 @@ def estimate_hybrid(
     estimator: the name of one that works on dwells; `testbed docs hybrid` lists them.
     noise_power: at each element, before the weights. The rest is as for `estimate`.
     """
-    chosen, (heard, matrices) = built_in(estimator), _checked(snapshots, weights)
+    chosen, (heard, matrices) = built_in(estimator), _checked_dwells(snapshots, weights)
     array = UniformLine(matrices.shape[1])
     check_suit([chosen], array, hybrid=True)
     if np.ndim(noise_power) or not 0 < noise_power < np.inf:

@@ -1,4 +1,4 @@
-"""The options that estimators read, and how any option is declared.
+"""This module declares the options that estimators read, and says how any option is declared.
 
 An option is one annotated field of a class. Its Python argument, its configuration key and its
 flag are all made from that field. This module imports nothing heavy, so `testbed --help` is quick.

@@ -1,4 +1,4 @@
-"""Numbers as people type them: 28e9, "28 GHz", "5.35 mm", "10 dB"."""
+"""This module reads numbers as people type them: 28e9, "28 GHz", "5.35 mm", "10 dB"."""
 
 import math
 import re
@@ -12,13 +12,17 @@ _MULTIPLES = {"": 0, "k": 3, "m": 6, "g": 9, "t": 12, "kilo": 3, "mega": 6, "gig
 
 @dataclass(frozen=True)
 class Unit:
-    """exponents: the power of ten of each spelling, in lower case and without spaces."""
+    """A Unit reads one kind of quantity in any of its spellings.
+
+    exponents: the power of ten of each spelling, in lower case and without spaces.
+    example: shows in a message how to write a value.
+    """
 
     exponents: dict[str, int]
     example: str
 
     def parse(self, value: object) -> float:
-        """The value in the base unit. Raises ValueError with the fix."""
+        """Return the value in the base unit, or raise ValueError with the fix."""
         number = math.nan
         if isinstance(value, str):
             number = self._from_text(value)
@@ -43,6 +47,7 @@ class Unit:
 
 
 def _spellings(*names: str) -> dict[str, int]:
+    """Return the exponents for those names of the base unit, and for a bare number."""
     return dict.fromkeys(("", *names), 0)
 
 

@@ -1,4 +1,4 @@
-"""The rig. The names below are public; the modules behind them are not.
+"""This package runs the rig. The names below are public; the modules behind them are not.
 
 They load on first use, so that the command starts quickly.
 """

@@ -1,4 +1,4 @@
-"""Which calibration serves a capture, and what its user should know about it."""
+"""This module chooses the calibration that serves a capture, and warns of its weaknesses."""
 
 import math
 from dataclasses import asdict, replace
@@ -21,15 +21,20 @@ UNCALIBRATED = (
     "NO CALIBRATION: the steering vectors are wrong, so the angles and every PBCE figure mean "
     "little. Run `testbed calibrate`, and give its file to --calibration."
 )
+#: A warning lists no more reconnections than this, to stay readable.
+MAX_LISTED_TIMES = 8
+#: From two hours on, an age is given in hours.
+AGE_IN_HOURS_FROM_S = 7200
 
 
 def stored_calibration(capture: Capture) -> Calibration | None:
+    """Return the calibration that is stored in the capture, if there is one."""
     record = capture.header.groups.get("calibration")
     return None if record is None else storage.from_record(record, capture.path)
 
 
 def _with_captures_table(base: Calibration, header: Header) -> Calibration:
-    """A calibration's own table comes before the capture's."""
+    """Give the calibration the capture's response table, unless it has its own."""
     table = None if base.table else table_of_header(header)
     if table is None:
         return base
@@ -37,7 +42,7 @@ def _with_captures_table(base: Calibration, header: Header) -> Calibration:
 
 
 def new_track(base: Calibration, header: Header) -> Track:
-    """A track that starts from this calibration, ready for the checks of that capture."""
+    """Return a track that starts from this calibration, ready for the checks of that capture."""
     place = header.configuration.get("reference", {})
     placement = Placement(**{key: place[key] for key in asdict(Placement()) if key in place})
     if not header.chain_of:
@@ -47,14 +52,14 @@ def new_track(base: Calibration, header: Header) -> Track:
 
 
 def whole_calibration(track: Track) -> Calibration:
-    """The one that the track was made from. A hybrid array's `base` has only its RF chains."""
+    """Return the calibration behind a track. A hybrid array's `base` has only its RF chains."""
     return track.elements if isinstance(track, ChainTrack) else track.base
 
 
 def array_of(
     header: Header, track: Track | None, warnings: Warnings
 ) -> tuple[Geometry, ResponseTable | None]:
-    """The array as the estimators may take it, and its responses in calibrated samples."""
+    """Return the array as the estimators may take it, and its responses in calibrated samples."""
     setup, stored = setup_of_header(header), table_of_header(header)
     base = _with_captures_table(whole_calibration(track), header) if track else None
     table = base.calibrated_table if base else stored and stored.normalized()
@@ -77,6 +82,7 @@ def array_of(
 
 
 def _makes_checks(header: Header) -> bool:
+    """Tell whether the rig was set to switch its reference on for calibration checks."""
     reference = header.configuration.get("reference", {})
     usual = "radio" if header.radio.get("backend") == "emulator" else "external"
     switched = (reference.get("source") or usual) in ("radio", "second")
@@ -84,16 +90,19 @@ def _makes_checks(header: Header) -> bool:
 
 
 def _excessive_age(calibration: Calibration, header: Header) -> str | None:
+    """Return the calibration's age in words if it is over reference.max_age_s, and else None."""
     limit_s = header.configuration.get("reference", {}).get("max_age_s")
     made, used = (datetime.fromisoformat(item.created) for item in (calibration, header))
     age_s = abs((used - made).total_seconds())
     if limit_s is None or age_s <= limit_s:
         return None
-    return f"{age_s / 60:.0f} minutes" if age_s < 7200 else f"{age_s / 3600:.0f} hours"
+    if age_s < AGE_IN_HOURS_FROM_S:
+        return f"{age_s / 60:.0f} minutes"
+    return f"{age_s / 3600:.0f} hours"
 
 
 class CheckLog:
-    """Takes a capture's checks into its `track`, and tells which frames no check vouches for."""
+    """A CheckLog takes a capture's checks into its `track`, and finds the unchecked frames."""
 
     def __init__(self, calibration: Calibration, header: Header) -> None:
         self.track, self._header = new_track(calibration, header), header
@@ -102,6 +111,7 @@ class CheckLog:
         self._failed_s: list[float] = []
 
     def add(self, item: Check | Event) -> None:
+        """Take in a check, or an event that may mark a failed check or a reconnection."""
         if isinstance(item, Check):
             before = self.track.checks
             self.track.add(item)  # It ignores a check that too few channels heard.
@@ -112,7 +122,7 @@ class CheckLog:
             self._events.append(item)
 
     def warnings(self, frames: int, growing: bool = False) -> list[str]:
-        """For the first `frames` frames. While they are `growing`, a check may yet come."""
+        """Return the warnings for so many frames. While they are `growing`, a check may come."""
         header = self._header
         # An import tells nothing of its radio, nor of when its samples were taken.
         if header.radio.get("backend") == "import" or (growing and _makes_checks(header)):
@@ -132,13 +142,15 @@ class CheckLog:
         messages = []
         if not self._passed_s or unchecked[:1] == [-math.inf]:
             state = f"is {age} old, and was" if age else "was"
-            until = ", until after a reconnection" * bool(self._passed_s)
+            until = ", until after a reconnection" if self._passed_s else ""
             messages.append(
                 f"The calibration {state} not checked since the radio was opened{until}. Channel "
                 f"phases drift, and can jump when a radio is opened, so {doubt}. {fix}"
             )
         if times := [f"{time_s:.1f}" for time_s in unchecked if time_s > -math.inf]:
-            listed = ", ".join(times[:8]) + "..." * (len(times) > 8)
+            listed = ", ".join(times[:MAX_LISTED_TIMES])
+            if len(times) > MAX_LISTED_TIMES:
+                listed += "..."
             messages.append(
                 f"The radio was opened again at {listed} s, and the calibration was not checked "
                 f"before the next frames. Channel phases can jump then, so for them {doubt}. {fix}"
@@ -146,7 +158,7 @@ class CheckLog:
         return messages
 
     def _unchecked_connections(self, frames: int) -> list[float]:
-        """When each connection with unchecked frames began; -inf for the first."""
+        """Return when each connection with unchecked frames began, with -inf for the first."""
         starts = [(-math.inf, 0), *((e.time_s, e.frame) for e in reconnections(self._events))]
         unchecked = []
         for (began_s, first), (ended_s, stop) in pairwise([*starts, (math.inf, frames)]):
@@ -169,7 +181,7 @@ def track_of(
     *,
     growing: bool = False,
 ) -> Track | None:
-    """The given or the stored calibration, kept true by the capture's checks.
+    """Return the given or the stored calibration as a track through the capture's checks.
 
     growing: the caller follows the file, and reports at its end any checks that never came.
     """

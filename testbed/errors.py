@@ -1,7 +1,9 @@
-"""The rig's exceptions. Each message names the cause and the fix."""
+"""These are the rig's exceptions. Each message names the cause and the fix."""
 
 
 class TestbedError(Exception):
+    """This is the base of every error that the `testbed` package raises on purpose."""
+
     __test__ = False  # The name would make pytest collect it.
 
 

@@ -1,4 +1,4 @@
-"""How a procedure tells its caller of progress and of warnings."""
+"""A procedure tells its caller of progress and of warnings through these."""
 
 import logging
 from collections.abc import Callable, Iterable
@@ -11,11 +11,11 @@ LOGGER = logging.getLogger("testbed")
 
 
 def no_progress(task: str, done: float, total: float) -> None:
-    """The default `Progress`."""
+    """Report nothing. This is the default `Progress`."""
 
 
 class Warnings:
-    """Logs each new warning at once, and keeps them all for the result."""
+    """This logs each new warning at once, and keeps them all for the result."""
 
     def __init__(self) -> None:
         self.messages: tuple[str, ...] = ()

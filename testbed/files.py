@@ -1,4 +1,4 @@
-"""The files that the user names: inputs as they may be given, and outputs that must be new."""
+"""This module handles the files that the user names: inputs, and outputs that must be new."""
 
 import os
 from collections.abc import Sequence
@@ -14,14 +14,17 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 
 def as_calibration(given: Calibration | PathLike | None) -> Calibration | None:
+    """Return the calibration, which is read from its file if a path was given."""
     return given if given is None or isinstance(given, Calibration) else calibration.load(given)
 
 
 def as_paths(given: PathLike | Sequence[PathLike]) -> list[Path]:
+    """Return one path or several as a list."""
     return [Path(given)] if isinstance(given, str | os.PathLike) else [Path(p) for p in given]
 
 
 def check_outputs(*outputs: PathLike | bool | None) -> None:
+    """Refuse outputs that exist already or name the same file. None and switches are skipped."""
     paths = [Path(output) for output in outputs if not isinstance(output, bool | None)]
     for path in paths:
         check_new(path)
@@ -30,5 +33,6 @@ def check_outputs(*outputs: PathLike | bool | None) -> None:
 
 
 def write_text(path: PathLike, text: str) -> None:
+    """Write the text to a new file in UTF-8, with its line ends as they are."""
     with new_file(Path(path)) as draft:
         draft.write_text(text, encoding="utf-8", errors="replace", newline="")

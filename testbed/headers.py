@@ -1,4 +1,4 @@
-"""Between a capture's header and the array that it describes."""
+"""This module reads the array out of a capture's header, and puts the header into words."""
 
 import re
 from collections.abc import Mapping
@@ -15,11 +15,13 @@ from calibration import Setup
 from calibration.tables import reading
 from captures import Header
 from captures.layout import Record
+from testbed.wording import counted
 
 EMULATED = "This is an emulated run: the samples come from the emulator, and not from a real radio."
 
 
 def setup_of_header(header: Header) -> Setup:
+    """Return the array, the tuning and the gains with which the capture was made."""
     return Setup(
         header.elements,
         header.spacing_m,
@@ -33,28 +35,33 @@ def setup_of_header(header: Header) -> Setup:
 
 
 def table_groups(table: ResponseTable | None, placed: bool) -> dict[str, Record]:
-    """The header's group for a table, if there is one. placed: the positions were stated."""
+    """Return the header's group for a response table, if there is one.
+
+    placed: the elements' positions were stated too.
+    """
     return (
         {} if table is None else {"responses": reading.to_record(table) | {"placed": int(placed)}}
     )
 
 
 def table_of_header(header: Header) -> ResponseTable | None:
+    """Return the response table that the capture stores, if there is one."""
     record = header.groups.get("responses")
     return None if record is None else reading.from_record(record, "the capture", header.elements)
 
 
 def is_placed(header: Header) -> bool:
-    """False if a table is all that was said of the array, so that its line is a mere default."""
+    """Tell whether the positions count. With only a response table they are a mere default."""
     return bool(header.groups.get("responses", {}).get("placed", True))
 
 
 def layout_record(layout: Layout, check_weights: ComplexArray | None) -> Record:
+    """Return the header's group for a hybrid array, with the weights of its checks."""
     return asdict(layout) | {"chain_of": np.array(layout.chain_of), "check_weights": check_weights}
 
 
 def layout_of_header(header: Header) -> Layout:
-    """The subarrays and the weights' steps of a hybrid array."""
+    """Return the subarrays and the weights' steps of a hybrid array."""
     record = header.groups["hybrid"]
     return Layout(header.chain_of, record["phase_bits"], record["gain_bits"])
 
@@ -68,26 +75,27 @@ def _array_in_words(setup: Setup, placed: bool) -> str:
     if not setup.chain_of:
         return text
     chains = max(setup.chain_of) + 1
-    return f"{text}, as a hybrid array with {chains} RF chain{'s' * (chains > 1)}"
+    return f"{text}, as a hybrid array with {counted(chains, 'RF chain')}"
 
 
 def array_in_words(header: Header) -> str:
+    """Describe the capture's array, as in "4 elements on a line, 62 mm apart"."""
     return _array_in_words(setup_of_header(header), is_placed(header))
 
 
 def is_emulated(radio: Mapping[str, Any]) -> bool:
-    """radio: as read back. The boards that `testbed emulate` serves say so in their serial."""
+    """Tell whether a radio, as read back, is emulated. An emulated board's serial says so."""
     named = re.search(r"\bemulated( rig |-)\d", str(radio.get("identity", "")))
     return radio.get("backend") == "emulator" or named is not None
 
 
 def emulation_notice(radio: Mapping[str, Any]) -> str:
-    """The line that marks an emulated run; empty for a real radio."""
+    """Return the line that marks an emulated run. It is empty for a real radio."""
     return EMULATED if is_emulated(radio) else ""
 
 
 def date_in_words(stamp: str) -> str:
-    """An ISO time stamp, to the minute. Any other text is left as it is."""
+    """Return an ISO time stamp to the minute. Any other text is left as it is."""
     try:
         moment = datetime.fromisoformat(stamp)
     except ValueError:
@@ -103,7 +111,7 @@ def _frequency(hertz: float) -> str:
 
 
 def rig_facts(setup: Setup, placed: bool = True) -> dict[str, str]:
-    """The radio, the array and the carrier in words, each under its label."""
+    """Return the radio, the array and the carrier in words, each under its label."""
     return {
         "Radio": setup.radio or "not recorded",
         "Array": _array_in_words(setup, placed),
@@ -112,7 +120,7 @@ def rig_facts(setup: Setup, placed: bool = True) -> dict[str, str]:
 
 
 def capture_facts(header: Header) -> dict[str, str]:
-    """`rig_facts`, the date, and the calibration that is stored with the capture."""
+    """Return `rig_facts`, the date, and the calibration that is stored with the capture."""
     facts = rig_facts(setup_of_header(header), is_placed(header))
     imported = not header.radio.get("identity")
     if imported:
@@ -126,6 +134,6 @@ def capture_facts(header: Header) -> dict[str, str]:
 
 
 def what_was_measured(header: Header) -> str:
-    """The radio, the array, the carrier, the date and the calibration, as one paragraph."""
+    """Return the radio, the array, the carrier, the date and the calibration as a paragraph."""
     facts = (f"{label}: {text}." for label, text in capture_facts(header).items())
     return " ".join([emulation_notice(header.radio), *facts]).strip()

@@ -1,9 +1,10 @@
-"""The name and version that go into every file."""
+"""This module gives the name and version that go into every file."""
 
 from importlib import metadata
 
 
 def software() -> str:
+    """Return "sdr-testbed" and its installed version."""
     try:
         return f"sdr-testbed {metadata.version('sdr-testbed')}"
     except metadata.PackageNotFoundError:

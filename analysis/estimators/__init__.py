@@ -1,4 +1,4 @@
-"""The built-in estimators, one a file. Adding one takes that file and its line here."""
+"""This package holds the built-in estimators. Adding one takes its own file and a line here."""
 
 import difflib
 from collections.abc import Callable, Iterable
@@ -10,7 +10,7 @@ from analysis.array.geometry import Geometry
 from analysis.errors import AnalysisError
 from analysis.estimators.interface import Estimator, each_block
 
-#: In the order of every table. The first is the reference that all ratios are taken to.
+#: In the order in which results are listed. All ratios are taken to the first, the LS baseline.
 MODULES = (
     "ls",
     "auto_single",
@@ -37,7 +37,7 @@ PRINTED = "-printed"
 
 
 def built_in(name: str) -> Estimator:
-    """Raises AnalysisError, with the nearest name, if there is none."""
+    """Return the built-in estimator of that name, or raise AnalysisError with the nearest name."""
     if name in BUILT_IN:
         return BUILT_IN[name]
     swapped = [known for known in BUILT_IN if sorted(known) == sorted(name)]
@@ -56,6 +56,7 @@ REFERENCE = next(iter(BUILT_IN.values()))
 
 
 def as_printed(name: str) -> Estimator:
+    """Return that form of PBCE as the paper prints it, without our regularization."""
     base = built_in(name)
     return replace(
         base,
@@ -66,7 +67,11 @@ def as_printed(name: str) -> Estimator:
 
 
 def from_function(function: Callable[..., Any], name: str) -> Estimator:
-    """From  function(snapshots, noise_power) -> covariance,  which is called for each block."""
+    """Make an estimator that calls  function(snapshots, noise_power)  for each block.
+
+    The snapshots are whitened, (elements, T), so the noise power is 1. The function returns the
+    covariance, (elements, elements), noise included.
+    """
     summary = (function.__doc__ or "").strip().partition("\n")[0]
     return Estimator(
         name,
@@ -77,7 +82,7 @@ def from_function(function: Callable[..., Any], name: str) -> Estimator:
 
 
 def suited_to(array: Geometry, hybrid: bool, blocks: int = 1) -> list[Estimator]:
-    """Those that can work on such an array, and have a point in a frame of so many blocks."""
+    """Return the built-in estimators that suit such an array, and a frame of so many blocks."""
     able = (one for one in BUILT_IN.values() if one.obstacle(array, hybrid) is None)
     return [one for one in able if blocks > 1 or not one.needs_neighbours]
 
@@ -85,14 +90,15 @@ def suited_to(array: Geometry, hybrid: bool, blocks: int = 1) -> list[Estimator]
 def with_baselines(
     estimators: Iterable[Estimator], array: Geometry, hybrid: bool, blocks: int
 ) -> tuple[Estimator, ...]:
-    """Those, and every baseline that can run, since each ratio and verdict rests on the best."""
+    """Return those and every baseline that can run, since each verdict rests on the best one."""
     given = list(estimators)
     pooled = any(one.needs_neighbours for one in given)
-    able = suited_to(array, hybrid, max(blocks, 1 + pooled))
+    able = suited_to(array, hybrid, max(blocks, 2 if pooled else 1))
     return tuple(dict.fromkeys([*given, *(one for one in able if one.is_baseline)]))
 
 
 def check_suit(estimators: Iterable[Estimator], array: Geometry, hybrid: bool) -> None:
+    """Raise AnalysisError, naming others that would do, if one cannot work on such an array."""
     for one in estimators:
         if obstacle := one.obstacle(array, hybrid):
             nearest = sorted(suited_to(array, hybrid), key=lambda e: e.projects != one.projects)

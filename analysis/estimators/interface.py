@@ -1,4 +1,4 @@
-"""What an estimator is, what it is given, and what it answers."""
+"""This module says what an estimator is, what it is given, and what it answers."""
 
 import time
 from collections.abc import Callable, Hashable, Sequence
@@ -20,8 +20,9 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True)
 class Estimate:
-    """covariance: (elements, elements), noise included, in the snapshots' units.
+    """An Estimate is an estimator's answer for one block.
 
+    covariance: (elements, elements), noise included, in the snapshots' units.
     phase_shifts: the paper's beta, in cycles per element, in [-0.5, 0.5), strongest first;
         empty for an estimator that uses no angles.
     converged: False if the solver stopped short of its duality gap.
@@ -69,16 +70,16 @@ class Slot(SequenceOptions, _Observed):
 
     @property
     def snapshots(self) -> ComplexArray:
-        """(blocks, elements, T). The rows of a dead element are zero."""
+        """Return all snapshots, (blocks, elements, T). The rows of a dead element are zero."""
         return np.array([block.snapshots for block in self.blocks])
 
     def steering(self, angles_deg: ArrayLike) -> ComplexArray:
-        """(elements, angles), scaled for each element's noise as the snapshots are."""
+        """Return steering vectors, (elements, angles), whitened as the snapshots are."""
         gains = self.blocks[0].element_gains[:, None] if self.blocks else 1.0
         return np.asarray(gains * self.array.steering(angles_deg))
 
     def clock(self) -> float:
-        """In seconds. It runs on by the cost of any work that `shared` has spared."""
+        """Return a time in seconds, which runs on by the cost of any work that `shared` spared."""
         return time.perf_counter() + sum(self._spared_s)
 
     def shared(self, key: Hashable, work: Callable[[], Result]) -> Result:
@@ -98,7 +99,7 @@ Method = Callable[[Slot], Sequence[Estimate] | Sequence[ComplexArray] | ComplexA
 
 @dataclass(frozen=True)
 class Estimator:
-    """One way to estimate the interference. Tables, help, plots and refusals follow from this.
+    """An Estimator is one way to estimate the interference. Help, plots and refusals follow it.
 
     on_blocks: for a digital array. It gives each block's covariance, noise included.
     on_dwells: for a hybrid array. It gives a list of one covariance, of the interference alone.
@@ -148,7 +149,7 @@ class Estimator:
     is_yardstick = is_baseline  # Its name in release 0.2.
 
     def obstacle(self, array: Geometry, hybrid: bool) -> str | None:
-        """Why it cannot work on such an array, if it cannot."""
+        """Return why it cannot work on such an array, or None if it can."""
         reason = f": {self.why_not}" if self.why_not else ""
         if hybrid and self.on_dwells is None:
             return (
@@ -164,7 +165,10 @@ class Estimator:
         return None
 
     def run(self, slot: Slot) -> Sequence[Estimate]:
-        """Raises AnalysisError if a user's estimator fails, or gives what is no covariance."""
+        """Return an estimate for each block, or one for a hybrid array's dwells.
+
+        Raises AnalysisError if a user's estimator fails, or gives what is no covariance.
+        """
         from analysis.estimators.common.guard import run_guarded
 
         method = self.on_blocks if slot.dwells is None else self.on_dwells
@@ -177,5 +181,5 @@ class Estimator:
 
 
 def each_block(covariance_of: Callable[[Observation], Any]) -> Method:
-    """The method of an estimator that looks at one block at a time."""
+    """Return the method of an estimator that works on one block at a time."""
     return lambda slot: [covariance_of(block) for block in slot.blocks]

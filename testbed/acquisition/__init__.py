@@ -1,1 +1,1 @@
-"""From a radio to frames in a file: bursts, faults, checks of the reference, and dwells."""
+"""This package takes frames from a radio to a file, and checks the reference between them."""

@@ -1,4 +1,4 @@
-"""Measuring a rig against its reference, live."""
+"""This module measures a live rig against its calibration reference."""
 
 import itertools
 from collections.abc import Callable
@@ -21,7 +21,7 @@ from testbed.radios.base import Burst
 from testbed.radios.rig import Rig
 from testbed.waveforms.reference import reference_sequence
 
-# No capture is likely to be given this seed, so an emulator's connections differ as real ones do.
+#: No capture is likely to get this seed, so an emulator's connections differ as real ones do.
 CONNECTION_SEED = 2**40
 MOST_TRIES = 3
 #: The weights of a hybrid array as they were set, and the burst.
@@ -29,7 +29,7 @@ Heard = tuple[Any, Burst]
 
 
 def _quiet_samples(stream: Stream, count: int) -> ComplexArray | None:
-    """Noise alone, with the inputs on loads or the reference off. None if neither is possible."""
+    """Receive noise alone, with the inputs on loads or the reference off, or else return None."""
     rig = stream.rig
     try:
         possible = rig.terminate(True) or rig.controls(rig.config.reference)
@@ -39,11 +39,12 @@ def _quiet_samples(stream: Stream, count: int) -> ComplexArray | None:
 
 
 def _whole(stream: Stream, receive: Callable[[], Heard], notes: list[str]) -> Heard:
-    """A burst of the reference from which no samples are missing, if the radio can give one."""
+    """Return a burst of the reference from which no samples are missing, if the radio can."""
     for tries in range(MOST_TRIES):
         heard, settings = receive(), stream.rig.config.reference
         if not arrived_broken(stream, settings, heard[1].samples, reference_sequence()):
-            notes += [f"Samples were lost inside a burst, so it was taken again. {ADVICE}"][:tries]
+            if tries:
+                notes.append(f"Samples were lost inside a burst, so it was taken again. {ADVICE}")
             return heard
     text = f"Samples were lost inside all {MOST_TRIES} bursts: the reference arrives in pieces."
     if stream.rig.controls(settings):
@@ -53,7 +54,7 @@ def _whole(stream: Stream, receive: Callable[[], Heard], notes: list[str]) -> He
 
 
 def _measure(stream: Stream, notes: list[str]) -> tuple[Calibration, ComplexArray | None]:
-    """A digital array's calibration, and the reference's samples that it was made from."""
+    """Return a digital array's calibration, and the reference's samples that it was made from."""
     rig, settings = stream.rig, stream.rig.config.reference
     quiet, circular = _quiet_samples(stream, settings.samples), rig.controls(settings)
     stream.send(settings)
@@ -67,12 +68,13 @@ def _measure(stream: Stream, notes: list[str]) -> tuple[Calibration, ComplexArra
 
 
 def _measure_hybrid(stream: Stream, notes: list[str]) -> tuple[Calibration, ComplexArray | None]:
+    """Return a hybrid array's calibration, and None since no one burst lies behind it."""
     rig, settings, bursts = stream.rig, stream.rig.config.reference, itertools.count()
 
     def listen(weights: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
         receive = partial(stream.insist_at, weights, settings.samples)
-        # One look is enough to tell a radio that loses samples, and a lone loss does no harm.
-        loaded, burst = (
+        # One test is enough to tell a radio that loses samples, and a lone loss does no harm.
+        as_set, burst = (
             receive() if not weights.all() or next(bursts) else _whole(stream, receive, notes)
         )
         if stream.connections > 1:
@@ -80,7 +82,7 @@ def _measure_hybrid(stream: Stream, notes: list[str]) -> tuple[Calibration, Comp
                 "The connection to the radio dropped, which may have changed the phases. "
                 "Calibrate again."
             )
-        return loaded, burst.samples
+        return as_set, burst.samples
 
     stream.send(settings)
     layout, circular = cast(Layout, rig.config.layout), rig.controls(settings)

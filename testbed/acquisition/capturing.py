@@ -1,4 +1,4 @@
-"""A capture under way: the radio, the file, and whoever listens in."""
+"""This module runs a capture: it joins the radio, the file, and any listener."""
 
 import math
 import secrets
@@ -35,9 +35,10 @@ UNCALIBRATED = (
 
 @dataclass(frozen=True)
 class CaptureSummary:
-    """events: how often each kind of fault happened. seed: repeats an emulated run.
+    """A CaptureSummary says what a capture stored, and what went wrong on the way.
 
-    checks: looks at the calibration reference. check_air_share: the time that they took.
+    events: how often each kind of fault happened. seed: repeats an emulated run.
+    checks: how many calibration checks were made. check_air_share: their share of the air time.
     """
 
     path: Path
@@ -55,7 +56,7 @@ class CaptureSummary:
 
 @dataclass(frozen=True)
 class CaptureOrder:
-    """The arguments of `capture`, checked."""
+    """A CaptureOrder holds the arguments of `capture`, checked."""
 
     path: Path
     calibration: Calibration | None
@@ -79,7 +80,7 @@ class CaptureOrder:
 
 
 class Listener:
-    """Is told of all that a capture meets. It must not make the capture wait.
+    """A Listener is told of all that a capture meets. It must not make the capture wait.
 
     proposals: how many settings of a hybrid array's weights it proposes. For those it does wait.
     """
@@ -90,11 +91,12 @@ class Listener:
         self.progress = progress
 
     def hear(self, item: Item, arrived_at: float, header: Header, track: Track | None) -> None:
-        """Called before the item is written. arrived_at: by `time.monotonic`."""
+        """Take note of an item before it is written. `arrived_at` is by `time.monotonic`."""
 
     def propose(
         self, probes: Frame, arrived_at: float, header: Header, track: Track | None
     ) -> Sequence[Proposal]:
+        """Return the weights that a hybrid array should try after those probing dwells."""
         return []
 
     def wants_to_stop(self) -> bool:
@@ -103,6 +105,7 @@ class Listener:
 
 @contextmanager
 def _keeping_the_last_faults(stream: Stream, recorder: Recorder) -> Iterator[None]:
+    """Store the faults that led to a RunError, before it ends the capture."""
     try:
         yield
     except RunError:
@@ -114,6 +117,10 @@ def _keeping_the_last_faults(stream: Stream, recorder: Recorder) -> Iterator[Non
 def run_capture(
     config: Config, order: CaptureOrder, listener: Listener, real_time: bool
 ) -> CaptureSummary:
+    """Open the rig, and store frames until the order is met or the capture is stopped.
+
+    real_time: an emulated radio keeps to the pace of a real one.
+    """
     path, known, duration_s, warnings = order.path, order.calibration, order.duration_s, Warnings()
     seed = secrets.randbelow(10**6) if order.seed is None else order.seed
     total, interrupted = duration_s or order.frames or config.capture.frames, False

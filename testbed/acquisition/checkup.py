@@ -1,4 +1,4 @@
-"""What is missing or wrong with a rig, each with its fix. Nothing here transmits."""
+"""This module finds what is missing or wrong with a rig, and the fix. Nothing here transmits."""
 
 import platform
 import time
@@ -26,9 +26,19 @@ from testbed.version import software
 from testbed.wording import format_hz
 
 SAMPLES = 16384
+#: Channels differ by a few dB in gain, so these gaps below the median point to a fault.
 DEAD_BELOW_MEDIAN_DB = 20.0
 WEAK_BELOW_MEDIAN_DB = 8.0
+#: No ADC's own noise is this low, so such a channel gives only a constant.
+SILENT_DBFS = -150
+#: Above this rms level, the peaks of a noise-like signal come close to full scale.
 HIGHEST_DBFS = -10.0
+#: A lone clipped sample in a burst stays under this share.
+MAX_CLIPPED_SHARE = 1e-4
+#: Noise alone gives a squared correlation of 1 / samples, and its peak stays under this multiple.
+CHANCE_CORRELATION = 25
+#: Over this median squared correlation, the channels plainly share a signal.
+SHARED_CORRELATION = 0.1
 _ADVICE = {
     "dead": ("problem", "is dead. Check its cable and antenna."),
     "clipping": ("problem", "clips. {lower}"),
@@ -40,7 +50,7 @@ _ADVICE = {
 
 @dataclass(frozen=True)
 class Finding:
-    """status: "ok", "warning" or "problem"."""
+    """A Finding is one line of a diagnosis. Its status is "ok", "warning" or "problem"."""
 
     subject: str
     status: str
@@ -49,6 +59,8 @@ class Finding:
 
 @dataclass(frozen=True)
 class ChannelLevel:
+    """A ChannelLevel rates one channel: "ok", "dead", "clipping", "weak", "low" or "high"."""
+
     level_dbfs: float
     clipped_share: float
     status: str
@@ -56,8 +68,9 @@ class ChannelLevel:
 
 @dataclass
 class Diagnosis:
-    """radios: each one's description and settings, as read back. timings_s: of each step.
+    """A Diagnosis holds all that `testbed doctor` found.
 
+    radios: each one's description and settings, as read back. timings_s: of each step.
     tones: those that a search found, strongest first.
     """
 
@@ -69,20 +82,23 @@ class Diagnosis:
 
     @property
     def ok(self) -> bool:
+        """Tell whether no problem was found. Warnings do not count."""
         return all(finding.status != "problem" for finding in self.findings)
 
     def add(self, subject: str, text: str, status: str = "ok") -> None:
+        """Add a finding, unless it is there already."""
         if Finding(subject, status, text) not in self.findings:
             self.findings.append(Finding(subject, status, text))
 
 
 def _levels(samples: ComplexArray) -> list[ChannelLevel]:
+    """Rate the level of each row of (channels, samples)."""
     levels = decibels(np.maximum(samples.var(axis=1), 1e-20))
     clipped = np.array([count_clipped(row) for row in samples]) / samples.shape[1]
     below = np.sort(levels)[len(levels) // 2] - levels
     findings = {
-        "clipping": clipped > 1e-4,
-        "dead": (below > DEAD_BELOW_MEDIAN_DB) | (levels < -150),
+        "clipping": clipped > MAX_CLIPPED_SHARE,
+        "dead": (below > DEAD_BELOW_MEDIAN_DB) | (levels < SILENT_DBFS),
         "weak": below > WEAK_BELOW_MEDIAN_DB,
         "low": levels < LOWEST_DBFS,
         "high": levels > HIGHEST_DBFS,
@@ -95,7 +111,7 @@ def _levels(samples: ComplexArray) -> list[ChannelLevel]:
 
 
 def _deaf(samples: ComplexArray) -> list[int]:
-    """Channels that have no part in a signal that the others share."""
+    """Return the channels that have no part in a signal that the others share."""
     centred = samples - samples.mean(axis=1, keepdims=True)
     norms = np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-30)
     spectra, best = np.fft.fft(centred / norms), np.zeros(len(samples))
@@ -103,7 +119,7 @@ def _deaf(samples: ComplexArray) -> list[int]:
         if step % len(samples):
             correlation = np.fft.ifft(spectra * np.roll(spectra, step, axis=0).conj())
             best = np.maximum(best, power(correlation).max(axis=1))
-    deaf = (best < 25 / samples.shape[1]) & (np.median(best) > 0.1)
+    deaf = (best < CHANCE_CORRELATION / samples.shape[1]) & (np.median(best) > SHARED_CORRELATION)
     return [int(n) for n in np.flatnonzero(deaf)]
 
 
@@ -117,6 +133,7 @@ def _timed(diagnosis: Diagnosis, step: str) -> Iterator[None]:
 
 
 def _listen(stream: Stream, diagnosis: Diagnosis) -> None:
+    """Receive on every channel, and add what the settings and the levels show to the diagnosis."""
     rig = stream.rig
     config, setup, diagnosis.radios["radio"] = rig.config, rig.setup, rig.read_back()
     tuning = f"{format_hz(setup.carrier_hz)}, {format_hz(setup.sample_rate_hz)}"
@@ -142,14 +159,14 @@ def _listen(stream: Stream, diagnosis: Diagnosis) -> None:
     for channel in _deaf(samples):
         diagnosis.channels[channel] = replace(diagnosis.channels[channel], status="dead")
     down_db, up_db = gain_room_db(config.radio)
-    mends = {
+    fixes = {
         "lower": "Lower radio.gain_db." if down_db > 0 else "Put an attenuator before it.",
         "higher": "Raise radio.gain_db." if up_db > 0 else "Put a low-noise amplifier before it.",
     }
     for state, (status, advice) in _ADVICE.items():
         affected = [str(n) for n, level in enumerate(diagnosis.channels) if level.status == state]
         if affected:
-            text = f"Channel {', '.join(affected)} {advice.format(**mends)}"
+            text = f"Channel {', '.join(affected)} {advice.format(**fixes)}"
             diagnosis.add("levels", text, status)
     if all(channel.status == "ok" for channel in diagnosis.channels):
         diagnosis.add("levels", "Every channel is alive, and inside the ADC's range.")
@@ -158,6 +175,7 @@ def _listen(stream: Stream, diagnosis: Diagnosis) -> None:
 def _search(
     stream: Stream, diagnosis: Diagnosis, range_hz: tuple[float, float], progress: Progress
 ) -> None:
+    """Search that range for tones, and add them to the diagnosis."""
     with _timed(diagnosis, "searching for the tone"):
         diagnosis.tones, refusal = find_tones(stream, *range_hz, progress)
     if refusal:

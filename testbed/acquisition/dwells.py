@@ -1,4 +1,4 @@
-"""Acquiring from a hybrid array: each frame is a round of dwells, every one at its own weights."""
+"""This module acquires from a hybrid array, whose frame is a round of dwells at several weights."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -24,7 +24,7 @@ MISSES_PER_ROUND = MAX_MISSES // 3
 
 @dataclass(frozen=True)
 class Proposal:
-    """An estimator's analog weights, (elements,), waiting to be loaded.
+    """A Proposal holds an estimator's analog weights, (elements,), waiting to be set.
 
     digital_for: from the weights as they were set, the digital stage and the SINR expected.
     """
@@ -35,7 +35,7 @@ class Proposal:
 
 
 class HybridAcquisition(Acquisition):
-    """The probing dwells are followed by one for each of the `proposals` that `propose` makes."""
+    """This acquisition runs the probing dwells, and then one for each proposal of `propose`."""
 
     def __init__(
         self,
@@ -61,13 +61,13 @@ class HybridAcquisition(Acquisition):
         return super().groups() | {"hybrid": layout_record(self._layout, self.checks.weights)}
 
     def _dwell(self, weights: ComplexArray, opens_round: bool = False) -> Frame:
-        """One frame of the user at those weights. If they hide the user, any stretch as long."""
+        """Receive one frame at those weights or, if they hide the user, any stretch as long."""
         stream, waveform = self._stream, self.waveform
         count = waveform.stored_samples + waveform.period_samples * self.has_user
         aligner, found = self.checks.checker.latest or self._calibration, None
         for attempt in range(2 if self.has_user else 1):
             grid = self._stride if opens_round and not attempt else None
-            loaded, burst = stream.insist_at(weights, count, grid)
+            as_set, burst = stream.insist_at(weights, count, grid)
             if self.has_user:
                 found = self.finder.find(
                     aligner.equalize(burst.samples) if aligner else burst.samples
@@ -78,7 +78,7 @@ class HybridAcquisition(Acquisition):
         offset = found.start if found else 0
         samples = burst.samples[:, offset : offset + waveform.stored_samples]
         row: Any = np.zeros(1, dwell_row(self._layout.elements, self._layout.chains))
-        row["weights"], row["time_s"] = loaded, stream.time_s + offset / self._rate
+        row["weights"], row["time_s"] = as_set, stream.time_s + offset / self._rate
         row["heard"], row["frequency_offset_hz"] = (
             bool(found),
             found.frequency * self._rate if found else 0,
@@ -128,6 +128,7 @@ def _rows(dwells: list[Frame]) -> Any:
 
 
 def _joined(dwells: list[Frame]) -> Frame:
+    """Return one frame that holds those dwells end to end."""
     rows = _rows(dwells)
     offsets = rows["frequency_offset_hz"][rows["heard"]]
     return replace(

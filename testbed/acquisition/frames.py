@@ -1,4 +1,4 @@
-"""From a stream of bursts to an endless series of frames, with calibration checks between them."""
+"""This module turns bursts into an endless series of frames, with calibration checks between."""
 
 import math
 import time
@@ -18,18 +18,21 @@ from testbed.radios.base import count_clipped
 from testbed.waveforms.lookup import sent_waveform
 from testbed.waveforms.reference import reference_sequence
 
+#: A capture gives up after this many searches in a row have found no frame.
 MAX_MISSES = 12
 CHECK_SAMPLES = 4096
 #: A missed frame is examined at once only if the user's loop is no longer than this.
 LONGEST_QUICK_LOOP = 2**15
+#: Checks are spaced out so that they take no more than this share of the air time.
 MAX_CHECK_SHARE = 0.015
 Item: TypeAlias = Frame | Check | Mishap
 
 
 class CheckSchedule:
-    """Checks the calibration reference when due. air_s: the air time that checks have taken.
+    """A CheckSchedule checks the calibration reference when that is due.
 
-    weights: what a hybrid array looks through.
+    air_s: the air time that checks have taken.
+    weights: those through which a hybrid array receives the reference.
     """
 
     def __init__(self, stream: Stream) -> None:
@@ -44,12 +47,17 @@ class CheckSchedule:
 
     @property
     def due(self) -> bool:
+        """Tell whether the interval has passed, or the radio was opened again."""
         stream = self._stream
         return self.enabled and (
             stream.connections > self._connection or stream.time_s >= self._next_s
         )
 
-    def look(self, *, resume: bool = True) -> Iterator[Item]:
+    def check(self, *, resume: bool = True) -> Iterator[Item]:
+        """Receive the reference, and yield the check if it passed, and then any events.
+
+        resume: the user's signal is sent again afterwards.
+        """
         stream, rig = self._stream, self._stream.rig
         busy = rig.busy_s
         stream.send(self._settings)
@@ -76,7 +84,7 @@ class CheckSchedule:
 
 
 class Acquisition:
-    """Iterating yields each frame, raw, and all else that belongs in the file.
+    """An Acquisition yields each frame, raw, and all else that belongs in the file.
 
     calibration: only helps the search, by lining the channels up.
     patience: how many searches in a row may fail; None for a recording, which ends by itself,
@@ -110,7 +118,7 @@ class Acquisition:
             stream.send(stream.rig.config.link)
         while True:
             while self.checks.due:  # Again at once, if the link dropped as the user resumed.
-                yield from self.checks.look()
+                yield from self.checks.check()
                 self._tracking = False  # A transmitter that starts again starts a new grid.
             if stream.connections != connection:
                 connection, self._next, self._tracking = stream.connections, None, False
@@ -125,7 +133,7 @@ class Acquisition:
                 raise RunError(self._why_no_frame())
 
     def _note_a_miss(self, burst: ComplexArray) -> None:
-        """Lost samples break a frame, and must not be blamed on the transmitter."""
+        """Test a burst with no frame for lost samples, which are not the transmitter's fault."""
         self._missed = burst
         quick = self._patience is not None and self.waveform.loop_samples <= LONGEST_QUICK_LOOP
         if quick and follows(burst, self.waveform.period(), self._offsets) is False:
@@ -133,12 +141,13 @@ class Acquisition:
             self._stream.note(SAMPLES_LOST)
 
     def _arrives_in_pieces(self) -> bool:
-        """A closer look, once the capture has failed: at the user, and at the reference."""
+        """Test the user and the reference for lost samples, once the capture has failed."""
         stream, config, loop = self._stream, self._stream.rig.config, self.waveform.period()
         if self._missed is not None and follows(self._missed, loop, self._offsets) is False:
             return True
         signals: list[tuple[SourceConfig, ComplexArray]] = []
-        signals += [(config.reference, reference_sequence())] * self.checks.enabled
+        if self.checks.enabled:
+            signals.append((config.reference, reference_sequence()))
         if len(loop) <= LONGEST_QUICK_LOOP and not stream.rig.interferes:
             signals.append((config.link, loop))
         for signal, sent in signals:
@@ -162,16 +171,17 @@ class Acquisition:
         )
 
     def groups(self) -> dict[str, Record]:
-        """What the file's header needs, to describe the frames."""
+        """Return the groups that the file's header needs to describe the frames."""
         return {"waveform": self.waveform.to_record()} if self.has_user else {}
 
     def finish(self) -> Iterator[Item]:
-        """The check that closes a capture."""
+        """Yield the check that closes a capture."""
         self._stream.watch()
         if self.checks.enabled:
-            yield from self.checks.look(resume=False)
+            yield from self.checks.check(resume=False)
 
     def _frame(self) -> Frame | None:
+        """Receive one burst and cut the frame out of it. Return None if there is none."""
         stream = self._stream
         stored, period = self.waveform.stored_samples, self.waveform.period_samples
         slack = self.waveform.slack_samples

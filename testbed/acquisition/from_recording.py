@@ -1,4 +1,4 @@
-"""From a raw recording of our waveform to a capture of frames."""
+"""This module turns a raw recording of our waveform into a capture of frames."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -29,7 +29,7 @@ OPENING_FRAMES = 4
 
 
 def _as_rig(config: Config, setup: Setup) -> Config:
-    """The configuration for reading a recording: keep every frame, and control no source."""
+    """Return the configuration for reading a recording: keep every frame, and control no source."""
     radio = RadioConfig(
         backend="import",
         carrier_hz=setup.carrier_hz,
@@ -87,7 +87,8 @@ def write_frames(
                     )
                     if item.start_sample > last_start:  # The recording ends inside it.
                         break
-                    opening += [item][: OPENING_FRAMES - len(opening)]
+                    if len(opening) < OPENING_FRAMES:
+                        opening.append(item)
                 recorder.add(item)
                 progress("Finding frames", radio.position, len(span))
         if not recorder.frames:

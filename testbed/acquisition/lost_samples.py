@@ -1,4 +1,4 @@
-"""Lost samples, noticed from the signal itself: many radios lose them without a word.
+"""This module notices lost samples from the signal itself, since many radios do not report them.
 
 Short pieces of a burst are each matched to the signal that the transmitter loops. In a whole burst
 all of them agree on where the loop began.
@@ -17,6 +17,7 @@ from testbed.waveforms.whitening import whitener
 
 #: Short pieces fit between frequent gaps, and long ones show a weak signal.
 PIECE_SAMPLES, MOST_PIECES = (128, 512), 256
+#: For one piece at one place in the loop. It is tiny, since millions of those are tried.
 FALSE_ALARM = 1e-13
 #: In cycles per sample: how far apart two radios' oscillators are looked for. It is as far as
 #: the frame finder follows: 25 ppm at 5.8 GHz are 0.04 at the presets' rate.
@@ -25,7 +26,20 @@ WIDEST_OFFSET = 0.125
 AGREEMENT = 0.25
 #: Channels times pieces times the loop's length. It bounds the time and the memory.
 MOST_VALUES = 2**23
-TONE_WINDOW, TONE_JUMP = 32, 0.5
+#: A tone's phase is averaged over this many samples, and so many averages show its usual step.
+TONE_WINDOW, MIN_TONE_WINDOWS = 32, 8
+#: A signal is a tone if those averages keep this share of its power.
+TONE_SHARE = 0.7
+#: A jump is over this many radians, and so many times the median, which noise does not reach.
+TONE_JUMP, TONE_JUMP_OVER_MEDIAN = 0.5, 12
+#: A signal repeats if it correlates this well with itself a period later, which noise does not.
+REPEAT_CORRELATION = 0.3
+#: A transmitter is plainly heard if it multiplies the received power by this (6 dB).
+HEARD_POWER_RATIO = 4
+#: A normal distribution's quartiles lie this many standard deviations apart.
+QUARTILE_SPAN = 1.35
+#: The fitted gamma shape is divided by this and capped, to err toward a longer tail.
+SHAPE_MARGIN, MAX_SHAPE = 1.5, 1e4
 
 ADVICE = (
     "Lower radio.sample_rate_hz or use fewer channels, and check the link to the radio. With two "
@@ -34,20 +48,28 @@ ADVICE = (
 
 
 def _matches(pieces: ComplexArray, loop: ComplexArray, frequency: float) -> RealArray:
-    """(pieces, loop samples): the match of each of (channels, pieces, length), by loop's start."""
+    """Return each piece's squared correlation with the loop, for every start of the loop.
+
+    `pieces` is (channels, pieces, length), `frequency` is in cycles per sample, and the result is
+    (pieces, loop samples), summed over the channels.
+    """
     length, starts = pieces.shape[2], pieces.shape[2] * np.arange(pieces.shape[1])
-    turned = shift_frequency(pieces.reshape(len(pieces), -1), -frequency).reshape(pieces.shape)
+    shifted = shift_frequency(pieces.reshape(len(pieces), -1), -frequency).reshape(pieces.shape)
     size = fft.next_fast_len(len(loop) + length)
     template = fft.fft(np.resize(loop, len(loop) + length).astype(np.complex64), size)
-    spectra = fft.fft(turned.astype(np.complex64), size).conj()
+    spectra = fft.fft(shifted.astype(np.complex64), size).conj()
     matched = power(fft.ifft(spectra * template)[:, :, : len(loop)]).sum(axis=0)
     return np.array([np.roll(row, -start) for row, start in zip(matched, starts, strict=True)])
 
 
 def _found(matches: RealArray) -> BoolArray:
-    """The pieces whose best match is beyond chance, which is judged from all their other ones."""
+    """Mark the pieces whose best match is beyond chance.
+
+    Chance is a gamma distribution, fitted to the quartiles of all the piece's matches.
+    """
     low, middle, high = np.quantile(matches, [0.25, 0.5, 0.75], axis=1) + 1e-30
-    freedom = np.maximum((1.35 * middle / (high - low + 1e-30)) ** 2 / 1.5, 1).clip(max=1e4)
+    shape = (QUARTILE_SPAN * middle / (high - low + 1e-30)) ** 2 / SHAPE_MARGIN
+    freedom = np.maximum(shape, 1).clip(max=MAX_SHAPE)
     chance = special.gammainccinv(freedom, FALSE_ALARM) / special.gammainccinv(freedom, 0.5)
     return np.asarray(matches.max(axis=1) > chance * middle)
 
@@ -55,7 +77,7 @@ def _found(matches: RealArray) -> BoolArray:
 def follows(
     burst: ComplexArray, loop: ComplexArray, frequencies: Sequence[float] | None = None
 ) -> bool | None:
-    """Whether (channels, samples) follow the loop without a gap; None if it is not heard.
+    """Tell whether (channels, samples) follow the loop without a gap; None if it is not heard.
 
     frequencies: the offsets to try, in cycles per sample, if they are known.
     """
@@ -84,34 +106,35 @@ def follows(
 
 
 def strongest_signal(burst: ComplexArray) -> ComplexArray:
-    """(1, samples): the channels, combined for whatever they share most."""
+    """Return the principal component of (channels, samples), as (1, samples)."""
     centred = burst - burst.mean(axis=1, keepdims=True)
     weights = np.linalg.eigh(centred @ centred.conj().T)[1][:, -1:]
     return np.asarray(weights.conj().T @ centred)
 
 
 def repeats(signal: ComplexArray, period: int) -> bool:
-    """Whether (channels, samples) come round after a period, at any frequency offset."""
+    """Tell whether (channels, samples) repeat after that period, at any frequency offset."""
     early, late = signal[:, :-period], signal[:, period:]
-    return bool(abs(np.vdot(early, late)) >= 0.3 * np.linalg.norm(early) * np.linalg.norm(late))
+    least = REPEAT_CORRELATION * np.linalg.norm(early) * np.linalg.norm(late)
+    return bool(abs(np.vdot(early, late)) >= least)
 
 
 def tone_jumps(signal: ComplexArray) -> bool:
-    """Whether (1, samples) is a tone whose phase jumps, as no oscillator's does."""
+    """Tell whether (1, samples) is a tone whose phase jumps, as no oscillator's does."""
     spectrum = power(np.fft.fft(signal[0]))
     still = shift_frequency(signal, -spectrum.argmax() / len(spectrum))[0]
     means = still[: len(still) // TONE_WINDOW * TONE_WINDOW].reshape(-1, TONE_WINDOW).mean(axis=1)
-    if len(means) < 8 or power(means).mean() < 0.7 * power(still).mean():
+    if len(means) < MIN_TONE_WINDOWS or power(means).mean() < TONE_SHARE * power(still).mean():
         return False
-    turns = np.angle(means[2:] * means[:-2].conj())
-    turns = np.abs(turns - np.median(turns))
-    return bool(turns.max() > max(TONE_JUMP, 12 * np.median(turns)))
+    phase_steps = np.angle(means[2:] * means[:-2].conj())
+    phase_steps = np.abs(phase_steps - np.median(phase_steps))
+    return bool(phase_steps.max() > max(TONE_JUMP, TONE_JUMP_OVER_MEDIAN * np.median(phase_steps)))
 
 
 def is_broken(
     burst: ComplexArray, loop: ComplexArray, quiet: Callable[[], ComplexArray] | None = None
 ) -> bool:
-    """Whether samples are missing from a burst of the loop, or of a tone.
+    """Tell whether samples are missing from a burst of the loop, or of a tone.
 
     quiet: takes a burst with the transmitter off. If far more arrives with it on, and none of that
         is the loop, then the gaps are too close together for any piece to be whole.
@@ -120,7 +143,10 @@ def is_broken(
     verdict = follows(signal, loop)
     if verdict is not None:
         return not verdict
-    if quiet is not None and burst.var(axis=1).sum() > 4 * quiet().var(axis=1).sum():
+    if (
+        quiet is not None
+        and burst.var(axis=1).sum() > HEARD_POWER_RATIO * quiet().var(axis=1).sum()
+    ):
         return follows(signal.conj(), loop) is None and not repeats(signal, len(loop))
     return tone_jumps(signal)
 
@@ -128,7 +154,7 @@ def is_broken(
 def arrived_broken(
     stream: Stream, signal: SourceConfig, burst: ComplexArray, loop: ComplexArray
 ) -> bool:
-    """`is_broken` for a signal that is on the air. If it is ours, it may be off for a moment."""
+    """Apply `is_broken` to a signal on the air. If it is ours, it may be off for a moment."""
 
     def quiet() -> ComplexArray:
         stream.send(None)

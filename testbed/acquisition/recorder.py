@@ -1,4 +1,4 @@
-"""Putting what an acquisition yields into a capture file."""
+"""This module puts what an acquisition yields into a capture file."""
 
 import os
 from collections import Counter
@@ -19,6 +19,7 @@ from testbed.version import software
 
 
 def header_of(rig: Rig, acquisition: Acquisition, calibration: Calibration | None) -> Header:
+    """Return the header of a capture from that rig, with any calibration stored in it."""
     array = rig.config.array
     groups = acquisition.groups() | table_groups(array.read_responses(), array.is_placed)
     if calibration is not None:
@@ -41,7 +42,7 @@ def header_of(rig: Rig, acquisition: Acquisition, calibration: Calibration | Non
 
 
 class Recorder:
-    """Makes the file at the first frame, so that a rig that never works leaves nothing behind."""
+    """A Recorder makes its file at the first frame, so a rig that never works leaves none."""
 
     def __init__(self, path: Path, header: Header) -> None:
         self._path, self.header = path, header
@@ -55,6 +56,7 @@ class Recorder:
         return self._writer.frames if self._writer else 0
 
     def add(self, item: Item) -> None:
+        """Write a frame, a check or an event. The last two wait until there is a file."""
         if isinstance(item, Frame):
             self._add_frame(item)
             return

@@ -1,4 +1,4 @@
-"""What to say when the calibration reference is too weak: by how much, and what to raise."""
+"""This module says by how much the calibration reference is too weak, and what to raise."""
 
 import numpy as np
 
@@ -10,12 +10,16 @@ from testbed.radios.base import LOWEST_DBFS
 from testbed.radios.limits import gain_room_db
 from testbed.waveforms.reference import reference_sequence
 
+#: The advised SNR on one channel, and the shortfall that passes without a warning.
 WANTED_SNR_DB, TOLERATED_DB = 20.0, 3.0
 #: Any reference that is this strong is found without knowing what it is.
 ALWAYS_FOUND_DB = -5.0
+#: The matched filter's peak must stand this many standard deviations over noise alone.
+CERTAIN_DEVIATIONS = 25
 
 
 def advice(config: Config, short_db: float) -> str:
+    """Return a sentence on how to make the reference `short_db` stronger on this rig."""
     gain_db = config.reference.transmit_gain_db
     if config.radio.backend == "emulator":
         return f"Raise emulator.reference.snr_db by {short_db:.0f} dB."
@@ -44,22 +48,24 @@ def advice(config: Config, short_db: float) -> str:
 
 
 def too_weak(config: Config, made: Calibration) -> list[str]:
+    """Return a warning if the reference's median SNR is well below the advised one."""
     snr_db = float(np.median(made.snr_db[made.live]))
     short_db = WANTED_SNR_DB - snr_db
     if not short_db > TOLERATED_DB:
         return []
     faint = decibels(np.median(made.noise_power[made.live])) < LOWEST_DBFS
     faint = faint and gain_room_db(config.radio)[1] > 0
-    return [
+    warning = (
         f"The reference is {short_db:.0f} dB too weak: its SNR is {snr_db:z.0f} dB on a channel, "
         f"and {WANTED_SNR_DB:.0f} dB is advised. {advice(config, short_db)}"
-        + " The noise is near the ADC's smallest step, so raise radio.gain_db first."
-        * bool(faint)
-    ]
+    )
+    if faint:
+        warning += " The noise is near the ADC's smallest step, so raise radio.gain_db first."
+    return [warning]
 
 
 def _matched_snr_db(samples: ComplexArray) -> float | None:
-    """The SNR of our own sequence, which a matched filter finds far under the noise."""
+    """Return the SNR of our own sequence, or None if even a matched filter does not find it."""
     loop = reference_sequence()
     periods = samples.shape[1] // len(loop)
     if not periods:
@@ -69,12 +75,12 @@ def _matched_snr_db(samples: ComplexArray) -> float | None:
     ratios = (matched / (matched.mean(axis=1, keepdims=True) + 1e-30)).mean(axis=0) - 1
     # The channels' delays differ a little, which spreads the peak over its neighbours.
     around = ratios[(ratios.argmax() + np.arange(-2, 3)) % len(loop)].sum()
-    certain = ratios.max() > 25 / np.sqrt(len(samples))
+    certain = ratios.max() > CERTAIN_DEVIATIONS / np.sqrt(len(samples))
     return float(decibels(around / (periods * len(loop)))) if certain else None
 
 
 def not_heard(config: Config, samples: ComplexArray | None) -> str:
-    """For a reference that the calibration did not find in those samples."""
+    """Return the advice for a reference that the calibration did not find in those samples."""
     snr_db = None if samples is None else _matched_snr_db(samples)
     if snr_db is None:
         short_db = WANTED_SNR_DB - ALWAYS_FOUND_DB

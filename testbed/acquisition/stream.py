@@ -1,4 +1,4 @@
-"""A rig's bursts on one time axis, with its faults counted and retried."""
+"""This module puts a rig's bursts on one time axis, and counts and retries its faults."""
 
 import time
 from collections.abc import Callable
@@ -13,22 +13,25 @@ from testbed.radios.base import Burst, RadioFaultError
 from testbed.radios.read_back import SettingChangedError
 from testbed.radios.rig import Rig
 
+#: After this many faults in a row, the radio is given up.
 MAX_FAULTS = 6
+#: The pause before a reconnection grows by this with each fault in a row.
 RECONNECT_PAUSE_S = 0.2
 Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
 class Mishap:
-    """A fault in the stream, such as an overflow. It is counted and stored with the capture."""
+    """This is an event in the stream, such as an overflow. It is stored with the capture."""
 
     time_s: float
     kind: str
 
 
 class Stream:
-    """connections: how often the rig was opened. Its clock and phases start anew each time.
+    """A Stream receives from a rig, tries again after a fault, and reconnects if it must.
 
+    connections: how often the rig was opened. Its clock and phases start anew each time.
     time_s: of the last burst's first sample; by the radio's clock if it has one.
     arrived_at: when that burst came, by `time.monotonic`.
     """
@@ -42,14 +45,16 @@ class Stream:
         self._faults, self._ended_s = 0, 0.0
 
     def note(self, kind: str) -> None:
+        """Note an event of that kind, at the time of the last burst."""
         self._mishaps.append(Mishap(self.time_s, kind))
 
     def take_mishaps(self) -> list[Mishap]:
+        """Return the events noted since the last call, and forget them."""
         taken, self._mishaps = self._mishaps, []
         return taken
 
     def send(self, signal: SourceConfig | None) -> None:
-        """Returns only once the transmitters are as asked. Raises RunError if they never are."""
+        """Send that signal, or none. Raise RunError if the transmitters cannot be switched."""
 
         def switch() -> bool:
             self.rig.send(signal)
@@ -59,7 +64,7 @@ class Stream:
             pass
 
     def retune(self, carrier_hz: float) -> None:
-        """Returns only once the receiver is there. Raises InputError if it cannot go there."""
+        """Tune the receiver to that carrier. Raise InputError if it cannot go there."""
 
         def move() -> bool:
             self.rig.retune(carrier_hz)
@@ -69,11 +74,11 @@ class Stream:
             pass
 
     def watch(self) -> None:
-        """Raises SettingChangedError if another program has changed a radio since the last look."""
+        """Raise SettingChangedError if another program has changed a radio's settings."""
         self._attempt(self.rig.watch)
 
     def receive(self, count: int, start: int | None = None, period: int = 1) -> Burst | None:
-        """None if this burst was lost. Raises RunError when too many in a row are."""
+        """Return a burst, or None if it was lost. Raise RunError when too many in a row are."""
         asked_at = time.monotonic() - self._began
         burst = self._attempt(lambda: self.rig.receive(count, start, period))
         if burst is None:
@@ -83,38 +88,44 @@ class Stream:
             self.time_s = asked_at
         else:
             if self._clock_zero_s is None:
-                since = asked_at * (self.connections > 1)
+                since = asked_at if self.connections > 1 else 0.0
                 self._clock_zero_s = burst.start_sample / self._rate - max(since, self._ended_s)
             self.time_s = burst.start_sample / self._rate - self._clock_zero_s
         self._ended_s = self.time_s + count / self._rate
-        for kind in burst.events or ("overflow-flag",) * burst.overflow:
+        for kind in burst.events:
             self.note(kind)
+        if burst.overflow and not burst.events:
+            self.note("overflow-flag")
         return burst
 
     def insist(self, count: int) -> Burst:
+        """Return a burst of `count` samples, trying again after each fault."""
         while (burst := self.receive(count)) is None:
             pass
         return burst
 
     def load(self, weights: ComplexArray) -> ComplexArray:
-        """Returns the weights as they were set."""
-        while (loaded := self._attempt(lambda: self.rig.load_weights(weights))) is None:
+        """Set a hybrid array's weights, (elements,), and return them as they were set."""
+        while (as_set := self._attempt(lambda: self.rig.load_weights(weights))) is None:
             pass
-        return loaded
+        return as_set
 
     def insist_at(
         self, weights: ComplexArray, count: int, grid: int | None = None
     ) -> tuple[ComplexArray, Burst]:
-        """The weights are loaded for every try, since a new connection has lost them.
+        """Return the weights as they were set, and a burst received through them.
+
+        They are set for every try, since a new connection has lost them.
 
         grid: a radio with a clock starts at a multiple of this.
         """
         while True:
-            loaded = self.load(weights)
+            as_set = self.load(weights)
             if (burst := self.receive(count, grid and 0, grid or 1)) is not None:
-                return loaded, burst
+                return as_set, burst
 
     def _attempt(self, action: Callable[[], Result]) -> Result | None:
+        """Return the action's result. After a fault, reconnect if need be and return None."""
         try:
             return action()
         except SettingChangedError:

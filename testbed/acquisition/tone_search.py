@@ -1,4 +1,4 @@
-"""Finding a tone whose frequency is only roughly known, by tuning the receiver across a range."""
+"""This module finds a tone of roughly known frequency, by tuning the receiver across a range."""
 
 from dataclasses import dataclass
 
@@ -11,17 +11,27 @@ from testbed.errors import InputError
 from testbed.feedback import Progress
 from testbed.wording import format_hz
 
+#: The FFT's size, and the bins over which each median gives the noise floor.
 SAMPLES, FLOOR_BINS = 8192, 256
 #: As shares of the sample rate. The steps overlap, so no tone hides in the DC offset at every one.
 STEP, BAND, DC_GAP = 0.38, 0.4, 0.01
-#: Also as shares: where a second look puts the tone, and how far it may have drifted by then.
-SECOND_LOOK, DRIFT = 0.13, 0.03
-LEAST_DB, CANDIDATES, MAX_STEPS = 14.0, 6, 5000
+#: Also as shares: where a second tuning puts the tone, and how far it may have drifted by then.
+RECHECK_OFFSET, DRIFT = 0.13, 0.03
+#: A line must stand this far over the floor, which the highest bin of noise seldom does.
+LEAST_DB = 14.0
+#: A line that is weaker by more than this at the second tuning was a spur or an image.
+MOST_FADE_DB = 15
+#: These bound the time that a search takes. Each candidate may show at two tunings.
+CANDIDATES, MAX_STEPS = 6, 5000
 
 
 @dataclass(frozen=True)
 class Tone:
-    """level_db: over the noise in its own bin. carrier_hz: puts it clear of the DC offset."""
+    """A Tone is a spectral line that a search found.
+
+    level_db: over the noise in its own bin.
+    carrier_hz: a tuning that puts it clear of the DC offset.
+    """
 
     frequency_hz: float
     level_db: float
@@ -29,6 +39,7 @@ class Tone:
 
 
 def check_range(config: Config, low_hz: float, high_hz: float) -> None:
+    """Raise InputError if that range is out of order, or too wide to search."""
     if not 1e5 <= low_hz < high_hz <= 1e13:
         raise InputError(
             "--find-tone needs the lowest frequency and then the highest, with their units, as in "
@@ -42,8 +53,8 @@ def check_range(config: Config, low_hz: float, high_hz: float) -> None:
         )
 
 
-def _look(stream: Stream, carrier_hz: float, near_hz: float | None = None) -> Tone:
-    """The strongest line at that tuning; or the strongest that lies near a given frequency."""
+def _strongest_line(stream: Stream, carrier_hz: float, near_hz: float | None = None) -> Tone:
+    """Return the strongest line at that tuning, or the strongest near a given frequency."""
     rig, rate_hz = stream.rig, stream.rig.setup.sample_rate_hz
     stream.retune(carrier_hz)
     if rig.config.hybrid is None:
@@ -59,19 +70,19 @@ def _look(stream: Stream, carrier_hz: float, near_hz: float | None = None) -> To
         usable &= abs(carrier_hz + shares * rate_hz - near_hz) <= DRIFT * rate_hz
     line = int(np.argmax(levels * usable))
     found_hz = carrier_hz + shares[line] * rate_hz
-    advised_hz = round(found_hz - SECOND_LOOK * rate_hz, -int(np.log10(rate_hz / 100)))
+    advised_hz = round(found_hz - RECHECK_OFFSET * rate_hz, -int(np.log10(rate_hz / 100)))
     return Tone(float(found_hz), float(decibels(levels[line])), float(advised_hz))
 
 
 def find_tones(
     stream: Stream, low_hz: float, high_hz: float, progress: Progress
 ) -> tuple[list[Tone], str]:
-    """The tones, strongest first; and the radio's words if it refused a part of the range."""
+    """Return the tones, strongest first, and the radio's words if it refused part of the range."""
     rate_hz, lines, refusal = stream.rig.setup.sample_rate_hz, [], ""
     carriers = np.linspace(low_hz, high_hz, int((high_hz - low_hz) / (STEP * rate_hz)) + 2)
     for done, carrier_hz in enumerate(carriers.tolist(), start=1):
         try:
-            lines.append(_look(stream, carrier_hz))
+            lines.append(_strongest_line(stream, carrier_hz))
         except InputError as error:
             refusal = refusal or f"From {format_hz(carrier_hz)} not all could be searched. {error}"
         progress("Searching for the tone", done, len(carriers))
@@ -81,12 +92,14 @@ def find_tones(
         if line.level_db >= LEAST_DB and not known:
             # A spur or an image moves with the tuning, and a real tone does not.
             again = _again(stream, line)
-            tones += [again] * (again.level_db >= max(LEAST_DB, line.level_db - 15))
+            if again.level_db >= max(LEAST_DB, line.level_db - MOST_FADE_DB):
+                tones.append(again)
     return tones, refusal
 
 
 def _again(stream: Stream, line: Tone) -> Tone:
+    """Measure a line again at another tuning."""
     try:
-        return _look(stream, line.carrier_hz, line.frequency_hz)
-    except InputError:  # At the edge of the radio's range, look from the other side.
-        return _look(stream, 2 * line.frequency_hz - line.carrier_hz, line.frequency_hz)
+        return _strongest_line(stream, line.carrier_hz, line.frequency_hz)
+    except InputError:  # At the edge of the radio's range, tune to the other side.
+        return _strongest_line(stream, 2 * line.frequency_hz - line.carrier_hz, line.frequency_hz)

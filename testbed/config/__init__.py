@@ -1,1 +1,1 @@
-"""The TOML file that describes a rig."""
+"""This package reads and checks the TOML file that describes a rig, and a sweep's options."""

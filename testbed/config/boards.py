@@ -1,4 +1,4 @@
-"""What each supported board is and can do. Presets, limits, checks and the manual follow from this.
+"""This module lists what each board can do. Presets, limits, checks and the manual follow it.
 
 The figures are from UHD's source, and from Analog Devices' HDL, drivers and device trees. None was
 measured on a radio. A board's own driver may allow less, and is asked when it is opened.
@@ -8,12 +8,13 @@ import math
 from dataclasses import dataclass, replace
 
 Span = tuple[float, float]
+#: One sample is 16 bits of I and 16 of Q.
 SAMPLE_BYTES = 4
 
 
 @dataclass(frozen=True)
 class Usrp:
-    """What the UHD back end must know of a model.
+    """A Usrp holds what the UHD back end must know of a model.
 
     kind: UHD's device type. names: a pattern for what its motherboard calls itself.
     antennas: for the receive channels in turn.
@@ -40,7 +41,7 @@ class Usrp:
 
 @dataclass(frozen=True)
 class Board:
-    """One model. None stands for what its firmware decides.
+    """A Board holds the limits of one model. None stands for what its firmware decides.
 
     channels, ports: for receiving and for sending, on one motherboard.
     rate_hz: with one channel. shared_rate_hz: the highest with more, if that is lower.
@@ -67,21 +68,23 @@ class Board:
 
     @property
     def address(self) -> str:
-        """An example of its `uri`."""
+        """Return an example of its `uri`."""
         if self.usrp is None:
             return "ip:192.168.2.1"
         return "serial=3141592" if self.usrp.is_usb else "addr=192.168.10.2"
 
     @property
     def best_transmit_gain_db(self) -> float:
-        """The highest that may be advised."""
+        """Return the highest transmit gain that may be advised."""
         return min(self.transmit_gain_db[1], self.clips_above_db)
 
     def gain_db(self, tuned_hz: float) -> Span:
+        """Return the lowest and the highest receive gain at that frequency."""
         return next(span for top_hz, span in self.gain_bands if tuned_hz <= top_hz)
 
 
 def _everywhere(low_db: float, high_db: float) -> tuple[tuple[float, Span], ...]:
+    """Return the `gain_bands` of a board whose gain range is the same at every frequency."""
     return ((math.inf, (low_db, high_db)),)
 
 
@@ -224,6 +227,6 @@ BOARDS = {
 
 
 def known_board(backend: str, model: str) -> Board | None:
-    """None for the emulator, for a plug-in, and for a model that the back end does not have."""
+    """Return the board, or None for the emulator, a plug-in or a model that the back end lacks."""
     board = BOARDS.get(model)
     return board if board is not None and board.backend == backend else None

@@ -1,4 +1,4 @@
-"""The points of a campaign, each with its own configuration."""
+"""This module lays out the points of a campaign, each with its own configuration."""
 
 import hashlib
 import itertools
@@ -14,6 +14,7 @@ from testbed.wording import value_in_words
 
 #: Stands among a point's settings for its label.
 LABEL = "point"
+#: A plot shows two varied keys at most, and more points than this are likely a slip.
 MAX_KEYS, MAX_POINTS = 2, 1000
 #: A radio may come back at another address, and still be the same.
 ADDRESSES: dict[str, Any] = {"radio": {"uri", "beamformer_uri"}, "second_radio": {"uri"}}
@@ -21,11 +22,14 @@ ADDRESSES: dict[str, Any] = {"radio": {"uri", "beamformer_uri"}, "second_radio":
 
 @dataclass(frozen=True)
 class Point:
+    """A Point is one combination of the varied settings, with the configuration that it gives."""
+
     settings: Mapping[str, Any]
     config: Config
 
 
 def in_words(settings: Mapping[str, Any]) -> str:
+    """Return a point's settings as text, such as "radio.gain_db = 20"."""
     return ", ".join(
         value_in_words(value) if key == LABEL else f"{key} = {value_in_words(value)}"
         for key, value in settings.items()
@@ -33,7 +37,7 @@ def in_words(settings: Mapping[str, Any]) -> str:
 
 
 def calibration_name(config: Config) -> str:
-    """It is the same for two configurations if one calibration serves both."""
+    """Return a name that two configurations share if one calibration serves both."""
     tables: dict[str, Any] = dict.fromkeys(
         ("radio", "second_radio", "array", "hybrid", "reference"), True
     )
@@ -45,7 +49,7 @@ def calibration_name(config: Config) -> str:
 def points_of(
     config: Config, vary: Mapping[str, Sequence[object]], labels: Sequence[str]
 ) -> list[Point]:
-    """Every combination, with the labels changing slowest, since each one is a walk."""
+    """Return every combination. The labels change slowest, since somebody must move for each."""
     axes = ({LABEL: list(labels)} if labels else {}) | {k: list(v) for k, v in vary.items()}
     if not axes:
         raise InputError(

@@ -1,4 +1,4 @@
-"""What a configuration's tables must agree on. Each check raises ValueError, with the mend."""
+"""These checks compare a configuration's TOML tables. Each raises ValueError, with the fix."""
 
 from collections.abc import Sequence
 
@@ -43,6 +43,7 @@ def _interferer_can_be_sent(config: RigTables) -> None:
 
 
 def _rig_is_whole(config: RigTables) -> None:
+    """Check that the channels, the Phaser's wiring and the signals' sources fit together."""
     layout = config.layout
     if not len(config.channels) == len(set(config.channels)) == config.chains:
         raise ValueError(
@@ -69,6 +70,7 @@ def _rig_is_whole(config: RigTables) -> None:
 
 
 def _bearings_are_seen(config: RigTables) -> None:
+    """Refuse a bearing behind a uniform line, which cannot tell front from back."""
     emulator = config.emulator
     bearings: dict[str, Sequence[float | None]] = {
         "reference.angle_deg": [config.reference.angle_deg],
@@ -111,10 +113,10 @@ def _waveform_suits_the_rig(config: RigTables) -> None:
     dwells = config.hybrid.dwells + MAX_LOADED if config.hybrid else 1
     longest = max(dwells * own.frame_samples(config), config.reference.samples)
     if config.chains * longest > MAX_FRAME_VALUES:
-        mend = "lower radio.sample_rate_hz" if own.table else "shorten the [link] slots"
+        fix = "lower radio.sample_rate_hz" if own.table else "shorten the [link] slots"
         raise ValueError(
             f"a frame or the reference would pass {MAX_FRAME_VALUES} samples over all "
-            f"elements; {mend} or reference.samples"
+            f"elements; {fix} or reference.samples"
         )
 
 

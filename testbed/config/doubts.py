@@ -1,4 +1,4 @@
-"""Warnings about values that load, but that the makers' sources show to be wrong or risky."""
+"""This module warns of values that are valid, but wrong or risky by the makers' sources."""
 
 from collections.abc import Iterator
 from math import isclose
@@ -13,11 +13,18 @@ from testbed.wording import format_hz
 ISM_BAND_HZ, ISM_CENTRE_HZ = (2.4e9, 2.4835e9), 2.45e9
 #: pyadi-iio gives this for the Phaser, and so did our first preset.
 WRONG_PHASER_SPACING_M = 0.015
-#: The receive gains that our first presets paired with a transmit gain of -20 dB.
+#: The transmit gain of our first presets.
+WEAK_PRESET_TRANSMIT_GAIN_DB = -20
+#: The receive gains that our first presets paired with that transmit gain.
 WEAK_PRESET_GAINS_DB = {"adrv9009-zu11eg": 20, "quadmxfe": -10}
+#: A master clock above this is a slip, which is left for the driver to refuse.
+HIGHEST_CLOCK_HZ = 1e10
+#: Up to the first rate, an N310 is advised the second, which its 122.88 MHz clock gives evenly.
+N310_NARROW_RATE_HZ, N310_ADVISED_RATE_HZ = 5e6, 3.84e6
 
 
 def _phaser(config: Config) -> Iterator[str]:
+    """Yield the warnings about a Phaser's element spacing, LO, carrier and IF."""
     radio, array = config.radio, config.array
     unstated = not array.is_placed and array.responses is None
     if unstated or isclose(array.spacing_m or 0, WRONG_PHASER_SPACING_M):
@@ -40,17 +47,22 @@ def _phaser(config: Config) -> Iterator[str]:
 
 
 def _receiver(config: Config) -> Iterator[str]:
+    """Yield the warnings about the receiving radio."""
     radio, reference = config.radio, config.reference
     if radio.model == "phaser":
         yield from _phaser(config)
     if radio.model == "adrv9009-zu11eg":
-        yield from filter(None, [board_rules.zu11eg_overload(config.chains, radio.sample_rate_hz)])
+        overload = board_rules.zu11eg_overload(config.chains, radio.sample_rate_hz)
+        if overload:
+            yield overload
     if radio.model == "n310" and radio.lo_sharing and radio.tuned_hz < boards.N310_LOW_BAND_HZ:
         yield (
             "Below 300 MHz an N310 mixes through a further LO of its own, so an external LO at "
             "twice the carrier tunes it wrongly. Set radio.lo_sharing = false."
         )
-    weak = reference.source == "radio" and reference.transmit_gain_db == -20
+    weak = (
+        reference.source == "radio" and reference.transmit_gain_db == WEAK_PRESET_TRANSMIT_GAIN_DB
+    )
     if weak and radio.gain_db == WEAK_PRESET_GAINS_DB.get(radio.model):
         better = PRESETS[radio.model]
         yield (
@@ -61,16 +73,17 @@ def _receiver(config: Config) -> Iterator[str]:
 
 
 def _odd_decimation(device: DeviceConfig, board: Board, rate_hz: float) -> Iterator[str]:
+    """Yield a warning if a USRP would divide its master clock by an odd factor."""
     if board.usrp is None or not board.usrp.clocks_hz:
         return
     try:
         clock_hz = float(device.options["master_clock_rate"])
     except (KeyError, ValueError):
         clock_hz = board_rules.master_clock_hz(board.usrp, rate_hz)
-    if 0 < clock_hz < 1e10 and board_rules.droops(clock_hz, rate_hz):
+    if 0 < clock_hz < HIGHEST_CLOCK_HZ and board_rules.droops(clock_hz, rate_hz):
         factor = board_rules.decimation(clock_hz, rate_hz)
-        usual = device.model == "n310" and rate_hz <= 5e6 and not device.options
-        advised_hz = 3.84e6 if usual else clock_hz / (factor + 1)
+        usual = device.model == "n310" and rate_hz <= N310_NARROW_RATE_HZ and not device.options
+        advised_hz = N310_ADVISED_RATE_HZ if usual else clock_hz / (factor + 1)
         yield (
             f"At {format_hz(rate_hz)} the {device.model} divides its {format_hz(clock_hz)} clock "
             f"by {factor}. An odd factor bypasses its half-band filters, so the band's edges droop "
@@ -79,7 +92,7 @@ def _odd_decimation(device: DeviceConfig, board: Board, rate_hz: float) -> Itera
 
 
 def band_edge(carrier_hz: float, rate_hz: float) -> Iterator[str]:
-    """A signal may be as wide as the rate at which it is sent."""
+    """Yield a warning if a signal as wide as the sample rate crosses an edge of the ISM band."""
     crossed = [edge_hz for edge_hz in ISM_BAND_HZ if abs(carrier_hz - edge_hz) < rate_hz / 2]
     if crossed:
         fix = "It is too wide for that band, so send only into cables"
@@ -92,6 +105,7 @@ def band_edge(carrier_hz: float, rate_hz: float) -> Iterator[str]:
 
 
 def _sender(config: Config, source: str, device: DeviceConfig, board: Board) -> Iterator[str]:
+    """Yield the warnings about the signals that this radio transmits."""
     signals = config.sent_by(source)
     if signals:
         yield from band_edge(config.radio.carrier_hz, config.radio.sample_rate_hz)
@@ -116,7 +130,7 @@ def _sender(config: Config, source: str, device: DeviceConfig, board: Board) -> 
 
 
 def doubts(config: Config) -> list[str]:
-    """The warnings for every radio that the configuration uses."""
+    """Return the warnings for every radio that the configuration uses."""
     found: list[str] = []
     for source, device in config.devices.items():
         if (board := known_board(device.backend, device.model)) is not None:

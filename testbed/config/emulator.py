@@ -1,4 +1,4 @@
-"""The [emulator] tables: what an emulated radio hears, and what is wrong with its front end."""
+"""The [emulator] tables say what an emulated radio hears, and what is wrong with its front end."""
 
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
@@ -38,6 +38,8 @@ else:
 
 
 class SceneConfig(Table, _WaveformsSceneOptions):
+    """[emulator.scene] describes the interferers and their channels."""
+
     interferers: Count = Field(default=4, ge=0, le=64)
     rays: Count = Field(default=3, ge=1, le=64)
     ray_spread_deg: Degrees = Field(default=30.0, ge=0, le=360)
@@ -61,7 +63,7 @@ class SceneConfig(Table, _WaveformsSceneOptions):
     @field_validator("channel", mode="before")
     @classmethod
     def _known_channel(cls, name: object) -> str | None:
-        """The file is not opened here, so a stored configuration cannot make us read one."""
+        """Check the name but open no file, so a stored configuration cannot make us read one."""
         return None if name is None else channel_name(name)
 
     @model_validator(mode="after")
@@ -90,6 +92,8 @@ class SceneConfig(Table, _WaveformsSceneOptions):
 
 
 class UserConfig(Table):
+    """[emulator.user] describes the wanted user's channel and offsets."""
+
     snr_db: Decibels = 0.0
     rays: Count = Field(default=3, ge=1, le=64)
     bearing_deg: Bearing | None = None
@@ -98,6 +102,8 @@ class UserConfig(Table):
 
 
 class FrontEndConfig(Table):
+    """[emulator.front_end] describes the errors and faults of the receive channels."""
+
     gain_error_db: Decibels = Field(default=1.0, ge=0, le=20)
     phase_error_deg: Degrees = Field(default=180.0, ge=0, le=180)
     delay_error_samples: Number = Field(default=0.5, ge=0, le=32)
@@ -116,12 +122,16 @@ class FrontEndConfig(Table):
 
 
 class ArrayErrorConfig(Table):
+    """[emulator.array] describes how the array differs from the stated one."""
+
     coupling_db: Annotated[Decibels, Field(le=-8)] | None = None
     position_error_wavelengths: Number = Field(default=0.0, ge=0, le=0.25)
     swapped_cables: tuple[tuple[Channel, Channel], ...] = ()
 
 
 class EmulatedHybridConfig(Table):
+    """[emulator.hybrid] describes the errors of a hybrid array's analog stage."""
+
     settling_s: Seconds = Field(default=2e-5, ge=0, le=10)
     receiver_noise_db: Decibels = -10.0
     gain_exponent: Number = Field(default=1.0, ge=0.25, le=4)
@@ -130,6 +140,8 @@ class EmulatedHybridConfig(Table):
 
 
 class EmulatedReferenceConfig(Table):
+    """[emulator.reference] describes how the calibration reference arrives."""
+
     snr_db: Decibels = 25.0
     echo_db: Decibels | None = None
     echo_angle_deg: Bearing = 40.0
@@ -139,6 +151,8 @@ class EmulatedReferenceConfig(Table):
 
 
 class EmulatorConfig(Table):
+    """[emulator] holds the seed and the TOML tables of the emulated world."""
+
     seed: Seed = 1
     scene: SceneConfig = SceneConfig()
     user: UserConfig = UserConfig()
@@ -149,7 +163,7 @@ class EmulatorConfig(Table):
 
     @model_validator(mode="after")
     def _keys_have_a_meaning(self) -> Self:
-        """A key that the channel would ignore is refused, unless it has its default."""
+        """Refuse a key that the channel would ignore, unless it has its default."""
         channel = self.scene.channel
         idle = ["scene.delay_spread_s", "scene.users", "scene.load", "scene.doppler_hz"]
         fix = 'on flat channels; set scene.channel, such as "rays"'
@@ -169,6 +183,7 @@ class EmulatorConfig(Table):
         return self
 
     def check_channels(self, elements: int, chains: int) -> None:
+        """Raise ValueError if a fault is put on an element or a chain that the rig lacks."""
         front = self.front_end
         for count, lists in (
             (elements, (front.dead_channels, front.weak_channels, *self.array.swapped_cables)),

@@ -1,4 +1,4 @@
-"""From what the user names to estimators: ours, an installed one, a file's, or a function.
+"""This module finds the estimators that a user names: ours, installed ones, files or functions.
 
 Code is loaded only from what is named in this run, or is installed. A configuration or a capture
 can name only the built-in and the installed estimators.
@@ -27,15 +27,17 @@ ENTRY_POINTS = "sdr_testbed.estimators"
 
 @cache
 def installed() -> dict[str, metadata.EntryPoint]:
+    """Return the entry point of each estimator that another package installs, by its name."""
     return {point.name.lower(): point for point in metadata.entry_points(group=ENTRY_POINTS)}
 
 
 def is_known(name: str) -> bool:
+    """Tell whether a built-in or an installed estimator has that name."""
     return name in BUILT_IN or name in installed()
 
 
 def check_known(name: str) -> str:
-    """For a name in a file. Raises ValueError."""
+    """Return an estimator's name from a file in lower case. Raise ValueError if it is unknown."""
     if ":" in name:
         raise ValueError(
             f"{name[:80]} names code, which is never loaded because a file says so; "
@@ -44,7 +46,10 @@ def check_known(name: str) -> str:
     return name.lower() if is_known(name.lower()) else built_in(name.lower()).name
 
 
-def _as_estimator(given: Any, name: str, *recipe: Any) -> Estimator:
+def _as_estimator(
+    given: Any, name: str, make: Callable[..., Estimator], arguments: tuple[Any, ...]
+) -> Estimator:
+    """Return a user's function or `Estimator` as one that `make(*arguments)` builds again."""
     if not isinstance(given, Estimator) and not callable(given):
         raise InputError(
             f"{name} is not a function. An estimator is a function of (snapshots, noise_power), "
@@ -53,10 +58,11 @@ def _as_estimator(given: Any, name: str, *recipe: Any) -> Estimator:
     estimator = given if isinstance(given, Estimator) else from_function(given, name)
     if estimator.name.lower() in BUILT_IN:
         raise InputError(f"Your estimator {estimator.name} has a built-in one's name. Rename it.")
-    return replace(estimator, family="user", _recipe=recipe)
+    return replace(estimator, family="user", _recipe=(make, arguments))
 
 
 def _load(place: str, attribute: str, namespace: Callable[[], object]) -> Any:
+    """Return a dotted attribute of the module that `namespace` imports, or raise InputError."""
     try:
         with redirect_stdout(sys.stderr):
             found = namespace()
@@ -70,7 +76,7 @@ def _load(place: str, attribute: str, namespace: Callable[[], object]) -> Any:
 
 @lru_cache(maxsize=32)
 def _from_source(path: str, source: bytes, attribute: str) -> Estimator:
-    """The file's text travels with it, so a cluster's workers need no copy."""
+    """Build an estimator from a file's text, which travels with it to a cluster's workers."""
 
     def run() -> object:
         module = types.ModuleType(f"estimator_{hashlib.sha256(source).hexdigest()[:12]}")
@@ -79,25 +85,26 @@ def _from_source(path: str, source: bytes, attribute: str) -> Estimator:
         exec(compile(source, path, "exec"), vars(module))
         return module
 
-    recipe = _from_source, (path, source, attribute)
-    return _as_estimator(_load(path, attribute, run), attribute, *recipe)
+    found = _load(path, attribute, run)
+    return _as_estimator(found, attribute, _from_source, (path, source, attribute))
 
 
 def _from_module(module: str, attribute: str, name: str) -> Estimator:
-    sys.path += {str(Path.cwd())} - set(sys.path)
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
     found = _load(module, attribute, lambda: import_module(module))
     return _as_estimator(found, name, _from_module, (module, attribute, name))
 
 
 @lru_cache(maxsize=32)
 def _from_bytes(packed: bytes, name: str) -> Estimator:
-    """They come only from the process that started this one, and never from a file."""
+    """Unpickle an estimator. The bytes come from the parent process, and never from a file."""
     return _as_estimator(pickle.loads(packed), name, _from_bytes, (packed, name))
 
 
 @dataclass(frozen=True, eq=False)
 class _Unsendable:
-    """Stands in the recipe of an estimator that works in this process alone."""
+    """This stands in the recipe of an estimator that works in this process alone."""
 
     name: str
     reason: str
@@ -110,12 +117,12 @@ class _Unsendable:
 
 
 def _from_object(given: Any) -> Estimator:
-    """Its code travels too, since other processes cannot import a notebook or a script."""
+    """Wrap an object with its code, since other processes cannot import a notebook or a script."""
     import cloudpickle
 
-    inner = getattr(given, "on_blocks", None) or getattr(given, "func", given)
-    name = getattr(given, "name", None) or getattr(inner, "__name__", type(given).__name__)
-    home: Any = sys.modules.get(getattr(inner, "__module__", ""))
+    function = getattr(given, "on_blocks", None) or getattr(given, "func", given)
+    name = getattr(given, "name", None) or getattr(function, "__name__", type(given).__name__)
+    home: Any = sys.modules.get(getattr(function, "__module__", ""))
     by_value = home is not None and "-packages" not in (getattr(home, "__file__", None) or "")
     with suppress(ValueError):
         cloudpickle.register_pickle_by_value(home if by_value else None)
@@ -129,6 +136,7 @@ def _from_object(given: Any) -> Estimator:
 
 
 def _resolve(given: object) -> Estimator:
+    """Return the estimator for a name, a FILE.py:FUNCTION, a MODULE:FUNCTION or an object."""
     if not isinstance(given, str):
         return next((one for one in BUILT_IN.values() if one is given), None) or _from_object(given)
     place, colon, attribute = (part.strip() for part in given.rpartition(":"))
@@ -148,7 +156,7 @@ def _resolve(given: object) -> Estimator:
 
 
 def resolve(given: Any, variants: Mapping[str, Estimator] | None = None) -> dict[Estimator, str]:
-    """Each estimator that is named, with the word that names it on the command line.
+    """Return each estimator that is named, with the word that names it on the command line.
 
     variants: further names that are known.
     """
@@ -166,7 +174,7 @@ def resolve(given: Any, variants: Mapping[str, Estimator] | None = None) -> dict
 def with_rival(
     named: Mapping[Estimator, str], against: Any, variants: Mapping[str, Estimator] | None = None
 ) -> tuple[dict[Estimator, str], Estimator | None]:
-    """Those estimators with the rival among them, and the rival.
+    """Return those estimators with the rival among them, and the rival.
 
     against: the name of one of them, or anything that `resolve` takes for one estimator.
     """
@@ -185,7 +193,7 @@ def with_rival(
 
 
 def fingerprint(estimator: Estimator) -> str:
-    """It changes with the code of a user's estimator."""
+    """Return twelve hexadecimal digits that change with the code of a user's estimator."""
     make, (first, *rest) = estimator._recipe
     file = getattr(sys.modules.get(first), "__file__", None) if make is _from_module else None
     code = Path(file).read_bytes() if file else repr((first, rest)).encode()

@@ -1,4 +1,4 @@
-"""The building blocks of the configuration's tables."""
+"""These types are the building blocks of the configuration's TOML tables."""
 
 from typing import Annotated
 
@@ -25,4 +25,6 @@ FRAME_MARGIN = 48
 
 
 class Table(BaseModel):
+    """A Table is one TOML table. It cannot be changed, and refuses a key that it does not know."""
+
     model_config = ConfigDict(extra="forbid", frozen=True)

@@ -1,4 +1,4 @@
-"""The [hybrid] table: elements that are weighted and summed before the converters."""
+"""The [hybrid] table describes elements that are weighted and summed before the converters."""
 
 from typing import Annotated, Self
 
@@ -9,7 +9,7 @@ from captures.layout import MAX_ELEMENTS
 from testbed.config.fields import ANY_CASE, Count, Seconds, Table
 
 MAX_DWELLS = 128
-#: Over all dwells of a frame. At these, one estimate takes many seconds.
+#: These bound dwells times chains squared. At the bounds, one estimate takes many seconds.
 MAX_COVARIANCE_VALUES, MAX_VALUES_TIMES_ELEMENTS = 1024, 2**16
 #: The most estimators whose weights a frame can try.
 MAX_LOADED = 5
@@ -22,6 +22,8 @@ Subarray = Annotated[
 
 
 class HybridConfig(Table):
+    """[hybrid] gives the subarrays, the steps of their weights, and the probing dwells."""
+
     chains: Annotated[Count, Field(ge=1, le=MAX_ELEMENTS)] | None = None
     subarrays: tuple[Subarray, ...] | None = Field(default=None, min_length=1)
     phase_bits: Count = Field(default=6, ge=1, le=16)
@@ -46,6 +48,7 @@ class HybridConfig(Table):
         return self
 
     def layout(self, elements: int) -> Layout:
+        """Return the layout for so many elements. Raise ValueError if they do not fit it."""
         count = self.chain_count
         most = min(MAX_COVARIANCE_VALUES, MAX_VALUES_TIMES_ELEMENTS // elements)
         if self.dwells * count**2 > most:

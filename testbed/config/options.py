@@ -1,4 +1,4 @@
-"""The options of an analysis and of a sweep, beside those that estimators read.
+"""These are the options of an analysis and of a sweep, beside those that estimators read.
 
 The configuration's keys, the command's flags and the Python functions' arguments all follow from
 these classes. This module imports nothing heavy, so that `testbed --help` stays quick.
@@ -125,14 +125,14 @@ class SweepOptions(EstimatorOptions, _WaveformsSweepOptions):
 
 
 def flag(name: str) -> str:
-    """On the command line a value's unit is left out of its name."""
+    """Return an option's flag on the command line, which leaves the unit out of its name."""
     for unit in ("_deg", "_db", "_share", "_hz", "_s"):
         name = name.removesuffix(unit)
     return "--" + name.replace("_", "-")
 
 
 def as_flags(values: Mapping[str, Any]) -> list[str]:
-    """The words that give those values on the command line. None is left out."""
+    """Return the words that give those values on the command line. None is left out."""
     words = []
     for name, value in values.items():
         if isinstance(value, bool):

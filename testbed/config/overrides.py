@@ -1,4 +1,4 @@
-"""Changing a configuration key by key, as `--set` and `--vary` do."""
+"""This module changes a configuration key by key, as `--set` and `--vary` do."""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -11,7 +11,7 @@ from testbed.errors import InputError
 
 
 def _kinds(annotation: Any) -> Iterator[Any]:
-    """The types that a key may have, without those inside a list or a table."""
+    """Yield the types that a key may have, without those inside a list or a TOML table."""
     origin = get_origin(annotation)
     if origin in (tuple, dict) or origin is None:
         yield origin or annotation
@@ -31,7 +31,12 @@ def kinds_of(model: type[BaseModel], key: str) -> list[Any]:
 
 
 def with_keys(config: Tables, keys: Mapping[str, object], origin: str) -> Tables:
-    """None takes a key back to its default. All the keys are set before any is checked."""
+    """Return a copy of the configuration with those dotted keys set, or raise InputError.
+
+    None takes a key back to its default. All the keys are set before any is checked.
+
+    origin: says in a message where the keys came from.
+    """
     values = config.model_dump(exclude_unset=True)
     for key, value in keys.items():
         *tables, name = key.split(".")
@@ -50,7 +55,7 @@ def with_keys(config: Tables, keys: Mapping[str, object], origin: str) -> Tables
 
 
 def value_of(config: BaseModel, key: str) -> Any:
-    """As it stands in JSON."""
+    """Return the value of a dotted key, as it stands in JSON."""
     value: Any = config.model_dump(mode="json")
     for name in key.split("."):
         value = (value or {}).get(name)

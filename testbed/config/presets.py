@@ -1,4 +1,4 @@
-"""The files that `testbed init` writes."""
+"""This module makes the files that `testbed init` writes."""
 
 import difflib
 import os
@@ -25,6 +25,7 @@ def preset_names() -> list[str]:
 
 
 def _filled_in(name: str) -> str:
+    """Return the hardware template, filled in with that radio's preset."""
     preset = PRESETS[name]
     board = BOARDS[preset.model]
     elements, (lowest_db, highest_db) = preset.elements or board.channels, board.transmit_gain_db
@@ -39,8 +40,9 @@ def _filled_in(name: str) -> str:
         "uri": preset.address or board.address,
         "source": "radio" if board.ports else "external",
         "transmit_gain": gain,
-        "interferers": 1 + (elements > 4),
-        "rays": 1 + (elements > 8),
+        # The scene must have fewer paths than the array has elements.
+        "interferers": 2 if elements > 4 else 1,
+        "rays": 2 if elements > 8 else 1,
     }
     parts = ["hardware.toml", *(["board_scene.toml"] if board.backend == "iio" else [])]
     template = "\n".join((_FOLDER / part).read_text(encoding="utf-8") for part in parts)
@@ -48,6 +50,7 @@ def _filled_in(name: str) -> str:
 
 
 def preset_text(preset: str) -> str:
+    """Return a preset as the text of a TOML file. Raise InputError if there is no such preset."""
     name = _ALIASES.get(preset.lower(), preset.lower())
     if name in _WHOLE_FILES:
         return (_FOLDER / f"{name}.toml").read_text(encoding="utf-8")
@@ -66,10 +69,12 @@ def preset_text(preset: str) -> str:
 
 
 def load_preset(preset: str) -> Config:
+    """Return a preset as a checked configuration."""
     return validate(Config, tomllib.loads(preset_text(preset)), f"the preset {preset}")
 
 
 def write_preset(out: str | os.PathLike[str], preset: str = DEFAULT_PRESET) -> None:
+    """Write a preset to a new TOML file, as `testbed init` does."""
     text = preset_text(preset)
     with new_file(Path(out)) as draft:
         draft.write_text(text, encoding="utf-8")

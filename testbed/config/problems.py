@@ -1,4 +1,4 @@
-"""Validation errors in plain words, all at once, each with its fix."""
+"""This module puts validation errors into plain words, all at once and each with its fix."""
 
 import difflib
 from collections.abc import Iterator, Mapping
@@ -10,11 +10,13 @@ from testbed.config.options import flag
 from testbed.errors import InputError
 
 MAX_LISTED = 10
+#: Added to a key's similarity, from 0 to 1, so that of two near misses the likelier one wins.
+SAME_TABLE_BONUS, PREFIX_BONUS = 0.15, 0.2
 Model = TypeVar("Model", bound=BaseModel)
 
 
 def known_keys(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
-    """The dotted name of every key and table."""
+    """Yield the dotted name of every key and TOML table."""
     for name, field in model.model_fields.items():
         yield prefix + name
         for kind in (field.annotation, *get_args(field.annotation)):
@@ -23,15 +25,19 @@ def known_keys(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
 
 
 def _nearest(key: str, model: type[BaseModel]) -> str:
-    """The likeliest meaning: a slip in this table, or the right key in the wrong one."""
+    """Return the key that was likely meant: a misspelt one, or one in another TOML table."""
     table, _, name = key.lower().rpartition(".")
 
-    def likeness(candidate: str) -> float:
+    def similarity(candidate: str) -> float:
         candidate_table, _, candidate_name = candidate.rpartition(".")
         ratio = difflib.SequenceMatcher(None, name[:60], candidate_name).ratio()
-        return ratio + 0.15 * (candidate_table == table) + 0.2 * candidate_name.startswith(name)
+        if candidate_table == table:
+            ratio += SAME_TABLE_BONUS
+        if candidate_name.startswith(name):
+            ratio += PREFIX_BONUS
+        return ratio
 
-    return max(known_keys(model), key=likeness)
+    return max(known_keys(model), key=similarity)
 
 
 def _describe(problem: Mapping[str, Any], model: type[BaseModel], names: Mapping[str, str]) -> str:
@@ -51,6 +57,7 @@ def _describe(problem: Mapping[str, Any], model: type[BaseModel], names: Mapping
 
 
 def describe(error: ValidationError, model: type[BaseModel], as_flags: bool = False) -> str:
+    """Return the problems as text. With `as_flags`, each option is called by its flag."""
     names = {name: flag(name) for name in model.model_fields if as_flags}
     lines = [_describe(problem, model, names) for problem in error.errors()[:MAX_LISTED]]
     if error.error_count() > MAX_LISTED:
@@ -59,7 +66,7 @@ def describe(error: ValidationError, model: type[BaseModel], as_flags: bool = Fa
 
 
 def from_flags(model: type[Model], values: Mapping[str, Any]) -> Model:
-    """Raises InputError, which calls each option by its flag."""
+    """Return those values as a `model`, or raise an InputError that calls each by its flag."""
     try:
         return model.model_validate(values)
     except ValidationError as error:

@@ -1,4 +1,4 @@
-"""The presets for real radios: where to start on each board."""
+"""These presets say where to start on each real radio."""
 
 from dataclasses import dataclass, replace
 
@@ -35,7 +35,7 @@ _CLOCK = 'clock = "internal"            # Or "external" for a 10 MHz reference, 
 
 @dataclass(frozen=True)
 class Preset:
-    """What is filled into the template. None takes the board's own title, channels or address.
+    """A Preset fills in the template. None takes the board's own title, channels or address.
 
     transmit_gain_db: None leaves it out, which means the lowest on every radio. A preset never
         says 0, which is the lowest on a USRP and full power on an ADI board.

@@ -1,4 +1,4 @@
-"""Reading a configuration file, however it was saved."""
+"""This module reads a configuration file, whatever encoding and line ends it was saved with."""
 
 import codecs
 import os
@@ -14,9 +14,10 @@ from testbed.errors import InputError
 from testbed.feedback import Warnings
 
 DEFAULT_PATH = Path("testbed.toml")
+#: Far beyond any configuration. They keep a wrong file from exhausting the memory or the stack.
 MAX_BYTES = 256 * 1024
 MAX_NESTING = 16
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -28,7 +29,8 @@ _STRINGS_AND_COMMENTS = re.compile(
 
 
 def _decode(data: bytes) -> str:
-    for mark, encoding in _MARKS:
+    """Return the text, in the encoding that its byte order mark or its first bytes show."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
     if b"\0" in data[:2]:
@@ -41,6 +43,7 @@ def _decode(data: bytes) -> str:
 
 
 def _too_deep(text: str) -> bool:
+    """Tell whether brackets or dotted keys nest more than `MAX_NESTING` deep."""
     bare = _STRINGS_AND_COMMENTS.sub("s", text)
     depth = 0
     for bracket in re.findall(r"[][{}]", bare):

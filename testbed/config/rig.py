@@ -1,4 +1,4 @@
-"""All the TOML tables of a rig together, and what follows from them."""
+"""This module holds all the TOML tables of a rig together, and what follows from them."""
 
 from dataclasses import replace
 from typing import Any
@@ -9,11 +9,7 @@ from analysis.array.geometry import SPEED_OF_LIGHT_M_S, Geometry
 from analysis.hybrid.stage import Layout
 from calibration import Setup
 from testbed.config.emulator import EmulatorConfig
-from testbed.config.fields import (
-    FRAME_MARGIN,
-    Count,
-    Table,
-)
+from testbed.config.fields import FRAME_MARGIN, Count, Table
 from testbed.config.hybrid import MAX_LOADED, HybridConfig
 from testbed.config.tables import (
     AnalysisConfig,
@@ -27,6 +23,7 @@ from testbed.config.tables import (
     SourceConfig,
 )
 
+#: The newest format of the configuration file that this release reads.
 VERSION = 1
 
 
@@ -48,6 +45,7 @@ class RigTables(Table):
 
     @property
     def setup(self) -> Setup:
+        """Return the array and its tuning. Unless stated, the spacing is half a wavelength."""
         radio, array = self.radio, self.array
         spacing_m = array.spacing_m or SPEED_OF_LIGHT_M_S / radio.carrier_hz / 2
         line = Setup(array.elements, spacing_m, radio.carrier_hz, radio.sample_rate_hz)
@@ -56,17 +54,20 @@ class RigTables(Table):
 
     @property
     def layout(self) -> Layout | None:
-        """None for a digital array."""
+        """Return a hybrid array's layout, or None for a digital array."""
         return None if self.hybrid is None else self.hybrid.layout(self.array.elements)
 
     @property
     def chains(self) -> int:
-        """How many channels are received."""
+        """Return how many channels are received."""
         return self.array.elements if self.hybrid is None else self.hybrid.chain_count
 
     @property
     def frame_spacing_samples(self) -> float:
-        """A hybrid array's frame has room for every dwell to be tried twice."""
+        """Return the samples from one frame's start to the next one's.
+
+        A hybrid array's frame has room for every dwell to be tried twice.
+        """
         link, rate = self.link, self.radio.sample_rate_hz
         asked = rate / self.capture.frames_per_s
         if self.hybrid is None:
@@ -81,7 +82,7 @@ class RigTables(Table):
 
     @property
     def channels(self) -> tuple[int, ...]:
-        """The radio's channel behind each element, or behind each chain of a hybrid array."""
+        """Return the radio's channel behind each element, or each chain of a hybrid array."""
         return self.radio.channels or tuple(range(self.chains))
 
     @property
@@ -90,33 +91,34 @@ class RigTables(Table):
         return getattr(self, self.link.waveform, self.link)
 
     def source_of(self, signal: SourceConfig) -> str:
+        """Return who sends that signal: "radio", "second", "external" or "none"."""
         return signal.source or ("radio" if self.radio.backend == "emulator" else "external")
 
     @property
     def signals(self) -> dict[str, SourceConfig]:
-        """Everything that may be sent, by the name of its table."""
+        """Return everything that may be sent, by the name of its TOML table."""
         tables = {"link": self.link, "reference": self.reference, "interferer": self.interferer}
         return {name: table for name, table in tables.items() if table is not None}
 
     def sent_by(self, source: str) -> dict[str, SourceConfig]:
-        """The signals that "radio" or "second" sends, by the names of their tables."""
+        """Return the signals that "radio" or "second" sends, by their TOML tables' names."""
         return {name: one for name, one in self.signals.items() if self.source_of(one) == source}
 
     @property
     def devices(self) -> dict[str, DeviceConfig]:
-        """The radios that are used, as "radio" and "second"."""
+        """Return the radios that are used, as "radio" and "second"."""
         second = self.second_radio if self.sent_by("second") else None
         return {"radio": self.radio} | ({} if second is None else {"second": second})
 
     def share_a_port(self, one: SourceConfig, other: SourceConfig) -> bool:
-        """Whether both leave by the same connector of a radio that we control."""
+        """Tell whether both signals leave by the same connector of a radio that we control."""
         source = self.source_of(one)
         same = source == self.source_of(other) and one.port == other.port
         return same and source in ("radio", "second")
 
     @property
     def interferer_angle_deg(self) -> float | None:
-        """Where the interferer's antenna stands, or None if that is not known."""
+        """Return where the interferer's antenna stands, or None if that is not known."""
         if self.interferer is None:
             return None
         if self.interferer.angle_deg is not None:

@@ -1,4 +1,4 @@
-"""The configuration of a rig. With no key given it is the paper's, emulated."""
+"""This module defines a rig's configuration. With no key given it is the paper's, emulated."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Self

@@ -1,4 +1,4 @@
-"""What a sweep is asked for, checked before any work starts."""
+"""This module checks what a sweep is asked for, before any work starts."""
 
 import hashlib
 from collections.abc import Iterable
@@ -24,10 +24,12 @@ from testbed.config.fields import Table
 from testbed.config.options import IDEAL, SweepOptions, flag
 from testbed.errors import InputError
 
+#: A cell's band has this many blocks, unless --blocks is given.
 CELL_BLOCKS = 24
 #: Blocks times elements times neighbours' users. A trial then needs some 200 MB.
 MAX_CELL_SIZE = 2**18
-MAX_CELLS = 1000
+#: ROTs times snapshot counts. More are likely a slip.
+MAX_POINTS = 1000
 PAPER_ROT_DB = (-10.0, -5.0, 0.0, 5.0, 10.0, 15.0, 20.0, 30.0)
 PAPER_SNAPSHOTS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16)
 
@@ -37,8 +39,8 @@ class SweepSettings(Table, SweepOptions):
 
     @model_validator(mode="after")
     def _within_limits(self) -> Self:
-        if len(self.rot_db) * len(self.snapshots) > MAX_CELLS:
-            raise ValueError(f"the limit is {MAX_CELLS} cells; list fewer values")
+        if len(self.rot_db) * len(self.snapshots) > MAX_POINTS:
+            raise ValueError(f"the limit is {MAX_POINTS} points; list fewer values")
         return self
 
     @field_validator("channel")
@@ -87,7 +89,7 @@ class SweepSettings(Table, SweepOptions):
 
     @property
     def is_cell(self) -> bool:
-        """The scene is a cell's band of blocks, and not the paper's one flat block."""
+        """Tell whether the scene is a cell's band of blocks, and not the paper's flat block."""
         return self.channel is not None or (self.blocks or 1) > 1 or self.waveform != IDEAL
 
     @property
@@ -96,12 +98,12 @@ class SweepSettings(Table, SweepOptions):
 
     @property
     def path_count(self) -> int | None:
-        """None if it is left to be estimated."""
+        """Return the number of paths that PBCE is told, or None if it must estimate that."""
         return self.paths or (self.interferers * self.rays if self.tells_true_paths else None)
 
     @property
     def tells_true_paths(self) -> bool:
-        """Whether PBCE is told the true number of paths, which nobody knows on a capture."""
+        """Tell whether PBCE gets the true number of paths, which nobody knows on a capture."""
         return not (self.is_cell or self.estimate_paths) and self.paths in (
             None,
             self.interferers * self.rays,
@@ -113,7 +115,7 @@ class SweepSettings(Table, SweepOptions):
 
     @cached_property
     def geometry(self) -> Geometry:
-        """Unless `elements` was given, a file of responses or of paths sets their number."""
+        """Return the array. A file of responses or paths sets its size, unless `elements` does."""
         given = self.elements if "elements" in self.model_fields_set else None
         if self.array is not None:
             table = load_table(self.array, given)
@@ -129,6 +131,7 @@ class SweepSettings(Table, SweepOptions):
         return UniformLine(self.elements)
 
     def check_size(self) -> None:
+        """Raise InputError if one trial of a cell would need too much memory."""
         size = self.block_count * self.elements * self.interferers * self.users
         if self.is_cell and size > MAX_CELL_SIZE:
             raise InputError(
@@ -137,7 +140,7 @@ class SweepSettings(Table, SweepOptions):
             )
 
     def file_digests(self) -> dict[str, str]:
-        """Of each file that the scene is read from, so that a changed one is not resumed."""
+        """Return the SHA-256 of each file of the scene, so that a changed one is not resumed."""
         files = {"--array": self.array, "--channel": self.channel}
         return {
             option: hashlib.sha256(Path(name).read_bytes()).hexdigest()
@@ -147,13 +150,14 @@ class SweepSettings(Table, SweepOptions):
 
     @property
     def cells(self) -> list[tuple[float, int]]:
-        """Each (ROT in dB, T)."""
+        """Return the sweep's points, each as (ROT in dB, snapshots T)."""
         if self.paper:
             grid = {(rot, count) for rot in PAPER_ROT_DB for count in (2, 4, 5)}
             return sorted(grid | {(rot, t) for rot in (-10.0, 0.0) for t in PAPER_SNAPSHOTS})
         return list(dict.fromkeys((rot, count) for rot in self.rot_db for count in self.snapshots))
 
     def experiment(self, rot_db: float, snapshots: int) -> Experiment:
+        """Return the Monte Carlo experiment at one point of the sweep."""
         model = SceneModel(
             self.geometry,
             rot_db,

@@ -1,4 +1,4 @@
-"""The TOML tables of a configuration, each with the checks that need no other table."""
+"""These are a configuration's TOML tables, each with the checks that need no other one."""
 
 from pathlib import PurePath
 from typing import Annotated, Any, Literal, Self
@@ -25,9 +25,18 @@ from testbed.config.fields import (
 )
 from testbed.config.options import AnalysisOptions
 
+#: Our own frame needs a few subcarriers to be found on, and leaves the band's edges to the filters.
+MIN_SUBCARRIERS, MAX_BAND_SHARE = 8, 0.9
+#: A block's SINR is too uncertain if it is measured on fewer data symbols.
+MIN_DATA_PER_BLOCK = 16
+
+Position = Annotated[
+    tuple[Annotated[Metres, Field(ge=-1e4, le=1e4)], ...], Field(min_length=2, max_length=3)
+]
+
 
 class DeviceConfig(Table):
-    """One radio. [second_radio] has these keys, and takes the carrier and rate from [radio]."""
+    """These keys describe one radio. [second_radio] takes its carrier and rate from [radio]."""
 
     backend: Annotated[str, ANY_CASE] = "emulator"
     model: Annotated[str, ANY_CASE] = ""
@@ -43,6 +52,8 @@ class DeviceConfig(Table):
 
 
 class RadioConfig(DeviceConfig):
+    """[radio] describes the radio that receives."""
+
     carrier_hz: Hertz = Field(default=28e9, ge=1e5, le=1e13)
     sample_rate_hz: Hertz = Field(default=3.84e6, ge=1e3, le=1e11)
     gain_db: Decibels = 0.0
@@ -51,24 +62,21 @@ class RadioConfig(DeviceConfig):
 
     @property
     def tuned_hz(self) -> float:
-        """What the SDR itself is tuned to: the carrier, unless a converter lies between."""
+        """Return what the SDR is tuned to: the carrier, unless a converter lies between."""
         return self.tuning_hz or self.carrier_hz
 
 
 class SourceConfig(Table):
-    """Who sends a signal. Unset, the emulator sends it, and a real radio sends nothing."""
+    """These keys say who sends a signal. Unset, the emulator sends it and a real radio does not."""
 
     source: Annotated[Literal["radio", "second", "external", "none"] | None, ANY_CASE] = None
     port: Count = Field(default=0, ge=0, lt=MAX_ELEMENTS)
     transmit_gain_db: Decibels | None = None
 
 
-Position = Annotated[
-    tuple[Annotated[Metres, Field(ge=-1e4, le=1e4)], ...], Field(min_length=2, max_length=3)
-]
-
-
 class ArrayConfig(Table):
+    """[array] describes the elements by their spacing, their positions or their responses."""
+
     elements: Count = Field(default=32, ge=2, le=MAX_ELEMENTS)
     spacing_m: Annotated[Metres, Field(gt=0, le=1000)] | None = None
     positions_m: tuple[Position, ...] | None = Field(
@@ -78,11 +86,14 @@ class ArrayConfig(Table):
 
     @property
     def is_placed(self) -> bool:
-        """Whether the elements' places are stated, and not just the default."""
+        """Tell whether the elements' positions are stated, and not just the default."""
         return self.spacing_m is not None or self.positions_m is not None
 
     def read_responses(self) -> ResponseTable | None:
-        """Validation never opens the file, so a stored configuration cannot make us read one."""
+        """Read the response table, if one is named.
+
+        Validation never opens the file, so a stored configuration cannot make us read one.
+        """
         return None if self.responses is None else load_table(self.responses, self.elements)
 
     @field_validator("responses", mode="before")
@@ -112,6 +123,8 @@ class ArrayConfig(Table):
 
 
 class ReferenceConfig(SourceConfig):
+    """[reference] says where the calibration signal stands, and how often it is checked."""
+
     port: Count = Field(default=1, ge=0, lt=MAX_ELEMENTS)
     angle_deg: Bearing = 0.0
     elevation_deg: Elevation = 0.0
@@ -135,7 +148,7 @@ class ReferenceConfig(SourceConfig):
 
 
 class InterfererConfig(SourceConfig):
-    """Interference that we make ourselves. It is on whenever the user is."""
+    """[interferer] describes interference that we make ourselves. It is on when the user is."""
 
     port: Count = Field(default=1, ge=0, lt=MAX_ELEMENTS)
     signal: Annotated[Literal["noise", "tone", "cell"], ANY_CASE] = "noise"
@@ -150,6 +163,8 @@ class InterfererConfig(SourceConfig):
 
 
 class LinkConfig(SourceConfig):
+    """[link] names the user's waveform, and shapes our own OFDM frame."""
+
     waveform: Annotated[str, Option(parse=word, choices=waveforms.having("settings"))] = (
         waveforms.DEFAULT
     )
@@ -168,7 +183,7 @@ class LinkConfig(SourceConfig):
 
     @property
     def snapshots(self) -> int:
-        """How many interference-only snapshots one block gives."""
+        """Return how many interference-only snapshots one block gives."""
         return self.block_subcarriers * (self.pilot_symbols - (self.pilots == "cancel"))
 
     @model_validator(mode="after")
@@ -187,26 +202,32 @@ class LinkConfig(SourceConfig):
     @model_validator(mode="after")
     def _fits_the_band(self) -> Self:
         subcarriers = self.blocks * self.block_subcarriers
-        if not 8 <= subcarriers <= 0.9 * self.fft_size:
+        if not MIN_SUBCARRIERS <= subcarriers <= MAX_BAND_SHARE * self.fft_size:
             raise ValueError(
                 f"blocks times block_subcarriers is {subcarriers}; "
-                f"make it 8 to {int(0.9 * self.fft_size)}, or raise fft_size"
+                f"make it {MIN_SUBCARRIERS} to {int(MAX_BAND_SHARE * self.fft_size)}, "
+                "or raise fft_size"
             )
         if self.cyclic_prefix > self.fft_size:
             raise ValueError("cyclic_prefix is longer than fft_size; shorten it")
-        if self.data_symbols * self.block_subcarriers < 16:
+        if self.data_symbols * self.block_subcarriers < MIN_DATA_PER_BLOCK:
             raise ValueError("a block has too little data to measure a SINR on; raise data_symbols")
         return self
 
 
 class CaptureConfig(Table):
+    """[capture] says how many frames are taken, and how often."""
+
     frames: Count = Field(default=100, ge=1, le=10**12)
     frames_per_s: Hertz = Field(default=52.0, ge=0.01)
 
 
 class AnalysisConfig(Table, AnalysisOptions):
+    """[analysis] holds the options of an analysis, checked."""
+
     @classmethod
     def of(cls, **options: object) -> Self:
+        """Return those options, checked, with the defaults for the rest."""
         return cls.model_validate(options)
 
     @field_validator("estimators")

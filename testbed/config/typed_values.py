@@ -1,4 +1,4 @@
-"""Keys and values as they are typed after `--set` and `--vary`."""
+"""This module reads keys and values as they are typed after `--set` and `--vary`."""
 
 import re
 import tomllib
@@ -9,17 +9,19 @@ from testbed.config.overrides import kinds_of
 from testbed.config.schema import Config
 from testbed.errors import InputError
 
-MAX_TEXT = 20_000
+#: Far beyond any real value. They bound the time and the recursion that reading one takes.
+MAX_TEXT, MAX_BRACKETS = 20_000, 99
 #: A value in a list with commas. Brackets and quotes keep their own commas.
 _ITEM = re.compile(r"""(?:"[^"]*"|'[^']*'|\[(?:[^][]|\[[^][]*\])*\]|[^,])+""")
 
 
 def split(text: str) -> list[str]:
+    """Split a list at its commas, except those inside brackets or quotes."""
     return [item.strip() for item in _ITEM.findall(text) if item.strip()]
 
 
 def as_typed(key: str, text: str) -> object:
-    """A value as TOML has it, but text needs no quotes and a list no brackets. Empty is None."""
+    """Read a value as TOML, but text needs no quotes and a list no brackets. Empty is None."""
     kinds, text = kinds_of(Config, key), text.strip()
     if not text or (str in kinds and text[0] not in "\"'"):
         return text or None
@@ -28,13 +30,13 @@ def as_typed(key: str, text: str) -> object:
     try:
         (value,) = tomllib.loads(f"value = {text}").values()
     except (ValueError, RecursionError):
-        inside = split(text[1:-1]) if text[0] + text[-1] == "[]" and text.count("[") < 99 else None
-        return text if inside is None else [as_typed("", item) for item in inside]
+        is_list = text[0] + text[-1] == "[]" and text.count("[") < MAX_BRACKETS
+        return [as_typed("", item) for item in split(text[1:-1])] if is_list else text
     return text if isinstance(value, date | time) else value
 
 
 def assignments(words: Iterable[str], flag: str, example: str) -> dict[str, str]:
-    """From words such as "radio.gain_db=20", each key and its text."""
+    """Return each key and its text, from words such as "radio.gain_db=20"."""
     found: dict[str, str] = {}
     for word in words:
         key, equals, text = (part.strip() for part in word.partition("="))

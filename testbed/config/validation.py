@@ -1,4 +1,4 @@
-"""Turning plain values into a checked configuration."""
+"""This module turns plain values into a checked configuration."""
 
 import os
 from collections.abc import Mapping
@@ -30,7 +30,10 @@ def validate(model: type[Tables], values: Mapping[str, Any], origin: str) -> Tab
 
 
 def with_table_found(values: dict[str, Any], folder: Path, origin: str) -> dict[str, Any]:
-    """array.responses is taken from that folder, and its table counts the elements."""
+    """Return the values with array.responses as an absolute path, taken from that folder.
+
+    Unless the number of elements is stated, the response table gives it.
+    """
     array = values.get("array")
     if not (isinstance(array, dict) and isinstance(name := array.get("responses"), str) and name):
         return values

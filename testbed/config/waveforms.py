@@ -1,4 +1,4 @@
-"""Finding what each waveform adds to the configuration. No other file lists the waveforms.
+"""This module finds what each waveform adds to the configuration. No other file lists them.
 
 A waveform is a folder of `testbed/waveforms`, and has the folder's name. The folder holds:
 
@@ -26,8 +26,8 @@ class WaveformRules:
     """These rules tell the configuration what a waveform needs of it.
 
     frame_samples: gives at least the length of one stored frame, from the `Config`. It raises
-        ValueError, with the mend, if there can be no frame at that sample rate.
-    check: raises ValueError, with the mend, if the `Config` does not suit the waveform.
+        ValueError, with the fix, if there can be no frame at that sample rate.
+    check: raises ValueError, with the fix, if the `Config` does not suit the waveform.
     table: the model of its own TOML table, which has its name. Without one, it is shaped by the
         keys of [link].
     neighbours_signal: the value of `emulator.scene.signal` at which the neighbours send it too.

@@ -1,1 +1,1 @@
-"""One frame's way: calibrate, take snapshots, estimate, combine, and score."""
+"""This package calibrates a frame, takes its snapshots, estimates, combines, and scores."""

@@ -1,4 +1,4 @@
-"""A digital array's frame: snapshots of every element, and any weights that are wanted."""
+"""This module receives a digital array's frame, which has snapshots of every element."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -21,7 +21,12 @@ from testbed.waveforms.base import Blocks
 
 @dataclass(frozen=True)
 class DigitalReception(Reception):
-    """noise_power: (elements,), after calibration. find_truth: is called only if it is needed."""
+    """A DigitalReception is one frame, or one window of a recording, from a digital array.
+
+    noise_power: (elements,), after calibration.
+    find_truth: is called only if the truth is needed.
+    manifold: the measured responses, (elements, directions), if there are any.
+    """
 
     blocks: Blocks
     array: Geometry
@@ -32,6 +37,7 @@ class DigitalReception(Reception):
 
     @cached_property
     def _whitening(self) -> RealArray:
+        """Return 1 / sqrt(noise power), (elements,), which is 0 for a dead element."""
         return np.asarray(1 / np.sqrt(self.noise_power))
 
     def slot(self, options: AnalysisConfig) -> Slot:
@@ -57,7 +63,9 @@ class DigitalReception(Reception):
     def outcome(
         self, estimator: str | None, estimates: Sequence[Estimate], combiners: Combiners
     ) -> Outcome:
-        sinrs = [self.blocks.sinr(*pair) for pair in enumerate(combiners.weights)]
+        sinrs = [
+            self.blocks.sinr(block, weights) for block, weights in enumerate(combiners.weights)
+        ]
         if self.blocks.decode is None or estimator is None:
             return Outcome(combiners, np.array(sinrs))
         precisions = np.array([precision(one.covariance, one._snapshots) for one in estimates])
@@ -68,15 +76,15 @@ class DigitalReception(Reception):
         return slot.blocks[block].beam_powers(estimate.phase_shifts)
 
     def interference(self, best: Estimate | None) -> tuple[ComplexArray, int] | None:
-        samples, looks = self.blocks.interference, self.blocks.looks
-        return (sample_covariance(samples.astype(complex)), looks) if looks else None
+        samples, count = self.blocks.interference, self.blocks.looks
+        return (sample_covariance(samples.astype(complex)), count) if count else None
 
     def scene(self, interference: tuple[ComplexArray, int] | None) -> tuple[RealArray, ...] | None:
         if interference is None:
             return None
-        (covariance, looks), whitening = interference, self._whitening
+        (covariance, count), whitening = interference, self._whitening
         whitened = covariance * np.outer(whitening, whitening)
-        return describe_scene(whitened, looks, self.blocks.user_channels * whitening)
+        return describe_scene(whitened, count, self.blocks.user_channels * whitening)
 
     def rot(self) -> float | None:
         samples, live = self.blocks.interference, np.isfinite(self.noise_power)
@@ -87,7 +95,7 @@ class DigitalReception(Reception):
 
     @cached_property
     def truth(self) -> Truth | None:
-        """The emulator's truth, whitened as the estimates are."""
+        """Return the emulator's truth, whitened as the estimates are."""
         truth, whitening = self.find_truth(), self._whitening
         return truth and Truth(
             truth.covariances * np.outer(whitening, whitening),

@@ -1,4 +1,4 @@
-"""From frames to receptions, whether the frames come from a file or from a radio."""
+"""This module turns frames into receptions, whether they come from a file or from a radio."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -22,11 +22,12 @@ from testbed.receiver.reception import Reception
 from testbed.receiver.truth import calibrated_truth
 from testbed.waveforms.lookup import stored_waveform
 
+#: A capture's plan is settled from this many frames, so that one odd frame does not decide it.
 OPENING_FRAMES = 8
 
 
 def read_usable(capture: Capture, index: int) -> Frame | str:
-    """The frame, or the words for why it is left out."""
+    """Return the frame, or the words for why it is left out."""
     try:
         frame = capture[index]
     except DamagedFrameError:
@@ -42,7 +43,7 @@ def read_usable(capture: Capture, index: int) -> Frame | str:
 
 
 def opening_frames(capture: Capture, most: int = OPENING_FRAMES) -> list[Frame]:
-    """The first few that can be used. Raises InputError if there is none."""
+    """Return the first few frames that can be used. Raise InputError if there is none."""
     frames = (read_usable(capture, index) for index in range(len(capture)))
     opening = list(islice((frame for frame in frames if not isinstance(frame, str)), most))
     if not opening:
@@ -61,20 +62,23 @@ def plan_receiver(
     options: AnalysisConfig,
     warnings: Warnings,
 ) -> ReceiverPlan:
-    """opening: the first few of the capture's `frames`."""
+    """Settle all that the receiver must know of a capture before it scores a frame.
+
+    opening: the first few of the capture's `frames`.
+    """
     waveform, noise = stored_waveform(header), np.ones(header.elements)
     array, table = array_of(header, track, warnings)
-    setup = ReceiverPlan(path, header, frames, options, waveform, track, noise, array, table)
-    return (settle_hybrid if header.chain_of else settle_digital)(setup, opening, warnings)
+    plan = ReceiverPlan(path, header, frames, options, waveform, track, noise, array, table)
+    return (settle_hybrid if header.chain_of else settle_digital)(plan, opening, warnings)
 
 
-def receptions(setup: ReceiverPlan, frame: Frame) -> Sequence[Reception]:
-    """One for the frame, or one for each window of a recording."""
-    if setup.stage is not None:
-        return [HybridReception(setup, setup.stage, frame, frame.time_s)]
-    truth = partial(calibrated_truth, frame, setup.track)
-    array, noise_power, manifold = setup.array, setup.noise_power, setup.manifold
+def receptions(plan: ReceiverPlan, frame: Frame) -> Sequence[Reception]:
+    """Return one reception for the frame, or one for each window of a recording."""
+    if plan.stage is not None:
+        return [HybridReception(plan, plan.stage, frame, frame.time_s)]
+    truth = partial(calibrated_truth, frame, plan.track)
+    array, noise_power, manifold = plan.array, plan.noise_power, plan.manifold
     return [
         DigitalReception(one, array, noise_power, truth, frame.time_s + one.delay_s, manifold)
-        for one in setup.waveform.take_apart(frame, setup.track, setup.options)
+        for one in plan.waveform.take_apart(frame, plan.track, plan.options)
     ]

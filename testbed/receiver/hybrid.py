@@ -1,4 +1,4 @@
-"""A hybrid array's frame: probing dwells to learn from, and quantized weights to load."""
+"""This module receives a hybrid array's frame: it learns from dwells, and quantizes weights."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -30,9 +30,12 @@ from testbed.waveforms.recording import Recording
 
 @dataclass(frozen=True)
 class HybridReception(Reception):
-    """Covariances are of the interference alone. Each part is worked out when it is needed."""
+    """A HybridReception is one round of dwells from a hybrid array.
 
-    setup: ReceiverPlan
+    Its covariances are of the interference alone. Each part is worked out when it is needed.
+    """
+
+    plan: ReceiverPlan
     stage: AnalogStage
     frame: Frame
     time_s: float
@@ -43,37 +46,38 @@ class HybridReception(Reception):
 
     @cached_property
     def chain_scale(self) -> ComplexArray:
-        """(chains,): what undoes each one's drift since the calibration."""
-        if self.setup.track is None:
+        """Return the factors, (chains,), that undo each chain's drift since the calibration."""
+        if self.plan.track is None:
             return np.ones(self.stage.layout.chains, dtype=complex)
-        calibration, change = self.setup.track.at(self.time_s)
+        calibration, change = self.plan.track.at(self.time_s)
         return calibration.correction / (1 if change is None else change)
 
     def place_of(self, estimator: str) -> int | None:
-        """The number of the dwell at that estimator's weights, if they were loaded."""
+        """Return the number of the dwell at that estimator's weights, if they were set."""
         names = self._rows["estimator"]
         places = np.flatnonzero(names == np.array(estimator.encode(), names.dtype))
         return int(places[0]) if len(places) else None
 
     def samples_of(self, index: int) -> tuple[ComplexArray, float]:
-        """That dwell's raw (chains, samples), and the user's frequency offset in it, in Hz."""
+        """Return that dwell's raw (chains, samples), and the user's frequency offset in Hz."""
         row = self._rows[index]
         offset_hz = row["frequency_offset_hz"] if row["heard"] else self.frame.frequency_offset_hz
         return np.split(self.frame.samples, len(self._rows), axis=1)[index], offset_hz
 
     def _dwell(self, index: int, scale: ComplexArray) -> Dwell:
-        (samples, offset_hz), track = self.samples_of(index), self.setup.track
+        (samples, offset_hz), track = self.samples_of(index), self.plan.track
         samples = samples if track is None else track.at(self.time_s)[0].equalize(samples)
         heard = self._rows["heard"][index]
-        return self.setup.waveform.dwell(samples * scale[:, None], offset_hz, heard)
+        return self.plan.waveform.dwell(samples * scale[:, None], offset_hz, heard)
 
     @cached_property
     def probes(self) -> list[Dwell]:
+        """Return the probing dwells, calibrated."""
         count = np.count_nonzero(self._rows["estimator"] == b"")
         return [self._dwell(index, self.chain_scale) for index in range(count)]
 
     def whitened(self, snapshots: Sequence[ComplexArray]) -> Dwells:
-        """From (chains, T) snapshots of each of the first few dwells."""
+        """Whiten the (chains, T) snapshots of each of the first few dwells for their noise."""
         stage, weights = self.stage, self._rows["weights"][: len(snapshots)]
         noise = stage.noise(weights)[..., None] * np.eye(stage.layout.chains)
         return Dwells.whiten(np.array(snapshots), stage.matrix(weights), noise)
@@ -81,20 +85,21 @@ class HybridReception(Reception):
     def slot(self, options: AnalysisConfig) -> Slot:
         used = self.probes[: options.dwells]
         dwells = self.whitened([dwell.snapshots[:, : options.snapshots] for dwell in used])
-        return Slot(self.setup.array, dwells=dwells, **values_of(options, SequenceOptions))
+        return Slot(self.plan.array, dwells=dwells, **values_of(options, SequenceOptions))
 
     def _channel(self, parts: Sequence[KnownSymbols]) -> ComplexArray:
-        if isinstance(self.setup.waveform, Recording):
-            return self.setup.waveform.user_channel
+        """Estimate the user's channel, (elements,), from known symbols in the first few dwells."""
+        if isinstance(self.plan.waveform, Recording):
+            return self.plan.waveform.user_channel
         weightings = np.array([part.weighting for part in parts])
         heard = np.einsum("kcd,kd->kc", weightings, [part.channel for part in parts])
         matrices = self.stage.matrix(self._rows["weights"][: len(parts)])
-        return estimate_channel(heard, weightings @ adjoint(matrices), grid(self.setup.array))
+        return estimate_channel(heard, weightings @ adjoint(matrices), grid(self.plan.array))
 
     @cached_property
     def user_channel(self) -> ComplexArray:
-        """(elements,), as the receiver knows it."""
-        return self._channel([dwell.training for dwell in self.probes[: self.setup.options.dwells]])
+        """Return the user's channel, (elements,), as the receiver knows it."""
+        return self._channel([dwell.training for dwell in self.probes[: self.plan.options.dwells]])
 
     def _as_combiners(self, hybrid_weights: HybridWeights) -> Combiners:
         predicted = np.array([hybrid_weights.predicted_sinr])
@@ -103,29 +108,32 @@ class HybridReception(Reception):
     def combiners(self, estimates: Sequence[Estimate]) -> Combiners:
         return self._as_combiners(design(self.stage, estimates[0].covariance, self.user_channel))
 
-    def digital_stage(self, estimate: Estimate, loaded: ComplexArray) -> tuple[ComplexArray, float]:
-        """For equalized samples behind the weights as they were set; and the SINR expected."""
-        hybrid_weights = behind(self.stage, loaded, estimate.covariance, self.user_channel)
+    def digital_stage(self, estimate: Estimate, analog: ComplexArray) -> tuple[ComplexArray, float]:
+        """Return the digital weights, (chains,), and the SINR that is expected of them.
+
+        They are for equalized samples behind `analog`, the weights as they were set.
+        """
+        hybrid_weights = behind(self.stage, analog, estimate.covariance, self.user_channel)
         return hybrid_weights.digital * self.chain_scale.conj(), hybrid_weights.predicted_sinr
 
     @cached_property
     def _fitted(self) -> ComplexArray:
-        """The interference's covariance, from the probing dwells' data. No estimator saw that."""
-        slot = Slot(self.setup.array, dwells=self.whitened([one.data.rest for one in self.probes]))
+        """Fit the interference's covariance to the probing dwells' data, which no estimator saw."""
+        slot = Slot(self.plan.array, dwells=self.whitened([one.data.rest for one in self.probes]))
         return auto.ESTIMATOR.run(slot)[0].covariance
 
     @cached_property
-    def _referee(self) -> tuple[ComplexArray, ComplexArray]:
-        """The interference and the channel on which weights that were not loaded are scored."""
+    def _scoring_model(self) -> tuple[ComplexArray, ComplexArray]:
+        """Return the covariance and the channel that score weights which were never set."""
         return self._fitted, self._channel([dwell.data for dwell in self.probes])
 
     def _measured(self, place: int) -> tuple[HybridWeights, float]:
-        """What was loaded for that dwell, and the SINR of the data then received."""
+        """Return the weights that were set for that dwell, and the SINR of its data."""
         row, scale = self._rows[place], self.chain_scale.conj()
         digital = row["digital"] / np.where(scale == 0, np.inf, scale)
         hybrid_weights = HybridWeights(row["weights"], digital, float(row["predicted_sinr"]))
         data = self._dwell(place, np.ones(len(scale))).data
-        if self.setup.virtual_user is not None:
+        if self.plan.virtual_user is not None:
             wanted = power(np.vdot(hybrid_weights.combiner(self.stage), self.user_channel))
             rest = power(row["digital"].conj() @ data.received).mean()
             return hybrid_weights, float(wanted / rest) if rest > 0 else 0.0
@@ -136,12 +144,13 @@ class HybridReception(Reception):
     def outcome(
         self, estimator: str | None, estimates: Sequence[Estimate], combiners: Combiners
     ) -> Outcome:
-        """Its digital stage is for equalized samples, with the chains' drift taken into it."""
-        place = self.place_of(estimator) if estimator and self.setup.as_loaded else None
+        """Return the outcome. Its digital stage is for equalized samples, and undoes the drift."""
+        place = self.place_of(estimator) if estimator and self.plan.as_loaded else None
         hybrid_weights = combiners.hybrid_weights
         assert hybrid_weights is not None
         if place is None:
-            sinr = hybrid_weights.sinr(self.stage, *self._referee)
+            covariance, channel = self._scoring_model
+            sinr = hybrid_weights.sinr(self.stage, covariance, channel)
         else:
             hybrid_weights, sinr = self._measured(place)
         drifted = replace(hybrid_weights, digital=hybrid_weights.digital * self.chain_scale.conj())
@@ -153,28 +162,28 @@ class HybridReception(Reception):
         return np.asarray((atoms.conj() * (estimate.covariance @ atoms)).sum(0).real / len(atoms))
 
     def interference(self, best: Estimate | None) -> tuple[ComplexArray, int] | None:
-        """No dwell shows the elements' covariance, so the best estimate of it has to serve."""
+        """Return the best estimate of the elements' covariance, since no dwell shows it."""
         noise = np.diag(np.nan_to_num(self.stage.input_noise, posinf=0))
-        return (best.covariance + noise, self.setup.options.snapshots) if best else None
+        return (best.covariance + noise, self.plan.options.snapshots) if best else None
 
     def scene(self, interference: tuple[ComplexArray, int] | None) -> tuple[RealArray, ...] | None:
-        looks = sum(dwell.data.symbols.size for dwell in self.probes)
+        count = sum(dwell.data.symbols.size for dwell in self.probes)
         covariance = self._fitted + np.eye(len(self._fitted))
-        return describe_scene(covariance, looks, self.user_channel[None])
+        return describe_scene(covariance, count, self.user_channel[None])
 
     def rot(self) -> float | None:
-        """No dwell hears one element alone, so this is from the covariance fitted to them all."""
+        """Return the ROT of the covariance fitted to all dwells, as none hears one element."""
         noise = self.stage.input_noise
         return float((self._fitted.diagonal().real / noise)[np.isfinite(noise)].mean())
 
     @cached_property
     def truth(self) -> Truth | None:
-        """The emulator's truth, put through the same calibration as the samples."""
+        """Return the emulator's truth, put through the same calibration as the samples."""
         raw, stage, undone = self.frame.truth, self.stage, self.chain_scale
         if not raw:
             return None
-        if self.setup.track is not None:
-            calibration = self.setup.track.at(self.time_s)[0]
+        if self.plan.track is not None:
+            calibration = self.plan.track.at(self.time_s)[0]
             undone = undone * calibration.equalizer(raw["block_frequencies"][:1])[:, 0]
         known = np.where(stage.gains == 0, np.inf, stage.gains)
         errors = raw["block_gains"][:, 0] * undone[list(stage.layout.chain_of)] / known
@@ -191,7 +200,7 @@ class HybridReception(Reception):
         return np.array([mean_square_error(estimated, exact)])
 
     def best_sinrs(self, truth: Truth) -> RealArray:
-        """The SINR that the best quantized weights would reach."""
+        """Return the SINR that the best quantized weights would reach."""
         raw, scale = self.frame.truth or {}, power(self.chain_scale)
         real = replace(
             self.stage,

@@ -1,4 +1,4 @@
-"""What is settled about a hybrid array's capture before any frame is scored."""
+"""This module settles the plan for a hybrid array's capture, before any frame is scored."""
 
 from dataclasses import replace
 
@@ -19,10 +19,12 @@ from testbed.receiver.plan import NOISE_MISMATCH_DB, ReceiverPlan, noise_mismatc
 
 #: These belong to the atomic-norm program, which no estimator runs on dwells.
 DIGITAL_OPTIONS = {"eta", "solver"}
+#: An eigenvalue under this share of the largest is rounding, from a chain that is off.
+RANK_TOLERANCE = 1e-9
 
 
 def _with_noise(stage: AnalogStage, factor: float) -> AnalogStage:
-    """With its noise that much higher, and its inputs in units of the mean noise."""
+    """Return the stage with its noise that much higher, and inputs in units of the mean noise."""
     inputs = factor * stage.input_noise
     return replace(
         stage,
@@ -33,17 +35,17 @@ def _with_noise(stage: AnalogStage, factor: float) -> AnalogStage:
 
 
 def _floor(reception: HybridReception) -> float:
-    """The quietest direction of any dwell, over the noise assumed. It is at least the noise."""
+    """Return the least eigenvalue of any dwell over the noise assumed, which bounds the noise."""
     dwells = reception.whitened([dwell.data.rest for dwell in reception.probes])
     values = np.linalg.eigvalsh(dwells.covariances)
-    return float(values[values > 1e-9 * values.max()].min(initial=np.inf))
+    return float(values[values > RANK_TOLERANCE * values.max()].min(initial=np.inf))
 
 
-def _as_loaded(setup: ReceiverPlan, probes: int) -> bool:
-    """Whether the calibration and the options would make the estimators load the same weights."""
-    header, options = setup.header, setup.options
+def _as_loaded(plan: ReceiverPlan, probes: int) -> bool:
+    """Tell whether this calibration and these options would give the weights that were set."""
+    header, options = plan.header, plan.options
     stored, then = header.groups.get("calibration", {}), header.configuration.get("analysis", {})
-    gains = whole_calibration(setup.track).gain if setup.track else ()
+    gains = whole_calibration(plan.track).gain if plan.track else ()
     keys = ["snapshots", *declared(EstimatorOptions).keys() - DIGITAL_OPTIONS]
     keys += [] if header.kind == "frames" else ["user_angle_deg", "user_snr_db"]
     return (
@@ -55,11 +57,11 @@ def _as_loaded(setup: ReceiverPlan, probes: int) -> bool:
     )
 
 
-def settle_hybrid(setup: ReceiverPlan, opening: list[Frame], warnings: Warnings) -> ReceiverPlan:
-    """Complete a hybrid array's setup from the capture's first few frames."""
-    options, path, track = setup.options, setup.path, setup.track
-    stage = stage_of(whole_calibration(track) if track else None, layout_of_header(setup.header))
-    first = [HybridReception(setup, stage, frame, frame.time_s) for frame in opening]
+def settle_hybrid(plan: ReceiverPlan, opening: list[Frame], warnings: Warnings) -> ReceiverPlan:
+    """Complete a hybrid array's plan from the capture's first few frames."""
+    options, path, track = plan.options, plan.path, plan.track
+    stage = stage_of(whole_calibration(track) if track else None, layout_of_header(plan.header))
+    first = [HybridReception(plan, stage, frame, frame.time_s) for frame in opening]
     probes, most = len(first[0].probes), first[0].probes[0].snapshots.shape[1]
     for flag, asked, held in (
         ("snapshots", options.snapshots, most),
@@ -70,7 +72,7 @@ def settle_hybrid(setup: ReceiverPlan, opening: list[Frame], warnings: Warnings)
                 f"{asked} {flag} were asked for, but {path} has {probes} probing dwells of "
                 f"{most} snapshots in each frame. Lower --{flag}, or store more."
             )
-    as_loaded = _as_loaded(setup, probes)
+    as_loaded = _as_loaded(plan, probes)
     if not as_loaded and len(np.asarray(opening[0].dwells)) > probes:
         warnings.add(
             f"The weights in {path} were loaded for other settings or another calibration, so its "
@@ -90,7 +92,7 @@ def settle_hybrid(setup: ReceiverPlan, opening: list[Frame], warnings: Warnings)
         warnings.add(noise_mismatch(decibels(level), "an interferer during calibration"))
     stage = _with_noise(stage, level)
     return replace(
-        setup,
+        plan,
         noise_power=stage.input_noise,
         noise_source=source,
         most_snapshots=most,

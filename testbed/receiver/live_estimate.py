@@ -1,4 +1,4 @@
-"""What a script is handed for each block: the combiner in every form, and what each reaches.
+"""This module hands a script each block's combiner in every form, and what each form reaches.
 
 One weight a channel cannot undo a delay, a ripple or a mirrored spectrum. So the radio's own
 samples get three forms, from the simplest to the exact one, and the first two are measured.
@@ -19,6 +19,7 @@ from testbed.receiver.receiver import EstimatorScore
 from testbed.waveforms.base import SentWaveform, Waveform
 from testbed.waveforms.recording import Recording
 
+#: A simpler form of the weights may lose this much SINR before a warning is given.
 ALLOWED_LOSS_DB = 0.5
 #: With no user there are no subcarriers, so the weights are given for an FFT of this size.
 BINS = 64
@@ -26,7 +27,7 @@ BINS = 64
 
 @dataclass(frozen=True)
 class LiveEstimate:
-    """One estimator on one block. The combiner's output is weights^H y.
+    """A LiveEstimate is one estimator's result on one block. The output is weights^H y.
 
     weights: (elements,), for calibrated samples.
     rate: chosen before the data was seen. sinr_db: what the data then showed.
@@ -58,7 +59,10 @@ class LiveEstimate:
 
 
 def shortfall(estimate: LiveEstimate) -> str | None:
-    """A warning, if a simpler form of the weights loses too much. Below 0 dB that is chance."""
+    """Return a warning if a simpler form of the weights loses too much.
+
+    Below an SINR of 0 dB such a loss is chance, and gives no warning.
+    """
     wanted = estimate.sinr_db - ALLOWED_LOSS_DB
     if estimate.sinr_db < 0 or min(estimate.raw_sinr_db, estimate.subcarrier_sinr_db) >= wanted:
         return None
@@ -77,6 +81,8 @@ def shortfall(estimate: LiveEstimate) -> str | None:
 
 @dataclass(frozen=True)
 class _Output:
+    """This equalizes raw (channels, samples) and combines them into one output."""
+
     weights: ComplexArray
     calibration: Calibration | None
 
@@ -86,7 +92,10 @@ class _Output:
 
 
 class _RawSamples:
-    """(channels, samples) as the radio gave them. frequency: the user's, in cycles per sample."""
+    """This holds (channels, samples) as the radio gave them, and carries weights over to them.
+
+    frequency: the user's offset, in cycles per sample.
+    """
 
     def __init__(
         self, samples: ComplexArray, frequency: float, known: Calibration | None, waveform: Waveform
@@ -97,18 +106,20 @@ class _RawSamples:
         self._upright = np.where(self.mirrored[:, None], samples.conj(), samples)
 
     def frequencies(self, block: int | None) -> RealArray:
+        """Return the subcarriers of a block, or of the whole band, in cycles per sample."""
         if isinstance(self._waveform, SentWaveform):
             return np.asarray(self._frequency + self._waveform.block_frequencies[block].ravel())
         return np.fft.fftfreq(BINS)
 
     def at(self, weights: ComplexArray, frequencies: RealArray) -> ComplexArray:
-        """(channels, frequencies), from weights for samples that the calibration has lined up."""
+        """Return raw weights, (channels, frequencies), from weights for equalized samples."""
         if self.calibration is None:
             return np.outer(weights, np.ones(len(frequencies)))
         return np.asarray(weights[:, None] * self.calibration.equalizer(frequencies).conj())
 
     @cached_property
     def meter(self) -> Callable[[int, int | None, ComplexArray], float]:
+        """Return the waveform's SINR meter. Form 0 is raw, and form 1 has no mirrored channel."""
         assert isinstance(self._waveform, SentWaveform)
         lined_up = self.calibration.equalize(self._samples) if self.calibration else self._samples
         return self._waveform.sinr_meter(lined_up, self._frequency, self._samples, self._upright)
@@ -116,12 +127,12 @@ class _RawSamples:
     def virtual_shares(
         self, weights: ComplexArray, single: ComplexArray, channel: ComplexArray
     ) -> RealArray:
-        """Of a virtual user's SINR, that the single vector and the weights by subcarrier keep."""
-        inner = slice(BINS, (self._samples.shape[1] // BINS - 1) * BINS)
-        spectra = np.fft.fft(self._upright[:, inner].reshape(len(weights), -1, BINS), norm="ortho")
+        """Return the shares of a virtual user's SINR that the two simpler forms keep."""
+        middle = slice(BINS, (self._samples.shape[1] // BINS - 1) * BINS)
+        spectra = np.fft.fft(self._upright[:, middle].reshape(len(weights), -1, BINS), norm="ortho")
         outputs = (
-            _Output(weights, self.calibration)(self._samples)[inner],
-            single.conj() @ self._samples[:, inner],
+            _Output(weights, self.calibration)(self._samples)[middle],
+            single.conj() @ self._samples[:, middle],
             np.einsum("ck,csk->sk", self.at(weights, self.frequencies(0)).conj(), spectra),
         )
         exact, *others = (power(output).mean() + 1e-300 for output in outputs)
@@ -132,36 +143,38 @@ class _RawSamples:
 
 
 class LiveEstimates:
-    """Makes the `LiveEstimate` of each estimator and block of one frame."""
+    """This makes the `LiveEstimate` of each estimator and block of one frame."""
 
-    def __init__(self, setup: ReceiverPlan, frame: Frame, number: int) -> None:
-        self._setup, self._frame, self._number = setup, frame, number
+    def __init__(self, plan: ReceiverPlan, frame: Frame, number: int) -> None:
+        self._plan, self._frame, self._number = plan, frame, number
         self._calibration: Calibration | None = None
         self._gains = np.eye(len(frame.samples), dtype=complex)  # From lined up to calibrated.
-        if setup.track is not None:
-            self._calibration, change = setup.track.at(frame.time_s)
+        if plan.track is not None:
+            self._calibration, change = plan.track.at(frame.time_s)
             undone = self._calibration.equalizer(np.zeros(1))[:, 0]
             self._gains = self._calibration.matrix(0.0, change) / undone
         self._whole = self._raw(frame.samples, frame.frequency_offset_hz)
 
     def _raw(self, samples: ComplexArray, offset_hz: float) -> _RawSamples:
-        frequency = offset_hz / self._setup.header.sample_rate_hz
-        return _RawSamples(samples, frequency, self._calibration, self._setup.waveform)
+        frequency = offset_hz / self._plan.header.sample_rate_hz
+        return _RawSamples(samples, frequency, self._calibration, self._plan.waveform)
 
     def of(self, name: str, score: EstimatorScore, rates: RealArray) -> Iterator[LiveEstimate]:
-        setup, frame, combiners = self._setup, self._frame, score.outcome.combiners
-        virtual = setup.waveform.user_channel if isinstance(setup.waveform, Recording) else None
-        if setup.stage is None or combiners.hybrid_weights is None:
+        """Yield that estimator's result for each block. `rates` has each block's chosen rate."""
+        plan, frame, combiners = self._plan, self._frame, score.outcome.combiners
+        virtual = plan.waveform.user_channel if isinstance(plan.waveform, Recording) else None
+        if plan.stage is None or combiners.hybrid_weights is None:
             raw, on_channels = self._whole, combiners.weights @ self._gains.conj()
             to_channels = None if virtual is None else np.linalg.pinv(self._gains)
         else:
-            hybrid = HybridReception(setup, setup.stage, frame, frame.time_s)
-            raw = self._raw(*hybrid.samples_of(hybrid.place_of(name) or 0))
+            hybrid = HybridReception(plan, plan.stage, frame, frame.time_s)
+            samples, offset_hz = hybrid.samples_of(hybrid.place_of(name) or 0)
+            raw = self._raw(samples, offset_hz)
             on_channels = combiners.hybrid_weights.digital[None]
-            summing = setup.stage.matrix(combiners.hybrid_weights.analog).conj().T
+            summing = plan.stage.matrix(combiners.hybrid_weights.analog).conj().T
             to_channels = np.linalg.pinv(self._gains) @ summing
         for block, (weights, sinr) in enumerate(zip(on_channels, score.outcome.sinrs, strict=True)):
-            band = None if setup.stage else block  # A hybrid array's one block is the whole band.
+            band = None if plan.stage else block  # A hybrid array's one block is the whole band.
             frequencies = raw.frequencies(band)
             centre = np.zeros(1) if band is None else frequencies.mean(keepdims=True)
             single = raw.at(weights, centre)[:, 0]
@@ -177,7 +190,7 @@ class LiveEstimates:
                 time_s=frame.time_s,
                 weights=combiners.weights[block],
                 raw_weights=single,
-                angles_deg=setup.angles_deg(score.phase_shifts[block]),
+                angles_deg=plan.angles_deg(score.phase_shifts[block]),
                 rate=float(rates[block]),
                 sinr_db=float(decibels(sinr)),
                 analog_weights=combiners.hybrid_weights.analog
@@ -185,7 +198,7 @@ class LiveEstimates:
                 else None,
                 raw_sinr_db=float(decibels(reached[0])),
                 subcarrier_weights=by_subcarrier,
-                subcarriers_hz=frequencies * setup.header.sample_rate_hz,
+                subcarriers_hz=frequencies * plan.header.sample_rate_hz,
                 mirrored=raw.mirrored,
                 subcarrier_sinr_db=float(decibels(reached[1])),
                 combine=_Output(weights, raw.calibration),

@@ -1,4 +1,4 @@
-"""What is settled about a capture before any frame is scored: its noise, and any virtual user."""
+"""This module settles a capture's noise and any virtual user, before any frame is scored."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -25,16 +25,21 @@ from testbed.headers import capture_facts, date_in_words
 from testbed.waveforms.base import SentWaveform, Waveform
 from testbed.waveforms.recording import MIN_SCORING_SAMPLES, Recording, VirtualUser, clear_angle_deg
 
+#: A noise floor within a factor of two of the calibration's is taken to agree with it.
 NOISE_MISMATCH_DB = 3.0
-WINDOWS_TO_TUNE_ON, MOST_FROM_A_RECORDING = 32, 256
+#: A recording must keep this many windows, to tune a back-off on.
+WINDOWS_TO_TUNE_ON = 32
+#: The most snapshots that a recording is taken to offer, which bounds the time.
+MOST_FROM_A_RECORDING = 256
 
 
 @dataclass(frozen=True)
 class ReceiverPlan:
-    """track: the calibration through time, if there is one. frames: how many the capture has.
+    """A ReceiverPlan holds all that is settled about a capture before its frames are scored.
 
+    track: the calibration through time, if there is one. frames: how many the capture has.
     noise_power: (elements,), after calibration; infinite for a dead element.
-    array: an `UnplacedArray` if only its table is known.
+    array: an `UnplacedArray` if only its response table is known.
     table: the array's measured responses in calibrated samples, if there are any.
     noise_source: "quiet", "reference" or "data".
     most_snapshots: that a block, a window or a dwell can give.
@@ -42,8 +47,8 @@ class ReceiverPlan:
     frame_step: only every so many frames are scored, if a recording has more than its windows.
     stage: a hybrid array's analog stage, scaled so that an element's noise is 1 in the mean.
     dwells: how many probing dwells its estimators get.
-    as_loaded: the options are those for which the capture's own weights were loaded.
-    identity: the same only in the copies of this setup that are sent to other processes.
+    as_loaded: the options are those for which the capture's own weights were set.
+    identity: the same only in the copies of this plan that are sent to other processes.
     """
 
     path: Path
@@ -66,19 +71,19 @@ class ReceiverPlan:
 
     @property
     def manifold(self) -> ComplexArray | None:
-        """(elements, directions), for calibrated samples that are not yet whitened."""
+        """Return the measured responses, (elements, directions), calibrated but not whitened."""
         return None if self.table is None else self.table.responses
 
     @property
     def blocks(self) -> int:
-        """How many blocks the estimators get of a frame: 1 for a recording or a hybrid array."""
+        """Return how many blocks a frame gives, which is 1 for a recording or a hybrid array."""
         if self.header.chain_of or not isinstance(self.waveform, SentWaveform):
             return 1
         return len(self.waveform.block_frequencies)
 
     @property
     def scored_unit(self) -> str:
-        """The word for what gives one score: a "frame", or a "window" of a recording."""
+        """Return the word for what gives one score: a "frame", or a "window" of a recording."""
         return "window" if self.virtual_user and not self.dwells else "frame"
 
     @property
@@ -86,24 +91,24 @@ class ReceiverPlan:
         return self.waveform.user if isinstance(self.waveform, Recording) else None
 
     def angles_deg(self, phase_shifts: RealArray) -> tuple[float, ...]:
-        """The angles of those phase shifts, which only a uniform line has."""
+        """Return the angles of those phase shifts, which only a uniform line has."""
         if isinstance(self.array, UniformLine):
             return tuple(self.array.angles_deg(phase_shifts).tolist())
         return ()
 
     @property
     def frame_indices(self) -> range:
-        """The frames that are scored."""
+        """Return the numbers of the frames that are scored."""
         return range(0, self.frames, self.frame_step)
 
     @property
     def facts(self) -> dict[str, str]:
-        """What was captured, with the calibration that is in use: it may not be the stored one."""
+        """Return what was captured, with the calibration in use, be it the stored one or not."""
         used = f"made {date_in_words(self.track.base.created)}" if self.track else "none"
         return capture_facts(self.header) | {"Calibration": used}
 
     def snapshots_available(self, frames: int) -> int:
-        """How many snapshots an estimator could have had. frames: of all the captures analyzed.
+        """Return how many snapshots an estimator could have had, with `frames` in all captures.
 
         No pilot slot limits them in a recording. There it is as many independent samples as still
         leave enough windows to tune a back-off on.
@@ -116,6 +121,7 @@ class ReceiverPlan:
         return max(held, self.options.snapshots)
 
     def with_options(self, **changes: object) -> "ReceiverPlan":
+        """Return a copy with those analysis options changed. They are not checked."""
         return replace(self, options=self.options.model_copy(update=changes))
 
     def with_virtual_user(self, usual_deg: float, noise_power: RealArray) -> "ReceiverPlan":
@@ -137,7 +143,7 @@ class ReceiverPlan:
         return replace(self, waveform=replace(self.waveform, user=user, user_channel=channel))
 
     def _user_steering(self, angle_deg: float) -> tuple[float, ComplexArray]:
-        """The virtual user's angle and steering vector: from the table, wherever that reaches."""
+        """Return the virtual user's angle and steering vector, measured wherever that is known."""
         table = self.table
         if table and table.has_angles and table.gaps_deg(angle_deg)[0] <= MAX_GAP_DEG:
             steering = table.toward(angle_deg)[:, 0]
@@ -154,6 +160,7 @@ class ReceiverPlan:
 
 
 def noise_mismatch(excess_db: float, cause: str) -> str:
+    """Return the warning for a noise floor that differs from the calibration's."""
     return (
         f"The noise floor of the data is {excess_db:+.0f} dB from the calibration's, so the "
         f"data's is used as the noise power. Check for a changed gain, or for {cause}."
@@ -161,13 +168,14 @@ def noise_mismatch(excess_db: float, cause: str) -> str:
 
 
 def _with_noise(
-    setup: ReceiverPlan, interference: list[ComplexArray], spacing: int, warnings: Warnings
+    plan: ReceiverPlan, interference: list[ComplexArray], spacing: int, warnings: Warnings
 ) -> tuple[ReceiverPlan, RealArray]:
-    """A quiet measurement if there is one, and else the floor under the interference.
+    """Return the plan with its noise power, and the lower of that and the data's floor.
 
-    Also returns the lower of the two.
+    The noise power is from a quiet measurement if there is one that the data agrees with, and
+    else it is the floor under the interference.
     """
-    calibration = setup.track.base if setup.track else None
+    calibration = plan.track.base if plan.track else None
     if calibration is None:
         shape = np.where(interference[0].any(axis=1), 1.0, np.inf)
     else:
@@ -181,19 +189,19 @@ def _with_noise(
         # A single small eigenvalue may be an interferer; a flat run of them is the noise.
         flat = np.median([floor.dimensions for floor in floors]) > live.sum() / 2
         if -NOISE_MISMATCH_DB <= decibels(level) <= (NOISE_MISMATCH_DB if flat else np.inf):
-            return replace(setup, noise_power=shape, noise_source="quiet"), min(level, 1.0) * shape
+            return replace(plan, noise_power=shape, noise_source="quiet"), min(level, 1.0) * shape
         warnings.add(noise_mismatch(decibels(level), "clipping"))
-    return replace(setup, noise_power=level * shape), level * shape
+    return replace(plan, noise_power=level * shape), level * shape
 
 
-def settle_digital(setup: ReceiverPlan, opening: list[Frame], warnings: Warnings) -> ReceiverPlan:
-    """Complete a digital array's setup from the capture's first few frames."""
-    options, waveform, noise_spacing = setup.options, setup.waveform, 1
+def settle_digital(plan: ReceiverPlan, opening: list[Frame], warnings: Warnings) -> ReceiverPlan:
+    """Complete a digital array's plan from the capture's first few frames."""
+    options, waveform, noise_spacing = plan.options, plan.waveform, 1
     if options.dwells is not None:
         raise InputError(
-            f"{setup.path} is from a digital array, which has no dwells. Leave --dwells out."
+            f"{plan.path} is from a digital array, which has no dwells. Leave --dwells out."
         )
-    parts = [waveform.interference(frame, setup.track) for frame in opening]
+    parts = [waveform.interference(frame, plan.track) for frame in opening]
     parts, length = [part for part in parts if part.shape == parts[0].shape], parts[0].shape[1]
     if isinstance(waveform, SentWaveform):
         most, holder = waveform.snapshots_per_block, "each block"
@@ -202,28 +210,28 @@ def settle_digital(setup: ReceiverPlan, opening: list[Frame], warnings: Warnings
         holder = "a window, with later samples to score it on,"
     if options.snapshots > most:
         raise InputError(
-            f"{options.snapshots} snapshots were asked for, but {holder} of {setup.path} holds "
+            f"{options.snapshots} snapshots were asked for, but {holder} of {plan.path} holds "
             f"at most {most}. Lower --snapshots, or store more."
         )
     if isinstance(waveform, Recording):
-        step, independence = -(-setup.frames // options.windows), measure_independence(parts)
-        windows = options.windows // len(range(0, setup.frames, step))
+        step, independence = -(-plan.frames // options.windows), measure_independence(parts)
+        windows = options.windows // len(range(0, plan.frames, step))
         waveform = replace(waveform, windows=windows, independence=independence)
         spacing = waveform.spacing(options.snapshots, length)
         noise_spacing = independence.noise_spacing
-        setup = replace(setup, waveform=waveform, spacing=spacing, frame_step=step)
+        plan = replace(plan, waveform=waveform, spacing=spacing, frame_step=step)
     else:  # An option may leave some of them out.
-        most = waveform.take_apart(opening[0], setup.track, options)[0].snapshots.shape[2]
-    warnings.extend(waveform.notes(opening, setup.track))
-    setup, floor = _with_noise(replace(setup, most_snapshots=most), parts, noise_spacing, warnings)
-    return setup.with_virtual_user(clear_angle_deg(parts[0], setup.array), floor)
+        most = waveform.take_apart(opening[0], plan.track, options)[0].snapshots.shape[2]
+    warnings.extend(waveform.notes(opening, plan.track))
+    plan, floor = _with_noise(replace(plan, most_snapshots=most), parts, noise_spacing, warnings)
+    return plan.with_virtual_user(clear_angle_deg(parts[0], plan.array), floor)
 
 
-def spacing_warnings(setups: Sequence[ReceiverPlan]) -> Iterator[str]:
+def spacing_warnings(plans: Sequence[ReceiverPlan]) -> Iterator[str]:
     """Say how the snapshots of filtered recordings were spaced, once for all of them."""
     filtered = [
         (one, one.waveform.independence)
-        for one in setups
+        for one in plans
         if isinstance(one.waveform, Recording) and one.waveform.independence.spacing > 1
     ]
     if not filtered:
@@ -238,7 +246,7 @@ def spacing_warnings(setups: Sequence[ReceiverPlan]) -> Iterator[str]:
     )
     cramped = [(one.path, found.spacing) for one, found in filtered if one.spacing != found.spacing]
     if cramped:
-        others = f" (and {len(cramped) - 1} more)" * (len(cramped) > 1)
+        others = f" (and {len(cramped) - 1} more)" if len(cramped) > 1 else ""
         yield (
             f"{cramped[0][0]}{others} is too short to space this many snapshots {cramped[0][1]} "
             "samples apart, so they are not fully independent. Lower --snapshots, or record more."

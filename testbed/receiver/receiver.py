@@ -1,4 +1,4 @@
-"""The receiver: every estimator on the same frame, then its combiners, then their scores."""
+"""The receiver runs every estimator on the same frame, then combines, and then scores."""
 
 import time
 from collections.abc import Mapping, Sequence
@@ -17,7 +17,7 @@ from testbed.receiver.reception import Combiners, Outcome, Reception
 
 @dataclass(frozen=True)
 class Choice:
-    """One estimator's estimates for a frame, their combiners, and the time that they took."""
+    """A Choice holds one estimator's estimates for a frame, their combiners, and its time."""
 
     estimates: Sequence[Estimate]
     combiners: Combiners
@@ -26,7 +26,7 @@ class Choice:
 
 @dataclass(frozen=True)
 class Decision:
-    """All that a receiver must have done before the user's data comes.
+    """A Decision holds all that a receiver must have done before the user's data comes.
 
     choices: by estimator, one for each of its tunings.
     failures: the message of each estimator that gave no answer.
@@ -42,7 +42,7 @@ class Decision:
 
 @dataclass(frozen=True)
 class EstimatorScore:
-    """One estimator on one frame. Each list and array has an entry for each block.
+    """This is one estimator's score on one frame. Each list and array has an entry a block.
 
     beam_powers: over the noise, at each of the phase shifts of a form of PBCE.
     square_errors: in units of the noise power squared, where there is truth.
@@ -60,7 +60,7 @@ class EstimatorScore:
 
 @dataclass(frozen=True)
 class FrameScore:
-    """Every estimator on one frame, or on one window of a recording.
+    """A FrameScore holds every estimator's score on one frame, or one window of a recording.
 
     best_sinrs: each block's, with perfect knowledge. paths: summed over the blocks.
     interference: the elements' covariance, and the number of snapshots that it is worth.
@@ -81,13 +81,14 @@ class FrameScore:
     scene: tuple[RealArray, ...] | None = None
 
     def insisting(self) -> "FrameScore":
-        """Raises InputError if an estimator has failed."""
-        for message in self.failures.values():
-            raise InputError(message)
+        """Return this score, or raise InputError if an estimator has failed."""
+        if self.failures:
+            raise InputError(next(iter(self.failures.values())))
         return self
 
 
 def _choose(estimator: Estimator, slot: Slot, reception: Reception) -> Choice:
+    """Run and time one estimator, and make its combiners."""
     began = slot.clock()
     estimates = estimator.run(slot)
     seconds = slot.clock() - began
@@ -95,12 +96,14 @@ def _choose(estimator: Estimator, slot: Slot, reception: Reception) -> Choice:
 
 
 def _would_reach(choice: Choice, reception: Reception) -> EstimatorScore:
+    """Return a score that holds only the SINRs of that choice."""
     outcome = reception.outcome(None, choice.estimates, choice.combiners)
     return EstimatorScore(outcome, choice.seconds, 0, [], [], None)
 
 
 def _of_tunings(each: list[EstimatorScore]) -> EstimatorScore:
-    return replace(each[0], tunings=each) if each[1:] else each[0]
+    """Return the first tuning's score, which carries them all if there are several."""
+    return replace(each[0], tunings=each) if len(each) > 1 else each[0]
 
 
 def _score(
@@ -113,14 +116,17 @@ def _score(
         seconds=choice.seconds,
         unconverged=sum(not one.converged for one in estimates),
         phase_shifts=[one.phase_shifts for one in estimates],
-        beam_powers=[reception.beam_powers(slot, *numbered) for numbered in own_angles],
+        beam_powers=[reception.beam_powers(slot, block, one) for block, one in own_angles],
         square_errors=None if truth is None else reception.square_errors(truth, estimates),
     )
 
 
 @dataclass(frozen=True)
 class Receiver:
-    """memories: what each estimator keeps from one frame to the next."""
+    """A Receiver runs its estimators on each frame, and scores the combiners that they give.
+
+    memories: what each estimator keeps from one frame to the next.
+    """
 
     estimators: tuple[Estimator, ...]
     options: AnalysisConfig
@@ -128,19 +134,21 @@ class Receiver:
 
     @property
     def remembers(self) -> bool:
-        """Whether an estimator uses earlier frames, and so must get every frame in order."""
+        """Tell whether an estimator uses earlier frames, and so must get every frame in order."""
         return any(
             one.remembers and (self.options.forgetting or one.family == "user")
             for one in self.estimators
         )
 
     def warm_up(self) -> None:
+        """Compile the built-in estimators' code, so that no frame is timed with that."""
         compile_ahead(self.estimators, self.options.solver)
         for one in self.estimators:
             if one._compiled and one._recipe[:1] == (built_in,):
                 warm_up(one.name, self.options.solver)
 
     def decide(self, reception: Reception, frame: int) -> Decision:
+        """Run every estimator at each of its tunings. One that fails is noted, and not raised."""
         slot, choices, failures = reception.slot(self.options), {}, {}
         if slot.dwells is None:
             self.warm_up()
@@ -158,6 +166,7 @@ class Receiver:
         return Decision(frame, slot, choices, failures, time.monotonic())
 
     def score(self, reception: Reception, decision: Decision) -> FrameScore:
+        """Measure a decision's combiners on the user's data, and against any truth."""
         truth, scores = reception.truth, {}
         for one in self.estimators:
             each = [
@@ -190,10 +199,11 @@ class Receiver:
         )
 
     def receive(self, reception: Reception, frame: int) -> FrameScore:
+        """Decide and score one frame."""
         return self.score(reception, self.decide(reception, frame))
 
     def what_if(self, reception: Reception, frame: int) -> FrameScore:
-        """Only the SINRs that the estimators would reach, for options other than the analysis's."""
+        """Return only the SINRs that would be reached, for options other than the analysis's."""
         decision = self.decide(reception, frame)
         scores = {
             name: _of_tunings([_would_reach(choice, reception) for choice in choices])

@@ -1,4 +1,4 @@
-"""One frame as the receiver has it. Arrays differ in what they observe, and in what they load."""
+"""This module says what the receiver may ask of one frame, from a digital or a hybrid array."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -13,8 +13,9 @@ from testbed.waveforms.decoding import Decoding
 
 @dataclass(frozen=True)
 class Combiners:
-    """weights: (blocks, elements), for calibrated samples. The output is weights^H y.
+    """These are the weights that one estimator's estimates give. The output is weights^H y.
 
+    weights: (blocks, elements), for calibrated samples.
     predicted_sinrs: (blocks,), what the receiver expects if its estimates are right.
     hybrid_weights: the two stages into which a hybrid array's weights are split.
     """
@@ -26,8 +27,9 @@ class Combiners:
 
 @dataclass(frozen=True)
 class Outcome:
-    """What the combiners reached in each block. measured: False if that is only predicted.
+    """An Outcome is what the combiners reached in each block.
 
+    sinrs: (blocks,), as ratios. measured: False if they are only predicted.
     decoding: for a waveform that carries bits.
     """
 
@@ -39,7 +41,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Truth:
-    """What only the emulator knows. It feeds the estimators told the angles, the MSE and the bound.
+    """A Truth is what only the emulator knows: it gives the true angles, the MSE and the bound.
 
     covariances: (blocks, elements, elements). user_channels: (blocks, elements).
     """
@@ -50,60 +52,65 @@ class Truth:
 
 
 class Reception(ABC):
-    """time_s: since the capture began."""
+    """A Reception is one frame as the receiver has it, whatever the kind of array.
+
+    time_s: since the capture began.
+    """
 
     time_s: float
 
     @abstractmethod
     def slot(self, options: AnalysisConfig) -> Slot:
-        """All that the estimators are given."""
+        """Return all that the estimators are given."""
 
     @abstractmethod
-    def combiners(self, estimates: Sequence[Estimate]) -> Combiners: ...
+    def combiners(self, estimates: Sequence[Estimate]) -> Combiners:
+        """Return the weights for those estimates, one for each block."""
 
     @abstractmethod
     def outcome(
         self, estimator: str | None, estimates: Sequence[Estimate], combiners: Combiners
     ) -> Outcome:
-        """What the combiners reach.
+        """Return what the combiners reach.
 
         estimator: whose they are. None asks only for the SINRs that they would reach, so no bits
-            are decoded, and no weights count as loaded.
+            are decoded, and no weights count as set.
         """
 
     @abstractmethod
     def beam_powers(self, slot: Slot, block: int, estimate: Estimate) -> RealArray:
-        """Over the noise, at each of the estimate's phase shifts."""
+        """Return the power over the noise at each of the estimate's phase shifts."""
 
     @abstractmethod
     def interference(self, best: Estimate | None) -> tuple[ComplexArray, int] | None:
-        """The elements' covariance as well as it is known, and the snapshots that it is worth.
+        """Return the elements' covariance as well as it is known, and the snapshots it is worth.
 
         best: that of an estimator that uses the array, if one has run.
         """
 
     @abstractmethod
     def scene(self, interference: tuple[ComplexArray, int] | None) -> tuple[RealArray, ...] | None:
-        """The frame's `describe_scene`, or None if frames are known to have nothing in common.
+        """Return the frame's `describe_scene`, or None if frames have nothing in common.
 
         interference: as the method of that name gave it.
         """
 
     @abstractmethod
     def rot(self) -> float | None:
-        """The interference power over the noise power, in the mean over the live elements.
+        """Return the interference power over the noise power, averaged over the live elements.
 
         It comes from samples that are free of the user, and may fall below 0 by chance.
         """
 
     @property
     @abstractmethod
-    def truth(self) -> Truth | None: ...
+    def truth(self) -> Truth | None:
+        """Return the emulator's truth in the estimates' units, or None for real samples."""
 
     @abstractmethod
     def square_errors(self, truth: Truth, estimates: Sequence[Estimate]) -> RealArray:
-        """Each block's MSE, in units of the noise power squared."""
+        """Return each block's MSE, in units of the noise power squared."""
 
     @abstractmethod
     def best_sinrs(self, truth: Truth) -> RealArray:
-        """Each block's SINR with perfect knowledge."""
+        """Return each block's SINR with perfect knowledge."""

@@ -1,4 +1,4 @@
-"""What the emulator stored of a frame, as the receiver would have seen it."""
+"""This module gives what the emulator stored of a frame, as the receiver would have seen it."""
 
 from collections.abc import Mapping
 
@@ -13,7 +13,7 @@ from testbed.receiver.reception import Truth
 
 
 def _incident(raw: Mapping[str, ComplexArray]) -> tuple[ComplexArray, ComplexArray]:
-    """At the antennas: a square root of each block's interference covariance, and the user.
+    """Return a root of each block's interference covariance, and the user, at the antennas.
 
     Their shapes are (blocks, elements, any) and (blocks, elements).
     """
@@ -31,7 +31,7 @@ def _incident(raw: Mapping[str, ComplexArray]) -> tuple[ComplexArray, ComplexArr
 
 
 def calibrated_truth(frame: Frame, track: Track | None) -> Truth | None:
-    """The stored truth, put through the same calibration as the samples, right or wrong."""
+    """Return the stored truth, put through the same calibration as the samples, right or wrong."""
     raw, covariances, channels = frame.truth, [], []
     if not raw:
         return None

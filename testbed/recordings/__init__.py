@@ -1,1 +1,1 @@
-"""Work on stored samples: importing, exporting, inspecting, repairing and calibrating from them."""
+"""This package imports, exports, inspects and repairs stored samples, and calibrates from them."""

@@ -1,4 +1,4 @@
-"""A stored capture, block by block, in the form that the user's own scripts get."""
+"""This module gives a stored capture to the user's own scripts, block by block."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -16,7 +16,7 @@ from testbed.receiver.plan import ReceiverPlan
 
 @dataclass(frozen=True)
 class Block:
-    """One block of a frame, or one window of a recording, after calibration.
+    """A Block is one block of a frame, or one window of a recording, after calibration.
 
     snapshots: (elements, T), free of the user. user_channel: (elements,), as estimated.
     noise_power: (elements,), in the snapshots' units; infinite for a dead element.
@@ -31,26 +31,26 @@ class Block:
     _sinr: Callable[[ComplexArray], float] = field(repr=False)
 
     def sinr_db(self, weights: ArrayLike) -> float:
-        """What the output weights^H y reaches on the data, measured as for our estimators."""
+        """Return the SINR of the output weights^H y on the data, measured as for our estimators."""
         given = np.asarray(weights, dtype=complex)
         if given.shape != self.user_channel.shape or not np.isfinite(given).all():
             raise InputError(f"Give {len(self.user_channel)} finite weights, one for each element.")
         return float(decibels(self._sinr(given)))
 
 
-def blocks_of(setup: ReceiverPlan) -> Iterator[Block]:
+def blocks_of(plan: ReceiverPlan) -> Iterator[Block]:
     """Yield each block of that capture, in the order in which `analyze` scores them."""
-    if setup.dwells:
+    if plan.dwells:
         raise InputError(
-            f"{setup.path} is from a hybrid array, which has no per-element snapshots. To work "
+            f"{plan.path} is from a hybrid array, which has no per-element snapshots. To work "
             "on its dwells, give `analyze` an analysis.Estimator with on_dwells."
         )
-    count, noise = setup.options.snapshots, setup.noise_power
-    with Capture(setup.path) as source:
-        for index in setup.frame_indices:
+    count, noise = plan.options.snapshots, plan.noise_power
+    with Capture(plan.path) as source:
+        for index in plan.frame_indices:
             if isinstance(frame := read_usable(source, index), str):
                 continue
-            for part in setup.waveform.take_apart(frame, setup.track, setup.options):
+            for part in plan.waveform.take_apart(frame, plan.track, plan.options):
                 for block, channel in enumerate(part.user_channels):
                     seen, sinr = part.snapshots[block, :, :count], partial(part.sinr, block)
                     yield Block(

@@ -1,4 +1,4 @@
-"""Writing a capture's samples, or its snapshots, in another tool's format."""
+"""This module writes a capture's samples, or its snapshots, in another tool's format."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -23,7 +23,10 @@ from testbed.waveforms.base import SentWaveform
 
 @dataclass(frozen=True)
 class ExportSummary:
-    """samples: on each element. snapshots_per_block: set if they are a link's snapshots."""
+    """An ExportSummary says what an export wrote.
+
+    samples: on each element. snapshots_per_block: set if they are a link's snapshots.
+    """
 
     path: Path
     frames: int
@@ -33,22 +36,23 @@ class ExportSummary:
     warnings: tuple[str, ...]
 
 
-def _snapshots(frame: Frame, setup: ReceiverPlan) -> Frame:
-    if setup.virtual_user is not None:
-        return replace(frame, samples=setup.waveform.interference(frame, setup.track))
-    (blocks,) = setup.waveform.take_apart(frame, setup.track, setup.options)
+def _snapshots(frame: Frame, plan: ReceiverPlan) -> Frame:
+    """Return the frame with its calibrated, user-free snapshots in place of its samples."""
+    if plan.virtual_user is not None:
+        return replace(frame, samples=plan.waveform.interference(frame, plan.track))
+    (blocks,) = plan.waveform.take_apart(frame, plan.track, plan.options)
     return replace(frame, samples=np.hstack(list(blocks.snapshots)), start_sample=-1)
 
 
 def _dwell_extras(source: Capture) -> dict[str, Any]:
-    """One row for each dwell, in the order of the samples."""
-    tables = [np.asarray(frame.dwells) for _, frame in source.sound_frames()]
-    if not tables:
+    """Return a hybrid array's layout and weights, with a row for each dwell in sample order."""
+    of_frames = [np.asarray(frame.dwells) for _, frame in source.sound_frames()]
+    if not of_frames:
         return {}
-    rows = np.concatenate(tables)
+    rows = np.concatenate(of_frames)
     return {
         "chain_of": np.array(source.header.chain_of),
-        "dwell_samples": source.header.frame_samples // len(tables[0]),
+        "dwell_samples": source.header.frame_samples // len(of_frames[0]),
         "dwell_is_probe": (rows["estimator"] == b"").astype(int),
         "weights_real": rows["weights"].real,
         "weights_imag": rows["weights"].imag,
@@ -67,7 +71,7 @@ def export_capture(
     path, warnings, lengths = Path(out), Warnings(), list[int]()
     check_new(path)
     with Capture(capture) as source:
-        setup, extras = None, dict[str, Any]()
+        plan, extras = None, dict[str, Any]()
         header = source.header
         if header.chain_of:
             if calibrated or calibration is not None or path.suffix.lower() == ".npy":
@@ -81,15 +85,17 @@ def export_capture(
             if calibration is None and "calibration" not in source.header.groups:
                 raise InputError(f"{capture} holds no calibration. Give one with --calibration.")
             track = track_of(source, as_calibration(calibration), force, warnings)
-            found, options = (len(source), opening_frames(source)), AnalysisConfig.of(snapshots=1)
-            setup = plan_receiver(source.path, header, *found, track, options, warnings)
-            extras["noise_power"] = setup.noise_power
-            if isinstance(setup.waveform, SentWaveform):
-                extras["snapshots_per_block"] = setup.most_snapshots
+            opening, options = opening_frames(source), AnalysisConfig.of(snapshots=1)
+            plan = plan_receiver(
+                source.path, header, len(source), opening, track, options, warnings
+            )
+            extras["noise_power"] = plan.noise_power
+            if isinstance(plan.waveform, SentWaveform):
+                extras["snapshots_per_block"] = plan.most_snapshots
 
         def frames() -> Iterator[Frame]:
             for index, raw in source.sound_frames():
-                frame = raw if setup is None else _snapshots(raw, setup)
+                frame = raw if plan is None else _snapshots(raw, plan)
                 if frame.samples.size:
                     lengths.append(frame.samples.shape[1])
                     yield frame

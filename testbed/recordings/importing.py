@@ -1,4 +1,4 @@
-"""Settling a recording's rate, carrier and array, and storing it as a capture."""
+"""This module settles a recording's rate, carrier and array, and stores it as a capture."""
 
 import math
 import operator
@@ -16,12 +16,23 @@ from testbed.config.schema import Config
 from testbed.errors import InputError
 from testbed.feedback import Progress, Warnings
 from testbed.headers import table_groups
-from testbed.recordings.reference_marks import reference_marks
+from testbed.recordings.reference_marks import LINE_TOLERANCE, reference_marks
 from testbed.version import software
+
+#: Segments have the same setting if they differ by less than this share, which is rounding.
+STEADY_TOLERANCE = 1e-6
+#: A flag may differ from the file by this share without a warning, since people round.
+FLAG_TOLERANCE = 1e-4
+#: A line runs along the file's x axis if this share of its spacing lies that way.
+ALONG_AXIS_SHARE = 0.9
+#: A carrier under this, or a spacing outside these wavelengths, likely lacks its unit.
+LOWEST_CARRIER_HZ, USUAL_SPACING_WAVELENGTHS = 1e5, (0.02, 10)
 
 
 @dataclass(frozen=True)
 class ImportSummary:
+    """An ImportSummary says what an import stored. `samples` counts those of one element."""
+
     path: Path
     frames: int
     elements: int
@@ -30,6 +41,7 @@ class ImportSummary:
 
 
 def _span(samples: tuple[int | None, int | None], length: int) -> range:
+    """Return the range that --samples asks for, or raise InputError if it is not all there."""
     start, stop = samples[0] or 0, length if samples[1] is None else samples[1]
     if not 0 <= start < stop <= length:
         raise InputError(
@@ -47,6 +59,7 @@ def _positive(value: float | None, flag: str, example: str) -> float:
 
 
 def channel_numbers(pick: str | Sequence[int] | None) -> tuple[int, ...] | None:
+    """Return the channels that --pick names, from text or from a list of whole numbers."""
     try:
         if isinstance(pick, str):
             return tuple(map(int, pick.replace(",", " ").split()))
@@ -58,11 +71,11 @@ def channel_numbers(pick: str | Sequence[int] | None) -> tuple[int, ...] | None:
 
 
 def _steady(source: Source, span: range, setting: str, change: str) -> float | None:
-    """A setting of the segments, which must be the same all through the span."""
+    """Return a setting of the segments, which must be the same all through the span."""
     parts = [(part, getattr(segment, setting)) for part, segment in source.parts(span)]
     known = [(part, float(value)) for part, value in parts if value]
     for part, value in known:
-        if abs(value / known[0][1] - 1) > 1e-6:
+        if abs(value / known[0][1] - 1) > STEADY_TOLERANCE:
             raise InputError(
                 f"The recording {change} at sample {part.start}. Import one setting at a time, "
                 f"as with --samples {span.start}:{part.start}."
@@ -73,15 +86,15 @@ def _steady(source: Source, span: range, setting: str, change: str) -> float | N
 def _geometry(
     source: Source, spacing_m: float | None, config: Config | None, line: Setup, warnings: Warnings
 ) -> Setup:
-    """`line` with its elements placed."""
+    """Return `line` with its elements placed by --spacing, the file, or else the configuration."""
     if spacing_m is not None:
         return replace(line, spacing_m=_positive(spacing_m, "--spacing", "0.15"))
     places = source.positions_m
     if places is not None:
-        spacing = PlacedArray.of(places).even_spacing(0.02)
+        spacing = PlacedArray.of(places).even_spacing(LINE_TOLERANCE)
         if spacing is None:
             return line.placed_at(places)
-        if places[1, 0] - places[0, 0] < 0.9 * spacing:
+        if places[1, 0] - places[0, 0] < ALONG_AXIS_SHARE * spacing:
             warnings.add(
                 "The elements lie on a line that does not run along the file's own axis. Angles "
                 "are from that line's broadside, and positive toward its first element."
@@ -111,8 +124,10 @@ def _table_groups(
 
 
 def _doubt_the_units(setup: Setup, warnings: Warnings) -> None:
+    """Warn of a carrier or a spacing so unusual that its unit was likely left out."""
     wavelengths = setup.spacing_m / setup.wavelength_m
-    if setup.carrier_hz < 1e5 or not 0.02 < wavelengths < 10:
+    closest, widest = USUAL_SPACING_WAVELENGTHS
+    if setup.carrier_hz < LOWEST_CARRIER_HZ or not closest < wavelengths < widest:
         warnings.add(
             f"A carrier of {setup.carrier_hz:g} Hz and a spacing of {setup.spacing_m:g} m "
             f"({wavelengths:.3g} wavelengths) are unusual, and every angle rests on them. "
@@ -123,9 +138,9 @@ def _doubt_the_units(setup: Setup, warnings: Warnings) -> None:
 def _settle(
     flag: str, example: str, sources: tuple[float | None, ...], warnings: Warnings
 ) -> float:
-    """sources: the flag, the file's own metadata and the configuration. The first known is used."""
+    """Return the first known of `sources`: the flag, the file's metadata, the configuration."""
     given, stated, _ = sources
-    if given is not None and stated is not None and abs(given / stated - 1) > 1e-4:
+    if given is not None and stated is not None and abs(given / stated - 1) > FLAG_TOLERANCE:
         warnings.add(f"{flag} {given:g} is used, though the file says {stated:g}.")
     return _positive(next((value for value in sources if value is not None), None), flag, example)
 

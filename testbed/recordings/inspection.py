@@ -1,4 +1,4 @@
-"""Reading a whole capture, to say what it holds and what is damaged."""
+"""This module reads a whole capture, to say what it holds and what is damaged."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -16,11 +16,17 @@ from testbed.files import PathLike
 from testbed.headers import array_in_words
 from testbed.waveforms.lookup import stored_name
 
+#: The most damaged frames whose numbers are given.
+MAX_LISTED = 100
+#: These cost no frame by themselves. If one is lost, "no-frame" follows.
+HARMLESS = ("check-failed", "overflow-flag", "underflow")
+
 
 @dataclass(frozen=True)
 class Inspection:
-    """frames: committed, the damaged ones among them. damaged: the first of their numbers.
+    """An Inspection says what a capture holds, and what is wrong with it.
 
+    frames: committed, the damaged ones among them. damaged: the first of their numbers.
     being_written: a live process has the file open.
     gaps: places where frames or samples are missing. events: what was logged, by kind.
     levels_dbfs: each channel's mean power.
@@ -60,12 +66,8 @@ class Inspection:
     waveform: str | None = None
 
 
-MAX_LISTED = 100
-# These cost no frame by themselves. If one is lost, "no-frame" follows.
-HARMLESS = ("check-failed", "overflow-flag", "underflow")
-
-
 def _calibration(capture: Capture, warnings: Warnings) -> dict[str, Any] | None:
+    """Return a summary of the stored calibration and its checks, or None if there is none."""
     stored = "calibration" in capture.header.groups
     track = track_of(capture, None, False, warnings) if stored else None
     if track is None:

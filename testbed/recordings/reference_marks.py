@@ -1,4 +1,4 @@
-"""What an imported capture's header says of the calibration signal in the recording."""
+"""This module notes in an imported capture's header where the calibration signal came from."""
 
 from typing import Any
 
@@ -9,20 +9,25 @@ from calibration import Setup
 from captures.importers.source import Bearing, Source
 from testbed.feedback import Warnings
 
+#: Positions in a file are rounded or measured, so a line counts as even within this tolerance.
+LINE_TOLERANCE = 0.02
+#: A source nearer than this to the array's centre has no direction.
+LEAST_RANGE_M = 1e-6
+
 
 def _placement(bearing: Bearing, source: Source, setup: Setup) -> dict[str, Any]:
-    """The angles and the range from the array's centre, as `calibrate --from` takes them."""
+    """Return the angles and the range from the array's centre, as `calibrate --from` takes them."""
     places, toward, range_m = source.positions_m, np.array(bearing.toward), bearing.range_m
     if range_m is not None and places is not None:
         point = range_m * toward - places.mean(axis=0)
         range_m = float(np.linalg.norm(point))
-        if range_m < 1e-6:
+        if range_m < LEAST_RANGE_M:
             return {}
         toward = point / range_m
     if setup.positions_m:
         angles = np.arctan2(-toward[0], toward[1]), np.arcsin(np.clip(toward[2], -1, 1))
     else:  # A line sees only the angle from its own broadside, whichever way it lies.
-        is_line = places is not None and PlacedArray.of(places).even_spacing(0.02)
+        is_line = places is not None and PlacedArray.of(places).even_spacing(LINE_TOLERANCE)
         along = places[-1] - places[0] if places is not None and is_line else np.eye(3)[0]
         angles = np.arcsin(np.clip(-toward @ along / np.linalg.norm(along), -1, 1)), 0.0
     azimuth, elevation = (round(float(np.degrees(angle)), 9) + 0.0 for angle in angles)
@@ -33,7 +38,7 @@ def _placement(bearing: Bearing, source: Source, setup: Setup) -> dict[str, Any]
 def reference_marks(
     source: Source, span: range, setup: Setup, warnings: Warnings
 ) -> dict[str, Any]:
-    """What analysis and calibration need to know of the segments that hold a reference."""
+    """Return what analysis and calibration must know of the segments that hold a reference."""
     parts = source.parts(span)
     references = [(part, segment.bearing) for part, segment in parts if segment.reference]
     if not references:

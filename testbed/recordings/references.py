@@ -1,4 +1,4 @@
-"""Calibrating from stored captures of the reference."""
+"""This module calibrates from stored captures of the reference."""
 
 import itertools
 from collections.abc import Sequence
@@ -22,13 +22,14 @@ from testbed.feedback import Warnings
 from testbed.files import PathLike
 from testbed.headers import setup_of_header
 
-MAX_REFERENCE_VALUES = 2**21  # Elements times samples. More adds time, and little accuracy.
+#: Elements times samples. More adds time, and little accuracy.
+MAX_REFERENCE_VALUES = 2**21
 #: One value for each capture, or one for all.
 Values = float | Sequence[float] | None
 
 
 def _attached(source: Capture, time_s: float) -> Calibration | None:
-    """The capture's calibration, with the changes that its checks have found by then."""
+    """Return the capture's calibration, with the changes that its checks have found by then."""
     stored = stored_calibration(source)
     if stored is None:
         return None
@@ -40,7 +41,7 @@ def _attached(source: Capture, time_s: float) -> Calibration | None:
 
 
 def _read_reference(path: Path) -> tuple[ComplexArray, Header, Calibration | None]:
-    """The samples, the header, and the capture's own calibration as it stood at that time.
+    """Return the samples, the header, and the capture's own calibration as it stood then.
 
     The frames that are marked as the reference are read, or else all, as far as they are needed.
     """
@@ -61,6 +62,7 @@ def _read_reference(path: Path) -> tuple[ComplexArray, Header, Calibration | Non
 
 
 def _each(values: float | Sequence[float] | None, count: int, flag: str) -> list[float]:
+    """Return a flag's value for each of `count` captures, or none if it was not given."""
     listed = [] if values is None else list(values) if isinstance(values, Sequence) else [values]
     if listed and not count:
         raise InputError(
@@ -76,7 +78,7 @@ def _each(values: float | Sequence[float] | None, count: int, flag: str) -> list
 def _in_one_session(
     made: list[Calibration], attached: list[Calibration | None], paths: list[Path], force: bool
 ) -> list[Calibration]:
-    """The references, with the channel phases of the first capture that has a calibration."""
+    """Give the references the channel phases of the first capture that has a calibration."""
     known = [(path, own) for path, own in zip(paths, attached, strict=True) if own is not None]
     if not known:
         return made
@@ -96,16 +98,18 @@ def _in_one_session(
         for one, own in zip(made, attached, strict=True)
     ]
     if any(after is not before for before, after in zip(made, moved, strict=True)):
-        warnings.add(
+        warning = (
             "The captures have different calibrations attached, which are used to line them up. "
             f"The result holds for the channel phases of {path}."
-            + " Inputs with none attached are taken to share them."
-            * (len(known) < len(made))
         )
+        if len(known) < len(made):
+            warning += " Inputs with none attached are taken to share them."
+        warnings.add(warning)
     return moved
 
 
 def attach_table(made: Calibration, path: PathLike) -> Calibration:
+    """Return the calibration with the response table of that file, and any warnings about it."""
     if made.analog is not None:
         raise InputError(
             "A hybrid array's calibration cannot hold a table of responses. Name the table in "
@@ -118,6 +122,7 @@ def attach_table(made: Calibration, path: PathLike) -> Calibration:
 
 
 def write_table(made: Calibration, path: Path) -> None:
+    """Write the calibration's response table to a new file, if it has one."""
     if made.table is not None:
         with new_file(path) as draft:
             save_table(made.table, draft, zipped=path.suffix.lower() == ".npz")
@@ -139,9 +144,9 @@ def measure_references(
     raw: captures of the reference. files: earlier calibrations, which come after them.
     for_table: the calibrations are for a response table, which assumes no geometry.
     """
-    angles = (
-        _each(reference_angle_deg, len(raw), "--reference-angle") or [0.0] * len(raw) * splitter
-    )
+    angles = _each(reference_angle_deg, len(raw), "--reference-angle")
+    if splitter and not angles:
+        angles = [0.0] * len(raw)
     elevations = _each(reference_elevation_deg, len(raw), "--reference-elevation")
     ranges = _each(reference_range_m, len(raw), "--reference-range")
     made, places, attached, first_samples = [], [], [], None

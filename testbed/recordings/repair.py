@@ -1,4 +1,4 @@
-"""Rebuilding the parts of a damaged capture's header that follow from its configuration."""
+"""This module rebuilds the parts of a damaged header that follow from its configuration."""
 
 from dataclasses import replace
 

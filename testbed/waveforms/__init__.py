@@ -1,4 +1,4 @@
-"""What the user sends. Each folder here is one waveform, and is found by its name.
+"""This package holds what the user sends. Each folder is one waveform, found by its name.
 
 `base.py` says what a waveform must do, and `testbed.config.waveforms` what its folder holds.
 """

@@ -1,4 +1,4 @@
-"""What the receiver, the radios and the emulator may ask of any waveform."""
+"""This module says what the receiver, the radios and the emulator may ask of any waveform."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -18,10 +18,13 @@ from testbed.config.tables import AnalysisConfig
 from testbed.waveforms.decoding import Decoding
 from testbed.waveforms.whitening import whitener
 
+#: Two radios' sample clocks differ, so a frame is searched for this far from where it is due.
+SLACK_SAMPLES = 16
+
 
 @dataclass(frozen=True)
 class Blocks:
-    """A frame taken apart, or one window of a recording. All is calibrated, and not whitened.
+    """These are a frame's blocks, or one window of a recording: calibrated, and not whitened.
 
     snapshots: (blocks, elements, at least T), free of the user. An estimator gets the first T.
     user_channels: (blocks, elements), as the receiver knows them.
@@ -45,28 +48,33 @@ class Blocks:
 
 @dataclass(frozen=True)
 class KnownSymbols:
-    """received: (chains, L). symbols: (L,), what the user sent; zeros if it was not heard."""
+    """These are samples Y that were received while the user sent known symbols s.
+
+    received: Y, (chains, L). symbols: s, (L,); zeros if the user was not heard.
+    """
 
     received: ComplexArray
     symbols: ComplexArray
 
     @property
     def channel(self) -> ComplexArray:
+        """Return the textbook least-squares channel  h = Y conj(s) / |s|^2,  (chains,)."""
         return np.asarray(self.received @ self.symbols.conj() / max(power(self.symbols).sum(), 1))
 
     @property
     def rest(self) -> ComplexArray:
+        """Return the interference and noise  Y - h s^T,  (chains, L)."""
         return np.asarray(self.received - np.outer(self.channel, self.symbols))
 
     @property
     def weighting(self) -> ComplexArray:
-        """The matrix that gives `channel` an error of unit power; zero if nothing was heard."""
+        """Return the matrix that gives `channel` an error of unit power; zero if it is unheard."""
         return np.asarray(np.sqrt(power(self.symbols).sum()) * whitener(self.rest))
 
 
 @dataclass(frozen=True)
 class Dwell:
-    """What a hybrid array hears at one setting of its weights. The whole band is one block.
+    """A Dwell is what a hybrid array hears at one setting of its weights, as a single block.
 
     snapshots: (chains, at least T), free of the user. training: the preamble and any pilots.
     """
@@ -78,8 +86,9 @@ class Dwell:
 
 @dataclass(frozen=True)
 class FoundFrame:
-    """start: where its stored samples begin in the burst. frequency: in cycles per sample.
+    """A FoundFrame says where in a burst a frame lies, and at what frequency offset.
 
+    start: where its stored samples begin in the burst. frequency: in cycles per sample.
     timing: the fraction of a sample by which it is later than `start`.
     slot: its number, if the waveform's frames differ; otherwise -1.
     """
@@ -91,35 +100,42 @@ class FoundFrame:
 
 
 class Finder(Protocol):
+    """A Finder searches bursts for the frames of one waveform."""
+
     def find(self, burst: ComplexArray, expected: int | None = None) -> FoundFrame | None:
-        """burst: (channels, samples). expected: where the frame should start, if that is known."""
+        """Return a frame in (channels, samples), or None if none is found.
+
+        expected: where the frame should start, if that is known.
+        """
 
     def advice(self) -> str:
-        """Which settings to check when nothing was found, in whole sentences."""
+        """Say in whole sentences which settings to check when nothing was found."""
 
 
 class Waveform(ABC):
+    """A Waveform takes stored frames apart into snapshots, channels and a measure of SINR."""
+
     @abstractmethod
     def take_apart(
         self, frame: Frame, track: Track | None, options: AnalysisConfig
     ) -> list[Blocks]:
-        """A digital array's frame, calibrated by `track`. A recording gives several windows."""
+        """Calibrate a digital array's frame and take it apart. A recording gives many windows."""
 
     @abstractmethod
     def interference(self, frame: Frame, track: Track | None) -> ComplexArray:
-        """(elements, samples): all of the frame that is free of the user, calibrated."""
+        """Return all of the frame that is free of the user, calibrated, as (elements, samples)."""
 
     @abstractmethod
     def dwell(self, samples: ComplexArray, offset_hz: float, heard: bool) -> Dwell:
-        """From a hybrid array's (chains, samples). heard: the user was found in them."""
+        """Take one dwell's (chains, samples) apart. `heard` says that the user was found in it."""
 
     def notes(self, opening: list[Frame], track: Track | None) -> list[str]:
-        """What the user should be warned of, judging by a capture's first few frames."""
+        """Return what the user should be warned of, judging by a capture's first few frames."""
         return []
 
 
 class SentWaveform(Waveform):
-    """A waveform that a real user sends, over and over."""
+    """A SentWaveform is one that a real user sends, over and over."""
 
     fft_size: int
 
@@ -136,47 +152,48 @@ class SentWaveform(Waveform):
     @property
     @abstractmethod
     def block_frequencies(self) -> RealArray:
-        """(blocks, subcarriers of a block), in cycles per sample from the user's carrier."""
+        """Return (blocks, subcarriers of a block), in cycles per sample from the user's carrier."""
 
     @property
     @abstractmethod
-    def snapshots_per_block(self) -> int: ...
+    def snapshots_per_block(self) -> int:
+        """Return the most user-free snapshots that one block of a frame gives."""
 
     @property
     @abstractmethod
     def stored_samples(self) -> int:
-        """The length of a frame as it is stored, with a margin on each side."""
+        """Return the length of a frame as it is stored, with a margin on each side."""
 
     @property
     @abstractmethod
     def period_samples(self) -> int:
-        """After this, frames start at the same places again. It holds one frame or several."""
+        """Return the length after which frames start at the same places. It holds one or more."""
 
     @property
     @abstractmethod
     def unused_sample(self) -> int:
-        """A place near a period's start that no FFT window covers. Emulated scenes change there."""
+        """Return a place early in a period that no FFT window covers. Scenes change there."""
 
     @property
     def spacing_samples(self) -> int:
-        """The shortest way from the start of one frame to that of the next."""
+        """Return the shortest distance from the start of one frame to that of the next."""
         return self.period_samples
 
     @property
     def loop_samples(self) -> int:
-        """The length of what a transmitter loops: a whole number of periods."""
+        """Return the length of what a transmitter loops, which is a whole number of periods."""
         return self.period_samples
 
     @property
     def slack_samples(self) -> int:
-        """How far a frame may have slid from where the last one puts it."""
-        return 16
+        """Return how far a frame may have slid from where the last one puts it."""
+        return SLACK_SAMPLES
 
     @abstractmethod
     def neighbours(
         self, schedule: BoolArray, rng: np.random.Generator, scene: SceneConfig, period: int
     ) -> ComplexArray:
-        """(senders, period_samples): what other cells' users send, in step with our user's period.
+        """Return what other cells' users send in step with ours, as (senders, period_samples).
 
         schedule: (senders, blocks), True where one sends, with unit power on each subcarrier.
         scene: says what kind of signal they send. period: counts from the start of a loop.
@@ -188,10 +205,11 @@ class SentWaveform(Waveform):
 
     @abstractmethod
     def period(self) -> ComplexArray:
-        """What a transmitter loops, with 1 as full scale."""
+        """Return what a transmitter loops, (loop_samples,), with 1 as full scale."""
 
     @abstractmethod
-    def finder(self) -> Finder: ...
+    def finder(self) -> Finder:
+        """Return a new `Finder` for this waveform's frames."""
 
     @abstractmethod
     def to_record(self) -> dict[str, Any]:
@@ -204,18 +222,18 @@ class SentWaveform(Waveform):
     def sinr_meter(
         self, lined_up: ComplexArray, frequency: float, *forms: ComplexArray
     ) -> Callable[[int, int | None, ComplexArray], float]:
-        """Measures weights on other `forms` of a frame, with the offsets that `lined_up` shows.
+        """Return a meter of weights on other `forms` of a frame, at the offsets of `lined_up`.
 
         The meter takes a form's number, a block's (None for the whole band), and weights of
         shape (channels,) or (channels, subcarriers).
         """
 
     def doubts(self, opening: list[Frame]) -> list[str]:
-        """Settings that the first few frames contradict, and that finding them depended on."""
+        """Warn of settings that the first frames contradict, and that finding them rested on."""
         return []
 
     def stride(self, samples: float) -> int:
-        """The whole number of periods, in samples, that is nearest to `samples`."""
+        """Return the whole number of periods, in samples, that is nearest to `samples`."""
         return max(round(samples / self.period_samples), 1) * self.period_samples
 
 

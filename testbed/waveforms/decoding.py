@@ -1,4 +1,4 @@
-"""What came of decoding one frame, and what another modulation and coding would have given."""
+"""This module holds what came of decoding a frame, and what another MCS would have given."""
 
 from dataclasses import dataclass
 
@@ -7,8 +7,9 @@ from analysis.numerics import ComplexArray, IntArray, RealArray
 
 @dataclass(frozen=True)
 class Decoding:
-    """passed: the CRC holds. bits: the payload's size. symbols: some of the combiner's output.
+    """A Decoding is the result of decoding one frame.
 
+    passed: the CRC holds. bits: the payload's size. symbols: some of the combiner's output.
     sizes: the payload's size at each MCS that link adaptation could have chosen.
     margins_db: by how much each of those would have decoded, at the SINRs that the data shows.
     """

@@ -1,4 +1,4 @@
-"""The interference that we send ourselves: noise, a tone, or another cell's signal."""
+"""This module makes the interference that we send: noise, a tone, or another cell's signal."""
 
 import math
 
@@ -11,15 +11,18 @@ from testbed.waveforms.base import SentWaveform
 from testbed.waveforms.lookup import sent_waveform
 from testbed.waveforms.reference import TRANSMIT_LEVEL
 
+#: The loop is about this long, so that the frames of a capture meet different samples.
 USUAL_LOOP_SAMPLES = 2**18
 #: A loop of a multiple of this many samples fills a board's buffer without being repeated.
 LOOP_STEP = 64
-NOISE_EDGE = 0.45  # In cycles per sample, unless the user's band is wider.
+#: The noise's edge in cycles per sample, unless the user's band is wider.
+NOISE_EDGE = 0.45
+#: It is fixed, so that every run sends the same loop.
 SEED = 19
 
 
 def _loop_samples(user: SentWaveform, stride: int, most_samples: int | None) -> int:
-    """A prime number of the user's loops, so that the frames of a capture meet all its parts."""
+    """Return a prime number of the user's loops in samples, so that frames meet all its parts."""
     unit = math.lcm(user.loop_samples, LOOP_STEP)
     most = max(USUAL_LOOP_SAMPLES // unit, 3)
     if most_samples is not None:
@@ -32,22 +35,24 @@ def _loop_samples(user: SentWaveform, stride: int, most_samples: int | None) -> 
 
 
 def _noise(user: SentWaveform, length: int, rng: np.random.Generator) -> ComplexArray:
+    """Return noise with a flat spectrum and random phases, which covers the user's band."""
     edge = max(NOISE_EDGE, np.abs(user.block_frequencies).max() + 1 / user.fft_size)
     spectrum = np.exp(2j * np.pi * rng.random(length)) * (np.abs(np.fft.fftfreq(length)) <= edge)
     return np.fft.ifft(spectrum, norm="ortho")
 
 
 def _tone(user: SentWaveform, length: int, frequency: float | None) -> ComplexArray:
-    """frequency: in cycles per sample. It is moved slightly, so that the loop has no jump."""
+    """Return a tone near that frequency, in cycles per sample, at which the loop has no jump."""
     blocks = user.block_frequencies
-    turns = round(length * (blocks[len(blocks) // 2].mean() if frequency is None else frequency))
-    if length > user.period_samples and turns * user.period_samples % length == 0:
-        turns += 1  # Otherwise it would have the same phase in every frame.
+    cycles = round(length * (blocks[len(blocks) // 2].mean() if frequency is None else frequency))
+    if length > user.period_samples and cycles * user.period_samples % length == 0:
+        cycles += 1  # Otherwise it would have the same phase in every frame.
     amplitude = math.sqrt(blocks.size / user.fft_size)
-    return np.asarray(amplitude * np.exp(2j * np.pi * turns * np.arange(length) / length))
+    return np.asarray(amplitude * np.exp(2j * np.pi * cycles * np.arange(length) / length))
 
 
 def _cell(user: SentWaveform, length: int, rng: np.random.Generator) -> ComplexArray:
+    """Return the signal of another cell's user, who sends on every block."""
     scene = user.interfering_scene()
     everywhere = np.ones((1, len(user.block_frequencies)), dtype=bool)
     periods = range(length // user.period_samples)
@@ -55,7 +60,7 @@ def _cell(user: SentWaveform, length: int, rng: np.random.Generator) -> ComplexA
 
 
 def interferer_loop(config: Config, most_samples: int | None = None) -> ComplexArray:
-    """What the interferer loops, with 1 as full scale. With no [interferer] table it is noise.
+    """Return what the interferer loops, with 1 as full scale. Without [interferer] it is noise.
 
     Averaged over the user's band, it has the user's power per subcarrier. Its length is a whole
     number of the user's loops, so that one buffer can hold both.

@@ -1,4 +1,4 @@
-"""Finding the waveform of a configuration, a capture or a sweep, by its name."""
+"""This module finds the waveform of a configuration, a capture or a sweep, by its name."""
 
 from captures import Header
 from testbed.config import waveforms

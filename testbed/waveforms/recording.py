@@ -1,4 +1,4 @@
-"""A bare recording: all of it is interference, and it is scored against a virtual user."""
+"""A bare recording is all interference, and is scored against a virtual user."""
 
 from dataclasses import dataclass, field
 from functools import partial
@@ -14,10 +14,14 @@ from testbed.config.tables import AnalysisConfig
 from testbed.waveforms.base import Blocks, Dwell, KnownSymbols, Waveform
 from testbed.waveforms.ofdm.pilots import spread
 
+#: A window is scored on this many independent samples if it can be, and never on under the least.
 SCORING_SAMPLES = 256
 MIN_SCORING_SAMPLES = 16
+#: Windows start at least this many samples apart, so that they are not near copies.
 MIN_HOP = 16
+#: Undoing a fractional delay spoils this many more samples at each end.
 INTERPOLATION_MARGIN = 16
+#: The virtual user stands this far from the strongest arrival, so that nulling it spares the user.
 USER_SEPARATION_DEG = 30.0
 #: Left out at each end of a dwell, since undoing the delays spoils them.
 EDGE_SAMPLES = 48
@@ -25,12 +29,14 @@ EDGE_SAMPLES = 48
 
 @dataclass(frozen=True)
 class VirtualUser:
+    """A VirtualUser is a plane wave that stands in for a user. Its SNR is on one element."""
+
     angle_deg: float
     snr_db: float
 
 
 def clear_angle_deg(samples: ComplexArray, array: Geometry) -> float:
-    """A place for the virtual user: off the strongest arrival, toward broadside."""
+    """Return an angle for the virtual user: off the strongest arrival, toward broadside."""
     angles = np.arange(-90.0, 91.0)
     strongest = angles[power(array.steering(angles).conj().T @ samples).sum(axis=1).argmax()]
     return float(strongest - np.copysign(USER_SEPARATION_DEG, strongest))
@@ -38,7 +44,10 @@ def clear_angle_deg(samples: ComplexArray, array: Geometry) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Recording(Waveform):
-    """user_channel: (elements,), of the virtual `user`. windows: the most to cut from a frame."""
+    """A Recording is the waveform of a capture with no user, which it cuts into windows.
+
+    user_channel: (elements,), of the virtual `user`. windows: the most to cut from a frame.
+    """
 
     sample_rate_hz: float
     user: VirtualUser | None = None
@@ -47,7 +56,7 @@ class Recording(Waveform):
     independence: Independence = field(default_factory=Independence)
 
     def interference(self, frame: Frame, track: Track | None) -> ComplexArray:
-        """Without the ends that undoing the delays has spoilt."""
+        """Return the calibrated samples, without the ends that undoing the delays has spoilt."""
         if track is None:
             return frame.samples
         longest = float(np.abs(track.at(frame.time_s)[0].known_delays).max())
@@ -55,17 +64,18 @@ class Recording(Waveform):
         return track.apply(frame.samples, frame.time_s)[:, margin : frame.samples.shape[1] - margin]
 
     def spacing(self, snapshots: int, length: int) -> int:
-        """The snapshots move closer if they would take over half of `length` samples."""
+        """Return the snapshots' spacing in samples. They take at most half of `length`."""
         return max(min(self.independence.spacing, length // (2 * snapshots)), 1)
 
     def _sinr(self, later: ComplexArray, block: int, weights: ComplexArray) -> float:
+        """Return  |w^H h|^2 / mean |w^H y|^2  for the virtual user's h and the later samples y."""
         wanted, rest = power(np.vdot(weights, self.user_channel)), power(weights.conj() @ later)
         return float(wanted / rest.mean()) if rest.any() else 0.0
 
     def take_apart(
         self, frame: Frame, track: Track | None, options: AnalysisConfig
     ) -> list[Blocks]:
-        """Evenly spaced windows, each scored on the samples that follow it."""
+        """Cut evenly spaced windows, each scored on the samples that follow it."""
         samples, snapshots, windows = self.interference(frame, track), options.snapshots, []
         spacing = self.spacing(snapshots, samples.shape[1])
         span = snapshots * spacing
@@ -77,15 +87,15 @@ class Recording(Waveform):
         for start in np.linspace(0, last, min(self.windows, last // max(span, MIN_HOP) + 1)):
             seen, later = np.split(samples[:, int(start) :][:, : span + scoring], [span], axis=1)
             window, later = seen[None, :, ::spacing].astype(complex), later[:, ::step]
-            sinr, looks = partial(self._sinr, later), max(scoring // spacing, 1)
+            sinr, count = partial(self._sinr, later), max(scoring // spacing, 1)
             delay_s = int(start) / self.sample_rate_hz
-            windows.append(Blocks(window, self.user_channel[None], sinr, later, looks, delay_s))
+            windows.append(Blocks(window, self.user_channel[None], sinr, later, count, delay_s))
         return windows
 
     def dwell(self, samples: ComplexArray, offset_hz: float, heard: bool) -> Dwell:
-        """The first half gives the snapshots, and the second stands in for the data."""
-        inner = samples[:, EDGE_SAMPLES:-EDGE_SAMPLES].astype(complex)
-        first, later = np.array_split(inner - inner.mean(axis=1, keepdims=True), 2, axis=1)
+        """Take the snapshots from the first half, and let the second stand in for the data."""
+        middle = samples[:, EDGE_SAMPLES:-EDGE_SAMPLES].astype(complex)
+        first, later = np.array_split(middle - middle.mean(axis=1, keepdims=True), 2, axis=1)
         silent = KnownSymbols(later, np.zeros(later.shape[1]))
         # Neighbouring samples of a filtered signal are near copies, so they are spread.
         return Dwell(spread(first[:, None]), silent, silent)

@@ -1,4 +1,4 @@
-"""The options that NR adds to an analysis, to a sweep and to the emulator's scene."""
+"""These are the options that NR adds to an analysis, to a sweep and to the emulator's scene."""
 
 from typing import Annotated
 

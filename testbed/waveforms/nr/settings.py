@@ -1,4 +1,4 @@
-"""The [nr] table, which sets the carrier and the PUSCH, and what NR needs of the rest of a rig."""
+"""This module holds the [nr] table, and what NR needs of the rest of a rig."""
 
 from typing import Any, Self
 
@@ -12,9 +12,11 @@ SPACINGS_HZ = (15e3, 30e3, 60e3, 120e3)
 #: The prefix is 9/128 of the FFT size, so only a multiple of this gives it in whole samples.
 FFT_STEP = 128
 MAX_FFT_SIZE = 16384
+#: An FFT size counts as whole within this share of it, since a radio rounds its sample rate.
+RATE_TOLERANCE = 1e-5
 #: A slot's 14 symbols, with their prefixes and the margins, are shorter than so many FFTs.
 FFTS_IN_A_SLOT = 16
-#: By table. The indices above these are reserved for retransmissions.
+#: By MCS table. The indices above these are reserved for retransmissions.
 HIGHEST_MCS = {1: 28, 2: 27}
 #: By a part of the key's name: what was asked for, and what is done instead.
 _UNSUPPORTED = {
@@ -38,6 +40,8 @@ _UNSUPPORTED = {
 
 
 class NrConfig(Table):
+    """[nr] sets the carrier and the PUSCH."""
+
     subcarrier_spacing_hz: Hertz = 120e3
     carrier_blocks: Count = Field(default=24, ge=1, le=275)
     first_block: Count = Field(default=0, ge=0, le=274)
@@ -53,14 +57,14 @@ class NrConfig(Table):
 
     @property
     def allocated_blocks(self) -> int:
-        """Without `blocks`, the allocation reaches the carrier's upper edge."""
+        """Return the PUSCH's blocks. Without `blocks` they reach the carrier's upper edge."""
         return self.blocks or max(self.carrier_blocks - self.first_block, 1)
 
     def fft_size(self, sample_rate_hz: float) -> int:
-        """Raises ValueError, with rates that would do, if the carrier has none at this rate."""
+        """Return the FFT size at this rate, or raise ValueError with rates that would do."""
         spacing, exact = self.subcarrier_spacing_hz, sample_rate_hz / self.subcarrier_spacing_hz
         size, width = round(exact), 12 * self.carrier_blocks
-        if abs(exact - size) > 1e-5 * size:
+        if abs(exact - size) > RATE_TOLERANCE * size:
             problem = f"an FFT size of {exact:.6g}, which is not whole"
         elif size < width:
             problem = (
@@ -83,6 +87,7 @@ class NrConfig(Table):
     @model_validator(mode="before")
     @classmethod
     def _supported(cls, values: Any) -> Any:
+        """Answer a key for a feature that we lack with what is done instead."""
         unknown = values.keys() - cls.model_fields.keys() if isinstance(values, dict) else ()
         for key in sorted(map(str, unknown)):
             for part, instead in _UNSUPPORTED.items():
@@ -102,6 +107,7 @@ class NrConfig(Table):
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
+        """Check that the allocation lies inside the carrier, and that the MCS has a code rate."""
         if self.first_block + self.allocated_blocks > self.carrier_blocks:
             raise ValueError(
                 f"first_block = {self.first_block} and blocks = {self.allocated_blocks} reach "

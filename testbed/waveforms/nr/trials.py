@@ -1,4 +1,4 @@
-"""A sweep's trials with NR: a PUSCH slot among other cells' slots, received and decoded."""
+"""This module runs a sweep's NR trials: a PUSCH slot among other cells' slots is decoded."""
 
 from dataclasses import replace
 from typing import cast

@@ -1,4 +1,4 @@
-"""The NR uplink as a waveform. One of our frames is one slot."""
+"""This module makes the NR uplink a waveform. One of our frames is one slot."""
 
 import hashlib
 from collections.abc import Callable
@@ -33,7 +33,7 @@ PHASE_TERM_EVIDENCE = 8.0
 
 
 def payload(layout: SlotLayout, slot: int) -> IntArray:
-    """The bits that we send in that slot. A hash, so that no library's version can change them."""
+    """Return the bits that we send in that slot: a hash, which no library's version can change."""
     size = layout.coder.size
     stream = hashlib.shake_128(f"sdr-testbed slot {slot}".encode()).digest(-(-size // 8))
     return np.unpackbits(np.frombuffer(stream, np.uint8))[:size]
@@ -41,12 +41,15 @@ def payload(layout: SlotLayout, slot: int) -> IntArray:
 
 @lru_cache(maxsize=2)
 def _radio_frame(carrier: Carrier, layout: SlotLayout) -> ComplexArray:
+    """Return the samples of all the slots of one 10 ms radio frame, as they are sent."""
     slots = range(carrier.slots_per_frame)
     sent = [carrier.modulate(layout.grid(slot, payload(layout, slot)), slot) for slot in slots]
     return np.asarray(TRANSMIT_LEVEL * np.concatenate(sent), dtype=np.complex64)
 
 
 class Pusch(SentWaveform):
+    """A Pusch is the NR uplink's shared channel, with one layer of CP-OFDM."""
+
     def __init__(self, settings: NrConfig, sample_rate_hz: float, carrier_hz: float) -> None:
         self._settings, self._rate_hz, self._carrier_hz = settings, sample_rate_hz, carrier_hz
         self.fft_size = settings.fft_size(sample_rate_hz)
@@ -56,7 +59,7 @@ class Pusch(SentWaveform):
             settings.carrier_blocks,
             settings.first_block,
             settings.allocated_blocks,
-            carrier_hz * settings.phase_term,
+            carrier_hz if settings.phase_term else 0.0,
         )
         of_carrier = {"subcarrier_spacing_hz", "carrier_blocks", "blocks", "phase_term"}
         self.layout = SlotLayout(
@@ -73,7 +76,7 @@ class Pusch(SentWaveform):
         return cls(settings, record["sample_rate_hz"], record["carrier_hz"])
 
     def to_record(self) -> dict[str, Any]:
-        """With each symbol's place among the stored samples, for readers that lack this class."""
+        """Return the settings, with each symbol's place for readers that lack this class."""
         return self._settings.model_dump() | {
             "name": NR,
             "blocks": self.layout.blocks,
@@ -114,7 +117,7 @@ class Pusch(SentWaveform):
 
     @property
     def slack_samples(self) -> int:
-        """The next slot may have a long prefix, and its channel another mean delay."""
+        """Allow also for a long prefix in the next slot, and for another mean delay."""
         return super().slack_samples + self.carrier.extension + self.carrier.prefix // 2
 
     def period(self) -> ComplexArray:
@@ -153,7 +156,7 @@ class Pusch(SentWaveform):
         return match(grid, self.carrier, self.layout, slot).timing
 
     def calibrated_grid(self, frame: Frame, track: Track | None) -> ComplexArray:
-        """(elements, 14, subcarriers), with both offsets taken out."""
+        """Return (elements, 14, subcarriers), with the time and frequency offsets taken out."""
         samples, timing = frame.samples, frame.timing_offset_samples
         frequency = frame.frequency_offset_hz / self._rate_hz
         if track is not None:
@@ -178,17 +181,20 @@ class Pusch(SentWaveform):
         raise InputError('NR is not supported on a hybrid array. Use link.waveform = "ofdm".')
 
     def doubts(self, opening: list[Frame]) -> list[str]:
-        """The phase term turns the symbols as an offset would, but the prefixes do not show it."""
+        """Warn if the transmitter seems to have the other setting of the phase term.
+
+        That term rotates the symbols as a frequency offset would, but the prefixes do not show it.
+        """
         carrier, evidence = self.carrier, []
         other = replace(carrier, phase_term_hz=self._carrier_hz - carrier.phase_term_hz)
-        turns = carrier.phase_term() * other.phase_term().conj()
+        phasors = carrier.phase_term() * other.phase_term().conj()
         for frame in opening:
             frequency = frame.frequency_offset_hz / self._rate_hz
             timing = self._timing(frame.samples, frequency, frame.slot)
             offset = frequency * self.fft_size
             combined = Combined(frame.samples, carrier, self.layout, frame.slot, offset, timing)
             rough = combined.rough
-            evidence.append(combined.fine(rough, turns)[1] - combined.fine(rough)[1])
+            evidence.append(combined.fine(rough, phasors)[1] - combined.fine(rough)[1])
         if not evidence or np.median(evidence) * len(evidence) < PHASE_TERM_EVIDENCE:
             return []
         does, setting = ("leaves out", "false") if carrier.phase_term_hz else ("applies", "true")

@@ -1,4 +1,4 @@
-"""What our own OFDM frame, which the keys of [link] shape, needs of the rest of a rig."""
+"""This module says what our own OFDM frame, which [link] shapes, needs of the rest of a rig."""
 
 from typing import Any
 
@@ -12,6 +12,7 @@ def _frame_samples(config: Any) -> int:
 
 
 def _check(config: Any) -> None:
+    """Raise ValueError if the pilots give fewer snapshots than the analysis asks for."""
     available = config.link.snapshots * (config.link.blocks if config.hybrid else 1)
     if config.analysis.snapshots > available:
         raise ValueError(

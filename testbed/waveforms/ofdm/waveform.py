@@ -1,4 +1,4 @@
-"""Our own OFDM frame as a waveform: from its samples to snapshots, channels and SINRs."""
+"""This module takes our own OFDM frame from its samples to snapshots, channels and SINRs."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,11 +21,13 @@ from testbed.waveforms.ofdm.grid import OfdmGrid
 from testbed.waveforms.ofdm.pilots import cancel_pilots, equalizer_shapes, fit_user_channel, spread
 from testbed.waveforms.ofdm.sync import FrameFinder, demodulate_at, synchronize
 
-# Beyond this the frame's edge nears Nyquist, and it must be centred before it is delayed.
+#: In cycles per sample. Beyond it the frame's edge nears Nyquist, and it must be centred before
+#: it is delayed.
 SMALL_OFFSET = 0.03
 
 
 def _data_of(waveform: OfdmGrid, block: int | None) -> tuple[Any, Any]:
+    """Return the indices of the data symbols, and of a block's subcarriers or all of them."""
     return waveform.data, slice(None) if block is None else waveform.blocks[block]
 
 
@@ -37,6 +39,8 @@ def _gauge(waveform: OfdmGrid, block: int | None, terms: int) -> SinrGauge:
 
 @dataclass(frozen=True, eq=False)
 class OfdmFrame(OfdmGrid, SentWaveform):
+    """An OfdmFrame is our own waveform: a preamble, pilot symbols and data symbols."""
+
     @classmethod
     def configured(cls, config: Config) -> Self:
         return cls.from_config(config.link, config.radio.sample_rate_hz)
@@ -52,7 +56,7 @@ class OfdmFrame(OfdmGrid, SentWaveform):
         return FrameFinder(self)
 
     def _calibrated_grid(self, frame: Frame, track: Track | None) -> ComplexArray:
-        """(elements, symbols, subcarriers), with both offsets taken out."""
+        """Return (elements, symbols, subcarriers), free of the time and frequency offsets."""
         samples, timing = frame.samples, frame.timing_offset_samples
         frequency = frame.frequency_offset_hz / self.sample_rate_hz
         if track is not None:
@@ -69,7 +73,9 @@ class OfdmFrame(OfdmGrid, SentWaveform):
         return cancelled.reshape(len(cancelled), -1)
 
     def _meter(self, grid: ComplexArray, terms: int) -> Callable[[int | None, ComplexArray], float]:
-        """The SINR in a block or the whole band, of (elements,) or (elements, subcarriers) weights.
+        """Return a meter of the SINR in a block or the whole band.
+
+        It takes weights of shape (elements,) or (elements, subcarriers).
 
         terms: how many the user's channel has across the band.
         """
