@@ -10,16 +10,17 @@ from analysis.errors import AnalysisError
 
 if TYPE_CHECKING:
     from analysis.estimating import ESTIMATORS, estimate, estimate_hybrid, estimate_slot
-    from analysis.estimators.interface import Estimate, Estimator, Slot
+    from analysis.estimators.interface import Estimator
     from analysis.estimators.pbce.atomic_norm import solve_atomic_norm
     from analysis.estimators.pbce.atomic_norm.program import AtomicNormSolution
+    from analysis.estimators.slot import Estimate, Slot
 
 #: Every other public name is in `estimating`.
 _MODULES = {
     "AtomicNormSolution": "estimators.pbce.atomic_norm.program",
-    "Estimate": "estimators.interface",
+    "Estimate": "estimators.slot",
     "Estimator": "estimators.interface",
-    "Slot": "estimators.interface",
+    "Slot": "estimators.slot",
     "solve_atomic_norm": "estimators.pbce.atomic_norm",
 }
 

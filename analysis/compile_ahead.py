@@ -21,10 +21,11 @@ from analysis._jit import cache as code_cache
 from analysis.array.geometry import UniformLine
 from analysis.dsp.observation import Observation
 from analysis.estimators import BUILT_IN, built_in
-from analysis.estimators.interface import Estimator, Slot
+from analysis.estimators.interface import Estimator
 from analysis.estimators.pbce.projection import COUNTING
+from analysis.estimators.slot import Slot
 
-#: The module of the solver, as `Estimator._compiled` names it.
+#: The module of the solver, as `Estimator.compiled_modules` names it.
 SOLVER = "estimators.pbce.atomic_norm.newton"
 # Collecting the compiler's garbage would take a tenth of the time.
 _START = f"import gc, sys; gc.disable(); sys.path.insert(0, {str(code_cache.ROOT)!r}); "
@@ -46,14 +47,14 @@ def warm_up(name: str, solver: str = "newton") -> None:
 
 def compile_the_rest(names: list[str]) -> None:
     """Compile all that those estimators call, but for the solver, which another process has."""
-    solving = [name for name in names if SOLVER in built_in(name)._compiled]
+    solving = [name for name in names if SOLVER in built_in(name).compiled_modules]
     for name in names:
         if name not in solving:
             warm_up(name)
     if solving:
         from analysis.estimators.pbce.atomic_norm.vandermonde import decompose
 
-        warm_up(next(name for name, one in BUILT_IN.items() if one._compiled == COUNTING))
+        warm_up(next(name for name, one in BUILT_IN.items() if one.compiled_modules == COUNTING))
         decompose(np.ones((2, 2), dtype=complex), 0.0)
 
 
@@ -73,7 +74,7 @@ def _in_background(script: str) -> None:
 def compile_ahead(estimators: Iterable[Estimator], solver: str = "newton") -> None:
     """Start compiling what they need on a digital array, if no earlier run has, and return."""
     spared = _asked if solver == "newton" else _asked | {SOLVER}
-    needs = {one.name: set(one._compiled) - spared for one in estimators}
+    needs = {one.name: set(one.compiled_modules) - spared for one in estimators}
     new = set[str]().union(*needs.values())
     _asked.update(new)
     is_worker = multiprocessing.parent_process() is not None  # Its parent has seen to it.

@@ -10,7 +10,8 @@ from analysis.array.geometry import PlacedArray, UniformLine
 from analysis.dsp.observation import Observation, check_paths, checked_snapshots
 from analysis.errors import AnalysisError
 from analysis.estimators import BUILT_IN, built_in, check_suit
-from analysis.estimators.interface import Estimate, Estimator, Slot
+from analysis.estimators.interface import Estimator
+from analysis.estimators.slot import Estimate, Slot
 from analysis.hybrid.dwells import Dwells
 from analysis.numerics import ComplexArray, IntArray, adjoint, power
 from analysis.options import EstimatorOptions, checked, takes
@@ -151,7 +152,7 @@ def estimate_slot(
         back = np.argsort(order)
         coloured = coloured[:, back[:, None], back]
     each = (
-        replace(fit, covariance=one.copy(), _snapshots=None)
+        replace(fit, covariance=one.copy(), snapshots=None)
         for fit, one in zip(fits, coloured, strict=True)
     )
     return SlotEstimate(coloured, tuple(each))

@@ -27,7 +27,7 @@ def value_in_words(value: object) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def as_cell(value: object) -> object:
+def as_csv_field(value: object) -> object:
     """Return a value for a CSV file, such that a spreadsheet does not run it as a formula."""
     is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{value}" if is_formula else value
@@ -49,7 +49,7 @@ def as_csv(rows: Sequence[Mapping[str, object]]) -> str:
     text = io.StringIO()
     writer = csv.DictWriter(text, list({key: None for row in rows for key in row}))
     writer.writeheader()
-    writer.writerows({key: as_cell(value) for key, value in row.items()} for row in rows)
+    writer.writerows({key: as_csv_field(value) for key, value in row.items()} for row in rows)
     return text.getvalue()
 
 

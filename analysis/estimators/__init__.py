@@ -49,10 +49,10 @@ def built_in(name: str) -> Estimator:
 
 
 BUILT_IN: dict[str, Estimator] = {
-    one.name: replace(one, _recipe=(built_in, (one.name,)))
+    one.name: replace(one, recipe=(built_in, (one.name,)))
     for one in (import_module(f"{__name__}.{module}").ESTIMATOR for module in MODULES)
 }
-REFERENCE = next(iter(BUILT_IN.values()))
+LS_BASELINE = next(iter(BUILT_IN.values()))
 
 
 def as_printed(name: str) -> Estimator:
@@ -62,7 +62,7 @@ def as_printed(name: str) -> Estimator:
         base,
         name=name + PRINTED,
         on_blocks=lambda slot: base.run(replace(slot, regularize=False)),
-        _recipe=(as_printed, (name,)),
+        recipe=(as_printed, (name,)),
     )
 
 

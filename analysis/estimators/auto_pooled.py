@@ -13,7 +13,8 @@ import numpy as np
 
 from analysis.estimators.auto.dictionary import dictionary
 from analysis.estimators.common.pooling import side_by_side
-from analysis.estimators.interface import Estimator, Slot
+from analysis.estimators.interface import Estimator
+from analysis.estimators.slot import Slot
 from analysis.numerics import adjoint, from_spectrum, sample_covariance
 
 #: The rounds of `learn_spectrum`. They are fewer than `auto`'s, since it runs three times.
@@ -65,7 +66,7 @@ ESTIMATOR = Estimator(
     needs_neighbours=True,
     remembers=True,
     colour="#e7298a",
-    _compiled=(
+    compiled_modules=(
         "_jit.kernels.hermitian",
         "dsp.sparse_bayes",
         "estimators.auto.left_out",

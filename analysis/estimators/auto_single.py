@@ -12,7 +12,8 @@ import numpy as np
 from analysis.array.geometry import PlacedArray, steering
 from analysis.estimators import pbce_beam
 from analysis.estimators.auto.dictionary import dictionary
-from analysis.estimators.interface import Estimate, Estimator, Slot
+from analysis.estimators.interface import Estimator
+from analysis.estimators.slot import Estimate, Slot
 from analysis.hybrid import angles, auto
 from analysis.numerics import from_spectrum
 
@@ -50,7 +51,7 @@ ESTIMATOR = Estimator(
     finds_angles=True,
     remembers=True,
     colour="#c4112f",
-    _compiled=(
+    compiled_modules=(
         "_jit.kernels.hermitian",
         "dsp.sparse_bayes",
         "estimators.auto.strengths",

@@ -9,7 +9,8 @@ from functools import cache
 
 from analysis.estimators.common.noise_floor import excess_of_covariance, excess_of_snapshots
 from analysis.estimators.common.pooling import running_means, side_by_side, spans, widths_and_memory
-from analysis.estimators.interface import Estimator, Slot
+from analysis.estimators.interface import Estimator
+from analysis.estimators.slot import Slot
 from analysis.numerics import ComplexArray, plus_diagonal
 
 

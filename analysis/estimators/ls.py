@@ -7,7 +7,8 @@ Hermitian matrix that best explains the dwells.
 
 import numpy as np
 
-from analysis.estimators.interface import Estimate, Estimator, Slot, each_block
+from analysis.estimators.interface import Estimator, each_block
+from analysis.estimators.slot import Estimate, Slot
 from analysis.numerics import ComplexArray, positive_part
 
 
@@ -20,7 +21,7 @@ def _on_dwells(slot: Slot) -> ComplexArray:
 ESTIMATOR = Estimator(
     "ls",
     "Least squares: the plain sample covariance, which is the paper's baseline.",
-    each_block(lambda block: Estimate(block.covariance, _snapshots=block.snapshots)),
+    each_block(lambda block: Estimate(block.covariance, snapshots=block.snapshots)),
     _on_dwells,
     family="baseline",
     colour="#000000",

@@ -7,7 +7,8 @@ user's channel h, which is the textbook maximum-ratio combiner.
 import numpy as np
 
 from analysis.estimators.common.shrinkage import shrink
-from analysis.estimators.interface import Estimator, Slot, each_block
+from analysis.estimators.interface import Estimator, each_block
+from analysis.estimators.slot import Slot
 from analysis.numerics import TINY, ComplexArray, power
 
 

@@ -8,8 +8,9 @@ and X fits the dwells' sample covariances by weighted least squares.
 import numpy as np
 
 from analysis.array.geometry import steering
-from analysis.estimators.interface import Estimate, Estimator, Slot
+from analysis.estimators.interface import Estimator
 from analysis.estimators.pbce.formula import independent_share
+from analysis.estimators.slot import Estimate, Slot
 from analysis.hybrid import angles
 from analysis.numerics import ComplexArray, RealArray, positive_part
 

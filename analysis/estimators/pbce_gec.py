@@ -5,11 +5,11 @@ into clusters of equal size, and P projects on the clusters' heads. Source: arXi
 Sections III and IV-C. `pbce.formula` has our regularization.
 """
 
-from analysis.estimators.interface import Slot
 from analysis.estimators.pbce import gec
 from analysis.estimators.pbce.gec_tracker import GecTracker
 from analysis.estimators.pbce.projection import projecting
 from analysis.estimators.pbce.search import Angles, Search
+from analysis.estimators.slot import Slot
 from analysis.performance.theory import program_operations
 
 

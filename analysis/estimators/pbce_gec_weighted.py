@@ -4,11 +4,11 @@ S is a block's (N, N) sample covariance in unit noise. P projects on the heads o
 size, in which each angle counts by its power. `pbce.gec.cluster_by_power` has the rule.
 """
 
-from analysis.estimators.interface import Slot
 from analysis.estimators.pbce import gec
 from analysis.estimators.pbce.projection import projecting
 from analysis.estimators.pbce.search import Angles, Search
 from analysis.estimators.pbce_gec import windows
+from analysis.estimators.slot import Slot
 
 
 def _find(slot: Slot, index: int, search: Search) -> Angles:

@@ -10,8 +10,9 @@ import numpy as np
 from analysis.array.geometry import wrap
 from analysis.errors import AnalysisError
 from analysis.estimators import pbce_beam
-from analysis.estimators.interface import Estimate, Estimator, Slot
+from analysis.estimators.interface import Estimator
 from analysis.estimators.pbce.formula import project
+from analysis.estimators.slot import Estimate, Slot
 from analysis.numerics import RealArray
 
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from analysis.array.geometry import wrap
 from analysis.dsp.peaks import circular_maxima
-from analysis.estimators.interface import Slot
 from analysis.estimators.pbce.projection import COUNTING, projecting
 from analysis.estimators.pbce.search import Angles, Search
+from analysis.estimators.slot import Slot
 from analysis.numerics import power
 
 #: The size of the paper's grid.
@@ -38,5 +38,5 @@ ESTIMATOR = projecting(
     why_not="it needs the noise subspace of all the elements, and the chains give only sums",
     colour="#cc79a7",
     operations=lambda elements, count, paths: elements**2 * (paths + count + GRID_POINTS),
-    _compiled=COUNTING,
+    compiled_modules=COUNTING,
 )

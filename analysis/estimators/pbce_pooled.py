@@ -11,12 +11,13 @@ from functools import cache
 import numpy as np
 
 from analysis.estimators.common.pooling import side_by_side, spans, widths
-from analysis.estimators.interface import Estimate, Estimator, Slot
+from analysis.estimators.interface import Estimator
 from analysis.estimators.pbce.formula import project
 from analysis.estimators.pbce.gae import COUNTED_SLACK, strongest_atoms
 from analysis.estimators.pbce.path_count import count_paths
 from analysis.estimators.pbce.projection import NEEDS_SNAPSHOTS, SOLVING
 from analysis.estimators.pbce.search import Angles, Search
+from analysis.estimators.slot import Estimate, Slot
 
 
 def _angles(slot: Slot) -> Angles:
@@ -55,5 +56,5 @@ ESTIMATOR = Estimator(
     needs_neighbours=True,
     tunings=lambda slot: widths(*slot.snapshots.shape),
     colour="#08306b",
-    _compiled=SOLVING,
+    compiled_modules=SOLVING,
 )

@@ -7,10 +7,10 @@ arXiv:2304.14871, Sections III and IV-B. `pbce.formula` has our regularization.
 
 import numpy as np
 
-from analysis.estimators.interface import Slot
 from analysis.estimators.pbce.gae import strongest_atoms
 from analysis.estimators.pbce.projection import projecting
 from analysis.estimators.pbce.search import Angles, Search
+from analysis.estimators.slot import Slot
 from analysis.performance.theory import program_operations
 
 

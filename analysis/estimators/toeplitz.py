@@ -10,7 +10,8 @@ arXiv:1912.11552. The blend is ours, and `common.diagonal_average` gives its w a
 import numpy as np
 
 from analysis.estimators.common.diagonal_average import blend
-from analysis.estimators.interface import Estimator, Slot
+from analysis.estimators.interface import Estimator
+from analysis.estimators.slot import Slot
 from analysis.numerics import ComplexArray
 
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from analysis.estimators.common.diagonal_average import blend
 from analysis.estimators.common.pooling import running_means, spans, widths_and_memory
-from analysis.estimators.interface import Estimator, Slot
+from analysis.estimators.interface import Estimator
+from analysis.estimators.slot import Slot
 from analysis.numerics import ComplexArray
 
 

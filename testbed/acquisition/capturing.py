@@ -17,7 +17,7 @@ from testbed.acquisition.dwells import HybridAcquisition, Proposal
 from testbed.acquisition.frames import Acquisition, Item
 from testbed.acquisition.lost_samples import ADVICE
 from testbed.acquisition.recorder import Recorder, header_of
-from testbed.acquisition.stream import Mishap, Stream
+from testbed.acquisition.stream import Stream, StreamEvent
 from testbed.capture_calibration import CheckLog
 from testbed.config.schema import Config
 from testbed.errors import InputError, RunError
@@ -109,8 +109,8 @@ def _keeping_the_last_faults(stream: Stream, recorder: Recorder) -> Iterator[Non
     try:
         yield
     except RunError:
-        for mishap in stream.take_mishaps():
-            recorder.add(mishap)
+        for event in stream.take_events():
+            recorder.add(event)
         raise
 
 
@@ -152,7 +152,7 @@ def run_capture(
             if log is not None and isinstance(item, Check):
                 log.add(item)
                 warnings.extend(log.track.findings)
-            elif log is not None and isinstance(item, Mishap):
+            elif log is not None and isinstance(item, StreamEvent):
                 log.add(Event(item.time_s, recorder.frames, item.kind))
 
         try:

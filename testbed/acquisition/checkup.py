@@ -153,7 +153,7 @@ def _listen(stream: Stream, diagnosis: Diagnosis) -> None:
     for which in ("first", "second"):  # The first also sets the buffers up.
         with _timed(diagnosis, f"{which} burst of {SAMPLES} samples"):
             samples = stream.insist(SAMPLES).samples
-    for kind in sorted({mishap.kind for mishap in stream.take_mishaps()}):
+    for kind in sorted({event.kind for event in stream.take_events()}):
         diagnosis.add("stream", f"Receiving met a fault: {kind}. Check the link.", "warning")
     diagnosis.channels = _levels(samples)
     for channel in _deaf(samples):

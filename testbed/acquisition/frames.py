@@ -10,7 +10,7 @@ from calibration import Calibration, CalibrationError
 from calibration.tracking import Check, Checker
 from captures.layout import Frame, Record
 from testbed.acquisition.lost_samples import ADVICE, arrived_broken, follows, strongest_signal
-from testbed.acquisition.stream import Mishap, Stream
+from testbed.acquisition.stream import Stream, StreamEvent
 from testbed.config.tables import SourceConfig
 from testbed.errors import RunError
 from testbed.events import CHECK_FAILED, NO_FRAME, SAMPLES_LOST
@@ -25,7 +25,7 @@ CHECK_SAMPLES = 4096
 LONGEST_QUICK_LOOP = 2**15
 #: Checks are spaced out so that they take no more than this share of the air time.
 MAX_CHECK_SHARE = 0.015
-Item: TypeAlias = Frame | Check | Mishap
+Item: TypeAlias = Frame | Check | StreamEvent
 
 
 class CheckSchedule:
@@ -80,7 +80,7 @@ class CheckSchedule:
         else:
             self._checked_connection = self._connection
             yield check
-        yield from stream.take_mishaps()
+        yield from stream.take_events()
 
 
 class Acquisition:
@@ -124,7 +124,7 @@ class Acquisition:
                 connection, self._next, self._tracking = stream.connections, None, False
             asked_at = time.monotonic()
             frame = self._frame()
-            yield from stream.take_mishaps()
+            yield from stream.take_events()
             if frame is not None:
                 yield frame
                 if frame.start_sample < 0:

@@ -12,7 +12,7 @@ from captures.interrupts import deferred_interrupts
 from captures.layout import Frame, Header
 from captures.writer import CaptureWriter
 from testbed.acquisition.frames import Acquisition, Item
-from testbed.acquisition.stream import Mishap
+from testbed.acquisition.stream import StreamEvent
 from testbed.headers import table_groups
 from testbed.radios.rig import Rig
 from testbed.version import software
@@ -47,7 +47,7 @@ class Recorder:
     def __init__(self, path: Path, header: Header) -> None:
         self._path, self.header = path, header
         self._writer: CaptureWriter | None = None
-        self._unwritten: list[Check | Mishap] = []
+        self._unwritten: list[Check | StreamEvent] = []
         self.events: Counter[str] = Counter()
         self.clipped_frames = self.checks = 0
 
@@ -60,7 +60,7 @@ class Recorder:
         if isinstance(item, Frame):
             self._add_frame(item)
             return
-        if isinstance(item, Mishap):
+        if isinstance(item, StreamEvent):
             self.events[item.kind] += 1
         self.checks += isinstance(item, Check)
         self._unwritten.append(item)

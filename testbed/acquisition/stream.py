@@ -21,7 +21,7 @@ Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
-class Mishap:
+class StreamEvent:
     """This is an event in the stream, such as an overflow. It is stored with the capture."""
 
     time_s: float
@@ -41,16 +41,16 @@ class Stream:
         self._rate = rig.setup.sample_rate_hz
         self._began = self.arrived_at = time.monotonic()
         self._clock_zero_s: float | None = None
-        self._mishaps: list[Mishap] = []
+        self._events: list[StreamEvent] = []
         self._faults, self._ended_s = 0, 0.0
 
     def note(self, kind: str) -> None:
         """Note an event of that kind, at the time of the last burst."""
-        self._mishaps.append(Mishap(self.time_s, kind))
+        self._events.append(StreamEvent(self.time_s, kind))
 
-    def take_mishaps(self) -> list[Mishap]:
+    def take_events(self) -> list[StreamEvent]:
         """Return the events noted since the last call, and forget them."""
-        taken, self._mishaps = self._mishaps, []
+        taken, self._events = self._events, []
         return taken
 
     def send(self, signal: SourceConfig | None) -> None:

@@ -58,7 +58,7 @@ def show(analysis: "Analysis", as_json: bool, *written: Path | None) -> None:
     say()
     print_table(
         tables.for_terminal(
-            analysis_text.cells(analysis, lesser),
+            analysis_text.rows(analysis, lesser),
             (one.heading for one in (tables.TO_LS, tables.TIME, tables.MSE)),
         ),
         sorted(real, key=lambda name: -real[name].throughput)[:1],

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from analysis.estimators import BUILT_IN, built_in, from_function
-from analysis.estimators.common.guard import describe_failure
+from analysis.estimators.guard import describe_failure
 from analysis.estimators.interface import Estimator
 from analysis.options import listed
 from testbed.errors import InputError
@@ -58,7 +58,7 @@ def _as_estimator(
     estimator = given if isinstance(given, Estimator) else from_function(given, name)
     if estimator.name.lower() in BUILT_IN:
         raise InputError(f"Your estimator {estimator.name} has a built-in one's name. Rename it.")
-    return replace(estimator, family="user", _recipe=(make, arguments))
+    return replace(estimator, family="user", recipe=(make, arguments))
 
 
 def _load(place: str, attribute: str, namespace: Callable[[], object]) -> Any:
@@ -187,14 +187,14 @@ def with_rival(
         raise InputError(f"--against is {against!r}. Give one estimator.")
     ((rival, word),) = resolve(against, variants).items()
     twin = next((one for one in named if one.name == rival.name), rival)
-    if twin != rival and twin._recipe[1:] != rival._recipe[1:]:
+    if twin != rival and twin.recipe[1:] != rival.recipe[1:]:
         raise InputError(f"Two estimators are called {rival.name}. Rename one.")
     return {**named, twin: named.get(twin, word)}, twin
 
 
 def fingerprint(estimator: Estimator) -> str:
     """Return twelve hexadecimal digits that change with the code of a user's estimator."""
-    make, (first, *rest) = estimator._recipe
+    make, (first, *rest) = estimator.recipe
     file = getattr(sys.modules.get(first), "__file__", None) if make is _from_module else None
     code = Path(file).read_bytes() if file else repr((first, rest)).encode()
     return hashlib.sha256(code).hexdigest()[:12]

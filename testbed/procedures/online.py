@@ -4,7 +4,7 @@ import threading
 from pathlib import Path
 from typing import Any
 
-from analysis.estimators import REFERENCE, suited_to
+from analysis.estimators import LS_BASELINE, suited_to
 from analysis.options import takes
 from calibration import Calibration
 from testbed.acquisition.capturing import CaptureOrder, CaptureSummary, run_capture
@@ -49,7 +49,7 @@ def online(
         rivals = [one for one in suited_to(array, hybrid) if one.is_baseline]
     else:  # By default one contender, and PBCE if it can run: that is all that two cores can do.
         finders = sorted((one for one in shown if one.finds_angles), key=lambda e: not e.projects)
-        shown, rivals = shown if named else [REFERENCE, finders[0]], [REFERENCE]
+        shown, rivals = shown if named else [LS_BASELINE, finders[0]], [LS_BASELINE]
     names = [one.name for one in shown]
     if hybrid and not named:  # The file must tell whose weights were loaded.
         settled = settled.model_copy(update={"estimators": tuple(names)})

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from analysis.estimators import REFERENCE
+from analysis.estimators import LS_BASELINE
 from analysis.options import takes
 from calibration import Calibration
 from testbed.config.options import AnalysisOptions
@@ -53,7 +53,7 @@ def replay(
     plan = plan_analysis([Path(capture)], known, force, options, warnings, follow, against)
     receiver, (capture_plan,) = plan.receiver(), plan.captures
     if not any(one.family == "user" for one in plan.shown):  # Only they get a verdict here.
-        receiver = replace(receiver, estimators=tuple(dict.fromkeys([*plan.shown, REFERENCE])))
+        receiver = replace(receiver, estimators=tuple(dict.fromkeys([*plan.shown, LS_BASELINE])))
     live = LiveRun(receiver, plan.names, warnings, causal=False)
     live.rival = plan.rival_name
     if not capture_plan.dwells:

@@ -9,7 +9,7 @@ import numpy as np
 from analysis.array.geometry import Geometry, PlacedArray
 from analysis.combiner import combine, combine_with_samples, precision
 from analysis.dsp.observation import Observation
-from analysis.estimators.interface import Estimate, Slot
+from analysis.estimators.slot import Estimate, Slot
 from analysis.numerics import ComplexArray, RealArray, power, sample_covariance
 from analysis.options import SequenceOptions, values_of
 from analysis.performance.scenes import describe_scene
@@ -51,8 +51,8 @@ class DigitalReception(Reception):
     def combiners(self, estimates: Sequence[Estimate]) -> Combiners:
         made = [
             combine(one.covariance, channel)
-            if one._snapshots is None
-            else combine_with_samples(one._snapshots, channel)
+            if one.snapshots is None
+            else combine_with_samples(one.snapshots, channel)
             for one, channel in zip(
                 estimates, self._whitening * self.blocks.user_channels, strict=True
             )
@@ -68,7 +68,7 @@ class DigitalReception(Reception):
         ]
         if self.blocks.decode is None or estimator is None:
             return Outcome(combiners, np.array(sinrs))
-        precisions = np.array([precision(one.covariance, one._snapshots) for one in estimates])
+        precisions = np.array([precision(one.covariance, one.snapshots) for one in estimates])
         decoding = self.blocks.decode(precisions * np.outer(self._whitening, self._whitening))
         return Outcome(combiners, np.array(sinrs), decoding=decoding)
 
@@ -76,7 +76,7 @@ class DigitalReception(Reception):
         return slot.blocks[block].beam_powers(estimate.phase_shifts)
 
     def interference(self, best: Estimate | None) -> tuple[ComplexArray, int] | None:
-        samples, count = self.blocks.interference, self.blocks.looks
+        samples, count = self.blocks.interference, self.blocks.independent_samples
         return (sample_covariance(samples.astype(complex)), count) if count else None
 
     def scene(self, interference: tuple[ComplexArray, int] | None) -> tuple[RealArray, ...] | None:

@@ -10,7 +10,7 @@ import numpy as np
 from analysis.array.geometry import steering
 from analysis.combiner import measured_sinr
 from analysis.estimators import auto_single as auto
-from analysis.estimators.interface import Estimate, Slot
+from analysis.estimators.slot import Estimate, Slot
 from analysis.hybrid.angles import grid
 from analysis.hybrid.dwells import Dwells
 from analysis.hybrid.stage import AnalogStage

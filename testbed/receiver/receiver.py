@@ -8,7 +8,8 @@ from typing import Any
 from analysis.compile_ahead import compile_ahead, warm_up
 from analysis.errors import AnalysisError
 from analysis.estimators import built_in
-from analysis.estimators.interface import Estimate, Estimator, Slot
+from analysis.estimators.interface import Estimator
+from analysis.estimators.slot import Estimate, Slot
 from analysis.numerics import ComplexArray, RealArray
 from testbed.config.tables import AnalysisConfig
 from testbed.errors import InputError
@@ -144,7 +145,7 @@ class Receiver:
         """Compile the built-in estimators' code, so that no frame is timed with that."""
         compile_ahead(self.estimators, self.options.solver)
         for one in self.estimators:
-            if one._compiled and one._recipe[:1] == (built_in,):
+            if one.compiled_modules and one.recipe[:1] == (built_in,):
                 warm_up(one.name, self.options.solver)
 
     def decide(self, reception: Reception, frame: int) -> Decision:

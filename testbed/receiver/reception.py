@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from analysis.estimators.interface import Estimate, Slot
+from analysis.estimators.slot import Estimate, Slot
 from analysis.hybrid.weights import HybridWeights
 from analysis.numerics import ComplexArray, RealArray
 from testbed.config.tables import AnalysisConfig

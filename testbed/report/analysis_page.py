@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from analysis.estimators import REFERENCE
+from analysis.estimators import LS_BASELINE
 from analysis.numerics import power
 from testbed.headers import date_in_words
 from testbed.receiver.hybrid import HybridReception
@@ -97,11 +97,11 @@ def _digital(analysis: Analysis, example: Example, curve: Curve) -> dict[str, An
     ]
     pictures = _overview(analysis, curve, unit) + close_up
     if any(one.bler is not None for one in analysis.estimators.values()):
-        names = list(dict.fromkeys([*figures.leaders(analysis), REFERENCE.name]))
+        names = list(dict.fromkeys([*figures.leaders(analysis), LS_BASELINE.name]))
         symbols = html.picture(
             "One slot: the constellations after the leading combiners",
             "This is part of the first slot's data, after the best combiner of each kind, and "
-            f"after {REFERENCE.name}. Tighter clusters are better.",
+            f"after {LS_BASELINE.name}. Tighter clusters are better.",
             figures.constellations(example, names),
         )
         pictures.insert(1, symbols)

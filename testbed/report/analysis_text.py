@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from analysis.estimators import REFERENCE
+from analysis.estimators import LS_BASELINE
 from testbed.results import tables
 from testbed.results.analysis import Analysis, CaptureResult
 from testbed.results.tables import THROUGHPUT_LEGEND, Rows, basis_legend, short
@@ -22,7 +22,7 @@ def lesser(analysis: Analysis) -> list[str]:
     for name in sorted(analysis.estimators, key=lambda name: -analysis.estimators[name].throughput):
         one = analysis.scored[name]
         best.setdefault((one.family, one.needs_neighbours, one.needs_truth), name)
-    pair = REFERENCE.name, next((n for n, one in analysis.scored.items() if one.projects), None)
+    pair = LS_BASELINE.name, next((n for n, one in analysis.scored.items() if one.projects), None)
     return [name for name in analysis.estimators if name not in (*best.values(), *pair)]
 
 
@@ -40,10 +40,10 @@ def _ratio_to(rival: str) -> tables.Column:
     )
 
 
-def cells(analysis: Analysis, without: Collection[str] = ()) -> Rows:
+def rows(analysis: Analysis, without: Collection[str] = ()) -> Rows:
     """Return the main table. Each family's title is a row of one entry. The bound comes last."""
     rivals = {one.best_baseline for one in analysis.estimators.values() if one.best_baseline}
-    in_order = sorted(rivals - {REFERENCE.name}, key=lambda n: (n != analysis.best_baseline, n))
+    in_order = sorted(rivals - {LS_BASELINE.name}, key=lambda n: (n != analysis.best_baseline, n))
     columns = [*tables.MAIN_COLUMNS, *map(_ratio_to, in_order), tables.TIME]
     if analysis.dwells:  # The MSE says little of a hybrid array's nulls.
         columns.append(tables.basis_column(analysis.emulated))

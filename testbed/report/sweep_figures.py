@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from analysis.estimators import PRINTED, REFERENCE
+from analysis.estimators import LS_BASELINE, PRINTED
 from testbed.report import html
 from testbed.report.style import BOUND_LINE, add_legend, dress, image, lines, restyled
 from testbed.results import families
@@ -125,7 +125,7 @@ def _versions(sweep: Sweep) -> dict[str, dict[str, Any]]:
     if not printed:
         return {"": ours}
     return {
-        "as printed": {name: ours[name] for name in ours.keys() & {REFERENCE.name}} | printed,
+        "as printed": {name: ours[name] for name in ours.keys() & {LS_BASELINE.name}} | printed,
         "regularized, and the baselines": ours,
     }
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from analysis.estimators import REFERENCE
+from analysis.estimators import LS_BASELINE
 from testbed.results.summary import best_baseline
 from testbed.results.tally import Tally
 
@@ -29,7 +29,7 @@ def all_snapshots(tally: Tally, scenes: float) -> AllSnapshots:
     """
 
     def best(whole_frame: bool, pooled: AllSnapshots | None) -> AllSnapshots:
-        name = best_baseline(tally, whole_frame) or REFERENCE.name
+        name = best_baseline(tally, whole_frame) or LS_BASELINE.name
         tuned = tally.estimators[name].tuned
         return AllSnapshots(name, tuned.result().mean, tuned.interval(scenes), pooled)
 

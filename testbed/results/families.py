@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from analysis.estimators import REFERENCE
+from analysis.estimators import LS_BASELINE
 from analysis.estimators.interface import Estimator
 
 #: A plot of this many curves can be read as it is.
@@ -56,4 +56,4 @@ def featured(estimators: Iterable[Estimator], throughputs: Mapping[str, float]) 
         kind = one.name if one.family == "user" else (one.family, one.needs_neighbours)
         if not one.needs_truth:
             best.setdefault(kind, one.name)
-    return [one.name for one in listed if one.name in (REFERENCE.name, *best.values())]
+    return [one.name for one in listed if one.name in (LS_BASELINE.name, *best.values())]

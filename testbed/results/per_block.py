@@ -10,7 +10,7 @@ from analysis.numerics import decibels
 from captures.files import new_file
 from testbed.files import PathLike
 from testbed.receiver.receiver import FrameScore
-from testbed.wording import as_cell
+from testbed.wording import as_csv_field
 
 COLUMNS = (
     *("frame", "time_s", "block", "estimator", "sinr_db", "predicted_sinr_db"),
@@ -43,7 +43,7 @@ class BlockLog:
                 row += [max(float(decibels(sinr)), FLOOR_DB) for sinr in sinrs]
                 row += [best[block], "measured" if outcome.measured else "predicted", str(capture)]
                 if self._write is not None:
-                    self._write([as_cell(item) for item in row])
+                    self._write([as_csv_field(item) for item in row])
                 for column, item in zip((self.columns or {}).values(), row, strict=False):
                     column.append(item)
 

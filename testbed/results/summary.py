@@ -8,7 +8,7 @@ import numpy as np
 
 from analysis.array.geometry import Geometry, UniformLine, wrap
 from analysis.arrivals.survey import Arrivals
-from analysis.estimators import REFERENCE
+from analysis.estimators import LS_BASELINE
 from testbed.results.tally import EstimatorTally, Tally
 
 #: The figures that only a waveform with bits has.
@@ -138,7 +138,7 @@ def summarize(
             throughput=means[name],
             throughput_ci=None if running else one.tuned.interval(scenes),
             backoff=tuned[name].backoff,
-            ratio_to_ls=ratio(means[name], means.get(REFERENCE.name)),
+            ratio_to_ls=ratio(means[name], means.get(LS_BASELINE.name)),
             ratio_to_best_baseline=ratio(means[name], means.get(best or "")),
             time_ms=1e3 * one.seconds / one.estimates,
             mse=one.square_error.value if tally.has_truth else None,

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from analysis.estimators import REFERENCE
+from analysis.estimators import LS_BASELINE
 from testbed.results.all_snapshots import AllSnapshots
 from testbed.results.leads import Lead, lead_in_words, scenes_in_words, sign_of
 from testbed.results.summary import baselines, best_of
@@ -68,7 +68,7 @@ def _answer(tally: Tally, pooled: bool, setting: str, caveat: str = "") -> str:
     setting: the words after the first throughput. caveat: the words after the first outcome.
     """
     fair, rivals = _competitors(tally), baselines(tally, pooled)
-    baseline = best_of(rivals) or REFERENCE.name
+    baseline = best_of(rivals) or LS_BASELINE.name
     alike = {name: one for name, one in fair.items() if one.estimator.needs_neighbours == pooled}
     users = [name for name, one in alike.items() if one.estimator.family == "user"]
     rest = {n: one for n, one in alike.items() if one.estimator.family in ("paper", "ours")}
@@ -91,11 +91,11 @@ def _answer(tally: Tally, pooled: bool, setting: str, caveat: str = "") -> str:
         ]
     else:
         sentences = [compared(best, leading=True)]
-    if best is not None and baseline != REFERENCE.name and not pooled:
-        lead = _lead(tally, best, REFERENCE.name, (picks, 1))
+    if best is not None and baseline != LS_BASELINE.name and not pooled:
+        lead = _lead(tally, best, LS_BASELINE.name, (picks, 1))
         sentences.append(
-            f"The baseline in the paper is {REFERENCE.name}: {best} gives "
-            f"{_throughput(fair[best])}, against its {_throughput(fair[REFERENCE.name])}"
+            f"The baseline in the paper is {LS_BASELINE.name}: {best} gives "
+            f"{_throughput(fair[best])}, against its {_throughput(fair[LS_BASELINE.name])}"
             f"{_bracket(tally, lead)}."
         )
     sentences += map(compared, [*others, *users] if pooled else users)
@@ -138,8 +138,8 @@ def _decoded(tally: Tally) -> str:
     rivals = baselines(tally, best is None or slots[best].estimator.needs_neighbours)
     baseline = max(rivals, key=mbps.__getitem__)
     text = f"The best baseline, {baseline}, decodes {mbps[baseline]:.3g} Mbit/s"
-    if baseline != REFERENCE.name:
-        text += f", and {REFERENCE.name} {mbps[REFERENCE.name]:.3g}"
+    if baseline != LS_BASELINE.name:
+        text += f", and {LS_BASELINE.name} {mbps[LS_BASELINE.name]:.3g}"
     if best is None:
         return f"{text}."
     own, other = slots[best].goodput.delivered, slots[baseline].goodput.delivered

@@ -3,7 +3,7 @@
 from collections import Counter
 from itertools import groupby
 
-from analysis.estimators import REFERENCE
+from analysis.estimators import LS_BASELINE
 from testbed.errors import InputError
 from testbed.feedback import Progress, Warnings
 from testbed.headers import is_emulated
@@ -165,7 +165,7 @@ def run_analysis(
         paths=plan.options.paths,
         mean_paths=tally.paths / tally.blocks,
         estimators=shown,
-        best_baseline=best_baseline(tally) or REFERENCE.name,
+        best_baseline=best_baseline(tally) or LS_BASELINE.name,
         bound=bound if tally.has_truth else None,
         captures=each,
         warnings=warnings.messages,

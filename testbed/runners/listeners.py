@@ -8,13 +8,13 @@ from functools import partial
 from pathlib import Path
 from typing import cast
 
-from analysis.estimators import REFERENCE
+from analysis.estimators import LS_BASELINE
 from calibration.tracking import Track
 from captures import Frame, Header
 from testbed.acquisition.capturing import Listener
 from testbed.acquisition.dwells import Proposal
 from testbed.acquisition.frames import Item
-from testbed.acquisition.stream import Mishap
+from testbed.acquisition.stream import StreamEvent
 from testbed.receiver.frames import plan_receiver, receptions
 from testbed.receiver.hybrid import HybridReception
 from testbed.receiver.plan import ReceiverPlan, spacing_warnings
@@ -43,10 +43,10 @@ class Feeder(Listener):
         return plan
 
     def hear(self, item: Item, arrived_at: float, header: Header, track: Track | None) -> None:
-        if isinstance(item, Mishap):
+        if isinstance(item, StreamEvent):
             self._run.events[item.kind] += 1
         if isinstance(item, Frame):
-            if self._run.setup is None:
+            if self._run.plan is None:
                 self._start_run(item, header, track)
                 arrived_at = time.monotonic()  # Setting up is no part of the latency.
             self._take(item, arrived_at)
@@ -75,14 +75,14 @@ class ClosedLoop(Feeder):
     def propose(
         self, probes: Frame, arrived_at: float, header: Header, track: Track | None
     ) -> Sequence[Proposal]:
-        run, plan = self._run, self._run.setup
+        run, plan = self._run, self._run.plan
         if plan is None:
             plan, arrived_at = self._start_run(probes, header, track), time.monotonic()
         reception = cast(HybridReception, receptions(plan, probes)[0])
         decision = run.receiver.decide(reception, self._frames)
         self._decided = decision, LiveFrame(self._frames, probes, plan, arrived_at)
         # Every frame has the same dwells, so that of an estimator that failed is filled in.
-        names = [*decision.choices, *[REFERENCE.name] * len(decision.failures)]
+        names = [*decision.choices, *[LS_BASELINE.name] * len(decision.failures)]
         return [
             Proposal(
                 name, hybrid_weights.analog, partial(reception.digital_stage, choice.estimates[0])

@@ -8,9 +8,9 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from analysis.compile_ahead import compile_ahead
 from analysis.arrivals.survey import Arrivals
-from analysis.estimators import BUILT_IN, REFERENCE
+from analysis.compile_ahead import compile_ahead
+from analysis.estimators import BUILT_IN, LS_BASELINE
 from analysis.estimators.interface import Estimator
 from analysis.numerics import RealArray, decibels
 from captures import Frame
@@ -62,7 +62,7 @@ class LiveRun:
         self.publish: Publish | None = None
         self.rival: str | None = None
         self.log, self.events, self.unread = BlockLog(None, keep=False), Counter[str](), 0
-        self.setup: ReceiverPlan | None = None
+        self.plan: ReceiverPlan | None = None
         self._tally: Tally | None = None
         self._workers: list[Worker] = []
         self._lock, self._finished = threading.Lock(), False
@@ -84,7 +84,7 @@ class LiveRun:
         """Begin the tally. It must be called before the first frame is fed."""
         target = plan.options.outage_target
         self._tally = Tally(self.receiver.estimators, plan.array, plan.noise_power, target)
-        self.setup = plan
+        self.plan = plan
 
     def count(self, arrived_at: float) -> None:
         """Count a frame that came at that `time.monotonic`, whether or not it is scored."""
@@ -98,20 +98,20 @@ class LiveRun:
 
     def feed(self, frame: Frame, number: int, arrived_at: float) -> None:
         """Offer a frame to the workers, or score it here if there are none."""
-        assert self.setup is not None
+        assert self.plan is not None
         frame = frame if self.wants_truth else replace(frame, truth=None)
-        arrival = LiveFrame(number, frame, self.setup, arrived_at)
+        arrival = LiveFrame(number, frame, self.plan, arrived_at)
         for worker in self._workers:
             worker.offer(arrival)
         if not self._workers:
-            heard = receptions(self.setup, frame)
+            heard = receptions(self.plan, frame)
             self.record(arrival, [self.receiver.receive(one, number).insisting() for one in heard])
 
     def add(self, score: FrameScore, arrived_at: float) -> tuple[FrameScore, dict[str, RealArray]]:
         """Count a score, and return it with its tunings chosen, and each one's causal rates."""
         tally = self._tally
         assert tally is not None
-        assert self.setup is not None
+        assert self.plan is not None
         with self._lock:
             score = tally.tuned(score)
             again = self._newest is not None and score.time_s <= self._newest.time_s
@@ -119,7 +119,7 @@ class LiveRun:
             for name in score.failures.keys() - tally.failures.keys():
                 self.warnings.add(f"{score.failures[name]} The capture goes on.")
             rates = tally.add(score, again and bool(self._workers))
-            self.log.add(self.setup.path, score, self._shown)
+            self.log.add(self.plan.path, score, self._shown)
             late = LATENCY_EDGES_MS[:-1].searchsorted(1e3 * (score.done_at - arrived_at))
             for name, one in reversed(dict(score.estimators).items()):
                 self._latencies[name][late] += 1
@@ -166,7 +166,7 @@ class LiveRun:
             result, link, latencies = asdict(results[name]), links[name], self._latencies[name]
             result |= {"tuned_throughput": result["throughput"], "causal_throughput": link.mean}
             if self._causal:  # The estimators may have skipped different frames, too.
-                baseline = links[REFERENCE.name].mean if REFERENCE.name in links else None
+                baseline = links[LS_BASELINE.name].mean if LS_BASELINE.name in links else None
                 result |= {"throughput": link.mean, "outage": link.outage}
                 result |= {"ratio_to_ls": ratio(link.mean, baseline)}
                 result |= dict.fromkeys(ONLY_WHEN_TUNED)
@@ -182,24 +182,24 @@ class LiveRun:
 
     def _calibration(self) -> str:
         """Return the state of the calibration, in words."""
-        track = self.setup.track if self.setup else None
+        track = self.plan.track if self.plan else None
         if track is None:
-            return "none" if self.setup else "waiting for a frame"
+            return "none" if self.plan else "waiting for a frame"
         checked = f"{counted(track.checks, 'check')}, {track.drift_deg:.2f}° rms of drift corrected"
         jumped = "; the phases have jumped since it was made" if track.findings else ""
         return (checked if track.checks else "not checked for drift") + jumped
 
     def _spectrum(self) -> RealArray | None:
         """Return the newest frame's beam power over the noise, in dB, at `SPECTRUM_DEG`."""
-        if not (self.setup and self._newest and self._newest.interference):
+        if not (self.plan and self._newest and self._newest.interference):
             return None
-        beams = self.setup.array.steering(SPECTRUM_DEG) / self.setup.noise_power[:, None]
+        beams = self.plan.array.steering(SPECTRUM_DEG) / self.plan.noise_power[:, None]
         heard = (beams.conj() * (self._newest.interference[0] @ beams)).sum(axis=0).real
-        return np.asarray(decibels(heard / (1 / self.setup.noise_power).sum()))
+        return np.asarray(decibels(heard / (1 / self.plan.noise_power).sum()))
 
     def result(self) -> LiveResult:
         """Return the figures so far."""
-        seconds, plan = max(self._last_at - self._first_at, SHORTEST_RUN_S), self.setup
+        seconds, plan = max(self._last_at - self._first_at, SHORTEST_RUN_S), self.plan
         # The survey takes as long as many frames, which must not wait for it.
         arrivals = self._tally.arrivals(roughly=not self._finished) if self._tally else None
         with self._lock:

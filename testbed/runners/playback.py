@@ -40,7 +40,7 @@ def wait_for_a_frame(path: Path) -> None:
 
 def _growing(capture: Capture, live: LiveRun, stop: threading.Event) -> Generator[int, None, None]:
     """Yield each frame's number as it is committed, until the writer ends or dies."""
-    done, track = 0, live.setup.track if live.setup else None
+    done, track = 0, live.plan.track if live.plan else None
     # The receiver's track has the checks up to some earlier moment. This log takes them all from
     # the first, so a check is new exactly when it puts the log's track ahead.
     log = None if track is None else CheckLog(whole_calibration(track), capture.header)

@@ -33,7 +33,7 @@ def _ideal_blocks(trial: Trial) -> Blocks:
         trial.user_channels,
         lambda block, weights: sinr(weights, trial.user_channels[block], trial.covariances[block]),
         interference=np.empty(0),
-        looks=0,
+        independent_samples=0,
     )
 
 

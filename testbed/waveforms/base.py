@@ -30,7 +30,7 @@ class Blocks:
     user_channels: (blocks, elements), as the receiver knows them.
     sinr: what (elements,) weights reach in the block of that number, on samples that no estimator
         has seen.
-    interference: (elements, samples), all that there is without the user; `looks` of the samples
+    interference: (elements, samples), all that there is without the user; `independent_samples` of the samples
         are independent.
     delay_s: how long after the frame's first sample a window begins.
     decode: for a waveform that carries bits. It takes the inverse of each block's estimated
@@ -41,7 +41,7 @@ class Blocks:
     user_channels: ComplexArray
     sinr: Callable[[int, ComplexArray], float]
     interference: ComplexArray
-    looks: int
+    independent_samples: int
     delay_s: float = 0.0
     decode: Callable[[ComplexArray], Decoding] | None = None
 

@@ -67,7 +67,7 @@ def main():
         for paths in (1, None):
             result = testbed.analyze(captures, paths=paths, workers=2)
             print("\n" + analysis_text.setting(result))
-            print_table(analysis_text.cells(result))
+            print_table(analysis_text.rows(result))
             print(result.verdict)
             for name in result.captures[0].angles_deg:
                 error = median_angle_error(result, angles, name)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analysis.estimators.interface import Slot
+from analysis.estimators.slot import Slot
 from analysis.numerics import ComplexArray
 
 #: The neighbours on each side that are tried.

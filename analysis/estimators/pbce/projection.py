@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from analysis.estimators.interface import Estimate, Estimator, Slot
+from analysis.estimators.interface import Estimator
 from analysis.estimators.pbce.formula import project
 from analysis.estimators.pbce.path_count import count_paths
 from analysis.estimators.pbce.search import Angles, Search
+from analysis.estimators.slot import Estimate, Slot
 
 #: The angles in the slot's block of that number.
 Finder = Callable[[Slot, int, Search], Angles]
@@ -41,7 +42,11 @@ def projecting(name: str, description: str, find: Finder, **traits: Any) -> Esti
 
     traits: further fields of `Estimator`.
     """
-    usual: dict[str, Any] = {"family": "paper", "why_not": NEEDS_SNAPSHOTS, "_compiled": SOLVING}
+    usual: dict[str, Any] = {
+        "family": "paper",
+        "why_not": NEEDS_SNAPSHOTS,
+        "compiled_modules": SOLVING,
+    }
     return Estimator(
         name,
         description,

@@ -183,7 +183,7 @@ def take_apart(
         user_channels=centre.reshape(len(grid), -1, SUBCARRIERS_PER_BLOCK).mean(axis=2).T,
         sinr=lambda block, weights: meter().sinr(received.data, block, weights),
         interference=clean,
-        looks=clean.shape[1],
+        independent_samples=clean.shape[1],
         decode=partial(_decode, received, air_time_s),
     )
 

@@ -47,7 +47,7 @@ class SlotTrials:
             grid += response[:, None] * with_dmrs(data, layout, number, comb, slot)
         grid += complex_normal(rng, *grid.shape)
         air_time_s = RADIO_FRAME_S / SLOTS_PER_FRAME
-        return replace(take_apart(grid, layout, slot, air_time_s, options), looks=0)
+        return replace(take_apart(grid, layout, slot, air_time_s, options), independent_samples=0)
 
 
 LINK = SlotTrials

@@ -103,7 +103,7 @@ class OfdmFrame(OfdmGrid, SentWaveform):
                 user_channels=np.array([channel[:, block].mean(axis=1) for block in self.blocks]),
                 sinr=self._meter(grid, terms),
                 interference=cancelled.reshape(len(grid), -1),
-                looks=cancelled[0].size,
+                independent_samples=cancelled[0].size,
             )
         ]
 

@@ -28,12 +28,12 @@ def compiled_modules_called_by(work):
 def test_an_estimator_names_the_compiled_code_that_its_warm_up_loads(name):
     warm_up(name)
     called = compiled_modules_called_by(lambda: warm_up.__wrapped__(name))
-    assert called == {f"analysis.{module}" for module in built_in(name)._compiled}
+    assert called == {f"analysis.{module}" for module in built_in(name).compiled_modules}
 
 
 def test_the_second_compiler_calls_all_but_the_solver():
     warm_up.cache_clear()
-    needed = {f"analysis.{module}" for one in BUILT_IN.values() for module in one._compiled}
+    needed = {f"analysis.{module}" for one in BUILT_IN.values() for module in one.compiled_modules}
     called = compiled_modules_called_by(lambda: compile_the_rest(list(analysis.ESTIMATORS)))
     assert called == needed - {f"analysis.{SOLVER}"}
 

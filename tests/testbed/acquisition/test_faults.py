@@ -265,5 +265,5 @@ def test_a_follower_takes_each_check_and_event_once(run, tmp_path):
     live.start(analysis.captures[0])
     with Capture(copy_of(run, tmp_path / "late.h5", rows, ["", "busy"])) as capture:
         assert list(_growing(capture, live, threading.Event())) == [0]
-        assert (live.setup.track.checks, live.events) == (3, Counter(["busy"]))
+        assert (live.plan.track.checks, live.events) == (3, Counter(["busy"]))
         assert capture.take_checks() == capture.take_events() == []

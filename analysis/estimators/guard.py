@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from analysis.errors import AnalysisError
-from analysis.estimators.interface import Estimate, Method, Slot
+from analysis.estimators.slot import Estimate, Method, Slot
 
 #: Relative to the largest entry. Single precision passes, and a missing conjugate does not.
 HERMITIAN_TOLERANCE = 1e-4
