@@ -85,6 +85,7 @@ def _no_real_radio(monkeypatch):
         monkeypatch.setattr(library, "load", lambda: pytest.fail("It needs a radio: mark it text"))
 
 
+@pytest.mark.slow
 def test_the_tutorial_ends_in_a_plot_with_the_readers_estimator(folder):
     page = ROOT / "docs/tutorial.md"
     printed = follow(page)
@@ -116,6 +117,7 @@ def test_the_example_estimators_are_compared_with_the_baselines(folder):
     [page for page in PAGES if page.stem not in ("tutorial", "estimators")],
     ids=lambda page: page.name,
 )
+@pytest.mark.slow
 def test_the_other_pages_run(page, folder, monkeypatch):
     # Rendering is most of the work, and the tutorial and the reports' own tests cover it.
     monkeypatch.setattr("matplotlib.figure.Figure.draw", lambda figure, renderer: None)

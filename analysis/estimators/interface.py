@@ -1,4 +1,4 @@
-"""This module says what an estimator is, what it is given, and what it answers."""
+"""This module says what an estimator is. `slot` has what it is given, and what it answers."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace

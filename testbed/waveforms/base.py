@@ -30,8 +30,8 @@ class Blocks:
     user_channels: (blocks, elements), as the receiver knows them.
     sinr: what (elements,) weights reach in the block of that number, on samples that no estimator
         has seen.
-    interference: (elements, samples), all that there is without the user; `independent_samples` of the samples
-        are independent.
+    interference: (elements, samples), all that there is without the user.
+    independent_samples: how many of those are independent.
     delay_s: how long after the frame's first sample a window begins.
     decode: for a waveform that carries bits. It takes the inverse of each block's estimated
         covariance, (blocks, elements, elements), and combines, decodes and checks the CRC.

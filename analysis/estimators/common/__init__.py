@@ -1,4 +1,4 @@
-"""This package holds what several estimators share, and the guard on users' code.
+"""This package holds what several estimators share.
 
 In every estimator, N is the number of live elements, Y holds a block's (N, T) snapshots, and S = Y
 Y^H / T is their sample covariance. They are whitened, so the noise's covariance is I, and each

@@ -22,6 +22,7 @@ def draw(rng, elements, count, rot_db):
     ("elements", "count", "rot_db"),
     [(32, 1, 10), (32, 2, 0), (32, 4, 10), (16, 12, 20), (7, 3, -10), (4, 4, 30), (2, 2, 10)],
 )
+@pytest.mark.slow
 def test_the_objective_is_that_of_cvxpy(rng, elements, count, rot_db):
     snapshots, eta = draw(rng, elements, count, rot_db), default_eta(elements, count)
     ours = analysis.solve_atomic_norm(snapshots, eta)

@@ -26,6 +26,7 @@ def three_sources(rng, count=8, noise_rms=1.0):
 
 
 @pytest.mark.parametrize("cell", [(10, 4), (0, 2)])
+@pytest.mark.slow
 def test_the_standard_scene_reaches_the_reference_figures(cell):
     for column, ours in figures(*cell, trials=400).items():
         assert np.all(np.array(ours) >= np.array(REFERENCE[cell][column]) - SCATTER), column

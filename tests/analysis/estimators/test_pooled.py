@@ -28,6 +28,7 @@ POOLED = ("fml-pooled", "pbce-pooled", "auto-pooled")
         ({"channel": "cdl-d", "elements": 16, "blocks": 64}, 1, 10, -1),
     ],
 )
+@pytest.mark.slow
 def test_auto_pooled_against_the_best_fixed_pooling(keys, count, rot_db, lead):
     ours, rival = points(keys, count, rot_db, ("auto-pooled", "fml-pooled"), 8)
     assert ours > rival + lead
@@ -37,6 +38,7 @@ def test_auto_pooled_against_the_best_fixed_pooling(keys, count, rot_db, lead):
 @pytest.mark.parametrize(
     ("scene", "gain"), [("Still", 5), ("Moving at 100°/s", -1), ("New in every frame", -1)]
 )
+@pytest.mark.slow
 def test_memory_helps_or_costs_under_a_point(name, scene, gain):
     without, remembering = with_and_without_memory(name, sequence(60, **SEQUENCES[scene]))
     assert remembering > without + gain

@@ -29,6 +29,7 @@ def test_each_pick_widens_only_the_end_that_would_call_it_the_winner():
 
 
 @pytest.mark.parametrize("rival", ["twin", "tied"])
+@pytest.mark.slow
 def test_a_tie_is_called_for_one_side_in_one_run_of_twenty(rng, rival):
     """With 800 runs, a true rate of 5% lies within these bounds 99 times in 100."""
     rates, called = pool().rates, []
@@ -43,6 +44,7 @@ def test_a_tie_is_called_for_one_side_in_one_run_of_twenty(rng, rival):
 
 
 @pytest.mark.parametrize(("frames", "hold"), [(20, 1), (60, 5)])
+@pytest.mark.slow
 def test_intervals_cover_when_a_scene_is_held(frames, hold):
     enough, covered, called = study(frames, hold, 250)
     assert enough > 0.9

@@ -80,6 +80,7 @@ def test_a_damaged_chunk_costs_only_its_frame_and_is_reported(run, folder):
     assert cli_json("inspect", "b.h5")["events"] == {"damaged": 1}
 
 
+@pytest.mark.slow
 def test_a_flipped_bit_anywhere_never_gives_wrong_samples(run, rng, tmp_path):
     original, content = frames_by_time(run.capture), run.capture.read_bytes()
     header = content.index(next(iter(original.values()))[0, :9].tobytes())

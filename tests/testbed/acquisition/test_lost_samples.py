@@ -49,6 +49,7 @@ def test_one_broken_burst_is_taken_again(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(("loss", "checks_s"), [((3, 2), 2), ((384, 256), 0), ((768, 512), 2)])
+@pytest.mark.slow
 def test_capture_names_lost_samples(tmp_path, monkeypatch, loss, checks_s):
     lose(monkeypatch, *loss)
     config = quick_rig(emulator__user__snr_db=5, reference__check_interval_s=checks_s)

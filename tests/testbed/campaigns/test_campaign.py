@@ -68,6 +68,7 @@ def test_an_interrupted_campaign_resumes_and_loses_nothing(folder):
 
 
 @pytest.mark.usefixtures("no_figures")
+@pytest.mark.slow
 def test_it_goes_on_past_a_point_that_fails(folder):
     result = cli("campaign", "--vary", "emulator.user.snr_db=-70,10", *FLAGS)
     assert (result.exit_code, "1 of 2 points failed" in result.output) == (1, True)

@@ -14,6 +14,7 @@ RAW = ("--sample-rate", "1 MHz", "--carrier", "1e9", "--spacing", "15 cm")
 SMALL = "[array]\nelements = 4\n[emulator.scene]\ninterferers = 1\n"
 
 
+@pytest.mark.slow
 def test_the_demo_compares_and_writes_its_report(folder):
     result = cli("demo")
     assert result.exit_code == 0

@@ -115,6 +115,7 @@ def test_no_file_can_have_code_loaded(run, folder):
     assert not (folder / "ran").exists()
 
 
+@pytest.mark.slow
 def test_a_notebooks_function_runs_online_and_on_a_cluster(run, tmp_path):
     distributed = pytest.importorskip("distributed")
     cell = {"__name__": "__main__"}

@@ -58,6 +58,7 @@ def test_workers_give_the_same_numbers(run, monkeypatch):
     assert untimed(one) == untimed(two)
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_file(tmp_path):
     peaks = []
     for frames in (2, 64, 150):  # The statistics take a fixed room from 64 frames on.
@@ -114,6 +115,7 @@ def test_the_stated_command_repeats_the_run(run):
     assert again["estimators"]["pbce-gae"]["rate"] == first.estimators["pbce-gae"].rate
 
 
+@pytest.mark.slow
 def test_the_measured_recordings(data, tmp_path):
     captures, angles = recordings.import_all(data, tmp_path)
     result = testbed.analyze(captures, estimators="pbce-gae,auto,fml", paths=1, windows=12)
@@ -123,6 +125,7 @@ def test_the_measured_recordings(data, tmp_path):
     assert result.estimators["auto"].throughput > 0.95 * result.estimators["fml"].throughput
 
 
+@pytest.mark.slow
 def test_a_circular_array_runs_end_to_end(folder):
     turns = np.arange(8) / 8 * 2 * np.pi
     places = (0.007 * np.column_stack([np.cos(turns), np.sin(turns)])).tolist()

@@ -50,6 +50,7 @@ def test_imbalance_is_found_through_a_splitter_and_in_the_near_field(tmp_path, p
     np.testing.assert_allclose(found.image, actual.images, atol=2e-3)
 
 
+@pytest.mark.slow
 def test_several_angles_give_wiring_positions_and_coupling(tmp_path):
     config = rig(array__elements=12, **EVERY_IMPAIRMENT)
     found = calibrate_at(config, tmp_path, [0, -55, -30, -12, 20, 40, 60])

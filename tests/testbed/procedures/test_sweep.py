@@ -24,6 +24,7 @@ def no_figures(monkeypatch):
 
 
 @pytest.mark.usefixtures("no_figures")
+@pytest.mark.slow
 def test_the_simulated_mse_meets_both_closed_forms(tmp_path, monkeypatch):
     # The baselines and the figures play no part here, and would take most of the time.
     monkeypatch.setattr(
@@ -152,6 +153,7 @@ def test_impossible_settings_are_refused_before_any_work(folder, words, message)
 
 
 @pytest.mark.usefixtures("no_figures")
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_result(run, tmp_path):
     distributed = pytest.importorskip("distributed")
     local = {

@@ -143,6 +143,7 @@ def test_a_measured_figure_comes_from_its_own_dwell_and_never_from_the_truth(loo
     assert after == pytest.approx(before, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_reports_null_depths_are_the_same_without_the_truth(looped, folder):
     def nulls(page):
         testbed.analyze("run.h5", estimators="auto", report=page)

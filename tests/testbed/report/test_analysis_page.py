@@ -19,6 +19,7 @@ def steady(rot_db, **keys):
 
 
 @pytest.mark.parametrize("make", [steady, lambda rot_db: hybrid(emulator__scene__rot_db=rot_db)])
+@pytest.mark.slow
 def test_the_rot_is_the_emulators(folder, make):
     calibration = testbed.calibrate(make(0), "cal.h5")
     for rot_db in (-100, -10, 10, 30):

@@ -228,6 +228,7 @@ def test_the_rate_is_chosen_before_the_outcome_and_settles_at_the_target(rng):
     assert (lucky.result().outage, lucky.backoff) == pytest.approx((0.2, 0.2), abs=0.03)
 
 
+@pytest.mark.slow
 def test_gec_with_forgetting_follows_a_moving_and_an_appearing_interferer(tmp_path):
     config = small_rig(
         array__elements=16,

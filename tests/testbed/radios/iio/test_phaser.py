@@ -13,6 +13,7 @@ from tests.testbed.radios.iio.served import device, listener, setting, strongest
 pytestmark = pytest.mark.iio
 
 
+@pytest.mark.slow
 def test_the_preset_calibrates_and_closes_the_loop(tmp_path):
     with served() as (config, server):
         board = server.board

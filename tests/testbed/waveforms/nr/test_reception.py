@@ -242,6 +242,7 @@ def test_the_interval_of_the_bler_is_wilsons():
     assert high + 0.05 < adapted([20] * 9 + [0] * 3 + [20] * 28).bler_interval()[1] < 0.5
 
 
+@pytest.mark.slow
 def test_a_sweep_gives_the_bler_against_the_interference(tmp_path):
     scene = {"elements": 16, "blocks": 6, "interferers": 1, "rot_db": [-10, 30], "snapshots": 4}
     result = testbed.sweep(
