@@ -47,16 +47,33 @@ def _checked_options(options: dict[str, Any], elements: int) -> dict[str, Any]:
     return checked(options)
 
 
-def _placed(positions: ArrayLike | None, elements: int) -> tuple[PlacedArray | None, IntArray]:
+def _checked_polarization(polarization: ArrayLike | None, elements: int) -> IntArray:
+    kinds = np.zeros(elements) if polarization is None else np.asarray(polarization)
+    if kinds.shape != (elements,) or not np.isin(kinds, (0, 1)).all():
+        raise AnalysisError(f"polarization must give 0 or 1 for each of the {elements} elements.")
+    return kinds.astype(int)
+
+
+def _placed(
+    positions: ArrayLike | None, polarization: ArrayLike | None, elements: int
+) -> tuple[PlacedArray | None, IntArray]:
     """Return the array and the order of its elements. A uniform line is None, in line order."""
+    kinds = _checked_polarization(polarization, elements)
     if positions is None:
+        if len(set(kinds)) > 1:
+            raise AnalysisError("With two polarizations, give each element's place in positions.")
         return None, np.arange(elements)
     given, shapes = np.asarray(positions, dtype=float), [(elements, n) for n in (1, 2, 3)]
     if given.shape not in ((elements,), *shapes) or not np.isfinite(given).all():
         raise AnalysisError(
             f"positions has shape {given.shape}. Give {elements} finite rows of x, y and maybe z."
         )
-    array = PlacedArray.of(given)
+    if len(np.unique(np.column_stack([given, kinds]), axis=0)) < elements:
+        raise AnalysisError(
+            "positions puts two elements in the same place. If they are its two polarizations, "
+            "give 0 or 1 for each element in polarization."
+        )
+    array = PlacedArray.of(given, kinds)
     order = np.arange(elements) if array.even_spacing() else array.line_order()
     return (array, np.arange(elements)) if order is None else (None, order)
 
@@ -69,6 +86,7 @@ def estimate(
     noise_power: ArrayLike,
     phase_shifts: ArrayLike | None = None,
     positions: ArrayLike | None = None,
+    polarization: ArrayLike | None = None,
     manifold: ArrayLike | None = None,
     **options: Any,
 ) -> Estimate:
@@ -81,7 +99,8 @@ def estimate(
     phase_shifts: the true ones, for the estimator that is told them. No other reads them.
     positions: of the elements, in wavelengths, if they are not a uniform line: (elements, 2 or 3).
         An even line in shuffled order is a uniform line, with its phase shifts counted along x
-        (or y or z, if it lies nearer to that).
+        (or y or z, if it lies nearer to that). An even panel is recognized in any order, too.
+    polarization: 0 or 1 for each element, if the array has two.
     manifold: the array's measured responses, (elements, directions), in any order and scale. Our
         own estimators use them in place of the positions.
     options: `paths`, `eta`, `solver` and the rest of `analysis.options.EstimatorOptions`.
@@ -92,6 +111,7 @@ def estimate(
         noise_power=noise_power,
         phase_shifts=phase_shifts,
         positions=positions,
+        polarization=polarization,
         manifold=manifold,
         **options,
     )
@@ -120,6 +140,7 @@ def estimate_slot(
     noise_power: ArrayLike,
     phase_shifts: ArrayLike | None = None,
     positions: ArrayLike | None = None,
+    polarization: ArrayLike | None = None,
     manifold: ArrayLike | None = None,
     **options: Any,
 ) -> SlotEstimate:
@@ -131,7 +152,7 @@ def estimate_slot(
     """
     chosen, frame = built_in(estimator), checked_snapshots(snapshots, ("blocks",))
     given = Observation.whiten(frame[0], noise_power)
-    placed, order = _placed(positions, given.elements)
+    placed, order = _placed(positions, polarization, given.elements)
     gains, noise_rms = given.element_gains[order], given.noise_rms[order]
     array = placed or UniformLine(given.elements)
     whitened = frame[:, order] * (1 / noise_rms)[:, None]

@@ -69,6 +69,8 @@ def layout_of_header(header: Header) -> Layout:
 def _array_in_words(setup: Setup, placed: bool) -> str:
     if placed:
         shape = "at given positions, the nearest" if setup.positions_m else "on a line,"
+        if setup.positions_m and (grid := setup.array.grid) and len(grid.shape) == 2:
+            shape = "in a panel of {} by {}, the nearest".format(*grid.shape)
         text = f"{setup.elements} elements {shape} {1e3 * setup.spacing_m:.4g} mm apart"
     else:
         text = f"{setup.elements} elements, known by a table of measured responses"

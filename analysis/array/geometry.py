@@ -5,11 +5,13 @@ cycles per element. alpha is measured from broadside, and is positive when the w
 element 0 first.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from analysis.array.grid import Grid, find_grid, line_grid, wrap
 from analysis.numerics import ComplexArray, IntArray, RealArray
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
@@ -42,12 +44,6 @@ def steering(elements: int, phase_shifts: ArrayLike) -> ComplexArray:
     return vectors
 
 
-def wrap(phase_shifts: ArrayLike) -> RealArray:
-    """Return the same phase shifts in [-0.5, 0.5) cycles."""
-    wrapped = (np.asarray(phase_shifts, dtype=float) + 0.5) % 1.0 - 0.5
-    return np.where(wrapped >= 0.5, -0.5, wrapped)  # The remainder can round up to 1.
-
-
 @dataclass(frozen=True)
 class UniformLine:
     """A UniformLine is an array of equally spaced elements along x."""
@@ -59,6 +55,16 @@ class UniformLine:
     def from_metres(cls, elements: int, spacing_m: float, carrier_hz: float) -> "UniformLine":
         """Return the line with that spacing at that carrier frequency."""
         return cls(elements, spacing_m * carrier_hz / SPEED_OF_LIGHT_M_S)
+
+    @property
+    def grid(self) -> Grid:
+        """Return the line as a grid of one axis and one polarization."""
+        return line_grid(self.elements, self.spacing_wavelengths)
+
+    @property
+    def polarization(self) -> tuple[int, ...]:
+        """Return nothing, as a `PlacedArray` of one polarization does."""
+        return ()
 
     def phase_shifts(self, angles_deg: ArrayLike) -> RealArray:
         """Return beta = (d / lambda) sin(alpha) for each angle, in wrapped cycles per element."""
@@ -81,16 +87,36 @@ class PlacedArray:
 
     Each position is (x, y, z) in wavelengths, with y toward broadside and z up. Angles lie in the
     plane of x and y. A wave from a positive angle reaches the low x first, as on a line.
+
+    polarization: 0 or 1 for each element, or empty if all have the same. `toward` and `steering`
+        are for a wave that reaches both alike.
     """
 
     positions: tuple[tuple[float, ...], ...]
+    polarization: tuple[int, ...] = field(default=(), kw_only=True)
 
     @classmethod
-    def of(cls, positions: ArrayLike) -> "PlacedArray":
+    def of(cls, positions: ArrayLike, polarization: ArrayLike = ()) -> "PlacedArray":
         """Return the array at (elements,), (elements, 2) or (elements, 3) positions."""
-        given = np.asarray(positions, dtype=float)
+        given, kinds = np.asarray(positions, dtype=float), np.asarray(polarization, dtype=int)
         given = given.reshape(len(given), -1)
-        return cls(tuple(map(tuple, np.pad(given, ((0, 0), (0, 3 - given.shape[1]))).tolist())))
+        places = tuple(map(tuple, np.pad(given, ((0, 0), (0, 3 - given.shape[1]))).tolist()))
+        return cls(places, polarization=tuple(kinds.tolist()) if len(set(kinds)) > 1 else ())
+
+    @classmethod
+    def panel(cls, columns: int, rows: int, polarizations: int = 1) -> "PlacedArray":
+        """Return a half-wave panel. Columns run fastest, then rows upward, then polarizations."""
+        kind, row, column = np.indices((polarizations, rows, columns)).reshape(3, -1)
+        return cls.of(np.column_stack([column, 0 * row, row]) / 2, kind)
+
+    @cached_property
+    def grid(self) -> Grid | None:
+        """Return the even line or panel that the elements fill, or None if they fill none."""
+        return find_grid(np.array(self.positions), self._kinds)
+
+    @property
+    def _kinds(self) -> IntArray:
+        return np.array(self.polarization or [0] * self.elements)
 
     @property
     def elements(self) -> int:
@@ -111,6 +137,8 @@ class PlacedArray:
 
     def even_spacing(self, tolerance: float = EVEN_TOLERANCE) -> float | None:
         """Return the spacing if the elements lie evenly on a line and in order, or else None."""
+        if self.polarization:
+            return None
         steps = np.diff(self.positions, axis=0)
         spacing = float(np.linalg.norm(steps.mean(axis=0)))
         return spacing if np.abs(steps - steps.mean(axis=0)).max() < tolerance * spacing else None
@@ -119,19 +147,24 @@ class PlacedArray:
         """Return the elements' indices from end to end if they lie evenly on a line, or None."""
         positions = np.array(self.positions)
         order = np.argsort(positions @ self.axes()[0])
-        return order if PlacedArray.of(positions[order]).even_spacing() else None
+        return order if PlacedArray.of(positions[order], self.polarization).even_spacing() else None
 
     def lags(self) -> IntArray:
-        """Return (elements, elements) labels that are equal for pairs with one displacement."""
+        """Return (elements, elements) labels that are equal for pairs with one displacement.
+
+        The pairs of one label also have the same two polarizations.
+        """
         positions = np.array(self.positions)
         rounded = np.rint(np.round(positions[:, None] - positions, DECIMALS) / SAME_LAG_WAVELENGTHS)
-        labels = np.unique(rounded.reshape(-1, 3), axis=0, return_inverse=True)[1]
+        pairs = np.dstack([rounded, 2 * self._kinds[:, None] + self._kinds])
+        labels = np.unique(pairs.reshape(-1, 4), axis=0, return_inverse=True)[1]
         return np.asarray(labels.reshape(self.elements, self.elements))
 
     def is_regular(self) -> bool:
         """Return whether a displacement repeats for half of the elements, as on a line or grid."""
         lags = self.lags()
-        return bool(2 * np.bincount(lags[lags != lags[0, 0]], minlength=1).max() >= self.elements)
+        repeats = np.bincount(lags[lags != lags[0, 0]], minlength=1).max()
+        return self.grid is not None or bool(2 * repeats >= self.elements)
 
     def diameter(self) -> float:
         """Return the greatest distance between two elements, in wavelengths.

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analysis.array.geometry import PlacedArray, steering
+from analysis.array.geometry import PlacedArray
+from analysis.array.grid import Grid, by_polarization, line_grid
 from analysis.errors import AnalysisError
 from analysis.numerics import ComplexArray, RealArray, adjoint, power, sample_covariance
 
@@ -94,6 +95,13 @@ class Observation:
         """Return T, the number of snapshots."""
         return int(self.snapshots.shape[1])
 
+    @property
+    def grid(self) -> Grid:
+        """Return the line or panel of the elements. Only those that have one may be asked."""
+        grid = line_grid(self.elements) if self.placed is None else self.placed.grid
+        assert grid is not None
+        return grid
+
     @cached_property
     def covariance(self) -> ComplexArray:
         """Return the sample covariance S, (elements, elements), in units of the noise."""
@@ -105,8 +113,10 @@ class Observation:
         return atoms
 
     def atoms(self, phase_shifts: ArrayLike) -> ComplexArray:
-        """Return a line's whitened steering vectors, for phase shifts in cycles per element."""
-        return self.whitened(steering(self.elements, phase_shifts))
+        """Return a grid's whitened steering vectors: one for each direction and polarization."""
+        return self.whitened(
+            by_polarization(self.grid.steering(phase_shifts), self.grid.polarization)
+        )
 
     def powers_along(self, vectors: ComplexArray) -> RealArray:
         """Return a^H S a, the beam power over the noise's, along each column of `vectors`."""
@@ -114,8 +124,9 @@ class Observation:
         return powers
 
     def beam_powers(self, phase_shifts: ArrayLike) -> RealArray:
-        """Return a^H S a on a line, for each phase shift in cycles per element."""
-        return self.powers_along(steering(self.elements, phase_shifts))
+        """Return a^H S a on a grid for each direction, summed over its polarizations."""
+        powers = power(adjoint(self.atoms(phase_shifts)) @ self.snapshots).mean(axis=1)
+        return np.asarray(powers.reshape(-1, self.grid.polarizations).sum(axis=1))
 
     def signal_root(self, rank: int) -> ComplexArray:
         """Return a square root of S - I, with at most `rank` columns and the strongest first.

@@ -55,6 +55,6 @@ ESTIMATOR = Estimator(
         "_jit.kernels.hermitian",
         "dsp.sparse_bayes",
         "estimators.auto.strengths",
-        "estimators.auto.greedy_fit",
+        "estimators.pbce.line_fit",
     ),
 )

@@ -7,7 +7,6 @@ PBCE-ID among its compared solutions. `pbce.formula` has our regularization.
 
 import numpy as np
 
-from analysis.array.geometry import wrap
 from analysis.errors import AnalysisError
 from analysis.estimators import pbce_beam
 from analysis.estimators.interface import Estimator
@@ -20,7 +19,11 @@ def _given(slot: Slot) -> RealArray:
     """Return the true phase shifts, or raise AnalysisError if there are none."""
     if slot.true_phase_shifts is None or not np.isfinite(slot.true_phase_shifts).all():
         raise AnalysisError("pbce-id needs the true angles: pass them as finite `phase_shifts`.")
-    return wrap(slot.true_phase_shifts).ravel()
+    grid = slot.array.grid
+    assert grid is not None
+    if np.shape(slot.true_phase_shifts)[1:] != (2,) and len(grid.shape) == 2:
+        raise AnalysisError("On a panel, give pbce-id's `phase_shifts` as (paths, 2).")
+    return grid.wrapped(grid.by_axis(slot.true_phase_shifts))
 
 
 def _on_blocks(slot: Slot) -> list[Estimate]:
@@ -39,7 +42,7 @@ ESTIMATOR = Estimator(
     lambda slot: [Estimate(pbce_beam.project(slot, _given(slot)), _given(slot))],
     family="paper",
     projects=True,
-    needs_line=True,
+    needs_full_grid=True,
     needs_truth=True,
     colour="#6a3d9a",
 )

@@ -23,6 +23,7 @@ class Estimate:
 
     covariance: (elements, elements), noise included, in the snapshots' units.
     phase_shifts: the paper's beta, in cycles per element, in [-0.5, 0.5), strongest first;
+        on a panel (paths, 2), along the columns' and the rows' axes; and
         empty for an estimator that uses no angles.
     converged: False if the solver stopped short of its duality gap.
     paths: how many paths the estimator took the block to have, if it counts them.

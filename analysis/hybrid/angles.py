@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from analysis.array.geometry import Geometry, PlacedArray, steering, wrap
+from analysis.array.geometry import Geometry, PlacedArray, steering
+from analysis.array.grid import wrap
 from analysis.dsp.peaks import lobes
 from analysis.hybrid.dwells import Dwells
 from analysis.numerics import ComplexArray, RealArray, power

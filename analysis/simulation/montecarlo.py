@@ -29,7 +29,7 @@ class Trial:
     snapshots: (blocks, elements, T), with unit noise.
     covariances: (blocks, elements, elements), of the interference plus the noise.
     user_channels: (blocks, elements).
-    phase_shifts: of the interferers' rays, in cycles per element. Empty for a cell, or off a line.
+    phase_shifts: of the interferers' rays, in cycles per element. Empty for a cell, or off a grid.
     theory: the closed forms "ls_mse" and "pbce_mse"; and for the strongest ray its "phase_shift",
         the "degrees_per_cycle" there, and the Cramér-Rao "angle_bound_deg". Empty for a cell.
     responses: of a cell, (senders, elements, subcarriers), the user's first. They are zero where a
@@ -112,12 +112,13 @@ class Experiment:
         errors = np.exp(self.element_error_deg * log_errors)[:, None]
         if self.cell is not None:
             return _cell_trial(self.cell, array, errors, count, rng)
-        scene = self.model.draw(rng, lambda angles: errors * array.steering(angles))
+        scene = self.model.draw(rng, lambda *angles: errors * ideal_response(array, *angles))
         draws = complex_normal(rng, count, sum(scene.signatures.shape)).T
         (symbols, noise), truth = np.split(draws, [scene.signatures.shape[1]]), scene.covariance
+        vectors = len(scene.phase_shifts) * (2 if array.polarization else 1)
         known = {
             "ls_mse": theory.ls_mse(truth, count),
-            "pbce_mse": theory.pbce_mse(truth, count, min(len(scene.phase_shifts), len(truth))),
+            "pbce_mse": theory.pbce_mse(truth, count, min(vectors, len(truth))),
         }
         if isinstance(array, UniformLine):
             known |= _strongest_ray(scene, symbols, array)

@@ -4,19 +4,22 @@ Interferer l has the channel G(l) = sum_i v_il a(beta_il) a(gamma_il)^H, as in t
 "Channel Model". Ray i has the gain v, arrives at the phase shift beta, and leaves at gamma.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from analysis.array.geometry import Geometry, UniformLine, steering
+from analysis.array.response_table import unit_vectors
 from analysis.numerics import ComplexArray, RealArray, complex_normal
+from analysis.simulation.channels.link import Toward, draw_elevations, ideal_response
+from analysis.simulation.polarization import polarization_gains
 
-#: From angles in degrees to the (elements, angles) responses.
-Manifold = Callable[[RealArray], ComplexArray]
 #: A transmit beam's mean power is integrated over so many angles for each antenna, which resolves
 #: its every lobe.
 POINTS_PER_ANTENNA = 16
+#: On a panel of several rows, the paper's rays lie this far above and below the horizon.
+PANEL_ELEVATION_DEG = 15.0
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,8 @@ class Scene:
     """A Scene is one draw of every channel.
 
     signatures: (elements, interferers); column l is G(l) times interferer l's transmit beam.
-    phase_shifts, ray_gains: (interferers * rays,); in cycles per element, and complex.
+    phase_shifts, ray_gains: (interferers * rays,); in cycles per element, and complex. On a panel
+        the phase shifts have a column for each axis, and off a grid there are none.
     user_channel: (elements,), for symbols of unit power.
     """
 
@@ -55,6 +59,7 @@ class SceneModel:
     Mean bearings are spread evenly round the circle and turned by a random angle, unless
     `bearings_deg` fixes them. `rot_db` and `user_snr_db` are means over the draws.
     `diffuse_share` of each interferer's power comes from countless weak rays all around.
+    Every ray lies within `elevation_deg` of the horizon.
     """
 
     array: Geometry = UniformLine(32)  # noqa: RUF009 (frozen)
@@ -69,11 +74,12 @@ class SceneModel:
     user_bearing_deg: float | None = None
     fading: bool = True
     diffuse_share: float = 0.0
+    elevation_deg: float = 0.0
 
     def draw(
         self,
         rng: np.random.Generator,
-        manifold: Manifold | None = None,
+        manifold: Toward | None = None,
         turn_deg: float = 0.0,
         fader: np.random.Generator | None = None,
     ) -> Scene:
@@ -83,7 +89,7 @@ class SceneModel:
         turn_deg: how far the interferers have moved round the array.
         fader: draws the gains of their rays in place of `rng`, so that a held scene can fade.
         """
-        manifold = manifold or self.array.steering
+        manifold = manifold or partial(ideal_response, self.array)
         shape = (self.interferers, self.rays)
         bearings = rng.uniform(0, 360) + np.linspace(0, 360, self.interferers, endpoint=False)
         if self.bearings_deg is not None:
@@ -91,20 +97,25 @@ class SceneModel:
         angles = turn_deg + bearings[:, None] + self.ray_spread_deg * rng.uniform(-0.5, 0.5, shape)
         gains = self._ray_gains(fader or rng, *shape) * self._transmit_gains(rng)
         gains *= np.sqrt(10 ** (self.rot_db / 10) / max(gains.size, 1))
-        rays = manifold(angles.ravel()).reshape(self.array.elements, *shape)
+        elevations = draw_elevations(rng, self.elevation_deg, angles.size)
+        rays = manifold(angles.ravel(), elevations).reshape(self.array.elements, *shape)
+        for interferer in range(self.interferers):
+            rays[:, interferer] *= self._polarization_gains(rng, self.rays)
         signatures = (rays * gains).sum(axis=2)
         if self.diffuse_share:
             level = self.diffuse_share * 10 ** (self.rot_db / 10) / max(self.interferers, 1)
             scattered = np.sqrt(level) * complex_normal(rng, *signatures.shape)
             signatures = np.sqrt(1 - self.diffuse_share) * signatures + scattered
+        grid, directions = self.array.grid, unit_vectors(angles, elevations)
         return Scene(
             signatures=signatures,
-            phase_shifts=self.array.phase_shifts(angles.ravel())
-            if isinstance(self.array, UniformLine)
-            else np.empty(0),
+            phase_shifts=np.empty(0) if grid is None else grid.phase_shifts(directions),
             user_channel=self._user_channel(rng, manifold),
             ray_gains=gains.ravel() * np.sqrt(1 - self.diffuse_share),
         )
+
+    def _polarization_gains(self, rng: np.random.Generator, rays: int) -> ComplexArray:
+        return polarization_gains(rng, self.array.polarization, (1, rays))[:, 0]
 
     def _ray_gains(self, rng: np.random.Generator, *shape: int) -> ComplexArray:
         """Return gains of unit mean power: Rayleigh if the rays fade, or else of random phase."""
@@ -130,11 +141,12 @@ class SceneModel:
         scaled: ComplexArray = gains.reshape(departures.shape) / np.sqrt(mean_power)
         return scaled
 
-    def _user_channel(self, rng: np.random.Generator, manifold: Manifold) -> ComplexArray:
+    def _user_channel(self, rng: np.random.Generator, manifold: Toward) -> ComplexArray:
         angles = rng.uniform(0, 360, self.user_rays)
         if self.user_bearing_deg is not None:
             angles[0] = self.user_bearing_deg
         amplitude = np.sqrt(10 ** (self.user_snr_db / 10) / self.user_rays)
         gains = amplitude * self._ray_gains(rng, self.user_rays)
-        channel: ComplexArray = manifold(angles) @ gains
+        rays = manifold(angles, draw_elevations(rng, self.elevation_deg, self.user_rays))
+        channel: ComplexArray = (rays * self._polarization_gains(rng, self.user_rays)) @ gains
         return channel

@@ -69,6 +69,10 @@ class SweepOptions(EstimatorOptions, _WaveformsSweepOptions):
     trials: Annotated[int, Option("N", "Trials for each ROT and T.", between(2, 10**6))] = 200
     seed: Annotated[int, Option("S", "It fixes every trial.", between(0, 2**53))] = 0
     elements: Annotated[int, Option("N", "The array's size.", between(2, 256))] = 32
+    panel: Annotated[
+        str | None,
+        Option("CxRxP", "A panel's columns, rows and polarizations, such as 8x4x2.", parse=str),
+    ] = None
     interferers: Annotated[int, Option("L", "Interferers, or cells.", between(1, 64))] = 4
     rays: Annotated[int, Option("N", "Rays from each interferer.", between(1, 64))] = 3
     antennas: Annotated[int, Option("N", "Antennas of each interferer.", between(1, 256))] = 1

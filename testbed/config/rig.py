@@ -7,6 +7,7 @@ from pydantic import Field
 
 from analysis.array.geometry import SPEED_OF_LIGHT_M_S, Geometry
 from analysis.hybrid.stage import Layout
+from analysis.simulation.scene import PANEL_ELEVATION_DEG
 from calibration import Setup
 from testbed.config.emulator import EmulatorConfig
 from testbed.config.fields import FRAME_MARGIN, Count, Table
@@ -50,7 +51,13 @@ class RigTables(Table):
         spacing_m = array.spacing_m or SPEED_OF_LIGHT_M_S / radio.carrier_hz / 2
         line = Setup(array.elements, spacing_m, radio.carrier_hz, radio.sample_rate_hz)
         line = line if self.layout is None else replace(line, chain_of=self.layout.chain_of)
-        return line if array.positions_m is None else line.placed_at(array.positions_m)
+        places_m = array.places_m(line.wavelength_m)
+        return line if places_m is None else line.placed_at(places_m)
+
+    @property
+    def ray_elevation_deg(self) -> float:
+        """Return how far from the horizon the emulator's rays lie. Off a panel they are level."""
+        return PANEL_ELEVATION_DEG if (self.array.rows or 1) > 1 else 0.0
 
     @property
     def layout(self) -> Layout | None:

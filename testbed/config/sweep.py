@@ -1,6 +1,8 @@
 """This module checks what a sweep is asked for, before any work starts."""
 
 import hashlib
+import math
+import re
 from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
@@ -8,7 +10,7 @@ from typing import Self
 
 from pydantic import field_validator, model_validator
 
-from analysis.array.geometry import Geometry, UniformLine
+from analysis.array.geometry import Geometry, PlacedArray, UniformLine
 from analysis.array.response_table import UnplacedArray
 from analysis.options import declared
 from analysis.simulation.channels import NAMES, channel_model, channel_name
@@ -17,7 +19,7 @@ from analysis.simulation.channels.link import ChannelModel
 from analysis.simulation.channels.path_file import PathFile
 from analysis.simulation.channels.rays import Rays
 from analysis.simulation.montecarlo import Experiment
-from analysis.simulation.scene import SceneModel
+from analysis.simulation.scene import PANEL_ELEVATION_DEG, SceneModel
 from calibration.tables.reading import load_table
 from testbed.config import waveforms
 from testbed.config.fields import Table
@@ -30,6 +32,7 @@ CELL_BLOCKS = 24
 MAX_CELL_SIZE = 2**18
 #: ROTs times snapshot counts. More are likely a slip.
 MAX_POINTS = 1000
+MAX_ELEMENTS = 256
 PAPER_ROT_DB = (-10.0, -5.0, 0.0, 5.0, 10.0, 15.0, 20.0, 30.0)
 PAPER_SNAPSHOTS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16)
 
@@ -48,6 +51,32 @@ class SweepSettings(Table, SweepOptions):
     def _known_channel(cls, name: str | None) -> str | None:
         return None if name is None else channel_name(name)
 
+    @field_validator("panel")
+    @classmethod
+    def _panel_as_typed(cls, text: str | None) -> str | None:
+        if text is None:
+            return None
+        parts = [part.strip() for part in re.split("[x*\N{MULTIPLICATION SIGN}]", text.lower())]
+        if len(parts) not in (2, 3) or not all(re.fullmatch("[0-9]{1,4}", one) for one in parts):
+            raise ValueError(f"{text[:40]!r} is not understood; write it like 8x4 or 8x4x2")
+        columns, rows, polarizations = [*map(int, parts), 1][:3]
+        if polarizations not in (1, 2):
+            raise ValueError("the third number counts the polarizations; give 1 or 2")
+        if columns * rows < 2 or columns * rows * polarizations > MAX_ELEMENTS:
+            raise ValueError(
+                f"give a panel of at least 2 places and at most {MAX_ELEMENTS} elements"
+            )
+        return f"{columns}x{rows}x{polarizations}"
+
+    @property
+    def _panel_shape(self) -> list[int]:
+        """Return the panel's columns, rows and polarizations."""
+        return [int(part) for part in (self.panel or f"{self.elements}x1x1").split("x")]
+
+    @property
+    def _elevation_deg(self) -> float:
+        return PANEL_ELEVATION_DEG if self._panel_shape[1] > 1 else 0.0
+
     @model_validator(mode="after")
     def _options_have_a_meaning(self) -> Self:
         idle, scene = ["delay_spread_s", "load", "users"], "the flat scene; add --channel"
@@ -64,8 +93,16 @@ class SweepSettings(Table, SweepOptions):
                 raise ValueError(f"{flag(name)} has no meaning for {reason}")
         if self.estimate_paths and self.paths:
             raise ValueError("--estimate-paths and --paths contradict each other; leave one out")
-        if self.paper and self.array:
-            raise ValueError("--paper is for the paper's uniform line; leave --array out")
+        if self.paper and (self.array or self.panel):
+            raise ValueError(
+                "--paper is for the paper's uniform line; leave --array and --panel out"
+            )
+        if self.panel and self.array:
+            raise ValueError("--panel and --array each describe the array; leave one out")
+        if "elements" in self.model_fields_set and self.elements != math.prod(self._panel_shape):
+            raise ValueError(
+                f"--panel {self.panel} sets the number of elements; leave --elements out"
+            )
         return self
 
     @property
@@ -111,7 +148,8 @@ class SweepSettings(Table, SweepOptions):
 
     @cached_property
     def _channel_model(self) -> ChannelModel:
-        return channel_model(self.channel or "rays", Rays(self.delay_spread_s, self.rays))
+        rays = Rays(self.delay_spread_s, self.rays, elevation_deg=self._elevation_deg)
+        return channel_model(self.channel or "rays", rays)
 
     @cached_property
     def geometry(self) -> Geometry:
@@ -125,10 +163,15 @@ class SweepSettings(Table, SweepOptions):
                     "angles. Save azimuths_deg beside the table, in a .npz or .mat file."
                 )
             return UnplacedArray.answering_by(table.normalized())
+        columns, rows, polarizations = self._panel_shape
         if isinstance(self._channel_model, PathFile):
-            self._channel_model.check_elements(given or self._channel_model.elements, "--elements")
-            return UniformLine(self._channel_model.elements)
-        return UniformLine(self.elements)
+            stated = columns * rows * polarizations if self.panel else given
+            option = "--panel" if self.panel else "--elements"
+            self._channel_model.check_elements(stated or self._channel_model.elements, option)
+            columns = columns if self.panel else self._channel_model.elements
+        if rows == polarizations == 1:
+            return UniformLine(columns)
+        return PlacedArray.panel(columns, rows, polarizations)
 
     def check_size(self) -> None:
         """Raise InputError if one trial of a cell would need too much memory."""
@@ -166,6 +209,7 @@ class SweepSettings(Table, SweepOptions):
             interferer_antennas=self.antennas,
             user_snr_db=self.user_snr_db,
             diffuse_share=self.diffuse_share,
+            elevation_deg=self._elevation_deg,
         )
         told = 10 ** (self.noise_error_db / 10)
         cell = CellModel(
@@ -176,6 +220,7 @@ class SweepSettings(Table, SweepOptions):
             self.users,
             self.load,
             self.user_snr_db,
+            polarization=self.geometry.polarization,
         )
         return Experiment(
             model, snapshots, self.element_error_deg, told, cell if self.is_cell else None

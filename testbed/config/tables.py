@@ -1,12 +1,17 @@
 """These are a configuration's TOML tables, each with the checks that need no other one."""
 
+from contextlib import suppress
 from pathlib import PurePath
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, field_validator, model_validator
 
+from analysis.array.geometry import PlacedArray
 from analysis.array.response_table import ResponseTable
+from analysis.numerics import RealArray
 from analysis.options import Option, word
+from analysis.units import NUMBER
 from calibration import Placement
 from calibration.tables.reading import load_table
 from captures.layout import MAX_ELEMENTS
@@ -75,10 +80,13 @@ class SourceConfig(Table):
 
 
 class ArrayConfig(Table):
-    """[array] describes the elements by their spacing, their positions or their responses."""
+    """[array] describes the elements as a line, as a panel, by their positions or by responses."""
 
     elements: Count = Field(default=32, ge=2, le=MAX_ELEMENTS)
     spacing_m: Annotated[Metres, Field(gt=0, le=1000)] | None = None
+    columns: Annotated[Count, Field(ge=1, le=MAX_ELEMENTS)] | None = None
+    rows: Annotated[Count, Field(ge=1, le=MAX_ELEMENTS)] | None = None
+    row_spacing_m: Annotated[Metres, Field(gt=0, le=1000)] | None = None
     positions_m: tuple[Position, ...] | None = Field(
         default=None, min_length=2, max_length=MAX_ELEMENTS
     )
@@ -87,7 +95,20 @@ class ArrayConfig(Table):
     @property
     def is_placed(self) -> bool:
         """Tell whether the elements' positions are stated, and not just the default."""
-        return self.spacing_m is not None or self.positions_m is not None
+        return any(key is not None for key in (self.spacing_m, self.positions_m, self.columns))
+
+    def places_m(self, wavelength_m: float) -> RealArray | None:
+        """Return the (elements, 2 or 3) positions, or None for a uniform line.
+
+        Unless stated, a panel's columns are half a wavelength apart, and its rows as its columns.
+        """
+        if self.positions_m is not None:
+            return np.array(self.positions_m)
+        if self.columns is None or (self.rows or 1) == 1:
+            return None
+        spacing_m = self.spacing_m or wavelength_m / 2
+        steps = 2 * np.array(PlacedArray.panel(self.columns, self.rows or 1).positions)
+        return np.asarray(steps * [spacing_m, 0, self.row_spacing_m or spacing_m])
 
     def read_responses(self) -> ResponseTable | None:
         """Read the response table, if one is named.
@@ -103,9 +124,32 @@ class ArrayConfig(Table):
 
     @model_validator(mode="before")
     @classmethod
-    def _count_the_positions(cls, values: Any) -> Any:
-        listed = values.get("positions_m") if isinstance(values, dict) else None
-        return {"elements": len(listed)} | values if isinstance(listed, list | tuple) else values
+    def _count_the_elements(cls, values: Any) -> Any:
+        if not isinstance(values, dict):
+            return values
+        if isinstance(listed := values.get("positions_m"), list | tuple):
+            return {"elements": len(listed)} | values
+        with suppress(ValueError):  # The key's own check says what is wrong with it.
+            columns, rows = values.get("columns"), values.get("rows") or 1
+            return {"elements": NUMBER.parse(columns) * NUMBER.parse(rows)} | values
+        return values
+
+    @model_validator(mode="after")
+    def _panel_is_whole(self) -> Self:
+        if self.columns is None:
+            if self.rows or self.row_spacing_m:
+                raise ValueError("a panel needs columns too; add that key")
+            return self
+        if self.positions_m is not None:
+            raise ValueError("give columns and rows for a panel, or positions_m, not both")
+        if self.row_spacing_m and (self.rows or 1) == 1:
+            raise ValueError("row_spacing_m has no meaning with one row; set rows, or leave it out")
+        if (count := self.columns * (self.rows or 1)) != self.elements:
+            raise ValueError(
+                f"columns times rows is {count}, and elements is {self.elements}; leave elements "
+                "out, or make them agree"
+            )
+        return self
 
     @model_validator(mode="after")
     def _one_description(self) -> Self:

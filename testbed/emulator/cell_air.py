@@ -34,7 +34,9 @@ def _cell_model(config: Config, blocks: int) -> CellModel:
             "A hybrid array has one set of weights for the whole band, and is emulated only on "
             "flat channels. Remove emulator.scene.channel, or the [hybrid] table."
         )
-    rays = Rays(scene.delay_spread_s, scene.rays, scene.ray_spread_deg, user.rays)
+    rays = Rays(
+        scene.delay_spread_s, scene.rays, scene.ray_spread_deg, user.rays, config.ray_elevation_deg
+    )
     try:
         channel = channel_model(scene.channel or "rays", rays)
         if isinstance(channel, PathFile):

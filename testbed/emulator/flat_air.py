@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from analysis.array.geometry import UniformLine
 from analysis.numerics import ComplexArray, RealArray
 from analysis.simulation.scene import Scene, SceneModel
 from testbed.config.schema import Config
@@ -32,6 +33,7 @@ class FlatAir(Air):
             user_rays=user.rays,
             user_bearing_deg=user.bearing_deg,
             fading=scene.fading,
+            elevation_deg=config.ray_elevation_deg,
         )
         self.synchronous = scene.signal not in SIGNALS
         self._signals = SIGNALS.get(scene.signal, Neighbours)(scene, waveform, seed)
@@ -70,9 +72,11 @@ class FlatAir(Air):
 
     def truth(self, step: int, frequencies: RealArray) -> dict[str, ComplexArray]:
         scene, powers = self._scene(step), self._signals.bin_powers(frequencies.ravel())
+        is_line = isinstance(self._model.array, UniformLine)
         return {
             "signatures": scene.signatures,
             "block_powers": powers.reshape(-1, *frequencies.shape).mean(axis=2),
-            "phase_shifts": scene.phase_shifts,
+            # The format has room only for a line's phase shifts.
+            "phase_shifts": scene.phase_shifts if is_line else np.empty(0),
             "user_channel": scene.user_channel,
         }

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from analysis.array.geometry import UniformLine
 from analysis.compile_ahead import compile_ahead, warm_up
 from analysis.errors import AnalysisError
 from analysis.estimators import built_in
@@ -45,7 +46,7 @@ class Decision:
 class EstimatorScore:
     """This is one estimator's score on one frame. Each list and array has an entry a block.
 
-    beam_powers: over the noise, at each of the phase shifts of a form of PBCE.
+    beam_powers: over the noise, at each of the phase shifts of a form of PBCE on a line.
     square_errors: in units of the noise power squared, where there is truth.
     tunings: the scores of each of its tunings, until the tally has chosen one.
     """
@@ -111,7 +112,9 @@ def _score(
     estimator: Estimator, choice: Choice, reception: Reception, slot: Slot
 ) -> EstimatorScore:
     truth, estimates = reception.truth, choice.estimates
-    own_angles = enumerate(estimates if estimator.projects else ())
+    own_angles = enumerate(
+        estimates if estimator.projects and isinstance(slot.array, UniformLine) else ()
+    )
     return EstimatorScore(
         outcome=reception.outcome(estimator.name, estimates, choice.combiners),
         seconds=choice.seconds,

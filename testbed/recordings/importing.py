@@ -102,13 +102,13 @@ def _geometry(
         return replace(line, spacing_m=spacing)
     if config is None:
         warnings.add("No --spacing was given, so angles assume half a wavelength.")
-    elif config.array.positions_m is not None:
+    elif (stated := config.array.places_m(line.wavelength_m)) is not None:
         if config.array.elements != line.elements:
             raise InputError(
                 f"--config places {config.array.elements} elements, and there are {line.elements}. "
                 "It must place exactly the channels that are imported, which --pick can choose."
             )
-        return line.placed_at(config.array.positions_m)
+        return line.placed_at(stated)
     elif config.array.spacing_m:
         return replace(line, spacing_m=config.array.spacing_m)
     return line

@@ -6,7 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from analysis.array.geometry import Geometry, UniformLine, wrap
+from analysis.array.geometry import Geometry, UniformLine
+from analysis.array.grid import wrap
 from analysis.arrivals.survey import Arrivals
 from analysis.estimators import LS_BASELINE
 from testbed.results.tally import EstimatorTally, Tally

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.array.geometry import wrap
+from analysis.array.grid import wrap
 from analysis.estimators.interface import Estimator
 from analysis.performance.intervals import Mean
 from analysis.simulation.montecarlo import Experiment

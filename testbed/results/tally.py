@@ -89,7 +89,7 @@ class EstimatorTally:
             self.goodput.add(outcome.decoding)
         if score.square_errors is not None:
             self.square_error.add(score.square_errors)
-        if self.estimator.projects:
+        if score.beam_powers:
             for found in zip(score.phase_shifts, score.beam_powers, strict=True):
                 self.angles.add(*found)
         self.seconds += score.seconds

@@ -132,7 +132,7 @@ def choose_estimators(
     if told is not None and no_truth:
         raise InputError(
             f"{told.name} needs the true angles, and {no_truth} has none: only the emulator's flat "
-            "scenes have them. Leave it out of --estimators."
+            "scenes on a line have them. Leave it out of --estimators."
         )
     usual = [one for one in suited_to(array, hybrid, blocks) if one.by_default]
     return named or {one: one.name for one in usual if not (one.needs_truth and no_truth)}
@@ -174,7 +174,8 @@ def plan_analysis(
                 )
             header, frames, opening = capture.header, len(capture), opening_frames(capture)
             plans.append(plan_receiver(path, header, frames, opening, track, options, warnings))
-            no_truth = no_truth or (None if capture.has_true_angles else str(path))
+            has_angles = capture.has_true_angles and not capture.header.positions_m
+            no_truth = no_truth or (None if has_angles else str(path))
         _check_alike(plans[0], plans[-1])
     warnings.extend(spacing_warnings(plans))
     if not plans[0].virtual_user and any(given.get(k) is not None for k in VIRTUAL_USER_OPTIONS):

@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from analysis.array.geometry import PlacedArray, steering
+from analysis.array.grid import by_polarization
 from analysis.dsp.observation import Observation
 from analysis.numerics import ComplexArray, power
 
@@ -20,7 +21,7 @@ def _ideal(elements: int, placed: PlacedArray | None) -> ComplexArray:
     order = np.arange(elements) if placed is None else placed.line_order()
     if order is None:
         assert placed is not None
-        return placed.toward(placed.directions())
+        return by_polarization(placed.toward(placed.directions()), placed.polarization)
     line = steering(elements, np.arange(OVERSAMPLING * elements) / (OVERSAMPLING * elements))
     return line[np.argsort(order)]
 

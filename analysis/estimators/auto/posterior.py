@@ -11,13 +11,13 @@ import math
 import numpy as np
 
 from analysis._jit.kernels.hermitian import eigh
-from analysis.array.geometry import wrap
+from analysis.array.grid import wrap
 from analysis.dsp.observation import Observation
 from analysis.dsp.peaks import lobes
 from analysis.estimators.auto.frame_spectrum import Recalled, learn, square_root
-from analysis.estimators.auto.greedy_fit import refine_plane_waves
 from analysis.estimators.auto.power_limit import share_of_seen
 from analysis.estimators.auto.strengths import fit_strengths
+from analysis.estimators.pbce.line_fit import refine_plane_waves
 from analysis.numerics import ComplexArray, RealArray, from_spectrum, plus_diagonal, power
 
 # The steps are those of docs/auto.md. Unless a reason is given, a value was fitted as it describes.

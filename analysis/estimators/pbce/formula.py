@@ -41,6 +41,26 @@ def independent_share(count: int) -> float:
     return 2 / (count + 2)
 
 
+def learnt_polarizations(atoms: ComplexArray, snapshots: ComplexArray) -> ComplexArray:
+    """Return each direction's atom in the polarization that it arrives in. This step is ours.
+
+    atoms: two for each direction, side by side. A ray's (2, T) amplitudes on them have rank one.
+    They are found by a Wiener filter, since least squares cannot part rays that lie close. The
+    second polarization is kept too wherever it holds more energy than noise would leave there.
+    """
+    elements, count = snapshots.shape
+    atom_power = max(power(snapshots).sum() / count - elements, 1.0) / atoms.shape[1]
+    loading = 1 / atom_power + DEPENDENT
+    filters = np.linalg.solve(plus_diagonal(adjoint(atoms) @ atoms, loading), adjoint(atoms))
+    amplitudes = (filters @ snapshots).reshape(-1, 2, count)
+    energies, vectors = np.linalg.eigh(amplitudes @ adjoint(amplitudes))
+    noise = power(filters).sum(axis=1).reshape(-1, 2).max(axis=1)
+    kept = np.ones(energies.shape, dtype=bool)
+    kept[:, 0] = (count > 1) & (energies[:, 0] > (count - 1) * noise)
+    turned = np.einsum("nkp,kpq->nkq", atoms.reshape(len(atoms), -1, 2), vectors)
+    return np.asarray(turned[:, kept])
+
+
 def project(observation: Observation, phase_shifts: RealArray, regularize: bool) -> ComplexArray:
     """Return the (N, N) PBCE estimate in unit noise, for phase shifts in cycles per element.
 
@@ -54,6 +74,8 @@ def project(observation: Observation, phase_shifts: RealArray, regularize: bool)
     if len(phase_shifts) == 0:
         return np.eye(observation.elements, dtype=complex)
     atoms, snapshots = observation.atoms(phase_shifts), observation.snapshots
+    if regularize and observation.grid.polarizations > 1:
+        atoms = learnt_polarizations(atoms, snapshots)
     basis = orthonormal_basis(atoms)
     coordinates = adjoint(basis) @ snapshots
     if not regularize:

@@ -5,14 +5,29 @@ Source: arXiv:2304.14871, Section IV-C. Phase shifts are in cycles per element.
 
 import numpy as np
 
-from analysis.array.geometry import wrap
+from analysis.array.grid import wrap
 from analysis.dsp.observation import Observation
 from analysis.estimators.pbce.gae import strongest_atoms
 from analysis.estimators.pbce.search import Angles, Search
-from analysis.numerics import RealArray, power
+from analysis.numerics import ComplexArray, RealArray, power
 
 #: It only guards against a cycle, since k-means stops as soon as no point moves.
 MAX_ROUNDS = 50
+
+
+def as_points(phase_shifts: RealArray) -> ComplexArray:
+    """Return phase shifts as (paths, axes) points, each on the unit circle of every axis."""
+    return np.exp(2j * np.pi * (phase_shifts[:, None] if phase_shifts.ndim == 1 else phase_shifts))
+
+
+def as_phase_shifts(points: ComplexArray) -> RealArray:
+    """Return the phase shifts of (paths, axes) points, or of sums of them."""
+    return wrap(np.angle(points[:, 0] if points.shape[1] == 1 else points) / (2 * np.pi))
+
+
+def squared_distances(points: ComplexArray, others: ComplexArray) -> RealArray:
+    """Return the squared distance from each point to each of the others."""
+    return np.asarray(power(points[:, None] - others).sum(axis=2))
 
 
 def cluster(windows: list[RealArray], clusters: int) -> RealArray:
@@ -23,41 +38,49 @@ def cluster(windows: list[RealArray], clusters: int) -> RealArray:
     """
     from scipy.optimize import linear_sum_assignment
 
-    points = np.exp(2j * np.pi * np.concatenate(windows))
-    heads = np.exp(2j * np.pi * max(windows, key=len))
+    heads = as_points(max(windows, key=len))
+    points = np.concatenate([heads[:0], *(as_points(one) for one in windows if len(one))])
     while len(heads) < min(clusters, len(points)):
-        distances = power(points[:, None] - heads).min(axis=1)
-        heads = np.append(heads, points[distances.argmax()])
+        heads = np.vstack([heads, points[squared_distances(points, heads).min(axis=1).argmax()]])
     labels = np.full(len(points), -1)
     for _ in range(MAX_ROUNDS):
-        places = np.repeat(heads, len(windows))
-        assigned = linear_sum_assignment(power(points[:, None] - places))[1] // len(windows)
+        places = np.repeat(heads, len(windows), axis=0)
+        assigned = linear_sum_assignment(squared_distances(points, places))[1] // len(windows)
         if np.array_equal(assigned, labels):
             break
         labels = assigned
         for label in np.unique(labels):
-            heads[label] = points[labels == label].mean()
-    return wrap(np.angle(heads[np.unique(labels)]) / (2 * np.pi))
+            heads[label] = points[labels == label].mean(axis=0)
+    return as_phase_shifts(heads[np.unique(labels)])
 
 
 def cluster_by_power(windows: list[Angles], clusters: int) -> RealArray:
     """Return the heads of our own clusters, of any size, in which each point counts by its power.
 
-    Neighbours on the circle are merged, cheapest first by Ward's rule, so a weak or spurious
-    angle is absorbed without moving the strong one beside it.
+    Clusters are merged in pairs, cheapest first by Ward's rule, so a weak or spurious angle is
+    absorbed without moving the strong one beside it.
     """
-    phase_shifts = np.concatenate([window.phase_shifts for window in windows])
-    order = np.argsort(phase_shifts)
-    powers = np.concatenate([window.weights for window in windows])[order] ** 2
-    sums = powers * np.exp(2j * np.pi * phase_shifts[order])
-    while len(sums) > clusters:
-        following, next_powers = np.roll(sums, -1), np.roll(powers, -1)
-        costs = np.angle(following * sums.conj()) ** 2 / (1 / powers + 1 / next_powers)
-        first = int(costs.argmin())
-        sums[first] += following[first]
-        powers[first] += next_powers[first]
-        sums, powers = (np.delete(values, (first + 1) % len(costs)) for values in (sums, powers))
-    return wrap(np.angle(sums) / (2 * np.pi))
+    found = [window for window in windows if len(window.phase_shifts)]
+    if not found:
+        return np.empty(0)
+    powers = np.concatenate([window.weights for window in found]) ** 2
+    sums = powers[:, None] * np.concatenate([as_points(window.phase_shifts) for window in found])
+    costs = np.array([_merging_costs(sums, powers, one) for one in range(len(sums))])
+    is_left = np.ones(len(sums), dtype=bool)
+    for _ in range(len(sums) - clusters):
+        kept, merged = divmod(int(costs.argmin()), len(sums))
+        sums[kept] += sums[merged]
+        powers[kept] += powers[merged]
+        is_left[merged], costs[merged], costs[:, merged] = False, np.inf, np.inf
+        costs[kept] = costs[:, kept] = np.where(is_left, _merging_costs(sums, powers, kept), np.inf)
+    return as_phase_shifts(sums[is_left])
+
+
+def _merging_costs(sums: ComplexArray, powers: RealArray, one: int) -> RealArray:
+    """Return Ward's cost of merging that cluster with each other, and infinity for itself."""
+    costs = (np.angle(sums * sums[one].conj()) ** 2).sum(axis=1) / (1 / powers + 1 / powers[one])
+    costs[one] = np.inf
+    return np.asarray(costs)
 
 
 def windows(observation: Observation, search: Search) -> list[Angles]:

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from analysis.array.geometry import wrap
 from analysis.dsp.observation import Observation
-from analysis.estimators.pbce.gec import ranked
+from analysis.estimators.pbce.gec import as_phase_shifts, as_points, ranked, squared_distances
 from analysis.estimators.pbce.search import Angles
-from analysis.numerics import RealArray, power
+from analysis.numerics import ComplexArray, IntArray, RealArray
 
 #: A cluster whose weight has fallen to this share of one point's is dropped, as it cannot rank.
 FORGOTTEN = 0.05
@@ -25,25 +24,29 @@ class GecTracker:
 
     def __init__(self, forgetting: float) -> None:
         self._forgetting = forgetting
-        self._sums = np.empty(0, dtype=complex)
+        self._sums = np.empty((0, 1), dtype=complex)
 
     def follow(self, windows: list[Angles], observation: Observation, paths: int) -> Angles:
         """Add the windows' angles, and return the heads of the `paths` fullest clusters."""
+        grid = observation.grid
+        self._sums = self._sums.reshape(len(self._sums), len(grid.shape))
         for window in windows:
-            self._add(window.phase_shifts, 1 / observation.elements)
+            self._add(as_points(grid.by_axis(window.phase_shifts)), np.array(grid.shape))
         # Lone points tie. The stronger came first, and rounding errors must not overrule that.
-        order = np.argsort(-np.abs(self._sums).round(TIE_DECIMALS), kind="stable")
-        fullest = self._sums[order[:paths]]
-        return ranked(wrap(np.angle(fullest) / (2 * np.pi)), windows, observation)
+        order = np.argsort(-self._weights().round(TIE_DECIMALS), kind="stable")
+        return ranked(as_phase_shifts(self._sums[order[:paths]]), windows, observation)
 
-    def _add(self, phase_shifts: RealArray, beamwidth: float) -> None:
+    def _weights(self) -> RealArray:
+        return np.asarray(np.abs(self._sums).min(axis=1))
+
+    def _add(self, points: ComplexArray, shape: IntArray) -> None:
         """Add one window. A point over half a beamwidth from every free head starts a cluster."""
         from scipy.optimize import linear_sum_assignment
 
-        sums = self._forgetting * self._sums[np.abs(self._sums) > FORGOTTEN]
-        points, gate = np.exp(2j * np.pi * phase_shifts), (np.pi * beamwidth) ** 2
-        distances = power(points[:, None] - sums / np.abs(sums))
-        rows, columns = linear_sum_assignment(np.minimum(distances, gate))
-        near = distances[rows, columns] < gate
+        sums = self._forgetting * self._sums[self._weights() > FORGOTTEN]
+        in_half_beams = shape / np.pi
+        distances = squared_distances(points * in_half_beams, sums / np.abs(sums) * in_half_beams)
+        rows, columns = linear_sum_assignment(np.minimum(distances, 1))
+        near = distances[rows, columns] < 1
         sums[columns[near]] += points[rows[near]]
-        self._sums = np.append(sums, np.delete(points, rows[near]))
+        self._sums = np.vstack([sums, np.delete(points, rows[near], axis=0)])

@@ -8,14 +8,14 @@ import numpy as np
 
 from analysis.estimators.interface import Estimator
 from analysis.estimators.pbce.formula import project
-from analysis.estimators.pbce.path_count import count_paths
+from analysis.estimators.pbce.path_count import waves_above_noise
 from analysis.estimators.pbce.search import Angles, Search
 from analysis.estimators.slot import Estimate, Slot
 
 #: The angles in the slot's block of that number.
 Finder = Callable[[Slot, int, Search], Angles]
 #: The compiled code that the path count needs, and that which the atomic-norm program adds to it.
-COUNTING = ("estimators.auto.greedy_fit",)
+COUNTING = ("estimators.pbce.line_fit",)
 SOLVING = (
     *COUNTING,
     "_jit.kernels.hermitian",
@@ -28,8 +28,10 @@ NEEDS_SNAPSHOTS = "its atomic-norm program takes every element's samples at once
 def _estimates(find: Finder, slot: Slot) -> list[Estimate]:
     estimates = []
     for index, block in enumerate(slot.blocks):
-        paths = slot.paths or slot.shared(("paths", index), partial(count_paths, block))
-        search, angles = Search(paths, slot.eta, slot.solver, not slot.paths), Angles(np.empty(0))
+        count = partial(waves_above_noise, block)
+        counted = None if slot.paths else slot.shared(("paths", index), count)
+        paths = len(counted.phase_shifts) if counted else slot.paths or 0
+        search, angles = Search(paths, slot.eta, slot.solver, counted), Angles(np.empty(0))
         if paths:
             angles = slot.shared((find, index), partial(find, slot, index, search))
         covariance = project(block, angles.phase_shifts, slot.regularize)
@@ -53,6 +55,6 @@ def projecting(name: str, description: str, find: Finder, **traits: Any) -> Esti
         partial(_estimates, find),
         projects=True,
         finds_angles=True,
-        needs_line=True,
+        needs_full_grid=True,
         **usual | traits,
     )

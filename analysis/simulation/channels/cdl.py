@@ -53,4 +53,6 @@ class Cdl:
             responses.reshape(-1, *shape) * gains,
             self.delay_spread_s * clusters[:, 0],
             np.sin(np.radians(far_zeniths)) * np.cos(heading),
+            profile.xpr_db,
+            profile.line_of_sight,
         )

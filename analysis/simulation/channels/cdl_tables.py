@@ -13,11 +13,13 @@ class Profile:
     Angles are in degrees, in the order AOD, ZOD (at the base station), AOA, ZOA.
 
     line_of_sight: the first cluster is the direct ray.
+    xpr_db: the co-polar power over the cross-polar.
     spreads_deg: the rms spread of each angle within a cluster.
     clusters: each one's delay over the delay spread, its power in dB, and its four angles.
     """
 
     line_of_sight: bool
+    xpr_db: float
     spreads_deg: tuple[float, ...]
     clusters: tuple[tuple[float, ...], ...]
 
@@ -25,6 +27,7 @@ class Profile:
 PROFILES = {
     "cdl-a": Profile(
         line_of_sight=False,
+        xpr_db=10.0,
         spreads_deg=(5.0, 3.0, 11.0, 3.0),
         clusters=(
             (0.0, -13.4, -178.1, 50.2, 51.3, 125.4),
@@ -54,6 +57,7 @@ PROFILES = {
     ),
     "cdl-b": Profile(
         line_of_sight=False,
+        xpr_db=8.0,
         spreads_deg=(10.0, 3.0, 22.0, 7.0),
         clusters=(
             (0.0, 0.0, 9.3, 105.8, -173.3, 78.9),
@@ -83,6 +87,7 @@ PROFILES = {
     ),
     "cdl-c": Profile(
         line_of_sight=False,
+        xpr_db=7.0,
         spreads_deg=(2.0, 3.0, 15.0, 7.0),
         clusters=(
             (0.0, -4.4, -46.6, 97.2, -101.0, 87.6),
@@ -113,6 +118,7 @@ PROFILES = {
     ),
     "cdl-d": Profile(
         line_of_sight=True,
+        xpr_db=11.0,
         spreads_deg=(5.0, 3.0, 8.0, 3.0),
         clusters=(
             (0.0, -0.2, 0.0, 98.5, -180.0, 81.5),
@@ -133,6 +139,7 @@ PROFILES = {
     ),
     "cdl-e": Profile(
         line_of_sight=True,
+        xpr_db=8.0,
         spreads_deg=(5.0, 3.0, 11.0, 7.0),
         clusters=(
             (0.0, -0.03, 0.0, 99.6, -180.0, 80.4),

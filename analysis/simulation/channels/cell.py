@@ -61,6 +61,7 @@ class CellModel:
     cells: how many neighbours there are.
     users: how many each neighbour has.
     load: the chance that a run of blocks is used.
+    polarization: of each of the array's elements, if it has two.
     """
 
     channel: ChannelModel
@@ -72,6 +73,7 @@ class CellModel:
     user_snr_db: float = 0.0
     bearings_deg: tuple[float, ...] | None = None
     user_bearing_deg: float | None = None
+    polarization: tuple[int, ...] = ()
 
     def links(self, rng: np.random.Generator, toward: Toward, turn_deg: float = 0.0) -> list[Link]:
         """Return the user's link, and then those of each neighbouring cell's users.
@@ -83,7 +85,8 @@ class CellModel:
             centres = np.asarray(self.bearings_deg)
         offsets = CELL_HALF_WIDTH_DEG * rng.uniform(-1, 1, (self.cells, self.users))
         bearings = turn_deg + centres[:, None] + offsets
-        return self.channel.draw(rng, toward, self.user_bearing_deg, bearings.ravel())
+        links = self.channel.draw(rng, toward, self.user_bearing_deg, bearings.ravel())
+        return [link.polarized(rng, self.polarization) for link in links]
 
     def schedule(self, rng: np.random.Generator) -> BoolArray:
         """Return who sends on each block, as (cells * users, blocks).

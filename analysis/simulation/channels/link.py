@@ -1,13 +1,14 @@
 """This module defines one transmitter's channel to the array, which every channel model gives."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
 from analysis.array.geometry import Geometry, PlacedArray, steering
 from analysis.numerics import ComplexArray, RealArray
+from analysis.simulation.polarization import polarization_gains
 
 #: From azimuths and elevations in degrees, each (n,), to the array's (elements, n) responses.
 Toward = Callable[[RealArray, RealArray], ComplexArray]
@@ -36,11 +37,24 @@ class Link:
     rays: (elements, paths, rays of a path), each ray's response at time 0.
     delays_s: (paths,).
     doppler_shares: (paths, rays of a path), each ray's Doppler shift over the greatest possible.
+    xpr_db: the rays' co-polar power over their cross-polar, with which a cell spreads them over two
+        polarizations. It is None if `rays` has them already.
+    direct: the first path is the line of sight.
     """
 
     rays: ComplexArray
     delays_s: RealArray
     doppler_shares: RealArray
+    xpr_db: float | None = None
+    direct: bool = False
+
+    def polarized(self, rng: np.random.Generator, polarization: tuple[int, ...]) -> "Link":
+        """Return the link as elements of those polarizations hear it."""
+        if self.xpr_db is None:
+            return self
+        shape = self.rays.shape[1], self.rays.shape[2]
+        gains = polarization_gains(rng, polarization, shape, self.xpr_db, self.direct)
+        return replace(self, rays=self.rays * gains, xpr_db=None)
 
     def gains(self, moved_wavelengths: float = 0.0) -> ComplexArray:
         """Return the (elements, paths) gains once the transmitter has moved that far.
@@ -61,6 +75,11 @@ def frequency_response(
     seconds and hertz, or samples and cycles per sample.
     """
     return np.asarray(gains @ np.exp(-2j * np.pi * delays[..., None] * frequencies))
+
+
+def draw_elevations(rng: np.random.Generator, most_deg: float, count: int) -> RealArray:
+    """Return elevations that lie evenly within ±`most_deg`. Level rays take no draw."""
+    return rng.uniform(-most_deg, most_deg, count) if most_deg else np.zeros(count)
 
 
 def scattered_dopplers(rng: np.random.Generator, *shape: int) -> RealArray:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.numerics import RealArray, complex_normal
-from analysis.simulation.channels.link import Link, Toward, scattered_dopplers
+from analysis.simulation.channels.link import Link, Toward, draw_elevations, scattered_dopplers
+from analysis.simulation.polarization import RAYS_XPR_DB
 
 
 @dataclass(frozen=True)
@@ -15,12 +16,14 @@ class Rays:
     Their delays are exponential, with the mean `delay_spread_s`.
 
     A neighbour's rays lie evenly within `spread_deg`, and the user's come from all around.
+    All lie within `elevation_deg` of the horizon.
     """
 
     delay_spread_s: float = 100e-9
     rays: int = 3
     spread_deg: float = 30.0
     user_rays: int = 3
+    elevation_deg: float = 0.0
 
     def draw(
         self,
@@ -37,6 +40,7 @@ class Rays:
 
     def _link(self, rng: np.random.Generator, toward: Toward, azimuths_deg: RealArray) -> Link:
         count = len(azimuths_deg)
-        gains = toward(azimuths_deg, np.zeros(count)) * complex_normal(rng, count) / np.sqrt(count)
+        elevations_deg = draw_elevations(rng, self.elevation_deg, count)
+        gains = toward(azimuths_deg, elevations_deg) * complex_normal(rng, count) / np.sqrt(count)
         delays_s = rng.exponential(self.delay_spread_s, count)
-        return Link(gains[:, :, None], delays_s, scattered_dopplers(rng, count, 1))
+        return Link(gains[:, :, None], delays_s, scattered_dopplers(rng, count, 1), RAYS_XPR_DB)

@@ -145,7 +145,11 @@ def _monitor(quarter: Attribute) -> Device:
 def as_built(config: Config) -> Config:
     """Return the configuration with the board's 14 mm pitch, unless it describes other antennas."""
     array = config.array
-    if array.positions_m or array.responses or array.spacing_m not in (None, MISTAKEN_PITCH_M):
+    if (
+        config.setup.positions_m
+        or array.responses
+        or array.spacing_m not in (None, MISTAKEN_PITCH_M)
+    ):
         return config
     return config.model_copy(update={"array": array.model_copy(update={"spacing_m": PITCH_M})})
 

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from analysis.array.geometry import UniformLine, wrap
+from analysis.array.geometry import UniformLine
+from analysis.array.grid import wrap
 
 
 def test_a_wave_from_a_positive_angle_reaches_element_zero_first():

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analysis.array.geometry import wrap
+from analysis.array.grid import wrap
 from analysis.arrivals.histogram import AngleHistogram
 
 

@@ -9,6 +9,7 @@ import pytest
 
 from analysis import AnalysisError, Slot
 from analysis.array.geometry import PlacedArray, UniformLine
+from analysis.array.response_table import unit_vectors
 from analysis.dsp.observation import Observation
 from analysis.estimators import BUILT_IN, check_suit
 from analysis.hybrid.dwells import Dwells
@@ -20,6 +21,7 @@ LINE = UniformLine(ELEMENTS)
 ARRAYS = {
     "line": LINE,
     "grid": PlacedArray.of([(x / 2, y / 2) for x in range(3) for y in range(2)]),
+    "two polarizations": PlacedArray.panel(3, 1, 2),
     "scattered": PlacedArray.of(np.random.default_rng(0).uniform(0, 2, (ELEMENTS, 2))),
 }
 CASES = {
@@ -45,7 +47,7 @@ def slot_of(hybrid, array=LINE, count=4, dead=False, level=1.0):
     waves = 5 * array.steering(ANGLES_DEG) @ complex_normal(rng, frames, 2, count)
     snapshots = level * (waves + complex_normal(rng, frames, ELEMENTS, count))
     live = (np.arange(ELEMENTS) != DEAD) | (not dead)
-    truth = LINE.phase_shifts(ANGLES_DEG)
+    truth = (array.grid or LINE.grid).phase_shifts(unit_vectors(ANGLES_DEG))
     if hybrid:
         weights = live[:, None] * np.exp(2j * np.pi * rng.random((DWELLS, ELEMENTS, CHAINS)))
         dwells = Dwells.whiten(adjoint(weights) @ snapshots, weights, adjoint(weights) @ weights)
@@ -59,7 +61,8 @@ def covariances(estimator, slot):
     """Return (tunings, blocks, elements, elements), after checking the rest of each answer."""
     answers = [estimator.run(replace(slot, tuning=one)) for one in estimator.tunings(slot)]
     for shifts in (one.phase_shifts for each in answers for one in each):
-        assert shifts.ndim == 1
+        axes = len(slot.array.grid.shape) if len(shifts) and slot.array.grid else 1
+        assert shifts.shape[1:] == ((2,) if axes == 2 else ())
         assert ((shifts >= -0.5) & (shifts < 0.5)).all()
     return np.array([[one.covariance for one in each] for each in answers])
 
@@ -123,6 +126,7 @@ def test_it_works_on_an_array_or_names_the_obstacle(estimator):
         for hybrid, method in ((False, estimator.on_blocks), (True, estimator.on_dwells)):
             unfit = estimator.needs_line and shape != "line"
             unfit |= estimator.needs_grid and shape == "scattered"
+            unfit |= estimator.needs_full_grid and shape != "line" and (hybrid or not array.grid)
             if method is None or unfit:
                 with pytest.raises(AnalysisError, match=f"^{estimator.name} "):
                     check_suit([estimator], array, hybrid)

@@ -193,3 +193,29 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_result(run, tmp_path):
                 worker.wait()
     assert shared.cells == testbed.sweep(tmp_path / "local", **settings).cells
     assert len({analysis.estimators["fml"].throughput for analysis in analyses}) == 1
+
+
+@pytest.mark.parametrize("scene", [{}, {"channel": "cdl-d", "blocks": 3}])
+def test_a_panel_of_two_polarizations_runs_the_papers_estimators(tmp_path, monkeypatch, scene):
+    monkeypatch.setattr("testbed.report.sweep_figures.plots", lambda sweep: [])
+    scene = scene | {"rot_db": 15, "snapshots": 4, "trials": 6, "interferers": 2}
+    result = testbed.sweep(tmp_path / "out", panel=" 4 X 3x2", **scene)
+    assert (result.settings.elements, result.settings.panel) == (24, "4x3x2")
+    assert {"pbce-gae", "pbce-sge", "pbce-gec", "pbce-music", "toeplitz"} < set(result.names)
+    figures = result.comparisons[0].estimators
+    assert figures["pbce-gae"].rate > 2 * figures["ls"].rate
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--panel 8", "like 8x4"),
+        ("--panel 8x4x3", "1 or 2"),
+        ("--panel 0x4", "at least 2"),
+        ("--panel 64x64", "at most 256"),
+        ("--panel 8x4 --elements 16", "leave --elements out"),
+        ("--panel 8x4 --paper", "--panel out"),
+    ],
+)
+def test_a_wrong_panel_is_refused(folder, words, message):
+    assert message in refusal("sweep", *words.split())

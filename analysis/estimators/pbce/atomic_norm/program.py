@@ -10,6 +10,7 @@ atomic norm; the two agree only for T = 1.
 from dataclasses import dataclass
 from functools import lru_cache
 
+from analysis.array.grid import Grid
 from analysis.numerics import ComplexArray, RealArray
 
 
@@ -21,11 +22,14 @@ class Program:
     eta: the weight of sparsity against fit, between 0 and 1.
     element_gains: (elements,), of mean square 1. The fit is |n_t - element_gains * y_t|^2, which is
         what whitening unequal noise makes of it. All ones gives the paper's program.
+    grid: of a panel. Q is then two-level Toeplitz, the same on both polarizations, and zero between
+        them. Only cvxpy solves that.
     """
 
     snapshots: ComplexArray
     eta: float
     element_gains: RealArray
+    grid: Grid | None = None
 
 
 @dataclass(frozen=True)
