@@ -1,4 +1,7 @@
-"""Throughput and speed on panels: python -m tests.benchmarks.panels [block] [cell] [growth]"""
+"""Throughput and speed on panels.
+
+python -m tests.benchmarks.panels [block] [cell] [program] [growth]
+"""
 
 import resource
 import sys
@@ -65,11 +68,15 @@ def table(panels, names, trials, rots=(10, 20), **scene):
 
 if __name__ == "__main__":
     threadpool_limits(1)
-    parts = sys.argv[1:] or ("block", "cell", "growth")
+    parts = sys.argv[1:] or ("block", "cell", "program", "growth")
     if "block" in parts:
         table(PANELS, ("fml", "toeplitz", "pbce-gae", "auto", "pbce-id"), 300)
     if "cell" in parts:
         table(PANELS, ("fml-pooled", "auto-pooled"), 30, channel="rays")
+    if "program" in parts:
+        for solver in ("newton", "cvxpy"):
+            small = {"interferers": 2, "rays": 2, "options": {"solver": solver}}
+            table(("4x3",), ("pbce-gae",), 60, rots=(10,), **small)
     if "growth" in parts:
         large = ("8x4x2", "8x8x2", "16x8x2")
         table(large, ("pbce-gae", "auto"), 10, rots=(20,))
