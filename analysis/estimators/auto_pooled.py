@@ -12,10 +12,11 @@ import math
 import numpy as np
 
 from analysis.estimators.auto.dictionary import dictionary
+from analysis.estimators.auto.model_check import check_model
 from analysis.estimators.common.pooling import side_by_side
 from analysis.estimators.interface import Estimator
 from analysis.estimators.slot import Slot
-from analysis.numerics import adjoint, from_spectrum, sample_covariance
+from analysis.numerics import adjoint, from_spectrum, power, sample_covariance
 
 #: The rounds of `learn_spectrum`. They are fewer than `auto`'s, since it runs three times.
 SPECTRUM_STRIDES = (1, 3, 1, 3, 1, 2, 1)
@@ -46,12 +47,14 @@ def _on_blocks(slot: Slot) -> list[np.ndarray]:
         errors = frame_spectrum.refit_elements(errors, model, sample, total_count)
         atoms = ideal * np.exp(errors)[:, None]
         powers = frame_spectrum.learn(atoms, root, SPECTRUM_STRIDES)
+    spectrum, seen = frame_spectrum.along_axes(from_spectrum(atoms, powers), sample)
+    fit = check_model(spectrum, seen, power(root).sum(axis=0), len(powers))
 
     trust = min(past.frames, 1.0) ** 2
     covariances: list[np.ndarray] = []
     for section in np.array_split(np.arange(blocks), math.ceil(blocks / MOST_BLOCKS)):
         earlier = None if past.blocks is None else past.blocks[section]
-        pooled = mixture.pool(snapshots[section], earlier, trust, sample, atoms, powers)
+        pooled = mixture.pool(snapshots[section], earlier, trust, sample, atoms, powers, fit)
         covariances.extend(slot.blocks[0].with_dead_elements(pooled))
     return covariances
 

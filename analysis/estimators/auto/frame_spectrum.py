@@ -9,6 +9,7 @@ import numpy as np
 
 from analysis._jit.kernels.hermitian import eigh
 from analysis.dsp.sparse_bayes import learn_spectrum
+from analysis.estimators.auto.model_check import LEAST_DIVISOR, blends, negative_log_likelihoods
 from analysis.numerics import ComplexArray, RealArray, from_spectrum, power
 
 #: The gain and phase error that is expected of a calibrated element, rms, in nepers and radians.
@@ -23,12 +24,6 @@ PRUNED = 1e-3
 LEAST_START = 0.05
 #: An eigenvalue this far below the largest is rounding error.
 RANK_TOLERANCE = 1e-12
-#: The shares of white interference that are tried: none, then three a decade up to all of it.
-WHITE_SHARES = np.append(0, np.geomspace(1e-4, 1, 13))
-#: The interference is taken as at least this much of the noise, so that its shape still counts.
-LEAST_LEVEL = 0.01
-#: It keeps a power or a log-likelihood that may be zero from being divided by.
-LEAST_DIVISOR = 1e-9
 #: The running mean loses its weight at this rate as its skill falls behind the last frame's.
 HANDOVER_RATE = 10
 #: A past that is worth less than this many frames is not worth its time.
@@ -76,20 +71,21 @@ def refit_elements(
     return np.asarray(errors + step[: len(model)] + 1j * step[len(model) :])
 
 
+def along_axes(model: ComplexArray, sample: ComplexArray) -> tuple[RealArray, RealArray]:
+    """Return the model's eigenvalues, and the sample covariance's power along each eigenvector."""
+    values, vectors = eigh(model)
+    return values.clip(0), (vectors.conj() * (sample @ vectors)).sum(axis=0).real
+
+
 def _gain_over_white(atoms: ComplexArray, earlier: ComplexArray, sample: ComplexArray) -> float:
     """Return the log-likelihood of `sample` that the spectrum of `earlier` adds over a white one.
 
     It is blended with white interference as far as that helps, so a miss costs nothing.
     """
     model = from_spectrum(atoms, learn(atoms, square_root(earlier), QUICK_STRIDES))
-    values, vectors = eigh(model)
-    seen = (vectors.conj() * (sample @ vectors)).sum(axis=0).real
-    shape = values.clip(0) / max(values.mean(), LEAST_DIVISOR)
-    level = max(seen.mean() - 1, LEAST_LEVEL)
-    white = WHITE_SHARES[:, None]
-    expected = 1 + level * ((1 - white) * shape + white)
-    negative_log_likelihoods = (seen / expected + np.log(expected)).sum(axis=1)
-    return float(negative_log_likelihoods[-1] - negative_log_likelihoods.min())
+    spectrum, seen = along_axes(model, sample)
+    costs = negative_log_likelihoods(spectrum, seen, *blends(spectrum, seen))
+    return float(costs[-1] - costs.min())
 
 
 @dataclass(frozen=True)

@@ -15,18 +15,26 @@ import numpy as np
 
 from analysis._jit.kernels.storage import padded, whole
 from analysis.estimators.auto import left_out
+from analysis.estimators.auto.model_check import ModelFit
 from analysis.estimators.auto.power_limit import share_of_seen
+from analysis.estimators.common.noise_floor import excess_of_covariance
 from analysis.numerics import TINY, ComplexArray, RealArray, adjoint, from_spectrum, power
 
 # These set where the learning starts, and its pace. docs/pooling.md says how they were chosen.
 #: The rounds of learning. Each costs one factorization a block.
 ROUNDS = 3
+#: Beyond this doubt in the geometry, blocks with snapshots enough to bear them get more rounds.
+DOUBTED, DOUBTED_ROUNDS = 0.5, 5
+#: A doubt below this changes too little to be worth an eigendecomposition.
+LEAST_DOUBT = 1e-3
 #: A neighbour's weight starts by falling off over this many blocks, down to this floor.
 START_WIDTH_BLOCKS, START_FAR = 1.5, 0.005
 #: A block's own weight starts at least this many times higher than that curve.
 START_OWN = 2
 #: The starting weights of the plane waves, of the white floor, and of earlier frames.
 START_WAVES, START_WHITE, START_PAST = 0.15, 0.001, 0.5
+#: The floor also starts with this share of the interference that the spectrum does not explain.
+START_UNEXPLAINED = 0.1
 #: With one snapshot for this many elements, a block starts with half of the waves and the floor.
 ELEMENTS_PER_SNAPSHOT = 4
 #: A shared weight moves by at most this factor in a round.
@@ -115,9 +123,12 @@ class Mixture:
 
     @classmethod
     def start(
-        cls, atoms: ComplexArray, spectrum: RealArray, blocks: int, count: int, trust: float
+        cls, atoms: ComplexArray, spectrum: RealArray, blocks: int, count: int, trust: float, unexplained: float = 0.0
     ) -> "Mixture":
-        """Return the starting weights for blocks of `count` snapshots. `pool` has the arguments."""
+        """Return the starting weights for blocks of `count` snapshots.
+
+        unexplained: the power of the white interference beside the spectrum. `pool` has the rest.
+        """
         apart = np.abs(np.subtract.outer(np.arange(blocks), np.arange(blocks)))
         # The more snapshots a block has, the less it needs of anything else.
         need = 1 / (1 + (ELEMENTS_PER_SNAPSHOT * count / len(atoms)) ** 2)
@@ -129,7 +140,7 @@ class Mixture:
             kinds = np.hstack([kinds, kinds + len(DISTANCE_EDGES) + 1])
         near /= near.sum(axis=1, keepdims=True)
         waves = START_WAVES * need * spectrum
-        white = START_WHITE * need * spectrum.sum() / len(atoms)
+        white = need * (START_WHITE * spectrum.sum() / len(atoms) + START_UNEXPLAINED * unexplained)
         smoothing = np.exp(-apart / WAVE_WIDTH_BLOCKS)
         each = np.tile(waves, (blocks, 1))
         return cls(_Directions(atoms), kinds, smoothing, near, near, each, waves, white)
@@ -213,23 +224,29 @@ def pool(
     sample: ComplexArray,
     atoms: ComplexArray,
     spectrum: RealArray,
+    fit: ModelFit,
 ) -> ComplexArray:
     """Return the covariances, (blocks, N, N), of (blocks, N, T) snapshots with unit noise.
 
     past: each block's sample covariance in earlier frames, which `trust` is 0 without.
     sample: the sample covariance of the whole frame.
     atoms, spectrum: steering vectors as columns, and the whole frame's power in each.
+    fit: how far that spectrum holds.
     """
     blocks, elements, count = snapshots.shape
-    identity = np.eye(elements)
+    identity, spectrum = np.eye(elements), fit.scale * spectrum
     # One step from the array's model toward the data, for whatever that model leaves out.
-    wiener = identity - np.linalg.inv(from_spectrum(atoms, spectrum) + identity)
-    shared = pack((wiener @ sample @ adjoint(wiener) + wiener)[None])[:, :1]
+    wiener = identity - np.linalg.inv(from_spectrum(atoms, spectrum) + (1 + fit.white) * identity)
+    guide = wiener @ sample @ adjoint(wiener) + wiener
+    if fit.doubt > LEAST_DOUBT:
+        guide += fit.doubt * (excess_of_covariance(sample) - guide)
+    shared = pack(guide[None])[:, :1]
     given = left_out.in_lanes(snapshots)
     cleaned, moments = _cleaned(given, past, shared.repeat(whole(blocks), axis=1))
     active = spectrum >= min(spectrum.max(), TINY)  # A weight of zero stays so.
-    mixture = Mixture.start(atoms[:, active], spectrum[active], blocks, count, trust)
-    for _ in range(ROUNDS):
+    mixture = Mixture.start(atoms[:, active], spectrum[active], blocks, count, trust, fit.white)
+    ample = ELEMENTS_PER_SNAPSHOT * count >= elements
+    for _ in range(DOUBTED_ROUNDS if fit.doubt > DOUBTED and ample else ROUNDS):
         mixture.learn(given, cleaned, moments)
     # Each block's own covariance is now the better guide to what is noise in it.
     moments = _cleaned(given, past, mixture.interference(moments))[1]

@@ -16,6 +16,7 @@ from analysis.dsp.observation import Observation
 from analysis.dsp.peaks import lobes
 from analysis.estimators.auto.frame_spectrum import Recalled, learn, square_root
 from analysis.estimators.auto.greedy_fit import refine_plane_waves
+from analysis.estimators.auto.model_check import ModelFit, check_model
 from analysis.estimators.auto.power_limit import share_of_seen
 from analysis.estimators.auto.strengths import fit_strengths
 from analysis.numerics import ComplexArray, RealArray, from_spectrum, plus_diagonal, power
@@ -46,6 +47,13 @@ EVIDENCE_SCALE, EVIDENCE_EXPONENT = 4, 0.4
 ROOM_SCALE, ROOM_EXPONENT = 0.1, 3
 #: The most that is expected from unseen sources, so that what was seen always keeps its nulls.
 MAX_UNSEEN = 0.8
+#: One snapshot's hedge grows from none to all over this range of the rays in K times the elements,
+#: and of the gain of `ModelFit`. It falls to none again over this range of K's floor.
+LONE_RAYS, LONE_GAIN, LONE_FLOOR = (54, 86), (0.7, 1.3), (1.0, 3.0)
+#: Where interference fills the array, this many times N / T of its weakest component is added.
+CROWDED_LOADING = 0.8
+#: Step 8: the sample covariance gets this share where the geometry does no better than chance.
+DOUBTED_SHARE = 0.25
 #: Step 8: from about this many snapshots an element, the sample covariance needs no model.
 AMPLE_SNAPSHOTS = 6
 #: A lobe of the spectrum is reported as an angle if its power is this far above the noise.
@@ -94,6 +102,24 @@ def _unseen_share(spectrum: RealArray, weakest: float, count: int, missing: int)
     return float(min(prior * evidence * room, MAX_UNSEEN))
 
 
+def _floor(spectrum: RealArray) -> float:
+    """Return the median of K's rising eigenvalues."""
+    return float(spectrum[(len(spectrum) - 1) // 2] + spectrum[len(spectrum) // 2]) / 2
+
+
+def _lone_hedge(spectrum: RealArray, fit: ModelFit) -> float:
+    """Return how far to expect unseen sources from one snapshot, from 0 to 1.
+
+    It cannot tell one interferer from many. But many rays are seldom one interferer's, and a null
+    on each costs a large array little. Those nulls are of use only if the rays are more than
+    chance, and if the array's error, which is K's floor, does not fill them in.
+    """
+    rays = spectrum.sum() ** 2 / (spectrum @ spectrum)
+    worth = np.interp(rays * len(spectrum), LONE_RAYS, (0, 1))
+    real = np.interp(fit.gain, LONE_GAIN, (0, 1)) * (1 - fit.doubt)
+    return float(worth * real * np.interp(_floor(spectrum), LONE_FLOOR, (1, 0)))
+
+
 def _peaks(powers: RealArray, root: ComplexArray, gains: RealArray) -> RealArray:
     """Return the spectrum's peaks as phase shifts, strongest first, moved to fit `root`."""
     centres, totals = lobes(powers)
@@ -123,26 +149,30 @@ def estimate(
         root = square_root(past.joined(root @ root.conj().T, 1 / noise))
     powers = learn(atoms, root, SPECTRUM_STRIDES)
     spectrum, axes = eigh(from_spectrum(atoms, powers))
-    spectrum = np.maximum(spectrum, LEAST_EIGENVALUE)
+    seen = power(axes.conj().T @ root).sum(axis=1)
+    fit = check_model(spectrum.clip(0), seen, power(root).sum(axis=0), atoms.shape[1])
+    spectrum = np.maximum(fit.scale * spectrum + fit.white, LEAST_EIGENVALUE)
 
-    # One snapshot cannot tell one interferer from many, unless there is a past to go by.
-    may_hedge = count > 1 or past.frames > 0
-    expected = _expected(axes.conj().T @ data, spectrum, count, rank, may_hedge)
+    hedging = 1.0 if count > 1 or past.frames else _lone_hedge(spectrum, fit)
+    expected = _expected(axes.conj().T @ data, spectrum, count, rank, hedging)
     trust = 1 / (1 + (AMPLE_SNAPSHOTS * elements / count) ** 2)
+    trust += (1 - trust) * DOUBTED_SHARE * fit.doubt
     excess = np.maximum(energies / count - noise, 0.0)
-    covariance = plus_diagonal(from_spectrum(vectors, trust * excess), trust * noise)
+    # A full-rank sample's least eigenvalue is too low, and would draw the weights toward itself.
+    loading = CROWDED_LOADING * elements / count * excess[-1] if rank == elements else 0.0
+    covariance = plus_diagonal(from_spectrum(vectors, trust * excess), trust * noise + loading)
     covariance += noise * (1 - trust) * axes @ expected @ axes.conj().T
     found = np.empty(0) if not on_a_line else _peaks(powers, root, observation.element_gains)
     return observation.with_dead_elements(covariance), found
 
 
 def _expected(
-    data: ComplexArray, spectrum: RealArray, count: int, rank: int, may_hedge: bool
+    data: ComplexArray, spectrum: RealArray, count: int, rank: int, hedging: float
 ) -> ComplexArray:
     """Return the covariance in the eigenvectors of K, by steps 4 to 7, in unit noise.
 
     data: the snapshots' components in those eigenvectors, of which `rank` stand above the noise.
-    spectrum: K's eigenvalues, rising.
+    spectrum: K's eigenvalues, rising. hedging: the factor on the share of unseen sources.
     """
     passed, total, elements = spectrum / (spectrum + 1), spectrum.sum(), len(spectrum)
     data = data @ eigh((data.conj().T * passed) @ data)[1][:, ::-1]
@@ -162,10 +192,10 @@ def _expected(
     gains = priors / (priors + 1)
 
     # Where the array's error is far above the noise, K cannot vouch for dropping faint components.
-    floor = (spectrum[(elements - 1) // 2] + spectrum[elements // 2]) / 2  # The median.
+    floor = _floor(spectrum)
     priors[:, rank] += FAINT_ENERGY / max(missing, 1) * floor / (floor + FAINT_FLOOR)
     cleaned = data * (priors / (priors + 1))[:, np.minimum(np.arange(data.shape[1]), rank)]
-    unseen = _unseen_share(spectrum, weakest, count, missing) if may_hedge else 0.0
+    unseen = hedging * _unseen_share(spectrum, weakest, count, missing)
     # The floor of K is the array's error, in which nothing can be nulled unseen.
     rays = np.maximum(spectrum - 2 * floor, 0.0)
     share = (1 - unseen / 2) / count
