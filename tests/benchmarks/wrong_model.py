@@ -41,7 +41,9 @@ def circle(elements, radius):
 
 
 def panel(columns, rows, depths=(0,)):
-    return np.array([(x / 2, y, z / 2) for y in depths for z in range(rows) for x in range(columns)])
+    return np.array(
+        [(x / 2, y, z / 2) for y in depths for z in range(rows) for x in range(columns)]
+    )
 
 
 @dataclass(frozen=True)
@@ -74,10 +76,14 @@ class Mistake:
         """
         elements = len(self.actual)
         bearings = 2 * np.pi * (rng.random() + np.arange(cells) / cells)
-        links = self.channels(rng, bearings.repeat(2) + rng.uniform(-0.5, 0.5, 2 * cells), 0.26, blocks)
+        links = self.channels(
+            rng, bearings.repeat(2) + rng.uniform(-0.5, 0.5, 2 * cells), 0.26, blocks
+        )
         runs = (np.arange(blocks)[:, None] + rng.integers(4, size=cells)) // 4
         served = 2 * np.arange(cells) + rng.integers(2, size=(blocks, cells))[runs, range(cells)]
-        others = np.take_along_axis(links, served[:, None], 2) * np.sqrt(10 ** (rot_db / 10) / cells)
+        others = np.take_along_axis(links, served[:, None], 2) * np.sqrt(
+            10 ** (rot_db / 10) / cells
+        )
         every = np.concatenate([others, self.channels(rng, np.zeros(1), np.pi, blocks)], axis=2)
         if self.unknown_phases:
             every = every * np.exp(2j * np.pi * rng.random((elements, 1)))
@@ -90,17 +96,17 @@ class Mistake:
 
 
 MISTAKES = {
-    "Two polarizations, 4×4×2": Mistake(panel(4, 4, (0, 0)), panel(4, 4, (0, 0.01)), 2),
-    "Two polarizations, 8×1×2": Mistake(panel(8, 1, (0, 0)), panel(8, 1, (0, 0.01)), 2),
+    "Two polarizations, 4 by 4 by 2": Mistake(panel(4, 4, (0, 0)), panel(4, 4, (0, 0.01)), 2),
+    "Two polarizations, 8 by 1 by 2": Mistake(panel(8, 1, (0, 0)), panel(8, 1, (0, 0.01)), 2),
     "A compact circle of 16, unknown phases": Mistake(
         circle(16, 0.53), circle(16, 0.53), unknown_phases=True
     ),
     "A line of 32, shuffled": Mistake(line(32), line(32), shuffled=True),
     "A line of 8, unknown phases": Mistake(line(8), line(8), unknown_phases=True),
-    "A 4×4 panel, shuffled": Mistake(panel(4, 4), panel(4, 4), shuffled=True),
+    "A 4 by 4 panel, shuffled": Mistake(panel(4, 4), panel(4, 4), shuffled=True),
     "A line of 16, told as a circle": Mistake(line(16), circle(16, 0.53)),
     "A circle of 16, told as a line": Mistake(circle(16, 1.3), line(16)),
-    "A 4×4 panel, told a tenth of its size": Mistake(panel(4, 4), panel(4, 4) / 10),
+    "A 4 by 4 panel, told a tenth of its size": Mistake(panel(4, 4), panel(4, 4) / 10),
 }
 
 

@@ -123,7 +123,13 @@ class Mixture:
 
     @classmethod
     def start(
-        cls, atoms: ComplexArray, spectrum: RealArray, blocks: int, count: int, trust: float, unexplained: float = 0.0
+        cls,
+        atoms: ComplexArray,
+        spectrum: RealArray,
+        blocks: int,
+        count: int,
+        trust: float,
+        unexplained: float = 0.0,
     ) -> "Mixture":
         """Return the starting weights for blocks of `count` snapshots.
 

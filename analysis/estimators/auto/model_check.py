@@ -19,11 +19,9 @@ WHITE_SHARES = np.append(0, np.geomspace(1e-4, 1, 13))
 LEAST_LEVEL = 0.01
 #: It keeps a power or a log-likelihood that may be zero from being divided by.
 LEAST_DIVISOR = 1e-9
-#: On strong interference a wrong geometry gains 0.8 to 1.4 nats for each element and signature, by
-#: chance, and a right one mostly more than 2. This is the line between them.
-CHANCE_GAIN = 1.8
-#: That line falls with the interference's share of the power, raised to this. It was fitted.
-CHANCE_EXPONENT = 1.5
+#: On strong interference a wrong geometry gains about 0.8 to 1.4 nats for each element and
+#: signature, by chance, and a right one mostly more than 2. This is the line between them.
+CHANCE_GAIN = 1.75
 #: More directions fit chance better: the line rises by this share as they double beyond a line's.
 CHANCE_PER_DOUBLING, LINE_DIRECTIONS_PER_ELEMENT = 0.1, 4
 #: The log of the prior odds on the geometry. It keeps the model where few elements cannot tell.
@@ -62,7 +60,9 @@ def negative_log_likelihoods(
     return np.asarray((seen / expected + np.log(expected)).sum(axis=1))
 
 
-def check_model(spectrum: RealArray, seen: RealArray, energies: RealArray, directions: int) -> ModelFit:
+def check_model(
+    spectrum: RealArray, seen: RealArray, energies: RealArray, directions: int
+) -> ModelFit:
     """Return the likeliest blend of K with white interference, made whiter as far as K is doubted.
 
     spectrum, seen: as for `blends`. energies: the sample covariance's eigenvalues, at any scale.
@@ -71,7 +71,7 @@ def check_model(spectrum: RealArray, seen: RealArray, energies: RealArray, direc
     With G the log-likelihood that the blend adds to a snapshot, n = (sum e)^2 / sum e^2 independent
     signatures, q the interference's share of the power, and c the gain by chance, the doubt is
 
-        sqrt(q) / (1 + exp(n G - c N q^CHANCE_EXPONENT + PRIOR_LOG_ODDS)).
+        sqrt(q) / (1 + exp(n G - c N q + PRIOR_LOG_ODDS)).
     """
     scales, whites = blends(spectrum, seen)
     level, elements = float(whites[-1]), len(spectrum)
@@ -82,7 +82,7 @@ def check_model(spectrum: RealArray, seen: RealArray, energies: RealArray, direc
     gain, share = float(signatures * (costs[-1] - costs[best])) / elements, level / (1 + level)
     doublings = max(math.log2(directions / (LINE_DIRECTIONS_PER_ELEMENT * elements)), 0.0)
     chance = CHANCE_GAIN * (1 + CHANCE_PER_DOUBLING * doublings)
-    log_odds = elements * (gain - chance * share**CHANCE_EXPONENT) + PRIOR_LOG_ODDS
+    log_odds = elements * (gain - chance * share) + PRIOR_LOG_ODDS
     doubt = math.sqrt(share) * (1 - math.tanh(log_odds / 2)) / 2
     kept = 1 - doubt**2
     return ModelFit(kept * scales[best], kept * whites[best] + (1 - kept) * level, doubt, gain)

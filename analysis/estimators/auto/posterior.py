@@ -49,11 +49,11 @@ ROOM_SCALE, ROOM_EXPONENT = 0.1, 3
 MAX_UNSEEN = 0.8
 #: One snapshot's hedge grows from none to all over this range of the rays in K times the elements,
 #: and of the gain of `ModelFit`. It falls to none again over this range of K's floor.
-LONE_RAYS, LONE_GAIN, LONE_FLOOR = (54, 86), (0.7, 1.3), (1.0, 3.0)
+LONE_RAYS, LONE_GAIN, LONE_FLOOR = (54, 86), (0.6, 1.2), (1.0, 3.0)
 #: Where interference fills the array, this many times N / T of its weakest component is added.
 CROWDED_LOADING = 0.8
 #: Step 8: the sample covariance gets this share where the geometry does no better than chance.
-DOUBTED_SHARE = 0.25
+DOUBTED_SHARE = 0.4
 #: Step 8: from about this many snapshots an element, the sample covariance needs no model.
 AMPLE_SNAPSHOTS = 6
 #: A lobe of the spectrum is reported as an angle if its power is this far above the noise.
@@ -156,7 +156,7 @@ def estimate(
     hedging = 1.0 if count > 1 or past.frames else _lone_hedge(spectrum, fit)
     expected = _expected(axes.conj().T @ data, spectrum, count, rank, hedging)
     trust = 1 / (1 + (AMPLE_SNAPSHOTS * elements / count) ** 2)
-    trust += (1 - trust) * DOUBTED_SHARE * fit.doubt
+    trust += (1 - trust) * DOUBTED_SHARE * fit.doubt**2
     excess = np.maximum(energies / count - noise, 0.0)
     # A full-rank sample's least eigenvalue is too low, and would draw the weights toward itself.
     loading = CROWDED_LOADING * elements / count * excess[-1] if rank == elements else 0.0
