@@ -8,10 +8,12 @@ that best predict each snapshot from all the others. docs/pooling.md derives it.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from analysis.estimators.auto.dictionary import dictionary
+from analysis.estimators.auto.fitted_dictionary import fitted_dictionary, suits
 from analysis.estimators.auto.model_check import check_model
 from analysis.estimators.common.pooling import side_by_side
 from analysis.estimators.interface import Estimator
@@ -38,6 +40,9 @@ def _on_blocks(slot: Slot) -> list[np.ndarray]:
         memory = slot.memory.setdefault("past", frame_spectrum.Past(slot.forgetting))
         past = memory.recall(snapshots @ adjoint(snapshots) / count, ideal)
     sample, total_count = past.joined(sample), blocks * count * (1 + past.frames)
+    if suits(slot.blocks[0], slot.manifold) and not past.frames:
+        every = side_by_side(slot.snapshots, range(blocks))
+        ideal = fitted_dictionary(replace(slot.blocks[0], snapshots=every))
 
     root = frame_spectrum.square_root(sample)
     atoms, errors = ideal, np.zeros(len(ideal), dtype=complex)

@@ -12,6 +12,7 @@ import numpy as np
 from analysis.array.geometry import PlacedArray, steering
 from analysis.estimators import pbce_beam
 from analysis.estimators.auto.dictionary import dictionary
+from analysis.estimators.auto.fitted_dictionary import fitted_dictionary, suits
 from analysis.estimators.interface import Estimator
 from analysis.estimators.slot import Estimate, Slot
 from analysis.hybrid import angles, auto
@@ -28,7 +29,14 @@ def _on_blocks(slot: Slot) -> list[Estimate]:
         each = np.array([block.covariance[np.ix_(live, live)] for block in slot.blocks])
         past = slot.memory.setdefault("past", Past(slot.forgetting)).recall(each, atoms)
     on_a_line = first.placed is None and slot.manifold is None
-    return [Estimate(*estimate(block, atoms, past, on_a_line)) for block in slot.blocks]
+    # Earlier frames hold directions that this block may not show, and those need the full grid.
+    fits_first = suits(first, slot.manifold) and not past.frames
+    return [
+        Estimate(
+            *estimate(block, fitted_dictionary(block) if fits_first else atoms, past, on_a_line)
+        )
+        for block in slot.blocks
+    ]
 
 
 def _on_dwells(slot: Slot) -> list[Estimate]:

@@ -50,7 +50,7 @@ def test_it_holds_its_own_where_the_model_fails(keys, rot_db, count):
 
 
 @pytest.mark.parametrize("name", ARRAYS)
-def test_any_geometry_is_used_and_pbce_says_that_it_cannot(name):
+def test_any_geometry_is_used_and_pbce_needs_a_line_or_a_panel(name):
     positions = ARRAYS[name]
     model = SceneModel(PlacedArray.of(positions), 20, interferers=3, rays=1)
 
@@ -66,8 +66,11 @@ def test_any_geometry_is_used_and_pbce_says_that_it_cannot(name):
     # column, so a wave from the horizon is a staircase of phases, which is exactly three plane
     # waves on a line. That model fits too, and the true one gains only its thrift: 0.2 here.
     assert placed > rate_of("auto") + (0.15 if name == "upright panel" else 0.5)
-    with pytest.raises(analysis.AnalysisError, match="needs a uniform line"):
-        rate_of("pbce-gae", positions=positions)
+    if name == "upright panel":
+        assert rate_of("pbce-gae", positions=positions) > rate_of("fml") + 0.5
+    else:
+        with pytest.raises(analysis.AnalysisError, match="needs a uniform line or panel"):
+            rate_of("pbce-gae", positions=positions)
 
 
 @pytest.mark.parametrize(("elements", "angle_deg"), [(2, 25), (2, 55), (4, 34), (4, 55), (4, 70)])
