@@ -13,7 +13,11 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.estimators.auto.dictionary import dictionary
-from analysis.estimators.auto.fitted_dictionary import fitted_dictionary, suits
+from analysis.estimators.auto.fitted_dictionary import (
+    SEARCHED_PER_ELEMENT,
+    fitted_dictionary,
+    suits,
+)
 from analysis.estimators.auto.model_check import check_model
 from analysis.estimators.common.pooling import side_by_side
 from analysis.estimators.interface import Estimator
@@ -40,9 +44,11 @@ def _on_blocks(slot: Slot) -> list[np.ndarray]:
         memory = slot.memory.setdefault("past", frame_spectrum.Past(slot.forgetting))
         past = memory.recall(snapshots @ adjoint(snapshots) / count, ideal)
     sample, total_count = past.joined(sample), blocks * count * (1 + past.frames)
+    searched = ideal.shape[1]
     if suits(slot.blocks[0], slot.manifold) and not past.frames:
         every = side_by_side(slot.snapshots, range(blocks))
         ideal = fitted_dictionary(replace(slot.blocks[0], snapshots=every))
+        searched = SEARCHED_PER_ELEMENT * len(ideal)
 
     root = frame_spectrum.square_root(sample)
     atoms, errors = ideal, np.zeros(len(ideal), dtype=complex)
@@ -53,7 +59,7 @@ def _on_blocks(slot: Slot) -> list[np.ndarray]:
         atoms = ideal * np.exp(errors)[:, None]
         powers = frame_spectrum.learn(atoms, root, SPECTRUM_STRIDES)
     spectrum, seen = frame_spectrum.along_axes(from_spectrum(atoms, powers), sample)
-    fit = check_model(spectrum, seen, power(root).sum(axis=0), len(powers))
+    fit = check_model(spectrum, seen, power(root).sum(axis=0), searched)
 
     trust = min(past.frames, 1.0) ** 2
     covariances: list[np.ndarray] = []

@@ -12,7 +12,11 @@ import numpy as np
 from analysis.array.geometry import PlacedArray, steering
 from analysis.estimators import pbce_beam
 from analysis.estimators.auto.dictionary import dictionary
-from analysis.estimators.auto.fitted_dictionary import fitted_dictionary, suits
+from analysis.estimators.auto.fitted_dictionary import (
+    SEARCHED_PER_ELEMENT,
+    fitted_dictionary,
+    suits,
+)
 from analysis.estimators.interface import Estimator
 from analysis.estimators.slot import Estimate, Slot
 from analysis.hybrid import angles, auto
@@ -30,13 +34,12 @@ def _on_blocks(slot: Slot) -> list[Estimate]:
         past = slot.memory.setdefault("past", Past(slot.forgetting)).recall(each, atoms)
     on_a_line = first.placed is None and slot.manifold is None
     # Earlier frames hold directions that this block may not show, and those need the full grid.
-    fits_first = suits(first, slot.manifold) and not past.frames
-    return [
-        Estimate(
-            *estimate(block, fitted_dictionary(block) if fits_first else atoms, past, on_a_line)
-        )
-        for block in slot.blocks
-    ]
+    if suits(first, slot.manifold) and not past.frames:
+        searched = SEARCHED_PER_ELEMENT * len(atoms)
+        each_fit = (estimate(b, fitted_dictionary(b), past, False, searched) for b in slot.blocks)
+    else:
+        each_fit = (estimate(b, atoms, past, on_a_line, atoms.shape[1]) for b in slot.blocks)
+    return [Estimate(*fit) for fit in each_fit]
 
 
 def _on_dwells(slot: Slot) -> list[Estimate]:

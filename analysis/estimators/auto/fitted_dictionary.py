@@ -22,6 +22,9 @@ NEIGHBOUR_BEAMWIDTHS = 0.15
 PLACES_PER_WAVE = 3
 #: The even beams lie so many to a beamwidth. With 1, diffuse interference cost a point more.
 OVERSAMPLING = 1.5
+#: A fit with no grid matches chance about as well as so many fixed directions for each element.
+#: With the atoms' own number, a shuffled panel fell 3 points under `fml`.
+SEARCHED_PER_ELEMENT = 16
 
 
 def suits(block: Observation, manifold: ComplexArray | None) -> bool:

@@ -130,11 +130,12 @@ def _peaks(powers: RealArray, root: ComplexArray, gains: RealArray) -> RealArray
 
 
 def estimate(
-    observation: Observation, atoms: ComplexArray, past: Recalled, on_a_line: bool
+    observation: Observation, atoms: ComplexArray, past: Recalled, on_a_line: bool, searched: int
 ) -> tuple[ComplexArray, RealArray]:
     """Return the (N, N) covariance in unit noise, and the phase shifts in cycles per element.
 
     atoms: the `dictionary`. There are phase shifts only if they are those of a line, `on_a_line`.
+    searched: how many directions the atoms were chosen from.
     past: what earlier frames add to the spectrum.
     """
     live, count = observation.element_gains > 0, observation.count
@@ -150,7 +151,7 @@ def estimate(
     powers = learn(atoms, root, SPECTRUM_STRIDES)
     spectrum, axes = eigh(from_spectrum(atoms, powers))
     seen = power(axes.conj().T @ root).sum(axis=1)
-    fit = check_model(spectrum.clip(0), seen, power(root).sum(axis=0), atoms.shape[1])
+    fit = check_model(spectrum.clip(0), seen, power(root).sum(axis=0), searched)
     spectrum = np.maximum(fit.scale * spectrum + fit.white, LEAST_EIGENVALUE)
 
     hedging = 1.0 if count > 1 or past.frames else _lone_hedge(spectrum, fit)
