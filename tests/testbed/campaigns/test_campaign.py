@@ -70,7 +70,9 @@ def test_an_interrupted_campaign_resumes_and_loses_nothing(folder):
 @pytest.mark.usefixtures("no_figures")
 @pytest.mark.slow
 def test_it_goes_on_past_a_point_that_fails(folder):
-    result = cli("campaign", "--vary", "emulator.user.snr_db=-70,10", *FLAGS)
+    # Four interferers would fill the four elements, and leave the SINR's sign to chance.
+    scene = ("--set", "emulator.scene.interferers=1", "--seed", 1)
+    result = cli("campaign", "--vary", "emulator.user.snr_db=-70,10", *scene, *FLAGS)
     assert (result.exit_code, "1 of 2 points failed" in result.output) == (1, True)
     failed, sound = json.loads(Path("c/campaign.json").read_text())["points"]
     assert "No frame" in failed["error"]
