@@ -12,7 +12,7 @@ from analysis.array.geometry import (
     PlacedArray,
     UniformLine,
 )
-from analysis.numerics import RealArray
+from analysis.numerics import BoolArray, RealArray
 from calibration.errors import CalibrationError
 
 #: Radios round their settings by less than this share. A real retune is far larger.
@@ -30,6 +30,7 @@ class Setup:
     gains_db, radio: empty where they are not known, as in an imported recording.
     positions_m: each element's (x, y, z); empty for a uniform line.
     chain_of: the receive channel that each element is summed into; empty for a digital array.
+    polarization: 0 or 1 for each element; empty if all have the same.
     """
 
     elements: int
@@ -40,18 +41,26 @@ class Setup:
     radio: str = ""
     positions_m: tuple[tuple[float, ...], ...] = ()
     chain_of: tuple[int, ...] = ()
+    polarization: tuple[int, ...] = ()
 
     def of_chains(self) -> "Setup":
         """Return the setup of the receive channels, as if they were a digital array's."""
         if not self.chain_of:
             return self
-        return replace(self, elements=max(self.chain_of) + 1, positions_m=(), chain_of=())
+        chains = max(self.chain_of) + 1
+        return replace(self, elements=chains, positions_m=(), chain_of=(), polarization=())
+
+    @property
+    def polarization_masks(self) -> BoolArray:
+        """Return which elements have each polarization, as (1 or 2, elements)."""
+        kinds = np.array(self.polarization or [0] * self.elements)
+        return np.asarray(np.unique(kinds)[:, None] == kinds)
 
     @property
     def array(self) -> Geometry:
         """Return the array's geometry, in wavelengths at the carrier."""
         if self.positions_m:
-            return PlacedArray.of(np.array(self.positions_m) / self.wavelength_m)
+            return PlacedArray.of(np.array(self.positions_m) / self.wavelength_m, self.polarization)
         return UniformLine.from_metres(self.elements, self.spacing_m, self.carrier_hz)
 
     @property
@@ -65,14 +74,23 @@ class Setup:
     def wavelength_m(self) -> float:
         return SPEED_OF_LIGHT_M_S / self.carrier_hz
 
-    def placed_at(self, positions_m: ArrayLike, tolerance: float = EVEN_TOLERANCE) -> "Setup":
+    def placed_at(
+        self,
+        positions_m: ArrayLike,
+        tolerance: float = EVEN_TOLERANCE,
+        *,
+        polarization: ArrayLike = (),
+    ) -> "Setup":
         """Return the setup with its elements there. If they run evenly along x, it is a line."""
-        array = PlacedArray.of(positions_m)
+        array = PlacedArray.of(positions_m, polarization)
         places, spacing = np.array(array.positions), array.even_spacing(tolerance)
         if spacing and places[1, 0] - places[0, 0] > ALONG_X_COSINE * spacing:
-            return replace(self, spacing_m=spacing, positions_m=())
+            return replace(self, spacing_m=spacing, positions_m=(), polarization=())
         apart = np.linalg.norm(places[:, None] - places, axis=2)
-        return replace(self, spacing_m=float(apart[apart > 0].min()), positions_m=array.positions)
+        nearest = float(apart[apart > 0].min()) if apart.any() else self.spacing_m
+        return replace(
+            self, spacing_m=nearest, positions_m=array.positions, polarization=array.polarization
+        )
 
     def differences(self, other: "Setup") -> list[str]:
         """Return, in words, each way in which this setup differs from the other.
@@ -105,6 +123,8 @@ class Setup:
         moved = np.abs(self.places_m - other.places_m).max() > RELATIVE_TOLERANCE * self.spacing_m
         if moved and (self.positions_m or other.positions_m):
             found.append("other element positions")
+        if self.polarization != other.polarization:
+            found.append("other polarizations")
         gains = zip(self.gains_db, other.gains_db, strict=False)
         changed = [(made, used) for made, used in gains if abs(made - used) > GAIN_TOLERANCE_DB]
         if changed:

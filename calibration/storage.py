@@ -21,9 +21,10 @@ from calibration.setup import Setup
 from calibration.tables import reading
 
 FORMAT = "sdr-testbed calibration"
-VERSION = 4
+VERSION = 5
 #: A file gets the lowest version that holds it, so that older releases read all that they can.
 DIGITAL_VERSION, HYBRID_VERSION, ANY_DIRECTION_VERSION, TABLE_VERSION = 1, 2, 3, 4
+PANEL_VERSION = 5
 _ARRAYS = (
     "gain",
     "delay_samples",
@@ -35,7 +36,7 @@ _ARRAYS = (
     "snr_db",
 )
 _OTHERS = ("band", "noise_source", "reference_kind", "created")
-_SETUP = tuple(item.name for item in fields(Setup) if item.name != "chain_of")
+_SETUP = tuple(item.name for item in fields(Setup) if item.name not in ("chain_of", "polarization"))
 _SIGMA, _TABLE = "sigma_", "table_"
 #: Reading a damaged file can raise any of these.
 _DAMAGE = (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError, AttributeError)
@@ -80,6 +81,9 @@ def _table(record: Mapping[str, Any], origin: Path) -> ResponseTable | None:
 
 def _version(calibration: Calibration) -> int:
     """Return the lowest version of the format that holds this calibration."""
+    setup = calibration.setup
+    if setup.polarization or (setup.positions_m and calibration.manifold.coupling.size):
+        return PANEL_VERSION
     if calibration.table is not None:
         return TABLE_VERSION
     if any(p.elevation_deg or abs(p.angle_deg) > 90 for p in calibration.placements):
@@ -97,6 +101,7 @@ def _placement_record(placement: Placement) -> dict[str, Any]:
 
 def to_record(calibration: Calibration) -> dict[str, Any]:
     """Return the calibration as named values: arrays for datasets, and the rest for attributes."""
+    polarization = calibration.setup.polarization
     return {
         "format": FORMAT,
         "version": _version(calibration),
@@ -109,6 +114,7 @@ def to_record(calibration: Calibration) -> dict[str, Any]:
         "status": np.array(calibration.status, dtype="S"),
         "placements": json.dumps(list(map(_placement_record, calibration.placements))),
         "warnings": json.dumps(calibration.warnings),
+        **({"polarization": np.array(polarization)} if polarization else {}),
         **_analog_record(calibration),
         **_table_record(calibration.table),
     }
@@ -131,6 +137,7 @@ def from_record(record: Mapping[str, Any], origin: Path) -> Calibration:
         setup["chain_of"] = tuple(record["chain_of"].tolist()) if analog else ()
         setup["gains_db"] = tuple(record["gains_db"].tolist())
         setup["positions_m"] = tuple(map(tuple, record["positions_m"].tolist()))
+        setup["polarization"] = tuple(map(int, record.get("polarization", ())))
         calibration = Calibration(
             setup=Setup(**setup),
             analog=analog,
@@ -160,6 +167,7 @@ def _is_sound(calibration: Calibration) -> bool:
     return bool(
         all(len(getattr(calibration, name)) == elements for name in (*_ARRAYS, "status"))
         and all(np.isfinite(getattr(calibration, name)).all() for name in finite)
+        and len(calibration.setup.polarization) in (0, elements)
         and calibration.live.sum() >= 2
         and (calibration.noise_power[calibration.live] > 0).all()
         and np.abs(calibration.known_delays).max() <= MAX_STORED_DELAY_SAMPLES

@@ -40,6 +40,12 @@ class Contents:
     frames: Iterable[Frame]
     extras: Mapping[str, Any]
 
+    @property
+    def known(self) -> dict[str, Any]:
+        """Return the extras, with the elements' polarizations if there are two."""
+        kinds = self.header.polarization
+        return {**self.extras, **({"polarization": np.array(kinds)} if kinds else {})}
+
 
 def _sample_major(frame: Frame) -> Array:
     """Return the frame as contiguous (samples, elements), which is how every format stores it."""
@@ -67,7 +73,7 @@ def _write_mat(path: Path, contents: Contents) -> None:
     if header.positions_m:
         del known["spacing_m"]
         known["positions_m"] = header.positions_m
-    known |= contents.extras
+    known |= contents.known
     held, size = [], 0
     for frame in frames:
         held.append(frame)
@@ -110,7 +116,7 @@ def _sigmf_metadata(contents: Contents, segments: list[dict[str, Any]], digest: 
     places = header.positions_m or [(float(x), 0.0, 0.0) for x in along]
     if not header.chain_of:  # A subarray's sum has no one place.
         segments[0]["spatial:element_geometry"] = [{"point": [y, x, z]} for x, y, z in places]
-    names = {"spatial": "1.1.0"} | ({"testbed": "1.0.0"} if contents.extras else {})
+    names = {"spatial": "1.1.0"} | ({"testbed": "1.0.0"} if contents.known else {})
     whole = {
         "core:datatype": "cf32_le",
         "core:version": __specification__,
@@ -123,7 +129,7 @@ def _sigmf_metadata(contents: Contents, segments: list[dict[str, Any]], digest: 
         "spatial:num_elements": header.elements,
         "spatial:channel_index": 0,
     }
-    for key, value in contents.extras.items():
+    for key, value in contents.known.items():
         whole[f"testbed:{key}"] = np.where(np.isfinite(value), value, np.array(None)).tolist()
     validate.validate({"global": whole, "captures": segments[:2], "annotations": []})
     return json.dumps({"global": whole, "captures": segments, "annotations": []}, indent=1).encode()

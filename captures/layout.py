@@ -10,9 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 FORMAT = "sdr-testbed capture"
-VERSION = 3
+VERSION = 4
 #: This key marks a frequency-selective scene's truth, which has no `signatures` or `user_channel`.
 PATH_GAINS = "path_gains"
+#: Under this key the truth lists the rays of an array whose positions fill a grid.
+GRID_PHASE_SHIFTS = "grid_phase_shifts"
 MAX_ELEMENTS = 256
 #: A frame holds at most this many elements times samples, which is 128 MB.
 MAX_FRAME_VALUES = 2**24
@@ -80,6 +82,7 @@ class Header:
     positions_m: each element's (x, y, z); empty for a uniform line, which `spacing_m` describes.
     configuration, radio: JSON objects; `radio` is the state as read back.
     groups: by name, such as "waveform", "calibration" and "hybrid".
+    polarization: 0 or 1 for each element; empty if all have the same.
     """
 
     kind: Literal["frames", "recording"]
@@ -95,6 +98,7 @@ class Header:
     configuration: Mapping[str, Any] = field(default_factory=dict)
     radio: Mapping[str, Any] = field(default_factory=dict)
     groups: Mapping[str, Record] = field(default_factory=dict)
+    polarization: Sequence[int] = field(default_factory=list)
 
     @property
     def chain_of(self) -> tuple[int, ...]:
@@ -114,6 +118,8 @@ class Header:
 
 def version_needed(header: Header, truth: Record | None, hybrid: bool) -> int:
     """Return the oldest format version that holds it all, so that older releases can read it."""
+    if header.polarization or GRID_PHASE_SHIFTS in (truth or {}):
+        return 4
     elevated = header.configuration.get("reference", {}).get("elevation_deg")
     if elevated or header.has_slots or "responses" in header.groups or PATH_GAINS in (truth or {}):
         return 3
@@ -122,6 +128,8 @@ def version_needed(header: Header, truth: Record | None, hybrid: bool) -> int:
 
 PLAIN_ATTRIBUTES = ("kind", "sample_rate_hz", "carrier_hz", "spacing_m", "software", "created")
 JSON_DATASETS = ("note", "configuration", "radio", "positions_m")
+#: These are written only if they are not empty, since earlier versions lack them.
+OPTIONAL_JSON_DATASETS = ("polarization",)
 DATASETS = (
     "samples",
     "frames",
@@ -132,6 +140,7 @@ DATASETS = (
     "committed",
     "complete",
     *JSON_DATASETS,
+    *OPTIONAL_JSON_DATASETS,
 )
 
 

@@ -163,7 +163,7 @@ class Capture:
             groups |= {} if record is None else {name: record}
         texts = {
             name: self._optional(name, partial(_read_json, file, name), None)
-            for name in layout.JSON_DATASETS
+            for name in (*layout.JSON_DATASETS, *set(file) & set(layout.OPTIONAL_JSON_DATASETS))
         }
         header = Header(
             elements=elements if self._dwells is None else self._dwells.dtype["weights"].shape[0],
@@ -187,8 +187,11 @@ class Capture:
 
     @property
     def has_true_angles(self) -> bool:
-        """Whether the truth lists the rays, as only a flat scene's does."""
-        return self._truth is not None and layout.PATH_GAINS not in self._truth.dtype.names
+        """Whether the truth lists the rays, as only that of a flat scene on a line or grid does."""
+        names = () if self._truth is None else self._truth.dtype.names
+        if self.header.positions_m:
+            return layout.GRID_PHASE_SHIFTS in names
+        return bool(names) and layout.PATH_GAINS not in names
 
     def __len__(self) -> int:
         return self._count

@@ -95,7 +95,8 @@ class CaptureWriter:
         version = layout.version_needed(header, truth, hybrid=dwells is not None)
         file.attrs.update(format=layout.FORMAT, version=version)
         file.attrs.update({name: getattr(header, name) for name in layout.PLAIN_ATTRIBUTES})
-        for name in layout.JSON_DATASETS:
+        optional = (name for name in layout.OPTIONAL_JSON_DATASETS if getattr(header, name))
+        for name in (*layout.JSON_DATASETS, *optional):
             # Of fixed length, since text of variable length gets no checksum.
             text = json.dumps(getattr(header, name), indent=1).encode()
             file.create_dataset(name, data=[np.bytes_(text)], fletcher32=True)

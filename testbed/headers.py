@@ -31,6 +31,7 @@ def setup_of_header(header: Header) -> Setup:
         header.radio.get("identity", ""),
         tuple(map(tuple, header.positions_m)),
         header.chain_of,
+        tuple(header.polarization),
     )
 
 
@@ -72,6 +73,7 @@ def _array_in_words(setup: Setup, placed: bool) -> str:
         if setup.positions_m and (grid := setup.array.grid) and len(grid.shape) == 2:
             shape = "in a panel of {} by {}, the nearest".format(*grid.shape)
         text = f"{setup.elements} elements {shape} {1e3 * setup.spacing_m:.4g} mm apart"
+        text += ", in two polarizations" if setup.polarization else ""
     else:
         text = f"{setup.elements} elements, known by a table of measured responses"
     if not setup.chain_of:

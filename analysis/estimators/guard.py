@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from analysis.array.geometry import Geometry
 from analysis.errors import AnalysisError
 from analysis.estimators.slot import Estimate, Method, Slot
 
@@ -24,8 +25,9 @@ def describe_failure(error: BaseException) -> str:
     return f"{type(error).__name__} ({error}){where}"
 
 
-def _checked(answer: Any, elements: int) -> Estimate:
+def _checked(answer: Any, array: Geometry) -> Estimate:
     """Return one block's answer as an Estimate, or raise AnalysisError if it is no covariance."""
+    elements, axes = array.elements, len(array.grid.shape) if array.grid else 1
     estimate = answer if isinstance(answer, Estimate) else Estimate(answer)
     covariance = np.asarray(estimate.covariance)
     if covariance.shape != (elements, elements) or covariance.dtype.kind not in "iufc":
@@ -35,7 +37,9 @@ def _checked(answer: Any, elements: int) -> Estimate:
         raise AnalysisError("returned NaN or infinite values. Return a finite covariance")
     if np.abs(covariance - covariance.conj().T).max() > HERMITIAN_TOLERANCE * abs(covariance).max():
         raise AnalysisError("returned a matrix that is not Hermitian. Look for a missing conjugate")
-    phase_shifts = np.asarray(estimate.phase_shifts, dtype=float).ravel()
+    phase_shifts = np.asarray(estimate.phase_shifts, dtype=float)
+    if phase_shifts.shape[1:] != (axes,) or axes == 1:  # Only a panel has two for each path.
+        phase_shifts = phase_shifts.ravel()
     return replace(estimate, covariance=covariance.astype(complex), phase_shifts=phase_shifts)
 
 
@@ -54,7 +58,7 @@ def run_guarded(name: str, method: Method, slot: Slot) -> list[Estimate]:
     try:
         if not np.iterable(answers) or len(answers := list(answers)) != blocks:
             raise AnalysisError(f"did not return a list of {blocks}. Return one for each block")
-        return [_checked(answer, slot.array.elements) for answer in answers]
+        return [_checked(answer, slot.array) for answer in answers]
     except (TypeError, ValueError) as error:
         what = error if isinstance(error, AnalysisError) else "returned no array of numbers"
         raise AnalysisError(f"The estimator {name} {what}.") from error

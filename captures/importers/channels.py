@@ -105,6 +105,8 @@ def as_array(sources: Sequence[Source], positions_m: Array | None = None) -> Sou
     positions_m: the whole array's (elements, 3), for sources that carry none.
     """
     source = side_by_side(sources)
+    if len(sources) == 1 and source.polarization is not None:
+        return source
     count = len(source.channel_names)
     rows = [one.first_element + n for one in sources for n in range(len(one.channel_names))]
     rows = rows if len(set(rows)) == count and min(rows) >= 0 else list(range(count))
@@ -120,10 +122,15 @@ def as_array(sources: Sequence[Source], positions_m: Array | None = None) -> Sou
         from_whole(source.positions_m),
         from_whole(positions_m),
     ]
-    fitting = (
-        c for c in candidates if c is not None and len(c) == len(np.unique(c, axis=0)) == count
-    )
-    return replace(source, positions_m=next(fitting, None))
+
+    def fits(places: Array | None) -> bool:
+        if places is None or len(places) != count:
+            return False
+        # Each place holds one element, or else each holds an element of either polarization.
+        repeats = set(np.unique(places, axis=0, return_counts=True)[1])
+        return repeats == {1} or (repeats == {2} and count > 2)
+
+    return replace(source, positions_m=next(filter(fits, candidates), None), polarization=None)
 
 
 def picked(source: Source, pick: Sequence[int]) -> Source:
@@ -139,4 +146,5 @@ def picked(source: Source, pick: Sequence[int]) -> Source:
         channel_names=tuple(source.channel_names[row] for row in rows),
         read=lambda start, stop: source.read(start, stop)[rows],
         positions_m=None if source.positions_m is None else source.positions_m[rows],
+        polarization=None if source.polarization is None else source.polarization[rows],
     )

@@ -17,7 +17,7 @@ from captures.importers.binary import Extent, as_source
 from captures.importers.channels import as_array
 from captures.importers.sample_types import SampleType
 from captures.importers.sigmf_spatial import bearing, phase_aligned, positions
-from captures.importers.source import SHOWN_NAMES, Options, Segment, Source, positive
+from captures.importers.source import SHOWN_NAMES, Options, Segment, Source, polarizations, positive
 from captures.layout import MAX_ELEMENTS
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
@@ -115,6 +115,7 @@ def _recording(folder: Folder, stem: str) -> Source:
         source,
         sample_rate_hz=positive(whole.get("core:sample_rate")),
         positions_m=positions(geometry),
+        polarization=polarizations(whole.get("testbed:polarization"), len(geometry or ())),
         first_element=int(whole.get("spatial:channel_index", 0)),
         segments=tuple(segments),
         notices=notices,

@@ -82,6 +82,7 @@ class Source:
     read: read(start, stop) returns complex64 (channels, stop - start).
     notices: what the user should be told about how the files were read.
     positions_m: (elements, 3): along the line, toward broadside, and up.
+    polarization: (elements,), 0 or 1, if the file states it beside the positions.
     first_element: the row of the whole array's positions that its first channel has.
     shared_clock: its segments' clocks count from the same instant as other files' do.
     """
@@ -95,6 +96,7 @@ class Source:
     segments: tuple[Segment, ...] = (Segment(0),)
     first_element: int = 0
     shared_clock: bool = False
+    polarization: Array | None = None
 
     def parts(self, span: range) -> list[tuple[range, Segment]]:
         """Cut the span where segments begin, and return each part with its segment."""
@@ -148,6 +150,15 @@ def positive(value: Any) -> float | None:
     except (TypeError, ValueError, OverflowError):
         return None
     return number if 0 < number < math.inf else None
+
+
+def polarizations(values: Any, elements: int) -> Array | None:
+    """Return a piece of metadata as (elements,) if it is 0 or 1 for each element, or else None."""
+    kinds = np.ravel(values) if isinstance(values, list | np.ndarray) else np.empty(0)
+    fits = (
+        0 < kinds.size == elements and kinds.dtype.kind in "biuf" and np.isin(kinds, (0, 1)).all()
+    )
+    return kinds.astype(int) if fits else None
 
 
 def numeric_key(name: object) -> list[str | int]:

@@ -16,7 +16,14 @@ from captures.importers.binary import check_channels
 from captures.importers.channels import side_by_side
 from captures.importers.checks.pairing import all_pairs, named_pairs
 from captures.importers.sample_types import SampleType
-from captures.importers.source import SHOWN_NAMES, Options, Source, numeric_key, positive
+from captures.importers.source import (
+    SHOWN_NAMES,
+    Options,
+    Source,
+    numeric_key,
+    polarizations,
+    positive,
+)
 from captures.layout import Array
 
 #: Shorter real vectors are taken for settings, unless --variable names them.
@@ -158,6 +165,14 @@ def _positions(arrays: Arrays, spacing_m: float | None, elements: int) -> Array 
     return np.outer(np.arange(elements) * spacing_m, [1, 0, 0]) if spacing_m else None
 
 
+def _polarization(arrays: Arrays, elements: int) -> Array | None:
+    """Return the file's `polarization`, if that is 0 or 1 for each element."""
+    stored = arrays.get("polarization")
+    if stored is None or not stored.is_real or stored.size != elements:
+        return None
+    return polarizations(stored.take((slice(None),) * len(stored.shape)), elements)
+
+
 def _scalar(arrays: Arrays, names: Sequence[str]) -> float | None:
     """Return the first real scalar with one of these names, in any case, if it is positive."""
     scalars = {name.lower(): a for name, a in arrays.items() if a.is_real and a.size == 1}
@@ -181,5 +196,6 @@ def from_arrays(path: Path, arrays: Arrays, options: Options) -> Source:
         notices=(*notices, *source.notices),
         sample_rate_hz=known["rate"],
         positions_m=_positions(arrays, known["spacing"], len(source.channel_names)),
+        polarization=_polarization(arrays, len(source.channel_names)),
         segments=tuple(replace(one, carrier_hz=known["carrier"]) for one in source.segments),
     )

@@ -46,7 +46,11 @@ def _as_rig(config: Config, setup: Setup) -> Config:
         update={
             "radio": radio,
             "hybrid": None,
-            "array": ArrayConfig(positions_m=setup.positions_m)
+            "array": ArrayConfig.model_construct(
+                elements=setup.elements,
+                positions_m=setup.positions_m,
+                polarization=setup.polarization or None,
+            )
             if setup.positions_m
             else ArrayConfig(elements=setup.elements, spacing_m=setup.spacing_m),
             "link": config.link.model_copy(update={"source": "external"}),

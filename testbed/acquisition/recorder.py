@@ -33,6 +33,7 @@ def header_of(rig: Rig, acquisition: Acquisition, calibration: Calibration | Non
         carrier_hz=setup.carrier_hz,
         spacing_m=setup.spacing_m,
         positions_m=setup.positions_m,
+        polarization=setup.polarization,
         software=software(),
         note=rig.config.note,
         configuration=rig.config.model_dump(mode="json"),

@@ -143,6 +143,7 @@ class EmulatedReferenceConfig(Table):
     """[emulator.reference] describes how the calibration reference arrives."""
 
     snr_db: Decibels = 25.0
+    slant_deg: Degrees = Field(default=45.0, ge=-180, le=180)
     echo_db: Decibels | None = None
     echo_angle_deg: Bearing = 40.0
     echo_delay_samples: Number = Field(default=2.0, ge=0, le=1000)

@@ -38,7 +38,11 @@ def with_keys(config: Tables, keys: Mapping[str, object], origin: str) -> Tables
     origin: says in a message where the keys came from.
     """
     values = config.model_dump(exclude_unset=True)
-    if keys.keys() & {"array.columns", "array.rows"}:  # They count the elements anew.
+    if keys.keys() & {
+        "array.columns",
+        "array.rows",
+        "array.polarizations",
+    }:  # They count the elements anew.
         values.get("array", {}).pop("elements", None)
     for key, value in keys.items():
         *tables, name = key.split(".")

@@ -52,7 +52,9 @@ class RigTables(Table):
         line = Setup(array.elements, spacing_m, radio.carrier_hz, radio.sample_rate_hz)
         line = line if self.layout is None else replace(line, chain_of=self.layout.chain_of)
         places_m = array.places_m(line.wavelength_m)
-        return line if places_m is None else line.placed_at(places_m)
+        if places_m is None:
+            return line
+        return line.placed_at(places_m, polarization=array.element_polarizations)
 
     @property
     def ray_elevation_deg(self) -> float:

@@ -9,6 +9,9 @@ from testbed.config.schema import Config
 from testbed.emulator.streams import Purpose, generator
 from testbed.errors import InputError
 
+#: A real horn and a real element leave this much of the other polarization, in amplitude: -30 dB.
+CROSS_POLAR_LEAK = 0.03
+
 
 class EmulatedArray:
     """An EmulatedArray gives the true response of each channel to a wave.
@@ -27,6 +30,7 @@ class EmulatedArray:
             places[:, 1] + misplacements[1],
             places[:, 2],
         )
+        kinds = np.array(config.setup.polarization or [0] * elements)
         self._is_placed = bool(config.setup.positions_m)
         table = config.array.read_responses()
         if table is not None and not table.has_angles:
@@ -41,9 +45,16 @@ class EmulatedArray:
             apart = np.linalg.norm(places[:, None] - places, axis=2)
             nearest = apart[apart > 0].min()
             share = 10 ** (errors.coupling_db / 20) * (nearest / np.maximum(apart, nearest)) ** 2
+            share *= kinds[:, None] == kinds
             self._mixing += (apart > 0) * share * np.exp(2j * np.pi * (rng.random() - apart))
         for first, second in errors.swapped_cables:
             self._mixing[[first, second]] = self._mixing[[second, first]]
+        self._slanted = np.ones(elements, dtype=complex)
+        if kinds.any():  # At 45° both polarizations hear the reference as one alone would.
+            slant = np.radians(config.emulator.reference.slant_deg)
+            shares = np.sqrt(2) * np.array([np.cos(slant), np.sin(slant)])
+            leaks = CROSS_POLAR_LEAK * np.exp(2j * np.pi * rng.random(elements))
+            self._slanted = shares[kinds] + (abs(shares[kinds]) < CROSS_POLAR_LEAK) * leaks
 
     def _plane_paths(self, azimuths_deg: ArrayLike, elevations_deg: ArrayLike) -> RealArray:
         """Return a plane wave's extra path to each element, (elements, directions).
@@ -102,11 +113,10 @@ class EmulatedArray:
         ):  # Only the wavefront's curvature is added to the table.
             far = self._response_table.toward(place.angle_deg, place.elevation_deg)[:, 0]
             wave = wave * np.exp(2j * np.pi * plane) * far
-        direct = level * self._mixing @ wave
+        direct = level * self._mixing @ (self._slanted * wave)
         late = paths[np.abs(self._mixing).argmax(axis=1)] * radio.sample_rate_hz / radio.carrier_hz
         if emulated.echo_db is None:
             return [(direct, late)]
-        echo = self.far_field(np.array([emulated.echo_angle_deg]))[:, 0] * 10 ** (
-            emulated.echo_db / 20
-        )
+        reflected = self._slanted * self._responses(emulated.echo_angle_deg, 0.0)[:, 0]
+        echo = self._mixing @ reflected * 10 ** (emulated.echo_db / 20)
         return [(direct, late), (level * echo, late + emulated.echo_delay_samples)]

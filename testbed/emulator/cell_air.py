@@ -53,6 +53,7 @@ def _cell_model(config: Config, blocks: int) -> CellModel:
         user.snr_db,
         scene.bearings_deg,
         user.bearing_deg,
+        config.setup.polarization,
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from analysis.array.geometry import UniformLine
 from analysis.numerics import ComplexArray, RealArray
 from analysis.simulation.scene import Scene, SceneModel
+from captures.layout import GRID_PHASE_SHIFTS
 from testbed.config.schema import Config
 from testbed.emulator.air import Air
 from testbed.emulator.interferers import SIGNALS, Neighbours
@@ -76,7 +77,6 @@ class FlatAir(Air):
         return {
             "signatures": scene.signatures,
             "block_powers": powers.reshape(-1, *frequencies.shape).mean(axis=2),
-            # The format has room only for a line's phase shifts.
-            "phase_shifts": scene.phase_shifts if is_line else np.empty(0),
+            "phase_shifts" if is_line else GRID_PHASE_SHIFTS: scene.phase_shifts,
             "user_channel": scene.user_channel,
         }

@@ -41,7 +41,7 @@ def online(
     warnings, array, hybrid = Warnings(), config.geometry, config.hybrid is not None
     settled, named = settle_options(config.analysis.model_dump(), options, warnings)
     has_truth = config.radio.backend == "emulator" and config.link.source != "none"
-    has_truth = has_truth and config.emulator.scene.channel is None and not config.setup.positions_m
+    has_truth = has_truth and config.emulator.scene.channel is None and array.grid is not None
     shown = list(
         choose_estimators(named, array, hybrid, 1, None if named and has_truth else "this rig")
     )

@@ -24,6 +24,7 @@ from captures import Frame
 from testbed.config.tables import AnalysisConfig
 from testbed.receiver.plan import ReceiverPlan
 from testbed.receiver.reception import Combiners, Outcome, Reception, Truth
+from testbed.receiver.truth import true_phase_shifts
 from testbed.waveforms.base import Dwell, KnownSymbols
 from testbed.waveforms.recording import Recording
 
@@ -191,7 +192,7 @@ class HybridReception(Reception):
         if "signatures" in raw:
             powers = raw["block_powers"].mean(axis=1)
             covariance += from_spectrum(errors[:, None] * raw["signatures"], powers)
-        channel, phase_shifts = errors * raw["user_channel"], raw.get("phase_shifts", np.empty(0))
+        channel, phase_shifts = errors * raw["user_channel"], true_phase_shifts(raw)
         return Truth(covariance[None], channel[None], phase_shifts)
 
     def square_errors(self, truth: Truth, estimates: Sequence[Estimate]) -> RealArray:

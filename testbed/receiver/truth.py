@@ -1,14 +1,15 @@
 """This module gives what the emulator stored of a frame, as the receiver would have seen it."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from analysis.numerics import ComplexArray, from_spectrum
+from analysis.numerics import ComplexArray, RealArray, from_spectrum
 from analysis.simulation.channels.cell import CellFrame
 from calibration.tracking import Track
 from captures import Frame
-from captures.layout import PATH_GAINS
+from captures.layout import GRID_PHASE_SHIFTS, PATH_GAINS
 from testbed.receiver.reception import Truth
 
 
@@ -30,6 +31,11 @@ def _incident(raw: Mapping[str, ComplexArray]) -> tuple[ComplexArray, ComplexArr
     return roots, np.tile(raw["user_channel"], (blocks, 1))
 
 
+def true_phase_shifts(raw: Mapping[str, Any]) -> RealArray:
+    """Return the rays' phase shifts on a line or a grid, or nothing if the truth lists none."""
+    return np.asarray(raw.get(GRID_PHASE_SHIFTS, raw.get("phase_shifts", np.empty(0))))
+
+
 def calibrated_truth(frame: Frame, track: Track | None) -> Truth | None:
     """Return the stored truth, put through the same calibration as the samples, right or wrong."""
     raw, covariances, channels = frame.truth, [], []
@@ -46,4 +52,4 @@ def calibrated_truth(frame: Frame, track: Track | None) -> Truth | None:
         root = matrix @ roots[block]
         covariances.append(noise + root @ root.conj().T)
         channels.append(matrix @ user_channels[block])
-    return Truth(np.array(covariances), np.array(channels), raw.get("phase_shifts", np.empty(0)))
+    return Truth(np.array(covariances), np.array(channels), true_phase_shifts(raw))

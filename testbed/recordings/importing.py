@@ -27,6 +27,11 @@ FLAG_TOLERANCE = 1e-4
 ALONG_AXIS_SHARE = 0.9
 #: A carrier under this, or a spacing outside these wavelengths, likely lacks its unit.
 LOWEST_CARRIER_HZ, USUAL_SPACING_WAVELENGTHS = 1e5, (0.02, 10)
+REPEATED_PLACES = (
+    "The file puts two elements in the same place. If they are its two polarizations, PBCE and the "
+    "angles need to know: import again with a --config that sets array.polarizations = 2 or "
+    "array.polarization, or save `polarization` in the file, with 0 or 1 for each element."
+)
 
 
 @dataclass(frozen=True)
@@ -87,13 +92,22 @@ def _geometry(
     source: Source, spacing_m: float | None, config: Config | None, line: Setup, warnings: Warnings
 ) -> Setup:
     """Return `line` with its elements placed by --spacing, the file, or else the configuration."""
+    stated_kinds = config.setup.polarization if config else ()
     if spacing_m is not None:
+        if config and config.setup.positions_m:
+            warnings.add("--spacing makes a uniform line, so the shape in --config is not used.")
         return replace(line, spacing_m=_positive(spacing_m, "--spacing", "0.15"))
     places = source.positions_m
     if places is not None:
         spacing = PlacedArray.of(places).even_spacing(LINE_TOLERANCE)
         if spacing is None:
-            return line.placed_at(places)
+            kinds = stated_kinds if len(stated_kinds) == line.elements else ()
+            kinds = kinds if source.polarization is None else tuple(source.polarization)
+            if len(set(zip(map(tuple, places), kinds or [0] * len(places), strict=True))) < len(
+                places
+            ):
+                warnings.add(REPEATED_PLACES)
+            return line.placed_at(places, polarization=kinds)
         if places[1, 0] - places[0, 0] < ALONG_AXIS_SHARE * spacing:
             warnings.add(
                 "The elements lie on a line that does not run along the file's own axis. Angles "
@@ -108,7 +122,7 @@ def _geometry(
                 f"--config places {config.array.elements} elements, and there are {line.elements}. "
                 "It must place exactly the channels that are imported, which --pick can choose."
             )
-        return line.placed_at(stated)
+        return line.placed_at(stated, polarization=stated_kinds)
     elif config.array.spacing_m:
         return replace(line, spacing_m=config.array.spacing_m)
     return line
@@ -193,6 +207,7 @@ def store_source(
             carrier_hz=carrier,
             spacing_m=setup.spacing_m,
             positions_m=setup.positions_m,
+            polarization=setup.polarization,
             software=software(),
             note=note,
             configuration={} if config is None else config.model_dump(mode="json"),

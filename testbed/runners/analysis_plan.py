@@ -132,7 +132,7 @@ def choose_estimators(
     if told is not None and no_truth:
         raise InputError(
             f"{told.name} needs the true angles, and {no_truth} has none: only the emulator's flat "
-            "scenes on a line have them. Leave it out of --estimators."
+            "scenes on a line or a panel have them. Leave it out of --estimators."
         )
     usual = [one for one in suited_to(array, hybrid, blocks) if one.by_default]
     return named or {one: one.name for one in usual if not (one.needs_truth and no_truth)}
@@ -174,8 +174,7 @@ def plan_analysis(
                 )
             header, frames, opening = capture.header, len(capture), opening_frames(capture)
             plans.append(plan_receiver(path, header, frames, opening, track, options, warnings))
-            has_angles = capture.has_true_angles and not capture.header.positions_m
-            no_truth = no_truth or (None if has_angles else str(path))
+            no_truth = no_truth or (None if capture.has_true_angles else str(path))
         _check_alike(plans[0], plans[-1])
     warnings.extend(spacing_warnings(plans))
     if not plans[0].virtual_user and any(given.get(k) is not None for k in VIRTUAL_USER_OPTIONS):
@@ -191,6 +190,7 @@ def _check_alike(first: ReceiverPlan, other: ReceiverPlan) -> None:
     one, two = (setup_of_header(plan.header) for plan in (first, other))
     places, other_places = one.places_m / one.wavelength_m, two.places_m / two.wavelength_m
     same_kind = type(first.array) is type(other.array) and one.elements == two.elements
+    same_kind = same_kind and one.polarization == two.polarization
     if not same_kind or not np.allclose(
         places, other_places, rtol=SAME_PLACE_RTOL, atol=SAME_PLACE_ATOL
     ):
