@@ -1,6 +1,7 @@
 """This module describes the rig that a calibration belongs to, and tells when that has changed."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,7 @@ from analysis.array.geometry import (
     PlacedArray,
     UniformLine,
 )
+from analysis.array.grid import Grid
 from analysis.numerics import BoolArray, RealArray
 from calibration.errors import CalibrationError
 
@@ -62,6 +64,11 @@ class Setup:
         if self.positions_m:
             return PlacedArray.of(np.array(self.positions_m) / self.wavelength_m, self.polarization)
         return UniformLine.from_metres(self.elements, self.spacing_m, self.carrier_hz)
+
+    @cached_property
+    def grid(self) -> Grid | None:
+        """Return the even line or panel that the elements fill, or None if they fill none."""
+        return self.array.grid
 
     @property
     def places_m(self) -> RealArray:

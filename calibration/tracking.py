@@ -184,7 +184,17 @@ class Track:
             return
         expected = expected_response(base, self._placement)
         step = np.ones(setup.elements, dtype=complex)
-        step[heard] = _relative_to_majority(check.response[heard] / (expected * before)[heard])
+        unreached = np.zeros(setup.elements, dtype=bool)
+        for kind, mask in enumerate(setup.polarization_masks):
+            # The reference's slant may have changed, which scales a whole polarization alike.
+            if (own := heard & mask).any():
+                step[own] = _relative_to_majority(check.response[own] / (expected * before)[own])
+            elif (base.live & mask).any():
+                unreached |= mask
+                findings.append(
+                    f"The reference did not reach polarization {kind} in a check, so its drift is "
+                    "not followed. Slant the reference by 45°."
+                )
         now = self._with_timing(current, check, heard)
 
         events = [name_change(step, heard)]
@@ -201,8 +211,8 @@ class Track:
                 f"The array shows {what} between {last.time_s:.1f} and {check.time_s:.1f} s. "
                 "This is corrected, but some frames in that span may be wrong."
             )
-        if (base.live & ~heard).any():
-            lost = ", ".join(map(str, np.flatnonzero(base.live & ~heard)))
+        if (silent := base.live & ~heard & ~unreached).any():
+            lost = ", ".join(map(str, np.flatnonzero(silent)))
             findings.append(f"Channel {lost} did not hear the reference in a check.")
         joined = not what and not check.fresh
         self._states.append(_State(check.time_s, now, before * step, joined, tuple(findings)))

@@ -9,13 +9,14 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.numerics import BoolArray
-from calibration.array.manifold_fit import Fit, Readings, fit_manifold
+from calibration.array.manifold_fit import Fit, Readings, fit_manifold, spread_deg
+from calibration.array.polarizations import joined, of_polarization
 from calibration.array.posterior import DECISIVE_ODDS
 from calibration.array.wiring import likeliest_order, log_similar_wirings, wiring_warnings
 from calibration.channels import diagnosis
 from calibration.channels.measure import DB_PER_NEPER
 from calibration.errors import CalibrationError
-from calibration.manifold import Manifold
+from calibration.manifold import Manifold, is_panel
 from calibration.model import Calibration
 
 #: References that are closer together than this show nothing that one alone does not.
@@ -32,8 +33,19 @@ ADVICE = (
     "No channel is reordered. Check the angles and the cables, and that the radio was not retuned "
     "or restarted between the references."
 )
+ONE_ELEVATION = (
+    "The references are all at one elevation, so they cannot show the order or the heights of the "
+    "rows. To check those, add references from above and below."
+)
+#: A panel faces broadside if its steps along y are below this share of the largest.
+FACING_TOLERANCE = 0.01
 #: This allows for rounding, so that references exactly the least spread apart are accepted.
 ROUNDING_DEG = 1e-9
+
+
+def _are_spread(calibrations: Sequence[Calibration]) -> bool:
+    spread = spread_deg(calibrations[0].setup, [c.placements[0] for c in calibrations])
+    return spread >= MIN_SPREAD_DEG - ROUNDING_DEG
 
 
 def _readings(calibrations: Sequence[Calibration]) -> Readings:
@@ -41,19 +53,22 @@ def _readings(calibrations: Sequence[Calibration]) -> Readings:
     setup, placements = calibrations[0].setup, [c.placements[0] for c in calibrations]
     if any(len(c.placements) > 1 or c.placements[0].splitter for c in calibrations):
         raise CalibrationError("Each reference to combine must be from one angle, over the air.")
-    if setup.positions_m or setup.chain_of:
+    steps = np.ones((1, 3)) if setup.grid is None else np.abs(setup.grid.steps)
+    askew = steps[:, 1] if is_panel(setup) else steps[:, 1:]
+    if askew.max() > FACING_TOLERANCE * steps.max() or setup.chain_of:
         raise CalibrationError(
-            "The fit over several angles needs a digital line array. Use one reference, or on a "
-            "digital array make a table of its responses with --table."
+            "The fit over several angles needs a digital line array along x, or a digital panel "
+            "that faces y. Use one reference, or on a digital array make a table of its responses "
+            "with --table."
         )
-    if np.ptp([p.off_broadside_deg for p in placements]) < MIN_SPREAD_DEG - ROUNDING_DEG:
+    if not _are_spread(calibrations):
         raise CalibrationError(
             f"The references are within {MIN_SPREAD_DEG:g}° of each other. Spread them wider."
         )
     live = np.logical_and.reduce([c.live for c in calibrations])
     if live.sum() < 2:
         raise CalibrationError("Fewer than 2 channels hear every reference. Check the cables.")
-    weak = np.array([diagnosis.is_weak(c.gain) for c in calibrations])
+    weak = np.array([diagnosis.is_weak(c.gain, setup.polarization_masks) for c in calibrations])
     sigma = np.radians([c.uncertainty["phase_deg"][live].max() for c in calibrations])
     return Readings(
         setup,
@@ -87,7 +102,8 @@ def _best_fit(readings: Readings) -> Fit:
     setup, straight = readings.setup, Manifold.ideal(readings.setup.elements)
     plain = fit_manifold(readings, straight.order)
     ideal = np.stack([straight.response(setup, place) for place in readings.placements])
-    order = likeliest_order(readings.responses, ideal, readings.live)
+    own = setup.polarization_masks[setup.polarization_masks[:, readings.live.argmax()]][0]
+    order = likeliest_order(readings.responses, ideal, readings.live, own)
     if np.array_equal(order, straight.order):
         return plain
     swapped = fit_manifold(readings, order)
@@ -139,17 +155,37 @@ def _faults(calibrations: Sequence[Calibration], live: BoolArray) -> tuple[str, 
 
 
 def combine_angles(calibrations: Sequence[Calibration], *, force: bool = False) -> Calibration:
-    """Return one calibration from several of the same line, each made from one placement.
+    """Return one calibration from several of one line or panel, each made from one placement.
 
     The channels' phases must have held from the first to the last. Swapped cables, positions and
     coupling are corrected where the references settle them, and otherwise widen the intervals.
     If the references contradict each other, the result is the first one's, with a warning.
     The model is in `calibration.array.posterior`.
 
+    With two polarizations, each is fitted to the references that reach it. One is enough there,
+    so this also joins a reference for each polarization, on an array of any shape.
+
     force: combine calibrations that were made with different settings, with a warning.
     """
     base = calibrations[0]
     warnings = [text for c in calibrations for text in base.check_fits(c.setup, force=force)]
+    masks = base.setup.polarization_masks
+    groups = [
+        [of_polarization(c, mask) for c in calibrations if (c.live & mask).any()] for mask in masks
+    ]
+    if len(masks) == 1 or not all(groups):
+        return _fitted(calibrations, warnings)
+    are_halves = any(len(group) < len(calibrations) for group in groups)
+    parts = [
+        group[0] if are_halves and not _are_spread(group) else _fitted(group, [])
+        for group in groups
+    ]
+    return joined(parts, calibrations, warnings)
+
+
+def _fitted(calibrations: Sequence[Calibration], warnings: list[str]) -> Calibration:
+    """Return the fit to references that all reach the same polarization."""
+    base = calibrations[0]
     readings = _readings(calibrations)
     setup, first, live = base.setup, base.placements[0], readings.live
     fit = _best_fit(readings)
@@ -161,12 +197,16 @@ def combine_angles(calibrations: Sequence[Calibration], *, force: bool = False) 
             f"The references disagree by {_rms_deg(fit):.0f}° rms even after the fit. {ADVICE}"
         )
 
+    if is_panel(setup) and np.ptp([p.elevation_deg for p in readings.placements]) < MIN_SPREAD_DEG:
+        warnings.append(ONE_ELEVATION)
+
     gain, sigma = np.zeros(setup.elements, dtype=complex), np.full((2, setup.elements), np.nan)
     gain[live] = fit.gain
     sigma[:, live] = DB_PER_NEPER * fit.sigma_neper, np.degrees(fit.sigma_rad)
     travel = base.manifold.travel_samples(setup, first) - fit.manifold.travel_samples(setup, first)
     delays = np.where(live, base.delay_samples + travel, np.nan)
-    status = diagnosis.with_weakness(_faults(calibrations, live), gain)
+    status = diagnosis.with_weakness(_faults(calibrations, live), gain, setup.polarization_masks)
+    warnings += wiring_warnings(fit.manifold.order)
     warnings += _carried_warnings(calibrations, status) + diagnosis.channel_warnings(status, live)
     return replace(
         base,
@@ -182,5 +222,5 @@ def combine_angles(calibrations: Sequence[Calibration], *, force: bool = False) 
             "offsets_m": fit.sigma_offsets_m,
         },
         placements=tuple(readings.placements),
-        warnings=tuple(dict.fromkeys(warnings + wiring_warnings(fit.manifold.order))),
+        warnings=tuple(dict.fromkeys(warnings)),
     )

@@ -7,12 +7,10 @@ import numpy as np
 
 from analysis.numerics import BoolArray, ComplexArray, IntArray, RealArray
 from calibration.array.posterior import Posterior, infer, refined
-from calibration.manifold import Manifold
+from calibration.manifold import Manifold, is_panel, neighbours
 from calibration.placement import Placement
 from calibration.setup import Setup
 
-#: Coupling is fitted to so many neighbours on each side. It falls quickly with distance.
-NEIGHBOURS = 4
 #: The errors are small, so the model is nearly linear and needs few rounds.
 MAX_ROUNDS = 8
 #: Within a narrower sector than this, coupling and offsets can stand in for each other.
@@ -74,7 +72,7 @@ class Fit:
     """A Fit holds the gains and the manifold that were found for one wiring.
 
     gain, sigma_neper, sigma_rad: by live channel, against the first.
-    sigma_offsets_m: (elements, 2), the rms error of each position.
+    sigma_offsets_m: (elements, 2 or 3), the rms error of each position.
     residual_deg: (references, live channels), the phases that the fit does not explain.
     log_evidence: how well the readings were predicted, for comparing two wirings.
     """
@@ -88,33 +86,43 @@ class Fit:
     log_evidence: float
 
 
-def _directions(placements: Sequence[Placement]) -> RealArray:
-    """Return the (references, 2) radians that a wavelength of offset along x and y adds."""
-    return np.array([2 * np.pi * placement.toward[:2] for placement in placements])
+def _directions(setup: Setup, placements: Sequence[Placement]) -> RealArray:
+    """Return the radians that a wavelength of offset adds, along x, y and on a panel z.
+
+    The shape is (references, 2 or 3).
+    """
+    toward = np.array([placement.toward for placement in placements])
+    return np.asarray(2 * np.pi * toward[:, : 3 if is_panel(setup) else 2])
+
+
+def spread_deg(setup: Setup, placements: Sequence[Placement]) -> float:
+    """Return how far apart the references are, along the array's axis that shows it most."""
+    elevations = [place.elevation_deg for place in placements] if is_panel(setup) else [0.0]
+    return float(max(np.ptp([place.off_broadside_deg for place in placements]), np.ptp(elevations)))
 
 
 def _offset_jacobian(readings: Readings, about: Manifold) -> ComplexArray:
-    """Return each log response's derivatives by every element's x and y offset.
+    """Return each log response's derivatives by every element's offsets, in wavelengths.
 
-    The shape is (references, channels, 2 channels), and the offsets are in wavelengths.
+    The shape is (references, channels, offsets of all the channels).
     """
-    elements = about.order[readings.live]
-    shares = np.pad(np.append(1, about.coupling), (0, readings.setup.elements))
-    mixing = shares[np.abs(elements[:, None] - elements)]
+    setup, elements = readings.setup, about.order[readings.live]
+    mixing = about.coupling_matrix(setup)[np.ix_(elements, elements)]
     arriving = readings.expected(replace(about, coupling=about.coupling[:0]))
     parts = mixing * arriving[:, None] / readings.expected(about)[..., None]
-    slopes = 1j * parts[..., None] * _directions(readings.placements)[:, None, None]
+    slopes = 1j * parts[..., None] * _directions(setup, readings.placements)[:, None, None]
     return np.asarray(slopes.reshape(*arriving.shape, -1))
 
 
 def _linearized(readings: Readings, about: Manifold) -> tuple[ComplexArray, Posterior, Manifold]:
     """Return rough gains, the posterior and its mean, with the model linear near `about`."""
     step, here, count = DIFFERENCE_STEP, readings.expected(about), len(about.coupling)
-    falling = 1 / np.arange(1, count + 1) ** COUPLING_DECAY
+    falling = 1 / np.linalg.norm(neighbours(readings.setup), axis=1) ** COUPLING_DECAY
     nudges = step * np.eye(2 * count).view(complex) * falling
     nudged = [readings.expected(replace(about, coupling=about.coupling + n)) for n in nudges]
     slopes = np.stack([(response / here - 1) / step for response in nudged], axis=2)
-    directions, elements = _directions(readings.placements), about.order[readings.live]
+    directions = _directions(readings.setup, readings.placements)
+    elements = about.order[readings.live]
     offsets = about.offsets_m / readings.setup.wavelength_m
     rough, left = readings.log_ratios(about)
     left += slopes @ (about.coupling / falling).view(float)
@@ -136,8 +144,8 @@ def _weights(readings: Readings, found: Posterior) -> RealArray:
     """
     from scipy.optimize import nnls
 
-    middle = _directions([Placement(angle) for angle in SECTOR_DEG]).mean(axis=0)
-    bias = (_directions(readings.placements) - middle).T * found.offset_rms
+    middle = _directions(readings.setup, [Placement(angle) for angle in SECTOR_DEG]).mean(axis=0)
+    bias = (_directions(readings.setup, readings.placements) - middle).T * found.offset_rms
     costs = np.vstack([bias * (not found.shows_offsets), np.diag(np.sqrt(found.phase_scatter))])
     rows = np.vstack([costs / np.abs(costs).max(), np.ones(costs.shape[1])])
     weights = nnls(rows, np.eye(len(rows))[-1])[0]
@@ -152,8 +160,8 @@ def fit_manifold(readings: Readings, order: IntArray) -> Fit:
     order: the element that each channel is wired to.
     """
     setup, elements = readings.setup, order[readings.live]
-    none = np.zeros(min(NEIGHBOURS, setup.elements - 1), dtype=complex)
-    manifold = Manifold(order, np.zeros((setup.elements, 2)), none)
+    distances, axes = np.linalg.norm(neighbours(setup), axis=1), 3 if is_panel(setup) else 2
+    manifold = Manifold(order, np.zeros((setup.elements, axes)), np.zeros(len(distances), complex))
     for _ in range(MAX_ROUNDS):
         before = readings.expected(manifold)
         rough, found, manifold = _linearized(readings, manifold)
@@ -161,9 +169,10 @@ def fit_manifold(readings: Readings, order: IntArray) -> Fit:
         if moved < np.sqrt(found.phase_scatter.min()) / 2:
             break
     # Coupling beyond the last neighbour of the model may be about as strong as that one's.
-    beyond = abs(manifold.coupling[-1]) if setup.elements > NEIGHBOURS + 1 else 0.0
-    spread_deg = np.ptp([place.off_broadside_deg for place in readings.placements])
-    if found.shows_coupling and spread_deg < MIN_COUPLED_SPREAD_DEG:
+    assert setup.grid is not None
+    reaches_further = np.linalg.norm(np.subtract(setup.grid.shape, 1)) > distances.max()
+    beyond = abs(manifold.coupling[distances == distances.max()]).max() if reaches_further else 0.0
+    if found.shows_coupling and spread_deg(setup, readings.placements) < MIN_COUPLED_SPREAD_DEG:
         found = replace(found, shows_coupling=False, shows_offsets=False)
     offsets_m = manifold.offsets_m * found.shows_offsets
     manifold = Manifold(order, offsets_m, manifold.coupling * found.shows_coupling)
@@ -171,7 +180,7 @@ def fit_manifold(readings: Readings, order: IntArray) -> Fit:
     gain = gain * np.exp(_weights(readings, found) @ left)
     gain = np.append(1, gain[1:] / gain[0])
     used, relative = np.log(gain / rough * rough[0]), np.arange(len(gain)) > 0
-    sigma_offsets = np.full((setup.elements, 2), found.offset_rms)
+    sigma_offsets = np.full((setup.elements, axes), found.offset_rms)
     sigma_offsets[elements] = found.offsets.rms_error(offsets_m[elements] / setup.wavelength_m)
     return Fit(
         manifold=manifold,

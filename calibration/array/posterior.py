@@ -47,7 +47,7 @@ class Posterior:
     log_evidence: how well the readings were predicted, for comparing two wirings.
 
     log_amplitude, phase: (channels,), of each gain against the first, in nepers and radians.
-    offsets: (channels, 2), in wavelengths. coupling: real and imaginary parts, by neighbour.
+    offsets: (channels, 2 or 3), in wavelengths. coupling: real and imaginary parts, by neighbour.
     shows_offsets, shows_coupling: whether the odds against there being none are decisive.
     offset_rms, coupling_rms: their likely sizes.
     amplitude_scatter, phase_scatter: (references,), the likely variance of one reading.
@@ -97,7 +97,7 @@ class _Part:
         volume = np.linalg.slogdet(covariance)[1] + np.log(total)
         prior = np.add.outer(_log_prior(offsets), _log_prior(SCATTERS_NEPER)).ravel()
         self.log_weight = prior - (terms.shape[1] - 1) / 2 * volume
-        # What turns a channel's readings into its gain and its two offsets, and their variances.
+        # What turns a channel's readings into its gain and its offsets, and their variances.
         locating = spread * directions.T @ contrast
         unseen = spread[:, 0] * (1 - np.einsum("hik,ki->hi", locating, directions)).clip(0)
         self.readout = np.concatenate([averaging[:, None], locating], axis=1)
@@ -106,7 +106,7 @@ class _Part:
     def estimate(
         self, row: int, cases: RealArray, shares: RealArray, mean: RealArray, covariance: RealArray
     ) -> Moments:
-        """Return the gains (row 0) or an offset (1, 2), given each case's share and coupling."""
+        """Return the gains (row 0) or an offset (from 1), given each case's share and coupling."""
         terms = self.terms - self.terms[:, :1] if row == 0 else self.terms
         read = np.tensordot(self.readout[cases, row], terms, 1)
         slopes = read[..., 1:]
@@ -132,7 +132,7 @@ def infer(
     """Return the posterior, given the (references, channels) logarithms in `readings`.
 
     slopes: (references, channels, couplings), their derivatives by each part of the coupling.
-    directions: (references, 2), the radians that a wavelength of offset along x and y adds.
+    directions: (references, 2 or 3), the radians that a wavelength of offset along each axis adds.
     noise: (references,), the variance that noise alone gives the phase of one reading.
     """
     from scipy.special import logsumexp, softmax
@@ -155,12 +155,15 @@ def infer(
     kept = np.unravel_index(np.argsort(-shares, axis=None)[:MOST_LIKELY], shares.shape)
     share, cases = shares[kept] / shares[kept].sum(), kept[2]
     given = (share, mean[kept], covariance[kept])
-    x, y = (phases.estimate(row, cases, *given) for row in (1, 2))
+    axes = [phases.estimate(1 + axis, cases, *given) for axis in range(directions.shape[1])]
     return Posterior(
         log_evidence=float(logsumexp(joint)),
         log_amplitude=amplitudes.estimate(0, picked[kept[:2]], *given),
         phase=phases.estimate(0, cases, *given),
-        offsets=Moments(np.c_[x.mean, y.mean], np.c_[x.variance, y.variance]),
+        offsets=Moments(
+            np.column_stack([one.mean for one in axes]),
+            np.column_stack([one.variance for one in axes]),
+        ),
         coupling=share @ mean[kept],
         shows_offsets=bool(shares[..., phases.offset == 0].sum() < 1 / DECISIVE_ODDS),
         shows_coupling=bool(shares[0].sum() < 1 / DECISIVE_ODDS),
@@ -176,9 +179,9 @@ def refined(found: Posterior, readings: ComplexArray, slopes: ComplexArray) -> P
 
     `infer` leaves that out, to try many sizes quickly. This solves for all the unknowns together,
     at the sizes that it found.
-    slopes: (references, channels, unknowns), by each channel's x and y, and then by the coupling.
+    slopes: (references, channels, unknowns), by each channel's offsets, and then by the coupling.
     """
-    count = found.offsets.mean.size
+    count, shape = found.offsets.mean.size, found.offsets.mean.shape
     sizes = np.repeat([found.offset_rms, found.coupling_rms], [count, len(found.coupling)])
     terms = np.concatenate([readings[..., None], slopes * sizes], axis=2)
     terms -= terms.mean(axis=1, keepdims=True)
@@ -200,6 +203,6 @@ def refined(found: Posterior, readings: ComplexArray, slopes: ComplexArray) -> P
         found,
         log_amplitude=gains(averages[0], found.log_amplitude),
         phase=gains(averages[1], found.phase),
-        offsets=Moments(values[:count].reshape(-1, 2), variances[:count].reshape(-1, 2)),
+        offsets=Moments(values[:count].reshape(shape), variances[:count].reshape(shape)),
         coupling=values[count:],
     )

@@ -28,7 +28,8 @@ def carried_over(reading: Calibration, own: Calibration, other: Calibration) -> 
             "The attached calibrations have fewer than 2 live channels in common. Check the cables."
         )
     kept = zip(reading.status, live == reading.live, strict=True)
-    status = diagnosis.with_weakness(tuple(s if same else "dead" for s, same in kept), gain)
+    status = tuple(s if same else "dead" for s, same in kept)
+    status = diagnosis.with_weakness(status, gain, reading.setup.polarization_masks)
     sigma = {
         name: np.sqrt(sum(part.uncertainty[name] ** 2 for part in (reading, own, other)))
         for name in ("gain_db", "phase_deg")

@@ -10,10 +10,13 @@ ANCHORS = 4
 STAY_BONUS = 0.1
 
 
-def likeliest_order(measured: ComplexArray, ideal: ComplexArray, live: BoolArray) -> IntArray:
+def likeliest_order(
+    measured: ComplexArray, ideal: ComplexArray, live: BoolArray, eligible: BoolArray
+) -> IntArray:
     """Return the element behind each channel, as the best assignment of measured phases.
 
     measured, ideal: (angles, elements), the responses by channel and by element.
+    eligible: the channels and elements that may have changed places, as those of one polarization.
     """
     from scipy.optimize import linear_sum_assignment
 
@@ -23,11 +26,12 @@ def likeliest_order(measured: ComplexArray, ideal: ComplexArray, live: BoolArray
     best, best_score = straight, -np.inf
     # Each angle has a phase of its own, which any one channel with a known element gives away.
     anchors = np.flatnonzero(live)[:: max(int(live.sum()) // ANCHORS, 1)]
-    for channel, element in ((c, e) for c in anchors for e in straight):
+    for channel, element in ((c, e) for c in anchors for e in straight[eligible]):
         common = seen[:, channel] * expected[:, element].conj()
         match = ((seen * common.conj()[:, None]).T @ expected.conj()).real
         match += STAY_BONUS * (len(seen) - 1) * np.eye(len(live))
-        order = linear_sum_assignment(match, maximize=True)[1]
+        order, among = straight.copy(), np.ix_(eligible, eligible)
+        order[eligible] = straight[eligible][linear_sum_assignment(match[among], maximize=True)[1]]
         agreement = np.abs((seen * expected[:, order].conj()).sum(axis=1)).sum()
         score = agreement + STAY_BONUS * (len(seen) - 1) * (order == straight).sum()
         if score > best_score:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.numerics import BoolArray, ComplexArray, RealArray, decibels, power, sample_covariance
+from calibration.channels.polarization import relative_power
 from calibration.channels.reference import Reference
 
 #: A channel this far below the median may hear nothing but crosstalk.
@@ -104,14 +105,16 @@ def unstable(reference: Reference) -> BoolArray:
 
 
 def statuses(
-    reference: Reference, clips: BoolArray, mirrored: BoolArray
+    reference: Reference, clips: BoolArray, mirrored: BoolArray, masks: BoolArray
 ) -> tuple[list[str], BoolArray]:
     """Return each channel's status, and whether it can be used.
 
     No status is "weak" yet; `with_weakness` adds that.
+
+    masks: which of the channels have each polarization.
     """
     typical = np.median(power(reference.response[reference.heard]))
-    levels = decibels(power(reference.response) / typical)
+    levels = decibels(relative_power(reference.response, reference.heard, masks))
     usable = reference.heard & (levels > DEAD_BELOW_DB)
     loud = decibels(power(reference.spectra).mean(axis=1) / typical) > DEAD_BELOW_DB
     findings = {
@@ -124,35 +127,35 @@ def statuses(
     return list(map(str, names)), usable
 
 
-def is_weak(gain: ComplexArray) -> BoolArray:
-    """Return which channels lie far below the median of those that are live."""
-    levels = decibels(power(gain) / np.median(power(gain[gain != 0])))
+def is_weak(gain: ComplexArray, masks: BoolArray) -> BoolArray:
+    """Return which channels lie far below the median of the live ones of their polarization."""
+    levels = decibels(relative_power(gain, gain != 0, masks))
     return np.asarray((gain != 0) & (levels < WEAK_BELOW_DB))
 
 
-def with_weakness(status: tuple[str, ...], gain: ComplexArray) -> tuple[str, ...]:
+def with_weakness(status: tuple[str, ...], gain: ComplexArray, masks: BoolArray) -> tuple[str, ...]:
     """Return the statuses, with each sound channel marked "weak" or "ok" by its gain.
 
     This is done on the final gains, so that a status agrees with the gain beside it.
     """
     return tuple(
         ("weak" if weak else "ok") if state in ("ok", "weak") else state
-        for state, weak in zip(status, is_weak(gain), strict=True)
+        for state, weak in zip(status, is_weak(gain, masks), strict=True)
     )
 
 
 def general_warnings(warnings: tuple[str, ...], status: tuple[str, ...]) -> tuple[str, ...]:
     """Return one reference's warnings without the `channel_warnings`, which always come last."""
-    return warnings[: max(len(warnings) - sum(state != "ok" for state in status), 0)]
+    return warnings[: max(len(warnings) - sum(state in ADVICE for state in status), 0)]
 
 
 def channel_warnings(status: tuple[str, ...], live: BoolArray, noun: str = "Channel") -> list[str]:
-    """Return a warning, with advice, for each channel whose status is not "ok"."""
+    """Return a warning, with advice, for each channel that has a fault."""
     return [
         f"{noun} {channel} is {state}: it {ADVICE[state]}"
         + ("" if live[channel] else " Analysis goes on without it.")
         for channel, state in enumerate(status)
-        if state != "ok"
+        if state in ADVICE
     ]
 
 
@@ -181,7 +184,9 @@ def _second_source(reference: Reference, usable: BoolArray) -> SecondSignal | No
     )
 
 
-def _standing_wave(reference: Reference, usable: BoolArray) -> SecondSignal | None:
+def _standing_wave(
+    reference: Reference, usable: BoolArray, masks: BoolArray
+) -> SecondSignal | None:
     """Return the echo that makes the gain rise and fall along the array, if there is one.
 
     This finds an echo that is too short to resolve in time.
@@ -189,7 +194,7 @@ def _standing_wave(reference: Reference, usable: BoolArray) -> SecondSignal | No
     count = int(usable.sum())
     if count < MIN_STANDING_WAVE_CHANNELS:
         return None
-    levels = np.log(np.abs(reference.response[usable]))
+    levels = np.log(relative_power(reference.response, usable, masks)[usable]) / 2
     levels -= levels.mean()
     tries = np.linspace(1 / len(usable), 0.5, TRIES_PER_CHANNEL * len(usable), endpoint=False)
     angles = 2 * np.pi * np.outer(tries, np.flatnonzero(usable))
@@ -207,6 +212,8 @@ def _standing_wave(reference: Reference, usable: BoolArray) -> SecondSignal | No
     )
 
 
-def find_second_signal(reference: Reference, usable: BoolArray) -> SecondSignal | None:
+def find_second_signal(
+    reference: Reference, usable: BoolArray, masks: BoolArray
+) -> SecondSignal | None:
     """Return an interferer or an echo that is strong enough to bias the calibration, or None."""
-    return _second_source(reference, usable) or _standing_wave(reference, usable)
+    return _second_source(reference, usable) or _standing_wave(reference, usable, masks)

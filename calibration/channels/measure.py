@@ -4,7 +4,7 @@ import numpy as np
 
 from analysis.dsp.noise import noise_floor
 from analysis.numerics import BoolArray, ComplexArray, RealArray, decibels, power
-from calibration.channels import alignment, diagnosis, spectrum
+from calibration.channels import alignment, diagnosis, polarization, spectrum
 from calibration.channels.imbalance import estimate_images
 from calibration.channels.reference import Reference, find_reference, refit
 from calibration.channels.ripple import fit_ripple
@@ -169,10 +169,16 @@ def measure_with_second_signal(
     )
     if np.nan_to_num(images).any():
         found = find_reference(upright - images[:, None] * upright.conj(), guess)
-    status, usable = diagnosis.statuses(found, diagnosis.clipping(raw), mirrored)
+    masks, heard = setup.polarization_masks, np.zeros(setup.elements, dtype=complex)
+    status, usable = diagnosis.statuses(found, diagnosis.clipping(raw), mirrored, masks[:, used])
+    heard[used] = found.response * found.heard
+    unreached = polarization.unreached(heard, masks)
+    usable &= ~unreached[used]
+    if unreached.any():
+        warnings.append(polarization.unreached_warning(setup.polarization[unreached.argmax()]))
     if usable.sum() < 2:
         raise CalibrationError("Only one channel hears the reference. Check the cables.")
-    second_signal = diagnosis.find_second_signal(found, usable)
+    second_signal = diagnosis.find_second_signal(found, usable, masks[:, used])
     if constant:
         warnings.append(CONSTANT)
     if second_signal:
@@ -196,7 +202,8 @@ def measure_with_second_signal(
     delays = spread(found.delays) - ideal.travel_samples(setup, placement)
     first, states = int(np.flatnonzero(gain)[0]), iter(status)
     all_status = tuple(next(states) if is_used else "dead" for is_used in used)
-    all_status = diagnosis.with_weakness(all_status, gain)
+    all_status = tuple(map(str, np.where(unreached, polarization.UNREACHED, all_status)))
+    all_status = diagnosis.with_weakness(all_status, gain, masks)
     variances = {name: spread(values) for name, values in found.variances().items()}
     sigma = {n: np.sqrt(v + v[first]) * (np.arange(len(v)) != first) for n, v in variances.items()}
     noise_samples = raw.shape[1] if noise is None or quiet is None else quiet.shape[1]

@@ -224,7 +224,10 @@ def measure_hybrid(
     status = _statuses(decibels(power(responses) / typical), whole.status)
     live = whole.live & (np.array(status) != "dead")
     gain = live * responses / Manifold.ideal(layout.elements).response(setup, placement)
-    base, status = int(live.argmax()), diagnosis.with_weakness(status, gain)
+    base, status = (
+        int(live.argmax()),
+        diagnosis.with_weakness(status, gain, setup.polarization_masks),
+    )
     relative = np.diag(live / np.where(live, responses, 1))
     relative = relative - relative[base]
     sigma = np.sqrt(np.einsum("ni,ij,nj->n", relative, covariance, relative.conj()).real / 2)

@@ -155,9 +155,13 @@ def _listen(stream: Stream, diagnosis: Diagnosis) -> None:
             samples = stream.insist(SAMPLES).samples
     for kind in sorted({event.kind for event in stream.take_events()}):
         diagnosis.add("stream", f"Receiving met a fault: {kind}. Check the link.", "warning")
-    diagnosis.channels = _levels(samples)
-    for channel in _deaf(samples):
-        diagnosis.channels[channel] = replace(diagnosis.channels[channel], status="dead")
+    rated: dict[int, ChannelLevel] = {}
+    for own in setup.of_chains().polarization_masks:  # A source may reach only one of two.
+        levels = _levels(samples[own])
+        for channel in _deaf(samples[own]):
+            levels[channel] = replace(levels[channel], status="dead")
+        rated |= dict(zip(np.flatnonzero(own).tolist(), levels, strict=True))
+    diagnosis.channels = [rated[channel] for channel in sorted(rated)]
     down_db, up_db = gain_room_db(config.radio)
     fixes = {
         "lower": "Lower radio.gain_db." if down_db > 0 else "Put an attenuator before it.",

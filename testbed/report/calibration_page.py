@@ -94,10 +94,12 @@ def _spectrum(views: dict[str, ComplexArray], calibration: Calibration) -> Figur
     reach, ideal = 180 if setup.positions_m else 90, Manifold.ideal(setup.elements)
     angles = np.linspace(-reach, reach, 1441)
     steering = np.column_stack([ideal.response(setup, replace(place, angle_deg=a)) for a in angles])
-    steering /= np.linalg.norm(steering, axis=0)
+    masks = setup.polarization_masks
+    for own in masks:
+        steering[own] /= np.linalg.norm(steering[own], axis=0)
     for name, responses in views.items():
         unit = responses / np.linalg.norm(responses, axis=0)
-        beams = power(steering.conj().T @ unit).mean(axis=1)
+        beams = sum(power(steering[own].conj().T @ unit[own]).mean(axis=1) for own in masks)
         axes.plot(angles, decibels(beams), color=COLOURS[name], label=name)
     axes.axvline(place.angle_deg, color="#555555", linestyle=":", label="reference")
     axes.set(xlim=(-reach, reach), ylim=(-40, 2))
@@ -139,8 +141,10 @@ def _null_depth_db(calibration: Calibration, part: Calibration) -> float:
     frequency = part.band.mean() if part.reference_kind == "tone" else 0.0
     raw = part.gain * ideal / part.equalizer(np.array([frequency]))[:, 0]
     seen = calibration.matrix(frequency) @ raw
-    ideal, seen = ideal[seen != 0], seen[seen != 0]
-    correlation = power(np.vdot(ideal, seen)) / power(ideal).sum() / power(seen).sum()
+    # Each polarization has a steering vector of its own.
+    masks = filter(np.any, setup.polarization_masks & (seen != 0))
+    along = sum(power(np.vdot(ideal[own], seen[own])) / power(ideal[own]).sum() for own in masks)
+    correlation = along / power(seen).sum()
     return float(decibels(max(1 - correlation, DEEPEST_NULL)))
 
 
@@ -156,7 +160,8 @@ def _by_reference(
         )
     ]
     for part in parts:
-        alone = "-" if part is parts[0] else f"{_null_depth_db(parts[0], part):z.1f}"
+        is_comparable = part is not parts[0] and (part.live & parts[0].live).any()
+        alone = "-" if not is_comparable else f"{_null_depth_db(parts[0], part):z.1f}"
         rows.append((str(part.placements[0]), alone, f"{_null_depth_db(calibration, part):z.1f}"))
     return rows
 

@@ -69,7 +69,7 @@ def to_json(calibration: Calibration) -> dict[str, Any]:
         values["gain_law"] = np.column_stack([law.levels, np.abs(law.responses)]).tolist()
     if calibration.table is not None:
         values["table_directions"] = calibration.table.responses.shape[1]
-    if len(manifold.coupling):
+    if manifold.coupling.size:
         values["coupling_db"] = decibels(np.maximum(power(manifold.coupling), LEAST_POWER)).tolist()
         values["coupling_fitted"] = bool(manifold.coupling.any())
         values["positions_fitted"] = bool(manifold.offsets_m.any())
@@ -120,11 +120,14 @@ def legend(calibration: Calibration) -> str:
         text += " The gains are relative to a weak channel, so the healthy ones read high."
     if calibration.table is not None:
         text += f" It holds the responses from {calibration.table.responses.shape[1]} directions."
-    if len(calibration.placements) == 1:
+    if calibration.setup.polarization:
+        text += " Between the polarizations, the gain and phase include the reference's slant."
+    if not manifold.coupling.size:
         return text
     coupled, misplaced = manifold.coupling.any(), manifold.offsets_m.any()
     if coupled:
-        text += f" Neighbouring elements couple at {decibels(power(manifold.coupling[0])):.0f} dB."
+        nearest = power(manifold.coupling[..., 0]).max()
+        text += f" Neighbouring elements couple at {decibels(nearest):.0f} dB."
     if misplaced:
         offset_mm = 1e3 * manifold.offsets_m.std()
         text += f" The elements lie {offset_mm:.2g} mm rms from their stated positions."

@@ -57,7 +57,7 @@ def test_a_flipped_bit_costs_only_its_frame(tmp_path):
 
 def test_a_newer_format_is_refused(tmp_path):
     with h5py.File(write(tmp_path / "a.h5"), "r+") as file:
-        file.attrs["version"] = 4
+        file.attrs["version"] = 99
     with pytest.raises(CaptureError, match="Upgrade"):
         Capture(tmp_path / "a.h5")
 
