@@ -49,8 +49,13 @@ class Setup:
         """Return the setup of the receive channels, as if they were a digital array's."""
         if not self.chain_of:
             return self
-        chains = max(self.chain_of) + 1
-        return replace(self, elements=chains, positions_m=(), chain_of=(), polarization=())
+        chains, pairs = (
+            max(self.chain_of) + 1,
+            set(zip(self.chain_of, self.polarization, strict=False)),
+        )
+        # The chains have polarizations only if none of them mixes the two.
+        kinds = tuple(kind for _, kind in sorted(pairs)) if len(pairs) == chains else ()
+        return replace(self, elements=chains, positions_m=(), chain_of=(), polarization=kinds)
 
     @property
     def polarization_masks(self) -> BoolArray:

@@ -118,7 +118,8 @@ class Header:
 
 def version_needed(header: Header, truth: Record | None, hybrid: bool) -> int:
     """Return the oldest format version that holds it all, so that older releases can read it."""
-    if header.polarization or GRID_PHASE_SHIFTS in (truth or {}):
+    has_codebook = "codebook" in header.groups.get("hybrid", {})
+    if header.polarization or has_codebook or GRID_PHASE_SHIFTS in (truth or {}):
         return 4
     elevated = header.configuration.get("reference", {}).get("elevation_deg")
     if elevated or header.has_slots or "responses" in header.groups or PATH_GAINS in (truth or {}):

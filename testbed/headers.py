@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import asdict
 from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 
 from analysis.array.response_table import ResponseTable
+from analysis.hybrid.codebook import Codebook
 from analysis.hybrid.stage import Layout
 from analysis.numerics import ComplexArray
 from calibration import Setup
@@ -58,13 +58,24 @@ def is_placed(header: Header) -> bool:
 
 def layout_record(layout: Layout, check_weights: ComplexArray | None) -> Record:
     """Return the header's group for a hybrid array, with the weights of its checks."""
-    return asdict(layout) | {"chain_of": np.array(layout.chain_of), "check_weights": check_weights}
+    record = {
+        "chain_of": np.array(layout.chain_of),
+        "phase_bits": layout.phase_bits,
+        "gain_bits": layout.gain_bits,
+        "check_weights": check_weights,
+    }
+    if (book := layout.codebook) is not None:
+        record |= {"codebook": book.weights, "codebook_indices": book.indices}
+    return record
 
 
 def layout_of_header(header: Header) -> Layout:
     """Return the subarrays and the weights' steps of a hybrid array."""
     record = header.groups["hybrid"]
-    return Layout(header.chain_of, record["phase_bits"], record["gain_bits"])
+    book = (
+        Codebook(record["codebook"], record["codebook_indices"]) if "codebook" in record else None
+    )
+    return Layout(header.chain_of, record["phase_bits"], record["gain_bits"], book)
 
 
 def _array_in_words(setup: Setup, placed: bool) -> str:

@@ -1,24 +1,32 @@
-"""This module chooses the weights with which a hybrid array probes the interference."""
+"""This module holds the beams of an array that takes only a beam's index."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.hybrid.stage import Layout
-from analysis.numerics import ComplexArray
-
-#: So many dwells come first with every element at full gain, where the SNR is best.
-FULL_GAIN_DWELLS = 8
+from analysis.numerics import ComplexArray, IntArray, power
 
 
-def probing_codebook(layout: Layout, dwells: int, rng: np.random.Generator) -> ComplexArray:
-    """Return (dwells, elements) quantized weights, of which any first few rows serve as well.
+@dataclass(frozen=True, eq=False)
+class Codebook:
+    """A Codebook lists every setting that the array can take.
 
-    Random phases hear every direction in every dwell, so that each dwell says something of each
-    interferer. At equal gains only the sum of a subarray's element powers shows, so later dwells
-    halve one element of each in turn.
+    weights: (beams, elements), of magnitude at most 1. No beam is all zeros.
+    indices: (beams,), the number by which the hardware knows each.
     """
-    weights = np.exp(2j * np.pi * rng.random((dwells, layout.elements)))
-    if layout.gain_bits > 1:
-        halved = np.arange(dwells)[:, None] % (layout.places.max() + 1) == layout.places
-        halved[:FULL_GAIN_DWELLS] = False
-        weights[halved] /= 2
-    return layout.quantize(weights)
+
+    weights: ComplexArray
+    indices: IntArray
+
+    def nearest(self, weights: ComplexArray) -> IntArray:
+        """Return the row of the beam that is most like each of (..., elements) weights.
+
+        A common factor does not count, except between beams that differ in nothing else.
+        """
+        matches = power(weights @ self.weights.conj().T) / power(self.weights).sum(axis=1)
+        is_same = (weights[..., None, :] == self.weights).all(axis=-1)
+        return np.asarray(np.where(is_same, np.inf, matches).argmax(axis=-1))
+
+    def index_of(self, weights: ComplexArray) -> int:
+        """Return the hardware's number for the beam nearest those (elements,) weights."""
+        return int(self.indices[self.nearest(weights)])

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from analysis.hybrid.codebook import Codebook
 from analysis.numerics import ComplexArray, IntArray, RealArray, power
 
 
@@ -17,11 +18,13 @@ class Layout:
     chain_of: the chain of each element.
     phase_bits: there are 2^bits even steps round the circle.
     gain_bits: there are 2^bits even steps of amplitude from 0 to 1; 0 means that it is fixed at 1.
+    codebook: the only weights that can be set, whatever those steps are; None if any can.
     """
 
     chain_of: tuple[int, ...]
     phase_bits: int
     gain_bits: int
+    codebook: Codebook | None = None
 
     @property
     def elements(self) -> int:
@@ -48,6 +51,8 @@ class Layout:
 
     def quantize(self, weights: ComplexArray) -> ComplexArray:
         """Return the nearest weights that can be set. Amplitudes above 1 are clipped."""
+        if self.codebook is not None:
+            return np.asarray(self.codebook.weights[self.codebook.nearest(weights)])
         top = 2**self.gain_bits - 1
         amplitudes = np.rint(np.abs(weights).clip(max=1) * top) / top if top else 1.0
         steps = np.rint(np.angle(weights) / self.phase_step)

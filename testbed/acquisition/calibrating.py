@@ -85,7 +85,7 @@ def _measure_hybrid(stream: Stream, notes: list[str]) -> tuple[Calibration, Comp
         return as_set, burst.samples
 
     stream.send(settings)
-    layout, circular = cast(Layout, rig.config.layout), rig.controls(settings)
+    layout, circular = cast(Layout, rig.layout), rig.controls(settings)
     try:
         made = measure_hybrid(listen, layout, rig.setup, settings.placement, circular=circular)
     except NoReferenceError as error:

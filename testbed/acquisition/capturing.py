@@ -130,12 +130,12 @@ def run_capture(
         warnings.extend(
             [UNCALIBRATED] if known is None else known.check_fits(rig.setup, force=order.force)
         )
-        if config.layout is None:
+        if rig.layout is None:
             acquisition = Acquisition(stream, known)
         else:
             acquisition = HybridAcquisition(
                 stream,
-                config.layout,
+                rig.layout,
                 known,
                 lambda probes: listener.propose(probes, stream.arrived_at, header, track),
                 listener.proposals,

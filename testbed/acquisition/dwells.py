@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.hybrid.codebook import probing_codebook
+from analysis.hybrid.probing import probing_codebook
 from analysis.hybrid.stage import Layout
 from analysis.numerics import ComplexArray
 from calibration import Calibration

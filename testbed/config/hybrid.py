@@ -31,6 +31,7 @@ class HybridConfig(Table):
     dwells: Count = Field(default=8, ge=1, le=MAX_DWELLS)
     settle_s: Seconds = Field(default=1e-4, ge=0, le=10)
     beamformer: Annotated[str, ANY_CASE] = ""
+    codebook: Annotated[str, Field(min_length=1)] | None = None
 
     @property
     def chain_count(self) -> int:
@@ -41,10 +42,6 @@ class HybridConfig(Table):
         count = self.chain_count
         if not count or self.chains not in (None, count):
             raise ValueError("give chains, for even subarrays in order, or subarrays; only one")
-        if count < 2:
-            raise ValueError(
-                "2 chains or more are needed, since one is the other's phase reference"
-            )
         return self
 
     def layout(self, elements: int) -> Layout:

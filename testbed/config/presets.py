@@ -16,7 +16,7 @@ from testbed.errors import InputError
 
 DEFAULT_PRESET = "emulator"
 _FOLDER = resources.files("testbed.config") / "templates"
-_WHOLE_FILES = (DEFAULT_PRESET, "panel", "cell", "nr", "hybrid", "phaser")
+_WHOLE_FILES = (DEFAULT_PRESET, "panel", "cell", "nr", "hybrid", "analog", "phaser")
 _ALIASES = {"pluto": "ad9361", "cn0566": "phaser", "x310": "x310-ubx"}
 
 

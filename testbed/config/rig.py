@@ -9,6 +9,7 @@ from analysis.array.geometry import SPEED_OF_LIGHT_M_S, Geometry
 from analysis.hybrid.stage import Layout
 from analysis.simulation.scene import PANEL_ELEVATION_DEG
 from calibration import Setup
+from calibration.tables.codebook import load_codebook
 from testbed.config.emulator import EmulatorConfig
 from testbed.config.fields import FRAME_MARGIN, Count, Table
 from testbed.config.hybrid import MAX_LOADED, HybridConfig
@@ -63,8 +64,17 @@ class RigTables(Table):
 
     @property
     def layout(self) -> Layout | None:
-        """Return a hybrid array's layout, or None for a digital array."""
+        """Return a hybrid array's layout without its codebook, or None for a digital array."""
         return None if self.hybrid is None else self.hybrid.layout(self.array.elements)
+
+    def read_layout(self) -> Layout | None:
+        """Return the `layout`, with the codebook read from its file if one is named.
+
+        Validation never opens the file, so a stored configuration cannot make us read one.
+        """
+        if self.layout is None or self.hybrid is None or self.hybrid.codebook is None:
+            return self.layout
+        return replace(self.layout, codebook=load_codebook(self.hybrid.codebook, self.setup))
 
     @property
     def chains(self) -> int:

@@ -21,10 +21,12 @@ class AnalogEmulator:
 
     def __init__(self, config: Config, layout: Layout) -> None:
         errors, self._errors = config.emulator.front_end, config.emulator.hybrid
-        self._layout, elements = layout, layout.elements
+        self.layout, elements = layout, layout.elements
         rng = generator(config.emulator.seed, Purpose.ANALOG)
         levels = 10 ** (errors.gain_error_db * rng.standard_normal(elements) / 20)
         phases = np.radians(errors.phase_error_deg) * rng.uniform(-1, 1, elements)
+        if layout.codebook is not None:  # Its maker has calibrated the stored beams.
+            levels, phases = np.ones(elements), np.zeros(elements)
         # A chain at full gain then has about the noise of one element.
         amplifiers = levels * np.exp(1j * phases) / np.sqrt(layout.members @ layout.members.sum(0))
         self.gains = amplifiers * cable_gains(errors, elements)
@@ -51,12 +53,12 @@ class AnalogEmulator:
 
     def _sums(self, factors: ComplexArray, incident: ComplexArray) -> ComplexArray:
         """Return the chains' signals, (chains, count), for those factors of the elements."""
-        matrix = self._layout.members.T * factors * self.gains
+        matrix = self.layout.members.T * factors * self.gains
         return np.asarray(matrix.astype(np.complex64) @ incident)
 
     def _noise_rms(self) -> RealArray:
         """Return the RMS amplitude of the elements' noise in each chain, (chains,)."""
-        passed = power(self._factors) * self.noise_powers @ self._layout.members
+        passed = power(self._factors) * self.noise_powers @ self.layout.members
         return np.asarray(np.sqrt(passed), dtype=np.float32)
 
     def combine(self, incident: ComplexArray, start: int, rng: np.random.Generator) -> ComplexArray:

@@ -62,7 +62,8 @@ class Bench:
         self._user_offset = user.frequency_offset_hz / config.radio.sample_rate_hz
         self._frame_zero = round(user.timing_offset_samples) % self._waveform.loop_samples
         self._scene_zero = self._frame_zero + self._waveform.unused_sample
-        self.analog = None if config.layout is None else AnalogEmulator(config, config.layout)
+        layout = config.read_layout()
+        self.analog = None if layout is None else AnalogEmulator(config, layout)
         if self.analog is not None:  # Its dwells start at each multiple of the stride.
             self._scene_zero = -GUARD
         self.stride = self._waveform.stride(config.frame_spacing_samples)

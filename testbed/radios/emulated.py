@@ -91,10 +91,9 @@ class EmulatedRadio(Radio):
         return True
 
     def load_weights(self, weights: ComplexArray) -> ComplexArray:
-        analog, layout = self._bench.analog, self._config.layout
-        if analog is None or layout is None:
+        if (analog := self._bench.analog) is None:
             return super().load_weights(weights)
-        loaded = layout.quantize(weights)
+        loaded = analog.layout.quantize(weights)
         analog.load(loaded, self._clock)
         return loaded
 

@@ -54,6 +54,7 @@ class Rig:
     seed, real_time: matter only to the emulator.
     receiver: an open radio to use instead of the configured one.
     states: each radio's settings as it read them back on opening, by source name.
+    layout: a hybrid array's, with its codebook; None for a digital array.
     busy_s: the wall-clock time that real radios have spent in switching and in receiving.
     """
 
@@ -67,7 +68,7 @@ class Rig:
         receiver: Radio | None = None,
     ) -> None:
         self.config, self._seed, self._real_time = config, seed, real_time
-        self._requests = requests(config, signals)
+        self._requests, self.layout = requests(config, signals), config.read_layout()
         if receiver is None:
             check_transmissions(config, signals)
         self._emulated = config.radio.backend == "emulator"

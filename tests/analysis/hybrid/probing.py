@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analysis.hybrid.codebook import probing_codebook
+from analysis.hybrid.probing import probing_codebook
 from analysis.hybrid.stage import AnalogStage, Layout
 from analysis.numerics import adjoint, complex_normal
 

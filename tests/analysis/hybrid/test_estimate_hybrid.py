@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import analysis
 from analysis.array.geometry import steering
 from analysis.combiner import combine, sinr
-from analysis.hybrid.codebook import probing_codebook
+from analysis.hybrid.probing import probing_codebook
 from analysis.numerics import adjoint, complex_normal, decibels, from_spectrum
 from tests.analysis.hybrid.probing import PHASER, dwell_on, ideal
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from analysis.array.geometry import UniformLine, steering
 from analysis.hybrid.angles import grid
-from analysis.hybrid.codebook import probing_codebook
+from analysis.hybrid.probing import probing_codebook
 from analysis.hybrid.user import estimate_channel
 from analysis.numerics import adjoint, complex_normal, power
 from tests.analysis.hybrid.probing import PHASER, ideal
