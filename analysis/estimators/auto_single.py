@@ -43,14 +43,11 @@ def _on_blocks(slot: Slot) -> list[Estimate]:
 
 
 def _on_dwells(slot: Slot) -> list[Estimate]:
-    """Return the expected interference on a hybrid array, with its angles if that is a line."""
+    """Return the expected interference on a hybrid array, with its angles if that is a grid."""
     assert slot.dwells is not None
-    spectrum = from_spectrum(angles.grid(slot.array), pbce_beam.spectrum(slot))
-    if isinstance(slot.array, PlacedArray):
-        return [Estimate(auto.expected(slot.dwells, spectrum, None))]
-    phase_shifts, powers = pbce_beam.waves(slot, None)
-    waves = steering(slot.array.elements, phase_shifts) * np.sqrt(powers)
-    return [Estimate(auto.expected(slot.dwells, spectrum, waves), phase_shifts)]
+    phase_shifts, waves = (np.empty(0), None) if slot.array.grid is None else pbce_beam.waves(slot, None)
+    atoms, spectrum = angles.grid(slot.array), pbce_beam.spectrum(slot)
+    return [Estimate(auto.expected(slot.dwells, atoms, spectrum, waves), phase_shifts)]
 
 
 ESTIMATOR = Estimator(

@@ -22,7 +22,7 @@ class Estimator:
     projects: it is a form of PBCE. finds_angles: it finds the angles itself.
     needs_line: it works only on a uniform line. needs_truth: it is told the true angles.
     needs_grid: it works only where displacements between elements repeat, as on a line or a grid.
-    needs_full_grid: it works only on a uniform line or panel, and on a hybrid array only on a line.
+    needs_full_grid: it works only on a uniform line or panel.
     needs_neighbours: it pools a frame's blocks, so it is compared with baselines that do too.
     tunings: settings to choose from. All are scored, and each frame counts with the one that did
         best in the frames before it.
@@ -76,8 +76,7 @@ class Estimator:
             return f"{self.name} is for the dwells of a hybrid array, and this one is digital."
         if self.needs_full_grid and array.grid is None:
             return f"{self.name} needs a uniform line or panel, and this array is neither."
-        needs_line = self.needs_line or (self.needs_full_grid and hybrid)
-        if needs_line and isinstance(array, PlacedArray):
+        if self.needs_line and isinstance(array, PlacedArray):
             return f"{self.name} needs a uniform line of elements, and this array is not one."
         if self.needs_grid and isinstance(array, PlacedArray) and not array.is_regular():
             return f"{self.name} needs elements on an even line or grid, and these are not."

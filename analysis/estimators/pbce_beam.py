@@ -5,9 +5,10 @@ Dwell k has the covariance B_k R B_k^H + I, where B_k holds its whitened beams. 
 and X fits the dwells' sample covariances by weighted least squares.
 """
 
+from functools import partial
+
 import numpy as np
 
-from analysis.array.geometry import steering
 from analysis.estimators.interface import Estimator
 from analysis.estimators.pbce.formula import independent_share
 from analysis.estimators.slot import Estimate, Slot
@@ -26,11 +27,13 @@ def spectrum(slot: Slot) -> RealArray:
     return slot.shared("spectrum", lambda: angles.learn_spectrum(dwells, atoms))
 
 
-def waves(slot: Slot, most: int | None) -> tuple[RealArray, RealArray]:
-    """Return the phase shifts and the powers of the plane waves that the dwells show."""
-    dwells = slot.dwells
+def waves(slot: Slot, most: int | None) -> tuple[RealArray, ComplexArray]:
+    """Return the plane waves that the dwells show, as `angles.find_waves` does."""
+    dwells, grid = slot.dwells, slot.array.grid
     assert dwells is not None
-    return slot.shared(("waves", most), lambda: angles.find_waves(dwells, spectrum(slot), most))
+    assert grid is not None
+    found = partial(angles.find_waves, dwells, grid)
+    return slot.shared(("waves", most), lambda: found(spectrum(slot), most))
 
 
 def project(slot: Slot, phase_shifts: RealArray) -> ComplexArray:
@@ -38,7 +41,8 @@ def project(slot: Slot, phase_shifts: RealArray) -> ComplexArray:
 
     Regularizing blends it toward independent paths, as on a digital array.
     """
-    dwells, atoms = slot.dwells, steering(slot.array.elements, phase_shifts)
+    assert slot.array.grid is not None
+    dwells, atoms = slot.dwells, angles.wave_vectors(slot.array.grid, phase_shifts)
     if dwells is None or not len(phase_shifts):
         return np.zeros((len(atoms), len(atoms)), dtype=complex)
     factors = atoms * np.sqrt(angles.learn_spectrum(dwells, atoms))
@@ -63,6 +67,6 @@ ESTIMATOR = Estimator(
     family="ours",
     projects=True,
     finds_angles=True,
-    needs_line=True,
+    needs_full_grid=True,
     colour="#0072b2",
 )

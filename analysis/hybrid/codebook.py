@@ -6,6 +6,9 @@ import numpy as np
 
 from analysis.numerics import ComplexArray, IntArray, power
 
+#: Overlaps are rounded to this, so that rounding error does not choose between equal ones.
+OVERLAP_DECIMALS = 6
+
 
 @dataclass(frozen=True, eq=False)
 class Codebook:
@@ -26,6 +29,19 @@ class Codebook:
         matches = power(weights @ self.weights.conj().T) / power(self.weights).sum(axis=1)
         is_same = (weights[..., None, :] == self.weights).all(axis=-1)
         return np.asarray(np.where(is_same, np.inf, matches).argmax(axis=-1))
+
+    def spread(self, count: int, first: int = 0) -> ComplexArray:
+        """Return (count, elements) beams from row `first` on, each least like those before it.
+
+        Once every beam has been taken, they repeat.
+        """
+        units = self.weights / np.linalg.norm(self.weights, axis=1, keepdims=True)
+        rows, overlaps = [first], np.zeros(len(units))
+        while len(rows) < min(count, len(units)):
+            overlaps = np.maximum(overlaps, power(units @ units[rows[-1]].conj()))
+            overlaps[rows] = np.inf
+            rows.append(int(overlaps.round(OVERLAP_DECIMALS).argmin()))
+        return np.asarray(self.weights[np.resize(rows, count)])
 
     def index_of(self, weights: ComplexArray) -> int:
         """Return the hardware's number for the beam nearest those (elements,) weights."""

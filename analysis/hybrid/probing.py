@@ -16,6 +16,8 @@ def probing_codebook(layout: Layout, dwells: int, rng: np.random.Generator) -> C
     interferer. At equal gains only the sum of a subarray's element powers shows, so later dwells
     halve one element of each in turn.
     """
+    if layout.codebook is not None:
+        return layout.codebook.spread(dwells, int(rng.integers(len(layout.codebook.weights))))
     weights = np.exp(2j * np.pi * rng.random((dwells, layout.elements)))
     if layout.gain_bits > 1:
         halved = np.arange(dwells)[:, None] % (layout.places.max() + 1) == layout.places

@@ -67,6 +67,13 @@ def _digital_stages(
     return digital[..., 0], (heard.conj() * digital[..., 0]).sum(axis=-1).real
 
 
+def sinrs_behind(
+    stage: AnalogStage, analog: ComplexArray, interference: ComplexArray, channel: ComplexArray
+) -> RealArray:
+    """Return the SINR that `behind` expects of each row of (settings, elements) analog weights."""
+    return _digital_stages(stage, analog, interference, channel)[1]
+
+
 def behind(
     stage: AnalogStage, analog: ComplexArray, interference: ComplexArray, channel: ComplexArray
 ) -> HybridWeights:
@@ -119,7 +126,7 @@ def _improved(
             moves = _moves(stage, analog[element])
             tries = np.tile(analog, (len(moves), 1))
             tries[:, element] = moves
-            sinrs = _digital_stages(stage, tries, interference, channel)[1]
+            sinrs = sinrs_behind(stage, tries, interference, channel)
             analog, best = tries[_best(sinrs)], sinrs.max()
         if before >= NEAR_ENOUGH * best:
             break
@@ -134,8 +141,11 @@ def design(stage: AnalogStage, interference: ComplexArray, channel: ComplexArray
 
     That is rounded at several common phases, and the best is improved one element at a time.
     Coarse phases leave many local optima, so there several roundings are improved, and several of
-    the plain beam toward the user.
+    the plain beam toward the user. With a codebook, every beam is tried.
     """
+    if (codebook := stage.layout.codebook) is not None:
+        best = _best(sinrs_behind(stage, codebook.weights, interference, channel))
+        return behind(stage, codebook.weights[best], interference, channel)
     live = stage.gains != 0
     covariance = interference[np.ix_(live, live)] + np.diag(stage.input_noise[live])
     wanted = np.zeros(len(channel), dtype=complex)
@@ -143,7 +153,7 @@ def design(stage: AnalogStage, interference: ComplexArray, channel: ComplexArray
     # None of these lies halfway between two phase steps, where the last bit would decide.
     phasors = np.exp(1j * stage.layout.phase_step * (np.arange(ROUNDINGS) + 0.5) / ROUNDINGS)
     tries = stage.nearest(np.outer(phasors, _without_common_phases(stage, wanted)))
-    sinrs = _digital_stages(stage, tries, interference, channel)[1]
+    sinrs = sinrs_behind(stage, tries, interference, channel)
     if sinrs.max() >= NEAR_ENOUGH * np.vdot(channel, wanted).real:
         return behind(stage, tries[_best(sinrs)], interference, channel)
     starts = [tries[_best(sinrs)]]
