@@ -2,13 +2,15 @@
 
 `survey` is the way in: it gathers the frames' covariances and reports the arrivals. It uses:
 
+    polarizations     to take a second polarization as more snapshots;
     subspace          to split a covariance into signal and noise;
     steadiness        to check that the directions stay put;
     model_selection   to choose between the explanations of the next two;
     separate_sources  to fit one wave to each component, on elements of unequal gain;
     coherent_rays     to fit more waves than there are components.
 
-`histogram` stands apart: it pools the angles that an estimator found by itself.
+Two modules stand apart. `histogram` pools the angles that an estimator found by itself, and
+`beam_scan` gives the spectra and maps that the report and the live view draw.
 
 The method is our own, and docs/angles.md describes it. Unless a threshold's comment derives its
 value, the value is a judgement, and the comment says what it balances.

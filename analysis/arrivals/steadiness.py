@@ -63,6 +63,14 @@ WANDERING_SHARE = 0.6
 #: It takes at least so many frames, since two could be two fixed sources that take turns.
 MIN_WANDERING_FRAMES = 3
 
+#: Rays from all over a sector fill at least so many dimensions. Fewer are left to the other checks.
+MIN_SECTOR_RANK = 4
+#: A frame's ray is one of the capture's if they correlate above this, as at 0.15 beamwidths apart.
+SAME_RAY = 0.96
+#: Such rays must hold this share of the frames' power. In simulations they hold about a third by
+#: chance, and over 0.8 if the rays only fade and the array can separate them.
+RECURRING_SHARE = 0.6
+
 
 @dataclass(frozen=True)
 class Stretch:
@@ -115,6 +123,9 @@ def steady_waves(
         return False, None
     waves = find_waves(aperture, signal)
     if waves.fitted and _hands_over(aperture, waves, early, late, halves[0].frames):
+        return False, None
+    could_be_sector = aperture.angles_seen > 1 and signal.rank >= MIN_SECTOR_RANK
+    if could_be_sector and not _rays_recur(aperture, waves, frames):
         return False, None
     return True, waves
 
@@ -233,3 +244,19 @@ def _wanders(aperture: Aperture, frames: list[Subspace]) -> bool:
     return len(set(owner[alone & shifted.any(axis=1)])) >= max(
         WANDERING_SHARE * len(frames), MIN_WANDERING_FRAMES
     )
+
+
+def _rays_recur(aperture: Aperture, waves: Waves, frames: list[Subspace]) -> bool:
+    """Return whether the rays of single frames are mostly the waves of the whole capture.
+
+    Ever new rays soon fill every dimension of a line. On a panel they fill only those of their
+    band of elevations, so the signals are not crowded, and every frame lies in their subspace.
+    """
+    shares = []
+    for frame in frames:
+        own = find_waves(aperture, frame)
+        if own.fitted:
+            powers = own.powers(frame)
+            known = aperture.correlation(own.points, waves.points).max(axis=1) > SAME_RAY
+            shares.append(powers[known].sum() / powers.sum())
+    return not shares or bool(np.mean(shares) >= RECURRING_SHARE)

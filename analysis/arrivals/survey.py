@@ -8,6 +8,7 @@ from analysis.array.aperture import SOLID, Aperture
 from analysis.array.geometry import Geometry, UniformLine
 from analysis.array.response_table import UnplacedArray
 from analysis.arrivals.model_selection import Waves
+from analysis.arrivals.polarizations import elements_by_place
 from analysis.arrivals.steadiness import Stretch, steady_waves
 from analysis.arrivals.subspace import Subspace, noise_edge
 from analysis.numerics import ComplexArray, RealArray, decibels, power
@@ -53,6 +54,10 @@ UNPLACED = "No directions are given, because the positions of the elements are u
 CHANGING = (
     "No directions are given, because they change from frame to frame, "
     "or more signals come and go than the array can separate."
+)
+ONE_POLARIZATION = (
+    "These are from one polarization alone, because too few live elements of the other share its "
+    "places."
 )
 NOT_PLANE = (
     "The wavefronts fit plane waves poorly, so only the peak of a beam scan is given. "
@@ -106,11 +111,17 @@ class ArrivalSurvey:
             positions = np.array(array.positions)
         self._is_placed = not isinstance(array, UnplacedArray)
         noise = np.broadcast_to(np.asarray(noise_power, dtype=float), array.elements)
-        order = np.lexsort(positions.T)
-        self._live = order[np.isfinite(noise[order]) & (noise[order] > 0)]
-        self._positions, self._noise = positions[self._live], noise[self._live]
+        second = np.array(array.polarization or [0] * array.elements, dtype=bool)
+        live = np.isfinite(noise) & (noise > 0)
+        self._rows = elements_by_place(positions, second, live)
+        self._lacks_polarization = len(self._rows) < len(set(second[live]))
+        self._positions, noises = positions[self._rows[0]], noise[self._rows]
+        # Each polarization is scaled to the first one's noise, so that both count alike.
+        usual = np.median(noises, axis=1) if noises.size else np.ones(len(noises))
+        self._shares = usual[0] / usual / len(usual)
+        self._noise = self._shares @ noises
         # A very quiet element is no better calibrated than the rest, so it must not outweigh them.
-        floor = np.median(self._noise) / MAX_QUIETNESS if len(self._live) else 0.0
+        floor = np.median(self._noise) / MAX_QUIETNESS if len(self._noise) else 0.0
         self._weights = np.maximum(self._noise, floor) ** -0.5
         # The stretches, and the loudest frame of each. `add` replaces both at once, so that
         # another thread may ask for the result.
@@ -119,11 +130,12 @@ class ArrivalSurvey:
 
     def add(self, covariance: ComplexArray, count: int) -> None:
         """Add one frame's calibrated sample covariance, noise included, of `count` snapshots."""
-        live = covariance[np.ix_(self._live, self._live)] * np.outer(self._weights, self._weights)
+        each = covariance[self._rows[:, :, None], self._rows[:, None]]
+        live = np.tensordot(self._shares, each, 1) * np.outer(self._weights, self._weights)
         if count < 1 or not np.isfinite(live).all():
             return
         live[np.diag_indices(len(live))] += 1 - self._noise * self._weights**2
-        frame = Stretch(live, count)
+        frame = Stretch(live, count * len(each))
         stretches, loudest = ([*kept, frame] for kept in self._kept)
         if len(stretches) > 1 and stretches[-2].frames < self._frames_in_stretch:
             _join(stretches, loudest, len(stretches) - 2)
@@ -140,7 +152,7 @@ class ArrivalSurvey:
             return Arrivals((), True, UNPLACED)
         if not stretches:
             return Arrivals((), True, "No directions are given, because there are no frames.")
-        if len(self._live) < 2 or not np.ptp(self._positions, axis=0).any():
+        if len(self._noise) < 2 or not np.ptp(self._positions, axis=0).any():
             return Arrivals((), True, "A direction needs two live elements in different places.")
         aperture = Aperture(self._positions, self._weights)
         if aperture.rank == 1 and abs(aperture.axes[0, 2]) > UPRIGHT_COSINE:
@@ -160,7 +172,7 @@ class ArrivalSurvey:
         gains = power(waves.signatures).T @ (1 / (self._noise * self._weights**2))
         levels_db = decibels(powers * gains / len(self._noise))
         unexplained = power(signal.root - waves.signatures @ amplitudes).sum() / signal.powers.sum()
-        found, notes = [], []
+        found, notes = [], [ONE_POLARIZATION] if self._lacks_polarization else []
         if not waves.fitted:
             notes.append(NOT_PLANE)
         elif (

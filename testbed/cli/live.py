@@ -56,12 +56,13 @@ def live_view() -> Iterator[Callable[["LiveResult"], None]]:
     with Live(console=console, transient=True, auto_refresh=False, redirect_stdout=False) as live:
 
         def draw(result: "LiveResult") -> None:
-            bars = [] if console.options.ascii_only else view.spectrum(result, console.width)
             notice = view.heading(result)[:1] if result.emulated else []
-            lines = [*notice, *view.state(result)]
-            state, spectrum = Text("\n".join(lines)), Text("\n".join(bars), "cyan")
+            state = Text("\n".join([*notice, *view.state(result)]))
             tables = filter(None, (view.rows(result), decoded(result, result.names)))
-            live.update(Group(state, "", *map(as_table, tables), "", spectrum), refresh=True)
+            above = Group(state, "", *map(as_table, tables), "")
+            free = console.height - len(console.render_lines(above))
+            bars = [] if console.options.ascii_only else view.spectrum(result, console.width, free)
+            live.update(Group(above, Text("\n".join(bars), "cyan")), refresh=True)
 
         yield draw
 

@@ -30,6 +30,7 @@ class LiveEstimate:
     """A LiveEstimate is one estimator's result on one block. The output is weights^H y.
 
     weights: (elements,), for calibrated samples.
+    angles_deg, elevations_deg: the azimuths found, and on a panel their elevations.
     rate: chosen before the data was seen. sinr_db: what the data then showed.
     raw_weights: (channels,), for the radio's own samples, at the block's centre.
     subcarrier_weights: (channels, subcarriers), for the FFT of the radio's own samples, at
@@ -56,6 +57,7 @@ class LiveEstimate:
     mirrored: BoolArray
     subcarrier_sinr_db: float
     combine: Callable[[ComplexArray], ComplexArray] = field(repr=False, compare=False)
+    elevations_deg: tuple[float, ...] = ()
 
 
 def shortfall(estimate: LiveEstimate) -> str | None:
@@ -202,4 +204,5 @@ class LiveEstimates:
                 mirrored=raw.mirrored,
                 subcarrier_sinr_db=float(decibels(reached[1])),
                 combine=_Output(weights, raw.calibration),
+                elevations_deg=plan.elevations_deg(score.phase_shifts[block]),
             )

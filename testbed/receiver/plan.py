@@ -9,6 +9,7 @@ import numpy as np
 
 from analysis.array.geometry import Geometry, UniformLine
 from analysis.array.response_table import ResponseTable, UnplacedArray
+from analysis.arrivals.beam_scan import directions_deg, is_panel
 from analysis.dsp.independence import measure_independence
 from analysis.dsp.noise import noise_floor, sound_element_noise
 from analysis.dsp.observation import check_paths
@@ -91,10 +92,13 @@ class ReceiverPlan:
         return self.waveform.user if isinstance(self.waveform, Recording) else None
 
     def angles_deg(self, phase_shifts: RealArray) -> tuple[float, ...]:
-        """Return the angles of those phase shifts, which only a uniform line has."""
-        if isinstance(self.array, UniformLine):
-            return tuple(self.array.angles_deg(phase_shifts).tolist())
-        return ()
+        """Return the azimuths of those phase shifts, which only a line or a panel has."""
+        return tuple(directions_deg(self.array, phase_shifts)[0].tolist())
+
+    def elevations_deg(self, phase_shifts: RealArray) -> tuple[float, ...]:
+        """Return the elevations of those phase shifts, which only a panel has."""
+        elevations = directions_deg(self.array, phase_shifts)[1]
+        return tuple(elevations.tolist()) if is_panel(self.array) else ()
 
     @property
     def frame_indices(self) -> range:

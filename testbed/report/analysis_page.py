@@ -6,11 +6,12 @@ from typing import Any, cast
 
 import numpy as np
 
+from analysis.arrivals.beam_scan import is_panel, steering_pairs
 from analysis.estimators import LS_BASELINE
-from analysis.numerics import power
+from analysis.numerics import RealArray, power
 from testbed.headers import date_in_words
 from testbed.receiver.hybrid import HybridReception
-from testbed.report import analysis_text, figures, html, overview
+from testbed.report import analysis_text, figures, html, maps, overview
 from testbed.results import tables
 from testbed.results.analysis import Analysis, CaptureResult
 from testbed.results.closeup import Example
@@ -69,24 +70,60 @@ def _overview(analysis: Analysis, curve: Curve, unit: str) -> list[html.Picture]
     ]
 
 
-def _digital(analysis: Analysis, example: Example, curve: Curve) -> dict[str, Any]:
-    """Return the template's values for a digital array."""
-    user = example.plan.virtual_user
-    unit = "window" if user else "block"
-    close_up = [
-        html.picture(
+def _directions(analysis: Analysis, example: Example, unit: str) -> html.Picture:
+    """Return the first block's beam power: by angle, or as a map on a panel."""
+    if not is_panel(example.plan.array):
+        return html.picture(
             f"One {unit}: the angular spectrum and the angles found",
             f"This is only the first {unit}, and not an average. One curve is from the snapshots "
             f"that the estimators got, and the other from all that the {unit} holds. Triangles "
             "mark the angles that each estimator found.",
             figures.angular_spectrum(analysis, example),
-        ),
-        html.picture(
+        )
+    both = " The power is the mean of the polarizations." if example.plan.array.polarization else ""
+    return html.picture(
+        f"One {unit}: a map of the interference",
+        f"This is only the first {unit}, and not an average. Darker is stronger.{both} A source "
+        "behind the panel shows as its mirror image in front.",
+        maps.interference(analysis, example),
+    )
+
+
+def _patterns(
+    analysis: Analysis, example: Example, user_deg: RealArray | None, title: str, caption: str
+) -> html.Picture:
+    """Return the beam patterns: by angle, or as maps on a panel.
+
+    caption: holds `{key}` where it names the part of the figure that gives the SINRs.
+    """
+    if example.plan.array.polarization:
+        caption += (
+            " The gain is for an unpolarized wave, so a null on only a ray's own polarization "
+            "does not show."
+        )
+    if is_panel(example.plan.array):
+        figure, key = maps.beam_patterns(analysis, example, user_deg), "heading"
+        caption += " A null is white."
+    else:
+        azimuth = None if user_deg is None else user_deg[0]
+        figure, key = figures.beam_patterns(analysis, example, azimuth), "legend"
+    return html.picture(title, caption.format(key=key), figure)
+
+
+def _digital(analysis: Analysis, example: Example, curve: Curve) -> dict[str, Any]:
+    """Return the template's values for a digital array."""
+    user = example.plan.virtual_user
+    unit = "window" if user else "block"
+    close_up = [
+        _directions(analysis, example, unit),
+        _patterns(
+            analysis,
+            example,
+            np.array([user.angle_deg, 0.0]) if user else None,
             f"One {unit}: the beam patterns and their nulls",
-            f"The legend gives each combiner's SINR in this one {unit}, so its ranking may differ "
+            f"The {{key}} gives each combiner's SINR in this one {unit}, so its ranking may differ "
             "from the table's, which is over all of them. The rays of one interferer are "
             "coherent, so a combiner can cancel their sum without a null on each.",
-            figures.beam_patterns(analysis, example, user.angle_deg if user else None),
         ),
         html.picture(
             f"One {unit}: the eigenvalues",
@@ -105,6 +142,8 @@ def _digital(analysis: Analysis, example: Example, curve: Curve) -> dict[str, An
             figures.constellations(example, names),
         )
         pictures.insert(1, symbols)
+    if is_panel(example.plan.array):  # The map follows the list of arrivals.
+        pictures.insert(0, pictures.pop(-len(close_up)))
     return {"figures": pictures, "nulls": None}
 
 
@@ -125,20 +164,26 @@ def _hybrid(analysis: Analysis, example: Example, curve: Curve) -> dict[str, Any
     """Return the template's values for a hybrid array: its pictures, nulls and weights."""
     leader, scores = figures.leaders(analysis)[0], example.score.estimators
     heard = cast(HybridReception, example.reception).user_channel.conj()
-    user_deg = figures.ANGLES_DEG[
-        power(heard @ example.plan.array.steering(figures.ANGLES_DEG)).argmax()
-    ]
-    angles = figures.found_deg(example, leader)[:LISTED_NULLS]
+    panel = is_panel(example.plan.array)
+    scan = np.reshape(
+        np.broadcast_arrays(*(maps.MAP_DEG if panel else (figures.ANGLES_DEG, 0.0))), (2, -1)
+    )
+    beams = np.tensordot(heard, steering_pairs(example.plan.array, *scan), 1)
+    user_deg = scan[:, power(beams).sum(axis=1).argmax()]
+    angles = figures.found_deg(example, leader)[:, :LISTED_NULLS]
     nulls = [
         [
             "estimator",
             "SINR in the\nfirst frame",
             "basis",
-            *(f"computed gain at\n{a:.1f}°" for a in angles),
+            *(
+                f"computed gain at\n{az:.1f}°" + (f", elevation {el:.1f}°" if panel else "")
+                for az, el in angles.T
+            ),
         ]
     ]
     for name in analysis.estimators:
-        toward_user, *gains = figures.gains_db(example, name, [user_deg, *angles])
+        toward_user, *gains = figures.gains_db(example, name, *np.column_stack([user_deg, angles]))
         basis = "measured" if scores[name].outcome.measured else "predicted"
         depths = (f"{gain - toward_user:.1f} dB" for gain in gains)
         nulls.append(
@@ -150,13 +195,15 @@ def _hybrid(analysis: Analysis, example: Example, curve: Curve) -> dict[str, Any
             ]
         )
     tense = "were" if scores[leader].outcome.measured else "would be"
-    patterns = html.picture(
+    patterns = _patterns(
+        analysis,
+        example,
+        user_deg,
         f"One frame: the beam patterns that {tense} loaded",
-        "This is only the first frame, and the legend gives the SINR in it. Each pattern is "
+        "This is only the first frame, and the {key} gives the SINR in it. Each pattern is "
         "computed from the quantized analog weights, their digital stage and the calibration, so "
         "a real null is shallower. The table below gives the gain at each angle found, relative "
         "to the gain toward the user.",
-        figures.beam_patterns(analysis, example, user_deg),
     )
     return {
         "figures": [patterns, *_overview(analysis, curve, "frame")],

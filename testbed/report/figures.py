@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
+from analysis.arrivals.beam_scan import beam_powers, directions_deg, steering_pairs
 from analysis.dsp.observation import Observation
-from analysis.numerics import RealArray, decibels, power
+from analysis.numerics import ComplexArray, RealArray, decibels, power
 from testbed.report.style import BOUND_LINE, add_legend, canvas, dress, lines, restyled
 from testbed.results.analysis import Analysis
 from testbed.results.closeup import Example
@@ -87,9 +88,9 @@ def leaders(analysis: Analysis) -> list[str]:
     return [*list(best.values())[1:], analysis.best_baseline]
 
 
-def found_deg(example: Example, name: str) -> tuple[float, ...]:
-    """Return the angles that an estimator found in the first block."""
-    return example.plan.angles_deg(example.score.estimators[name].phase_shifts[0])
+def found_deg(example: Example, name: str) -> RealArray:
+    """Return the (2, paths) azimuths and elevations that an estimator found in the first block."""
+    return directions_deg(example.plan.array, example.score.estimators[name].phase_shifts[0])
 
 
 def mark_arrivals(axes: Axes, angles_deg: Sequence[float] | RealArray, label: str) -> None:
@@ -101,7 +102,7 @@ def mark_arrivals(axes: Axes, angles_deg: Sequence[float] | RealArray, label: st
     axes.grid(False, axis="x")
 
 
-def _seen(example: Example) -> list[tuple[Observation, dict[str, Any]]]:
+def first_blocks(example: Example) -> list[tuple[Observation, dict[str, Any]]]:
     """Return the first block with T snapshots and with all of them, each with its line's style."""
     longer = example.plan.with_options(snapshots=example.plan.most_snapshots).options
     slots = example.reception.slot(example.plan.options), example.longer.slot(longer)
@@ -111,16 +112,25 @@ def _seen(example: Example) -> list[tuple[Observation, dict[str, Any]]]:
     ]
 
 
+def levels_db(block: Observation, pairs: ComplexArray) -> RealArray:
+    """Return a block's beam power over the noise, as the mean of the live polarizations.
+
+    pairs: from `steering_pairs`. The shape is (directions,).
+    """
+    whitened = block.element_gains[:, None, None] * pairs
+    return np.asarray(decibels(beam_powers(whitened, block.covariance, np.ones(block.elements))))
+
+
 def angular_spectrum(analysis: Analysis, example: Example) -> Figure:
     """Draw the first block's beam power by angle, with the angles that each estimator found."""
     figure, axes = canvas(ANGLE_LABEL, "Beam power over noise (dB)", 4.0)
-    grid, truth = example.plan.array.steering(ANGLES_DEG), example.reception.truth
-    for block, style in _seen(example):
-        axes.plot(ANGLES_DEG, decibels(block.powers_along(grid)), lw=1.1, **style)
+    pairs, truth = steering_pairs(example.plan.array, ANGLES_DEG), example.reception.truth
+    for block, style in first_blocks(example):
+        axes.plot(ANGLES_DEG, levels_db(block, pairs), lw=1.1, **style)
     bottom, top = np.clip(axes.get_ylim(), -20, None)
     finders = [name for name in analysis.leading() if analysis.scored[name].finds_angles]
     for row, name in enumerate(reversed(finders)):
-        found, style = found_deg(example, name), lines(analysis.scored.values())[name]
+        found, style = found_deg(example, name)[0], lines(analysis.scored.values())[name]
         height = np.full(len(found), top + 0.05 * row * (top - bottom))
         axes.plot(found, height, marker="v", markersize=6, **restyled(style, linestyle=""))
     mark_arrivals(axes, example.plan.angles_deg(truth.phase_shifts) if truth else [], "true ray")
@@ -128,13 +138,17 @@ def angular_spectrum(analysis: Analysis, example: Example) -> Figure:
     return add_legend(figure)
 
 
-def gains_db(example: Example, name: str, angles_deg: ArrayLike) -> RealArray:
-    """Return the gain of an estimator's combiner toward each angle, in the first block.
+def gains_db(
+    example: Example, name: str, azimuths_deg: ArrayLike, elevations_deg: ArrayLike = 0.0
+) -> RealArray:
+    """Return the gain of an estimator's combiner toward each direction, in the first block.
 
-    It is 20 log10 abs(wᴴa), with w the weights and a the steering vector. The shape is (angles,).
+    It is 20 log10 abs(wᴴa), with w the weights and a the steering vector. With two polarizations
+    it is the mean of their powers, which is the gain for an unpolarized wave.
     """
     weights = example.score.estimators[name].outcome.combiners.weights[0]
-    return np.asarray(decibels(power(weights.conj() @ example.plan.array.steering(angles_deg))))
+    pairs = steering_pairs(example.plan.array, azimuths_deg, elevations_deg)
+    return np.asarray(decibels(power(np.tensordot(weights.conj(), pairs, 1)).mean(axis=1)))
 
 
 def sinr_text(example: Example, name: str) -> str:
@@ -155,7 +169,7 @@ def beam_patterns(analysis: Analysis, example: Example, user_deg: float | None) 
     if truth is not None:
         mark_arrivals(axes, example.plan.angles_deg(truth.phase_shifts), "true ray")
     else:
-        mark_arrivals(axes, found_deg(example, leaders(analysis)[0]), "path found")
+        mark_arrivals(axes, found_deg(example, leaders(analysis)[0])[0], "path found")
     if user_deg is not None:
         axes.axvline(user_deg, color="#009e73", linewidth=1, label="user")
     axes.set_ylim(-60, min(axes.get_ylim()[1], 20))
@@ -191,7 +205,7 @@ def constellations(example: Example, names: Sequence[str]) -> Figure:
 def eigenvalues(example: Example) -> Figure:
     """Draw the eigenvalues of the first block's sample covariance, and any true ones."""
     figure, axes = canvas("Eigenvalue number, from the largest", "Eigenvalue over noise (dB)", 3.0)
-    seen, truth = _seen(example), example.reception.truth
+    seen, truth = first_blocks(example), example.reception.truth
     drawn = [(one.covariance, one.count, "os"[n], style) for n, (one, style) in enumerate(seen)]
     if truth is not None:
         true_style = {"color": "#0072b2", "label": "true"}

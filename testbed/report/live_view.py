@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from analysis.numerics import RealArray
 from testbed.headers import EMULATED
 from testbed.report import overview
 from testbed.results import tables
@@ -15,6 +16,13 @@ PACE = tables.Column("blocks\nper s", lambda one: f"{one.estimates_per_s:.0f}")
 LATENCY = tables.Column("latency\np99, ms", lambda one: short(one.latency_p99_ms))
 SKIPPED = tables.Column("frames\nskipped", lambda one: str(one.skipped))
 _BARS = " ▁▂▃▄▅▆▇█"
+_SHADES = " ░▒▓█"
+#: A map's shades span so much under its peak. More would show the sidelobes, which are 13 dB down.
+MAP_RANGE_DB = 12
+#: A map's top is at least this far over the noise, so that noise alone leaves it blank.
+LEAST_MAP_TOP_DB = 6
+#: The elevations of a map's rows, from the most rows to the fewest.
+MAP_ROWS_DEG = range(60, -61, -15), range(60, -61, -20), range(60, -61, -30)
 #: The characters to the left of the spectrum, which hold its scale.
 _MARGIN = 7
 #: The spectrum needs room for its five angle labels, and gains nothing from a very wide terminal.
@@ -85,27 +93,62 @@ def plain_line(result: LiveResult) -> str:
     return f"{frames}: {figures}; {pace}, {faults}"
 
 
-def spectrum(result: LiveResult, width: int) -> list[str]:
-    """Draw the newest frame's beam power by angle as text, under marks at the angles found.
+def _column(angle_deg: float, columns: int) -> int:
+    return round((min(max(angle_deg, -90), 90) + 90) / 180 * (columns - 1))
 
-    width: the terminal's, in characters.
-    """
-    if result.spectrum is None:
-        return []
-    columns = min(max(width - _MARGIN - 1, _NARROWEST), _WIDEST) // 2 * 2 - 1
-    levels = np.array([part.max() for part in np.array_split(result.spectrum, columns)])
+
+def _bars(result: LiveResult, levels: RealArray) -> list[str]:
+    """Draw (columns,) levels in dB as bars, under marks at the angles found."""
     top = 10 * np.ceil(max(levels.max(), 10) / 10)
     eighths = np.rint(levels / top * 8 * SPECTRUM_ROWS).astype(int)
-    marks, scale = [" "] * columns, [" "] * (columns + 3)
+    marks = [" "] * len(levels)
     for angle in result.tracked_deg:
-        marks[round((angle + 90) / 180 * (columns - 1))] = "▼"
-    for angle in (-90, -45, 0, 45, 90):
-        label, column = f"{angle}°", round((angle + 90) / 180 * (columns - 1))
-        place = min(max(column - len(label) // 2 + 1, 0), columns - 3)
-        scale[place : place + len(label)] = label
+        marks[_column(angle, len(levels))] = "▼"
     labels = {SPECTRUM_ROWS - 1: f"{top:.0f} dB", 0: "noise"}
     bars = [
         f"{labels.get(row, ''):>5} │" + "".join(_BARS[n] for n in (eighths - 8 * row).clip(0, 8))
         for row in reversed(range(SPECTRUM_ROWS))
     ]
-    return [" " * _MARGIN + "".join(marks), *bars, (" " * _MARGIN + "".join(scale)).rstrip()]
+    return [" " * _MARGIN + "".join(marks), *bars]
+
+
+def _map(result: LiveResult, levels: RealArray, height: int) -> list[str]:
+    """Draw (elevations, columns) levels in dB as shades under a key, in at most `height` lines.
+
+    A row shows the highest level among the elevations that are nearest to it.
+    """
+    rows_deg = np.array(next((one for one in MAP_ROWS_DEG if len(one) < height), MAP_ROWS_DEG[-1]))
+    nearest = np.abs(np.linspace(-90, 90, len(levels))[:, None] - rows_deg).argmin(axis=1)
+    top = max(levels.max(), LEAST_MAP_TOP_DB)
+    edges = np.linspace(max(top - MAP_RANGE_DB, LEAST_MAP_TOP_DB / 2), top, len(_SHADES))[:-1]
+    cells = [
+        [_SHADES[n] for n in edges.searchsorted(levels[nearest == row].max(axis=0))]
+        for row in range(len(rows_deg))
+    ]
+    for azimuth, elevation in zip(result.tracked_deg, result.tracked_elevations_deg, strict=True):
+        cells[np.abs(rows_deg - elevation).argmin()][_column(azimuth, levels.shape[1])] = "+"
+    key = f"Elevation by azimuth: ░ {edges[0]:.0f} to █ {top:.0f} dB over the noise."
+    drawn = (f"{label:>4}° │" + "".join(row) for label, row in zip(rows_deg, cells, strict=True))
+    return [key + (" + is a path found." if result.tracked_deg else ""), *drawn]
+
+
+def spectrum(result: LiveResult, width: int, height: int = 11) -> list[str]:
+    """Draw the newest frame's beam power as text: by angle, or as a map on a panel.
+
+    width: the terminal's, in characters. height: the lines that are free, which a map adapts to.
+    """
+    if result.spectrum is None:
+        return []
+    columns = min(max(width - _MARGIN - 1, _NARROWEST), _WIDEST) // 2 * 2 - 1
+    if result.spectrum.ndim == 1:
+        parts = np.array_split(result.spectrum, columns)
+        drawn = _bars(result, np.array([part.max() for part in parts]))
+    else:
+        taken = np.rint(np.linspace(0, result.spectrum.shape[1] - 1, columns)).astype(int)
+        drawn = _map(result, result.spectrum[:, taken], height - 1)
+    scale = [" "] * (columns + 3)
+    for angle in (-90, -45, 0, 45, 90):
+        label = f"{angle}°"
+        place = min(max(_column(angle, columns) - len(label) // 2 + 1, 0), columns - 3)
+        scale[place : place + len(label)] = label
+    return [*drawn, (" " * _MARGIN + "".join(scale)).rstrip()]

@@ -55,6 +55,7 @@ class LiveResult(Result):
     dwells: int | None = None
     per_block: dict[str, list[Any]] | None = field(default=None, repr=False, compare=False)
     # The newest frame: beam power in dB from -90 to 90 degrees, and the angles found in it.
+    # On a panel it is (elevations, azimuths), each over that range.
     spectrum: RealArray | None = field(default=None, repr=False, compare=False)
     tracked_deg: tuple[float, ...] = field(default=(), repr=False, compare=False)
     rot_db: float | None = None
@@ -63,6 +64,7 @@ class LiveResult(Result):
     facts: Mapping[str, str] = field(default_factory=dict, repr=False, compare=False)
     scenes: Scenes | None = None
     rival: str | None = None
+    tracked_elevations_deg: tuple[float, ...] = field(default=(), repr=False, compare=False)
 
     @property
     def comparisons(self) -> tuple[Comparison]:

@@ -8,11 +8,12 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
+from analysis.arrivals.beam_scan import beam_powers, is_panel, steering_pairs
 from analysis.arrivals.survey import Arrivals
 from analysis.compile_ahead import compile_ahead
 from analysis.estimators import BUILT_IN, LS_BASELINE
 from analysis.estimators.interface import Estimator
-from analysis.numerics import RealArray, decibels
+from analysis.numerics import ComplexArray, RealArray, decibels
 from captures import Frame
 from testbed.feedback import Warnings
 from testbed.headers import is_emulated
@@ -29,6 +30,8 @@ from testbed.wording import counted
 
 Publish = Callable[[LiveEstimate], None]
 SPECTRUM_DEG = np.linspace(-90, 90, 361)
+#: A panel's map is coarser, since it is made for every redraw: these azimuths and elevations.
+MAP_DEG = np.linspace(-90, 90, 121), np.linspace(-90, 90, 25)[:, None]
 LATENCY_EDGES_MS = np.geomspace(0.05, 1e6, 1700)  # In steps of 1%.
 #: A run counts as at least this long, so that its rates are finite before the second frame.
 SHORTEST_RUN_S = 1e-3
@@ -69,6 +72,7 @@ class LiveRun:
         self._latencies: dict[str, RealArray] = defaultdict(lambda: np.zeros(len(LATENCY_EDGES_MS)))
         self._newest: FrameScore | None = None
         self._tracked: RealArray = np.empty(0)
+        self._scan: ComplexArray | None = None
         self._frames, self._first_at, self._last_at = 0, 0.0, 0.0
 
     def start_workers(self) -> None:
@@ -190,12 +194,14 @@ class LiveRun:
         return (checked if track.checks else "not checked for drift") + jumped
 
     def _spectrum(self) -> RealArray | None:
-        """Return the newest frame's beam power over the noise, in dB, at `SPECTRUM_DEG`."""
+        """Return the newest frame's beam power over the noise, in dB, by angle or as a map."""
         if not (self.plan and self._newest and self._newest.interference):
             return None
-        beams = self.plan.array.steering(SPECTRUM_DEG) / self.plan.noise_power[:, None]
-        heard = (beams.conj() * (self._newest.interference[0] @ beams)).sum(axis=0).real
-        return np.asarray(decibels(heard / (1 / self.plan.noise_power).sum()))
+        angles = MAP_DEG if is_panel(self.plan.array) else (SPECTRUM_DEG,)
+        if self._scan is None:
+            self._scan = steering_pairs(self.plan.array, *angles)
+        heard = beam_powers(self._scan, self._newest.interference[0], self.plan.noise_power)
+        return np.reshape(decibels(heard), np.broadcast(*angles).shape)
 
     def result(self) -> LiveResult:
         """Return the figures so far."""
@@ -223,6 +229,7 @@ class LiveRun:
             per_block=self.log.columns,
             spectrum=self._spectrum(),
             tracked_deg=plan.angles_deg(self._tracked) if plan else (),
+            tracked_elevations_deg=plan.elevations_deg(self._tracked) if plan else (),
             rot_db=rot_db,
             noise_source=plan.noise_source if plan else None,
             emulated=plan is not None and is_emulated(plan.header.radio),
