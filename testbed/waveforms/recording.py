@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from analysis.array.geometry import Geometry
+from analysis.arrivals.beam_scan import steering_pairs
 from analysis.dsp.independence import Independence
 from analysis.numerics import ComplexArray, power
 from calibration.tracking import Track
@@ -38,7 +39,8 @@ class VirtualUser:
 def clear_angle_deg(samples: ComplexArray, array: Geometry) -> float:
     """Return an angle for the virtual user: off the strongest arrival, toward broadside."""
     angles = np.arange(-90.0, 91.0)
-    strongest = angles[power(array.steering(angles).conj().T @ samples).sum(axis=1).argmax()]
+    beams = steering_pairs(array, angles).conj().T @ samples
+    strongest = angles[power(beams).sum(axis=(0, 2)).argmax()]
     return float(strongest - np.copysign(USER_SEPARATION_DEG, strongest))
 
 
