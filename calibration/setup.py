@@ -1,6 +1,7 @@
 """This module describes the rig that a calibration belongs to, and tells when that has changed."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,7 @@ from analysis.array.geometry import (
     PlacedArray,
     UniformLine,
 )
+from analysis.array.grid import Grid
 from analysis.numerics import BoolArray, RealArray
 from calibration.errors import CalibrationError
 
@@ -47,8 +49,13 @@ class Setup:
         """Return the setup of the receive channels, as if they were a digital array's."""
         if not self.chain_of:
             return self
-        chains = max(self.chain_of) + 1
-        return replace(self, elements=chains, positions_m=(), chain_of=(), polarization=())
+        chains, pairs = (
+            max(self.chain_of) + 1,
+            set(zip(self.chain_of, self.polarization, strict=False)),
+        )
+        # The chains have polarizations only if none of them mixes the two.
+        kinds = tuple(kind for _, kind in sorted(pairs)) if len(pairs) == chains else ()
+        return replace(self, elements=chains, positions_m=(), chain_of=(), polarization=kinds)
 
     @property
     def polarization_masks(self) -> BoolArray:
@@ -62,6 +69,11 @@ class Setup:
         if self.positions_m:
             return PlacedArray.of(np.array(self.positions_m) / self.wavelength_m, self.polarization)
         return UniformLine.from_metres(self.elements, self.spacing_m, self.carrier_hz)
+
+    @cached_property
+    def grid(self) -> Grid | None:
+        """Return the even line or panel that the elements fill, or None if they fill none."""
+        return self.array.grid
 
     @property
     def places_m(self) -> RealArray:
