@@ -58,11 +58,22 @@ def live_view() -> Iterator[Callable[["LiveResult"], None]]:
         def draw(result: "LiveResult") -> None:
             notice = view.heading(result)[:1] if result.emulated else []
             state = Text("\n".join([*notice, *view.state(result)]))
-            tables = filter(None, (view.rows(result), decoded(result, result.names)))
-            above = Group(state, "", *map(as_table, tables), "")
-            free = console.height - len(console.render_lines(above))
-            bars = [] if console.options.ascii_only else view.spectrum(result, console.width, free)
-            live.update(Group(above, Text("\n".join(bars), "cyan")), refresh=True)
+
+            def screen(names: list[str]) -> tuple[Group, int]:
+                """Return the screen that lists those estimators, and how many tables it has."""
+                tables = list(filter(None, (view.rows(result, names), decoded(result, names))))
+                more = len(result.names) - len(names)
+                gap = f"{more} more will be listed at the end." if more else ""
+                above = Group(state, "", *map(as_table, tables), gap)
+                free = console.height - len(console.render_lines(above))
+                plain = console.options.ascii_only
+                bars = [] if plain else view.spectrum(result, console.width, free)
+                return Group(above, Text("\n".join(bars), "cyan")), len(tables)
+
+            whole, tables_shown = screen(result.names)
+            excess = len(console.render_lines(whole)) - console.height
+            names = view.names_to_fit(result, excess, tables_shown)
+            live.update(whole if names == result.names else screen(names)[0], refresh=True)
 
         yield draw
 

@@ -102,7 +102,7 @@ def _patterns(
             "does not show."
         )
     if is_panel(example.plan.array):
-        figure, key = maps.beam_patterns(analysis, example, user_deg), "heading"
+        figure, key = maps.beam_patterns(analysis, example, user_deg), "heading of a map"
         caption += " A null is white."
     else:
         azimuth = None if user_deg is None else user_deg[0]

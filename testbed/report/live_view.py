@@ -1,5 +1,7 @@
 """This module shows a live analysis as text: a screen for a terminal, or one line for a log."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from analysis.numerics import RealArray
@@ -29,11 +31,25 @@ _MARGIN = 7
 _NARROWEST, _WIDEST = 21, 121
 
 
-def rows(result: LiveResult) -> list[tuple[str, ...]]:
-    """Return the table of the estimators, narrow enough for a terminal."""
+def rows(result: LiveResult, names: Sequence[str] = ()) -> list[tuple[str, ...]]:
+    """Return the table of those estimators, or of all, narrow enough for a terminal."""
     last = tables.basis_column(result.emulated) if result.dwells else SKIPPED  # It skips nothing.
-    every = tables.by_estimator(result, result.names, [*tables.MAIN_COLUMNS, PACE, LATENCY, last])
+    every = tables.by_estimator(
+        result, names or result.names, [*tables.MAIN_COLUMNS, PACE, LATENCY, last]
+    )
     return tables.for_terminal(every, (one.heading for one in (tables.RATE, tables.TO_LS, PACE)))
+
+
+def names_to_fit(result: LiveResult, excess: int, tables_shown: int) -> list[str]:
+    """Return the estimators to list, if listing all makes the screen `excess` lines too long.
+
+    Only a panel's map displaces any, and the leading ones go last.
+    """
+    if excess <= 0 or result.spectrum is None or result.spectrum.ndim == 1:
+        return result.names
+    leading, count = result.leading(), max(len(result.names) + -excess // tables_shown, 1)
+    kept = sorted(result.names, key=lambda name: name not in leading)[:count]
+    return [name for name in result.names if name in kept]
 
 
 def heading(result: LiveResult) -> list[str]:

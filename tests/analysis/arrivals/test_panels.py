@@ -103,5 +103,5 @@ def test_phase_shifts_give_their_directions_back(rng, tilt_deg):
     order, turn = rng.permutation(64), [[1, 0, 0], [0, cos, -sin], [0, sin, cos]]
     panel = PlacedArray.of(POSITIONS[order] @ turn, KINDS[order])
     shifts = panel.grid.phase_shifts(np.array([unit(az, el) for az, el, _ in RAYS]))
-    assert directions_deg(panel, shifts).T == pytest.approx(np.array([ray[:2] for ray in RAYS]))
+    assert pytest.approx(np.array([ray[:2] for ray in RAYS])) == directions_deg(panel, shifts).T
     assert not is_panel(PlacedArray.of(POSITIONS[:, [0, 2, 1]], KINDS))

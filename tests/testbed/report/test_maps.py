@@ -16,6 +16,7 @@ PANEL = {"array__columns": 4, "array__rows": 3, "array__polarizations": 2}
 SCENE = {"interferers": 1, "rays": 1, "rot_db": 15, "fading": False, "redraw_frames": 0}
 
 
+@pytest.mark.slow
 def test_a_held_ray_is_listed_mapped_and_shown_live_where_it_is(folder):
     scene = {f"emulator__scene__{key}": value for key, value in SCENE.items()}
     config = rig(**PANEL, **scene, emulator__scene__bearings_deg=[35])
