@@ -8,6 +8,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
+from analysis.array.geometry import UniformLine
 from analysis.arrivals.beam_scan import beam_powers, is_panel, steering_pairs
 from analysis.arrivals.survey import Arrivals
 from analysis.compile_ahead import compile_ahead
@@ -116,6 +117,7 @@ class LiveRun:
         tally = self._tally
         assert tally is not None
         assert self.plan is not None
+        is_line = isinstance(self.plan.array, UniformLine)
         with self._lock:
             score = tally.tuned(score)
             again = self._newest is not None and score.time_s <= self._newest.time_s
@@ -127,7 +129,9 @@ class LiveRun:
             late = LATENCY_EDGES_MS[:-1].searchsorted(1e3 * (score.done_at - arrived_at))
             for name, one in reversed(dict(score.estimators).items()):
                 self._latencies[name][late] += 1
-                if tally.estimators[name].estimator.finds_angles:
+                estimator = tally.estimators[name].estimator
+                # Off a uniform line, only the forms of PBCE list their directions.
+                if estimator.finds_angles if is_line else estimator.projects:
                     self._tracked = one.phase_shifts[-1]
         return score, rates
 

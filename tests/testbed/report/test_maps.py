@@ -41,8 +41,10 @@ def test_a_held_ray_is_listed_mapped_and_shown_live_where_it_is(folder):
         marks = np.vstack([line.get_xydata() for line in axes.lines])
         assert marks == pytest.approx(np.array([true, true]), abs=3)
 
-    live = testbed.replay("run.h5", **options)
+    live = testbed.replay("run.h5", estimators="auto,pbce-gae", paths=1)
     assert not {"spectrum", "tracked_deg", "tracked_elevations_deg"} & live.to_json().keys()
+    assert live_view.names_to_fit(live, 0, 1) == live.names
+    assert len(live_view.names_to_fit(live, 1, 1)) == len(live.names) - 1
     for height in (7, 9, 11):
         lines = live_view.spectrum(live, 80, height)
         assert len(lines) == height
