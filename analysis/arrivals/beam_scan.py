@@ -75,6 +75,7 @@ def beam_powers(pairs: ComplexArray, covariance: ComplexArray, noise_power: Real
     for vectors in np.moveaxis(pairs, 2, 0):
         beams = vectors / noise_power[:, None]
         noise = (beams.conj() * vectors).sum(axis=0).real
-        if noise.all():  # A whole polarization may be dead.
-            powers.append((beams.conj() * (covariance @ beams)).sum(axis=0).real / noise)
+        if noise.any():  # A whole polarization may be dead.
+            heard = (beams.conj() * (covariance @ beams)).sum(axis=0).real
+            powers.append(heard / np.where(noise > 0, noise, 1))  # A measured response may be 0.
     return np.asarray(np.mean(powers, axis=0))
