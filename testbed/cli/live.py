@@ -56,12 +56,24 @@ def live_view() -> Iterator[Callable[["LiveResult"], None]]:
     with Live(console=console, transient=True, auto_refresh=False, redirect_stdout=False) as live:
 
         def draw(result: "LiveResult") -> None:
-            bars = [] if console.options.ascii_only else view.spectrum(result, console.width)
             notice = view.heading(result)[:1] if result.emulated else []
-            lines = [*notice, *view.state(result)]
-            state, spectrum = Text("\n".join(lines)), Text("\n".join(bars), "cyan")
-            tables = filter(None, (view.rows(result), decoded(result, result.names)))
-            live.update(Group(state, "", *map(as_table, tables), "", spectrum), refresh=True)
+            state = Text("\n".join([*notice, *view.state(result)]))
+
+            def screen(names: list[str]) -> tuple[Group, int]:
+                """Return the screen that lists those estimators, and how many tables it has."""
+                tables = list(filter(None, (view.rows(result, names), decoded(result, names))))
+                more = len(result.names) - len(names)
+                gap = f"{more} more will be listed at the end." if more else ""
+                above = Group(state, "", *map(as_table, tables), gap)
+                free = console.height - len(console.render_lines(above))
+                plain = console.options.ascii_only
+                bars = [] if plain else view.spectrum(result, console.width, free)
+                return Group(above, Text("\n".join(bars), "cyan")), len(tables)
+
+            whole, tables_shown = screen(result.names)
+            excess = len(console.render_lines(whole)) - console.height
+            names = view.names_to_fit(result, excess, tables_shown)
+            live.update(whole if names == result.names else screen(names)[0], refresh=True)
 
         yield draw
 
