@@ -218,6 +218,8 @@ def estimate_hybrid(
     chosen, (heard, matrices) = built_in(estimator), _checked_dwells(snapshots, weights)
     array = UniformLine(matrices.shape[1])
     check_suit([chosen], array, hybrid=True)
+    if chosen.sweeps:
+        raise AnalysisError(f"{estimator} gives no covariance. Use it in `testbed analyze`.")
     if np.ndim(noise_power) or not 0 < noise_power < np.inf:
         raise AnalysisError("noise_power must be one finite number above zero.")
     options = _checked_options(options, array.elements)

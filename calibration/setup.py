@@ -58,6 +58,12 @@ class Setup:
         return replace(self, elements=chains, positions_m=(), chain_of=(), polarization=kinds)
 
     @property
+    def is_analog(self) -> bool:
+        """Return whether there is one RF chain, or one for each polarization."""
+        chains = self.of_chains()
+        return bool(self.chain_of) and chains.elements == len(chains.polarization_masks)
+
+    @property
     def polarization_masks(self) -> BoolArray:
         """Return which elements have each polarization, as (1 or 2, elements)."""
         kinds = np.array(self.polarization or [0] * self.elements)

@@ -54,6 +54,10 @@ def check_row(elements: int) -> np.dtype[Any]:
     )
 
 
+#: The `estimator` of a dwell of the beam sweep. That of a probing dwell is empty.
+SWEPT = b"(sweep)"
+
+
 def dwell_row(elements: int, chains: int) -> np.dtype[Any]:
     """Return the type of a row of `dwells`, for a hybrid array of that size."""
     return np.dtype(

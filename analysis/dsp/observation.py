@@ -118,11 +118,6 @@ class Observation:
             by_polarization(self.grid.steering(phase_shifts), self.grid.polarization)
         )
 
-    def powers_along(self, vectors: ComplexArray) -> RealArray:
-        """Return a^H S a, the beam power over the noise's, along each column of `vectors`."""
-        powers: RealArray = power(self.whitened(vectors).conj().T @ self.snapshots).mean(axis=1)
-        return powers
-
     def beam_powers(self, phase_shifts: ArrayLike) -> RealArray:
         """Return a^H S a on a grid for each direction, summed over its polarizations."""
         powers = power(adjoint(self.atoms(phase_shifts)) @ self.snapshots).mean(axis=1)

@@ -27,6 +27,7 @@ MODULES = (
     "rblw",
     "oas",
     "toeplitz",
+    "beam_sweep",
     "auto_pooled",
     "pbce_pooled",
     "fml_pooled",

@@ -9,7 +9,6 @@ share expected from interferers that were not seen. docs/auto.md derives it, wit
 
 import numpy as np
 
-from analysis.array.geometry import PlacedArray, steering
 from analysis.estimators import pbce_beam
 from analysis.estimators.auto.dictionary import dictionary
 from analysis.estimators.auto.fitted_dictionary import (
@@ -20,7 +19,6 @@ from analysis.estimators.auto.fitted_dictionary import (
 from analysis.estimators.interface import Estimator
 from analysis.estimators.slot import Estimate, Slot
 from analysis.hybrid import angles, auto
-from analysis.numerics import from_spectrum
 
 
 def _on_blocks(slot: Slot) -> list[Estimate]:
@@ -45,7 +43,9 @@ def _on_blocks(slot: Slot) -> list[Estimate]:
 def _on_dwells(slot: Slot) -> list[Estimate]:
     """Return the expected interference on a hybrid array, with its angles if that is a grid."""
     assert slot.dwells is not None
-    phase_shifts, waves = (np.empty(0), None) if slot.array.grid is None else pbce_beam.waves(slot, None)
+    phase_shifts, waves = (
+        (np.empty(0), None) if slot.array.grid is None else pbce_beam.waves(slot, None)
+    )
     atoms, spectrum = angles.grid(slot.array), pbce_beam.spectrum(slot)
     return [Estimate(auto.expected(slot.dwells, atoms, spectrum, waves), phase_shifts)]
 

@@ -24,6 +24,7 @@ class Estimator:
     needs_grid: it works only where displacements between elements repeat, as on a line or a grid.
     needs_full_grid: it works only on a uniform line or panel.
     needs_neighbours: it pools a frame's blocks, so it is compared with baselines that do too.
+    sweeps: its covariance is a mere placeholder, and the receiver sweeps beams for it.
     tunings: settings to choose from. All are scored, and each frame counts with the one that did
         best in the frames before it.
     remembers: it uses `Slot.memory`, so frames must reach it in order.
@@ -49,6 +50,7 @@ class Estimator:
     operations: Callable[[int, int, int], float] | None = None
     needs_grid: bool = field(default=False, kw_only=True)
     needs_full_grid: bool = field(default=False, kw_only=True)
+    sweeps: bool = field(default=False, kw_only=True)
     # The modules of `analysis` whose compiled code it calls, so that they can be compiled ahead.
     compiled_modules: tuple[str, ...] = field(default=(), repr=False, compare=False)
     # A function and its arguments that make this estimator again, in another process.

@@ -25,7 +25,7 @@ def _find(slot: Slot, index: int, search: Search) -> Angles:
 
 ESTIMATOR = projecting(
     "pbce-sge",
-    "PBCE, with gridless angles from an atomic-norm fit to the signal subspace alone.",
+    "PBCE, with gridless angles from a fit to the signal subspace alone.",
     _find,
     colour="#56b4e9",
     operations=lambda elements, count, paths: elements**3 + program_operations(elements, paths),

@@ -40,7 +40,9 @@ def expected(
     """
     values, vectors = (part[..., ::-1] for part in np.linalg.eigh(from_spectrum(atoms, spectrum)))
     values = np.maximum(values, 0.0)
-    plain = vectors * np.sqrt(values) if waves is None else waves.swapaxes(0, 1).reshape(len(atoms), -1)
+    plain = (
+        vectors * np.sqrt(values) if waves is None else waves.swapaxes(0, 1).reshape(len(atoms), -1)
+    )
     count = min(int(np.count_nonzero(values > 1)), MAX_INTERFERERS)
     penalty = WAVE_COST * (2 * count if waves is None else plain.shape[1])
     fits = [Signatures(plain, 0 * vectors, dwells.about(plain)[1] + penalty)]

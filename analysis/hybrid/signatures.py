@@ -51,7 +51,9 @@ def _gain(jacobian: RealArray) -> tuple[RealArray, float]:
     return (solved if wide else solved.T), float(np.linalg.slogdet(gram)[1])
 
 
-def fit(dwells: Dwells, start: ComplexArray, roots: ComplexArray, steps: int = MAX_STEPS) -> Signatures:
+def fit(
+    dwells: Dwells, start: ComplexArray, roots: ComplexArray, steps: int = MAX_STEPS
+) -> Signatures:
     """Return the likeliest signatures, if each is its root times a vector of unit Gaussians.
 
     They are found by Fisher scoring from the (elements, interferers) `start`.
@@ -115,7 +117,9 @@ def fit_rays(dwells: Dwells, main_rays: ComplexArray, atoms: ComplexArray) -> Si
     found = main_rays.sum(axis=2).T
     levels, count = power(found).mean(axis=0)[:, None], atoms.shape[1]
     own = np.stack([np.hstack([atoms, rays]) for rays in main_rays])
-    spectra = np.hstack([np.tile(ECHO_SHARE * levels / count, count), np.ones(main_rays.shape[::2])])
+    spectra = np.hstack(
+        [np.tile(ECHO_SHARE * levels / count, count), np.ones(main_rays.shape[::2])]
+    )
     errors = RAYS_ARRAY_ERROR * levels[..., None]
 
     def roots() -> ComplexArray:
@@ -126,11 +130,14 @@ def fit_rays(dwells: Dwells, main_rays: ComplexArray, atoms: ComplexArray) -> Si
         found = fit(dwells, found, roots(), RAY_STEPS).found
         rows, observed = _linearized(dwells, found)
         seen, unmodelled = (
-            part.reshape(-1, len(observed)) for part in (own.swapaxes(1, 2) @ rows, errors**0.5 * rows)
+            part.reshape(-1, len(observed))
+            for part in (own.swapaxes(1, 2) @ rows, errors**0.5 * rows)
         )
         noise = np.eye(len(observed)) + (unmodelled.T @ unmodelled.conj()).real / 2
         for _ in range(PRIOR_UPDATES):
-            whitened = seen @ np.linalg.inv(noise + (seen.T * spectra.ravel() @ seen.conj()).real / 2)
+            whitened = seen @ np.linalg.inv(
+                noise + (seen.T * spectra.ravel() @ seen.conj()).real / 2
+            )
             expected = (whitened * seen.conj()).sum(axis=1).real.reshape(spectra.shape)
             learnt = float((spectra * expected).sum()) / 2
             spectra *= power(whitened @ observed).reshape(spectra.shape) / (expected + TINY)

@@ -3,17 +3,17 @@
 import math
 import secrets
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from calibration import Calibration
 from calibration.tracking import Check, Track
-from captures import Frame, Header
+from captures import Header
 from captures.files import check_new
 from captures.layout import Event
-from testbed.acquisition.dwells import HybridAcquisition, Proposal
+from testbed.acquisition.dwells import HybridAcquisition, Loop
 from testbed.acquisition.frames import Acquisition, Item
 from testbed.acquisition.lost_samples import ADVICE
 from testbed.acquisition.recorder import Recorder, header_of
@@ -79,25 +79,21 @@ class CaptureOrder:
         check_new(self.path)
 
 
-class Listener:
-    """A Listener is told of all that a capture meets. It must not make the capture wait.
+class Listener(Loop):
+    """A Listener is told of all that a capture meets. Only as a `Loop` may it make that wait."""
 
-    proposals: how many settings of a hybrid array's weights it proposes. For those it does wait.
-    """
-
-    proposals = 0
+    header: Header
+    track: Track | None
 
     def __init__(self, progress: Progress = no_progress) -> None:
         self.progress = progress
 
-    def hear(self, item: Item, arrived_at: float, header: Header, track: Track | None) -> None:
-        """Take note of an item before it is written. `arrived_at` is by `time.monotonic`."""
+    def begin(self, header: Header, track: Track | None) -> None:
+        """Take note of the capture's header and calibration, before anything is received."""
+        self.header, self.track = header, track
 
-    def propose(
-        self, probes: Frame, arrived_at: float, header: Header, track: Track | None
-    ) -> Sequence[Proposal]:
-        """Return the weights that a hybrid array should try after those probing dwells."""
-        return []
+    def hear(self, item: Item, arrived_at: float) -> None:
+        """Take note of an item before it is written. `arrived_at` is by `time.monotonic`."""
 
     def wants_to_stop(self) -> bool:
         return False
@@ -133,21 +129,15 @@ def run_capture(
         if rig.layout is None:
             acquisition = Acquisition(stream, known)
         else:
-            acquisition = HybridAcquisition(
-                stream,
-                rig.layout,
-                known,
-                lambda probes: listener.propose(probes, stream.arrived_at, header, track),
-                listener.proposals,
-            )
-        header: Header = header_of(rig, acquisition, known)
+            acquisition = HybridAcquisition(stream, rig.layout, known, listener)
+        header = header_of(rig, acquisition, known)
         log = None if known is None else CheckLog(known, header)
-        track: Track | None = None if log is None else log.track
+        listener.begin(header, None if log is None else log.track)
         warnings.extend(log.warnings(0, growing=True) if log else ())
         recorder, began = Recorder(path, header), time.monotonic()
 
         def keep(item: Item) -> None:
-            listener.hear(item, stream.arrived_at, header, track)
+            listener.hear(item, stream.arrived_at)
             recorder.add(item)
             if log is not None and isinstance(item, Check):
                 log.add(item)

@@ -29,6 +29,7 @@ class HybridConfig(Table):
     phase_bits: Count = Field(default=6, ge=1, le=16)
     gain_bits: Count = Field(default=5, ge=0, le=16)
     dwells: Count = Field(default=8, ge=1, le=MAX_DWELLS)
+    adaptive: bool = True
     settle_s: Seconds = Field(default=1e-4, ge=0, le=10)
     beamformer: Annotated[str, ANY_CASE] = ""
     codebook: Annotated[str, Field(min_length=1)] | None = None

@@ -56,9 +56,11 @@ def online(
     live = LiveRun(Receiver(tuple(dict.fromkeys(shown + rivals)), settled), names, warnings, True)
 
     def run(stop: threading.Event) -> CaptureSummary:
-        if not hybrid:
+        if config.hybrid is None:
             live.start_workers()
-        listener = (ClosedLoop if hybrid else Feeder)(live, order.path, stop)
+            listener = Feeder(live, order.path, stop)
+        else:
+            listener = ClosedLoop(live, order.path, stop, config.hybrid.dwells)
         stored = config.model_copy(update={"analysis": settled})
         return run_capture(stored, order, listener, real_time=True)
 

@@ -13,14 +13,17 @@ from analysis.estimators import auto_single as auto
 from analysis.estimators.slot import Estimate, Slot
 from analysis.hybrid.angles import grid
 from analysis.hybrid.dwells import Dwells
+from analysis.hybrid.probing import later_probes
 from analysis.hybrid.stage import AnalogStage
+from analysis.hybrid.sweep import best_of_sweep, swept_beams
 from analysis.hybrid.user import estimate_channel
 from analysis.hybrid.weights import HybridWeights, behind, design
-from analysis.numerics import ComplexArray, RealArray, adjoint, from_spectrum, power
+from analysis.numerics import ComplexArray, RealArray, adjoint, complex_normal, from_spectrum, power
 from analysis.options import SequenceOptions, values_of
 from analysis.performance.scenes import describe_scene
 from analysis.performance.theory import mean_square_error
 from captures import Frame
+from captures.layout import SWEPT
 from testbed.config.tables import AnalysisConfig
 from testbed.receiver.plan import ReceiverPlan
 from testbed.receiver.reception import Combiners, Outcome, Reception, Truth
@@ -109,13 +112,48 @@ class HybridReception(Reception):
     def combiners(self, estimates: Sequence[Estimate]) -> Combiners:
         return self._as_combiners(design(self.stage, estimates[0].covariance, self.user_channel))
 
-    def digital_stage(self, estimate: Estimate, analog: ComplexArray) -> tuple[ComplexArray, float]:
+    def swept(self, slot: Slot) -> Combiners:
+        """Return the sweep's best beam, from its own dwells while the loop waits for it.
+
+        Otherwise its dwells are drawn from the fitted scene, on which it is then scored too.
+        """
+        assert slot.dwells is not None
+        stage, count, snapshots = self.stage, len(slot.dwells.beams), slot.dwells.count
+        if self._rows["estimator"][-1] == SWEPT:
+            places = np.flatnonzero(self._rows["estimator"] == SWEPT)
+            dwells = [self._dwell(int(place), self.chain_scale) for place in places]
+            beams, heard = self._rows["weights"][places], [one.training.channel for one in dwells]
+            if self.plan.virtual_user is not None:
+                heard = list(adjoint(stage.matrix(beams)) @ self.user_channel)
+            seen = np.array([one.snapshots[:, :snapshots] for one in dwells])
+            return self._as_combiners(best_of_sweep(stage, beams, seen, np.array(heard)))
+        (covariance, channel), beams = (
+            self._scoring_model,
+            swept_beams(stage, self.plan.array, count),
+        )
+        sums, noise = adjoint(stage.matrix(beams)), stage.noise(beams)
+        model = sums @ covariance @ adjoint(sums) + noise[..., None] * np.eye(stage.layout.chains)
+        rng = np.random.default_rng(round(1e6 * abs(self.time_s)))
+        seen = np.linalg.cholesky(model) @ complex_normal(rng, *noise.shape, snapshots)
+        return self._as_combiners(best_of_sweep(stage, beams, seen, sums @ channel))
+
+    def later_probes(self, count: int, rng: np.random.Generator) -> ComplexArray:
+        """Return the (count, elements) weights to probe with next, as `auto` sees the scene."""
+        (estimate,) = auto.ESTIMATOR.run(self.slot(self.plan.options))
+        tried = self._rows["weights"]
+        return later_probes(self.stage, estimate.covariance, self.user_channel, tried, count, rng)
+
+    def digital_stage(
+        self, estimate: Estimate | None, chosen: HybridWeights, analog: ComplexArray
+    ) -> tuple[ComplexArray, float]:
         """Return the digital weights, (chains,), and the SINR that is expected of them.
 
-        They are for equalized samples behind `analog`, the weights as they were set.
+        They are for equalized samples behind `analog`, which is `chosen` as it was set. With no
+        estimate, as in a sweep, the chosen digital stage is kept.
         """
-        hybrid_weights = behind(self.stage, analog, estimate.covariance, self.user_channel)
-        return hybrid_weights.digital * self.chain_scale.conj(), hybrid_weights.predicted_sinr
+        if estimate is not None:
+            chosen = behind(self.stage, analog, estimate.covariance, self.user_channel)
+        return chosen.digital * self.chain_scale.conj(), chosen.predicted_sinr
 
     @cached_property
     def _fitted(self) -> ComplexArray:

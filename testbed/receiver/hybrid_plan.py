@@ -13,14 +13,18 @@ from testbed.capture_calibration import whole_calibration
 from testbed.config.options import AnalysisOptions
 from testbed.errors import InputError
 from testbed.feedback import Warnings
-from testbed.headers import layout_of_header
+from testbed.headers import layout_of_header, setup_of_header
 from testbed.receiver.hybrid import HybridReception
 from testbed.receiver.plan import NOISE_MISMATCH_DB, ReceiverPlan, noise_mismatch
+from testbed.wording import counted
 
 #: These belong to the atomic-norm program, which no estimator runs on dwells.
 DIGITAL_OPTIONS = {"eta", "solver"}
 #: An eigenvalue under this share of the largest is rounding, from a chain that is off.
 RANK_TOLERANCE = 1e-9
+#: With fewer dwells of one chain, over a tenth of the scenes with two rays go wrong. A large array
+#: needs one for so many elements. See "One RF chain" in docs/results.md.
+LEAST_DWELLS_ON_A_LINE, LEAST_DWELLS, ELEMENTS_PER_DWELL = 16, 24, 2
 
 
 def _with_noise(stage: AnalogStage, factor: float) -> AnalogStage:
@@ -57,6 +61,30 @@ def _as_loaded(plan: ReceiverPlan, probes: int) -> bool:
     )
 
 
+def _too_few_dwells(plan: ReceiverPlan, stage: AnalogStage, dwells: int, loaded: bool) -> list[str]:
+    """Return what must be said of an analog array, whose dwell measures a single power.
+
+    loaded: the weights were set, and so the SINRs are measured.
+    """
+    if not setup_of_header(plan.header).is_analog:
+        return []
+    is_line = plan.array.grid is not None and len(plan.array.grid.shape) == 1
+    per_chain = stage.layout.elements // stage.layout.chains
+    advised = max(
+        LEAST_DWELLS_ON_A_LINE if is_line else LEAST_DWELLS, per_chain // ELEMENTS_PER_DWELL
+    )
+    few = (
+        f"{counted(dwells, 'dwell')} of one RF chain are too few to trust: an interferer or the "
+        f"user is often put in a wrong direction, which costs 10 dB or more. Use {advised} or more "
+        "(hybrid.dwells), and twice that with echoes or more than two interferers."
+    )
+    predicted = (
+        "With one RF chain, predicted figures come from a scene that is fitted to the same beams, "
+        "and flatter the estimators. To measure them, use `testbed capture --online`."
+    )
+    return ([few] if dwells < advised else []) + ([] if loaded else [predicted])
+
+
 def settle_hybrid(plan: ReceiverPlan, opening: list[Frame], warnings: Warnings) -> ReceiverPlan:
     """Complete a hybrid array's plan from the capture's first few frames."""
     options, path, track = plan.options, plan.path, plan.track
@@ -79,6 +107,14 @@ def settle_hybrid(plan: ReceiverPlan, opening: list[Frame], warnings: Warnings) 
             "figures are predicted. Analyze it alone, with no options, to get the figures of the "
             "weights that were loaded."
         )
+    warnings.extend(
+        _too_few_dwells(
+            plan,
+            stage,
+            options.dwells or probes,
+            len(np.asarray(opening[0].dwells)) > probes and as_loaded,
+        )
+    )
     if options.forgetting:
         warnings.add(
             "--forgetting has no effect on a hybrid array, where the built-in estimators use only "

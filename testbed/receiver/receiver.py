@@ -94,7 +94,8 @@ def _choose(estimator: Estimator, slot: Slot, reception: Reception) -> Choice:
     began = slot.clock()
     estimates = estimator.run(slot)
     seconds = slot.clock() - began
-    return Choice(estimates, reception.combiners(estimates), seconds)
+    combiners = reception.swept(slot) if estimator.sweeps else reception.combiners(estimates)
+    return Choice(estimates, combiners, seconds)
 
 
 def _would_reach(choice: Choice, reception: Reception) -> EstimatorScore:
@@ -111,7 +112,7 @@ def _of_tunings(each: list[EstimatorScore]) -> EstimatorScore:
 def _score(
     estimator: Estimator, choice: Choice, reception: Reception, slot: Slot
 ) -> EstimatorScore:
-    truth, estimates = reception.truth, choice.estimates
+    truth, estimates = None if estimator.sweeps else reception.truth, choice.estimates
     own_angles = enumerate(
         estimates if estimator.projects and isinstance(slot.array, UniformLine) else ()
     )

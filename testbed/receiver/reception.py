@@ -67,6 +67,10 @@ class Reception(ABC):
     def combiners(self, estimates: Sequence[Estimate]) -> Combiners:
         """Return the weights for those estimates, one for each block."""
 
+    def swept(self, slot: Slot) -> Combiners:
+        """Return the best beam of a sweep with as many dwells as the slot, on a hybrid array."""
+        raise NotImplementedError
+
     @abstractmethod
     def outcome(
         self, estimator: str | None, estimates: Sequence[Estimate], combiners: Combiners

@@ -10,6 +10,7 @@ import numpy as np
 from analysis.numerics import decibels, power
 from captures import Capture
 from captures.hdf5_access import writer_is_alive
+from captures.layout import SWEPT
 from testbed.capture_calibration import track_of, whole_calibration
 from testbed.feedback import Progress, Warnings
 from testbed.files import PathLike
@@ -95,8 +96,12 @@ def inspect_capture(capture: PathLike, progress: Progress) -> Inspection:
             samples += frame.samples.shape[1]
             end_s = frame.time_s + frame.samples.shape[1] / header.sample_rate_hz
             if frame.dwells is not None:
-                names = [name.decode(errors="replace") for name in frame.dwells["estimator"]]
-                dwell_s = header.frame_samples / len(names) / header.sample_rate_hz
+                names = [
+                    name.decode(errors="replace")
+                    for name in frame.dwells["estimator"]
+                    if name != SWEPT
+                ]
+                dwell_s = header.frame_samples / len(frame.dwells) / header.sample_rate_hz
                 end_s = frame.dwells["time_s"][-1] + dwell_s
             progress("Reading", index + 1, len(source))
         damaged = np.flatnonzero(~sound)

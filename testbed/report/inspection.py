@@ -48,7 +48,7 @@ def lines(found: Inspection) -> list[tuple[str, str]]:
     if found.dwells:
         loaded = f"then the weights of {', '.join(found.loaded)}" if found.loaded else "open loop"
         probes = counted(found.dwells, "probing dwell")
-        text = f"summed into {found.channels} channels; {probes}, {loaded}"
+        text = f"summed into {counted(found.channels, 'channel')}; {probes}, {loaded}"
         rows.insert(3, ("hybrid", text))
     if found.damaged:
         listed = ", ".join(map(str, found.damaged[:MOST_LISTED]))

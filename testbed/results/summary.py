@@ -95,12 +95,16 @@ def best_of(tallies: Mapping[str, EstimatorTally]) -> str | None:
 
 
 def baselines(tally: Tally, pooled: bool = False) -> dict[str, EstimatorTally]:
-    """Return the baselines' totals. Those that see the whole frame count only if `pooled`."""
-    return {
+    """Return the baselines' totals. Those that see the whole frame count only if `pooled`.
+
+    Where some were measured, one that is only predicted is no fair rival, and is left out.
+    """
+    fair = {
         name: one
         for name, one in tally.scored.items()
         if one.estimator.family == "baseline" and (pooled or not one.estimator.needs_neighbours)
     }
+    return {name: one for name, one in fair.items() if one.basis != "predicted"} or fair
 
 
 def best_baseline(tally: Tally, pooled: bool = False) -> str | None:
@@ -142,7 +146,7 @@ def summarize(
             ratio_to_ls=ratio(means[name], means.get(LS_BASELINE.name)),
             ratio_to_best_baseline=ratio(means[name], means.get(best or "")),
             time_ms=1e3 * one.seconds / one.estimates,
-            mse=one.square_error.value if tally.has_truth else None,
+            mse=one.square_error.value if tally.has_truth and not one.estimator.sweeps else None,
             angles_deg=angles_deg(one, tally.array, arrivals or tally.arrivals()),
             basis=one.basis,
             lead_over_best_baseline_ci=lead(one, best),

@@ -156,7 +156,13 @@ def verdict(tally: Tally, conditions: Conditions) -> tuple[str, ...]:
         setting = f"{counted(conditions.dwells, 'dwell')} of {setting}"
     caveat = "" if conditions.calibrated else ", on an array that was not calibrated"
     paragraphs = [_answer(tally, False, f" bit/s/Hz from {setting}", caveat)]
-    bases = {one.basis for one in _competitors(tally).values()}
+    rivals = baselines(tally, pooled=True)
+    quoted = (
+        one
+        for name, one in _competitors(tally).items()
+        if name in rivals or not one.estimator.is_baseline
+    )
+    bases = {one.basis for one in quoted}
     if bases != {"measured"}:
         caveat = "Predicted, not measured" if bases == {"predicted"} else "Partly predicted"
         paragraphs[0] = f"{caveat}. {paragraphs[0]}"

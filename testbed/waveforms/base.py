@@ -21,6 +21,9 @@ from testbed.waveforms.whitening import whitener
 #: Two radios' sample clocks differ, so a frame is searched for this far from where it is due.
 SLACK_SAMPLES = 16
 
+#: A frame is found down to about this SINR, which is -15 dB.
+UNHEARD_SINR = 0.03
+
 
 @dataclass(frozen=True)
 class Blocks:
@@ -68,8 +71,12 @@ class KnownSymbols:
 
     @property
     def weighting(self) -> ComplexArray:
-        """Return the matrix that gives `channel` an error of unit power; zero if it is unheard."""
-        return np.asarray(np.sqrt(power(self.symbols).sum()) * whitener(self.rest))
+        """Return the matrix that gives `channel` an error of unit power.
+
+        If the user was not heard, `channel` is zero, and errs by as much as could go unheard.
+        """
+        energy = power(self.symbols).sum() or 1 / UNHEARD_SINR
+        return np.asarray(np.sqrt(energy) * whitener(self.rest))
 
 
 @dataclass(frozen=True)

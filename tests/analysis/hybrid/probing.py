@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analysis.hybrid.probing import probing_codebook
+from analysis.hybrid.probing import opening_probes
 from analysis.hybrid.stage import AnalogStage, Layout
 from analysis.numerics import adjoint, complex_normal
 
@@ -16,6 +16,6 @@ def ideal(layout=PHASER):
 
 def dwell_on(signatures, dwells, count, rng):
     """Return the snapshots y = W^H n of these interferers in unit noise, and the matrices W."""
-    matrices = ideal().matrix(probing_codebook(PHASER, dwells, rng))
+    matrices = ideal().matrix(opening_probes(PHASER, dwells, rng))
     sent = complex_normal(rng, dwells, signatures.shape[1], count)
     return adjoint(matrices) @ (signatures @ sent + complex_normal(rng, dwells, 8, count)), matrices

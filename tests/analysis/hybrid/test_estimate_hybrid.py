@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import analysis
 from analysis.array.geometry import steering
 from analysis.combiner import combine, sinr
-from analysis.hybrid.probing import probing_codebook
+from analysis.hybrid.probing import opening_probes
 from analysis.numerics import adjoint, complex_normal, decibels, from_spectrum
 from tests.analysis.hybrid.probing import PHASER, dwell_on, ideal
 
@@ -35,7 +35,7 @@ def angle_bounds(signatures, matrices, count):
 
 def test_ls_recovers_any_covariance_from_enough_exact_dwells(rng):
     true = from_spectrum(complex_normal(rng, 8, 3), np.array([9, 4, 1])) + np.eye(8)
-    matrices = ideal().matrix(probing_codebook(PHASER, 24, rng))
+    matrices = ideal().matrix(opening_probes(PHASER, 24, rng))
     exact = np.sqrt(2) * np.linalg.cholesky(adjoint(matrices) @ true @ matrices)
     found = analysis.estimate_hybrid(exact, matrices, "ls", noise_power=1.0).covariance
     np.testing.assert_allclose(found, true, atol=1e-7)
