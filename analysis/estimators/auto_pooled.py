@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.estimators.auto.dictionary import dictionary
+from analysis.estimators.auto.directions import Directions
 from analysis.estimators.auto.fitted_dictionary import (
     SEARCHED_PER_ELEMENT,
     fitted_dictionary,
@@ -35,38 +36,41 @@ MOST_BLOCKS = 48
 def _on_blocks(slot: Slot) -> list[np.ndarray]:
     from analysis.estimators.auto import frame_spectrum, mixture  # They load the compiler.
 
-    live, ideal = slot.blocks[0].element_gains > 0, dictionary(slot.blocks[0], slot.manifold)
-    snapshots = slot.snapshots[:, live]
-    blocks, _, count = snapshots.shape
+    first = slot.blocks[0]
+    snapshots = slot.snapshots[:, first.element_gains > 0]
+    blocks, elements, count = snapshots.shape
     sample = sample_covariance(side_by_side(snapshots, range(blocks)))
     past = frame_spectrum.Recalled()
     if slot.forgetting:
         memory = slot.memory.setdefault("past", frame_spectrum.Past(slot.forgetting))
-        past = memory.recall(snapshots @ adjoint(snapshots) / count, ideal)
+        each = snapshots @ adjoint(snapshots) / count
+        past = memory.recall(each, dictionary(first, slot.manifold))
     sample, total_count = past.joined(sample), blocks * count * (1 + past.frames)
-    searched = ideal.shape[1]
-    if suits(slot.blocks[0], slot.manifold) and not past.frames:
+    if suits(first, slot.manifold) and not past.frames:
         every = side_by_side(slot.snapshots, range(blocks))
-        ideal = fitted_dictionary(replace(slot.blocks[0], snapshots=every))
-        searched = SEARCHED_PER_ELEMENT * len(ideal)
+        ideal: Directions = fitted_dictionary(replace(first, snapshots=every))
+        searched = SEARCHED_PER_ELEMENT * elements
+    else:
+        ideal = Directions(dictionary(first, slot.manifold))
+        searched = ideal.atoms.shape[1]
 
     root = frame_spectrum.square_root(sample)
-    atoms, errors = ideal, np.zeros(len(ideal), dtype=complex)
-    powers = frame_spectrum.learn(atoms, root, SPECTRUM_STRIDES)
+    directions, errors = ideal, np.zeros(elements, dtype=complex)
+    powers = frame_spectrum.learn(directions, root, SPECTRUM_STRIDES)
     for _ in range(ELEMENT_ROUNDS):
-        model = from_spectrum(atoms, powers)
+        model = from_spectrum(directions.atoms, powers)
         errors = frame_spectrum.refit_elements(errors, model, sample, total_count)
-        atoms = ideal * np.exp(errors)[:, None]
-        powers = frame_spectrum.learn(atoms, root, SPECTRUM_STRIDES)
-    spectrum, seen = frame_spectrum.along_axes(from_spectrum(atoms, powers), sample)
+        directions = ideal.scaled(np.exp(errors))
+        powers = frame_spectrum.learn(directions, root, SPECTRUM_STRIDES)
+    spectrum, seen = frame_spectrum.along_axes(from_spectrum(directions.atoms, powers), sample)
     fit = check_model(spectrum, seen, power(root).sum(axis=0), searched)
 
     trust = min(past.frames, 1.0) ** 2
     covariances: list[np.ndarray] = []
     for section in np.array_split(np.arange(blocks), math.ceil(blocks / MOST_BLOCKS)):
         earlier = None if past.blocks is None else past.blocks[section]
-        pooled = mixture.pool(snapshots[section], earlier, trust, sample, atoms, powers, fit)
-        covariances.extend(slot.blocks[0].with_dead_elements(pooled))
+        pooled = mixture.pool(snapshots[section], earlier, trust, sample, directions, powers, fit)
+        covariances.extend(first.with_dead_elements(pooled))
     return covariances
 
 

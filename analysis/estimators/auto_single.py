@@ -12,6 +12,7 @@ import numpy as np
 from analysis.array.geometry import PlacedArray, steering
 from analysis.estimators import pbce_beam
 from analysis.estimators.auto.dictionary import dictionary
+from analysis.estimators.auto.directions import Directions
 from analysis.estimators.auto.fitted_dictionary import (
     SEARCHED_PER_ELEMENT,
     fitted_dictionary,
@@ -28,17 +29,18 @@ def _on_blocks(slot: Slot) -> list[Estimate]:
     from analysis.estimators.auto.posterior import estimate  # These load the compiler.
 
     first, past = slot.blocks[0], Recalled()
-    atoms, live = dictionary(first, slot.manifold), first.element_gains > 0
     if slot.forgetting:
+        live, memory = first.element_gains > 0, slot.memory.setdefault("past", Past(slot.forgetting))
         each = np.array([block.covariance[np.ix_(live, live)] for block in slot.blocks])
-        past = slot.memory.setdefault("past", Past(slot.forgetting)).recall(each, atoms)
-    on_a_line = first.placed is None and slot.manifold is None
+        past = memory.recall(each, dictionary(first, slot.manifold))
     # Earlier frames hold directions that this block may not show, and those need the full grid.
     if suits(first, slot.manifold) and not past.frames:
-        searched = SEARCHED_PER_ELEMENT * len(atoms)
+        searched = SEARCHED_PER_ELEMENT * first.live_elements
         each_fit = (estimate(b, fitted_dictionary(b), past, False, searched) for b in slot.blocks)
     else:
-        each_fit = (estimate(b, atoms, past, on_a_line, atoms.shape[1]) for b in slot.blocks)
+        fixed = Directions(dictionary(first, slot.manifold))
+        on_a_line = first.placed is None and slot.manifold is None
+        each_fit = (estimate(b, fixed, past, on_a_line, fixed.atoms.shape[1]) for b in slot.blocks)
     return [Estimate(*fit) for fit in each_fit]
 
 

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.dsp.observation import Observation
+from analysis.estimators.auto.directions import PanelDirections
 from analysis.estimators.pbce.formula import learnt_polarizations
 from analysis.estimators.pbce.grid_fit import fit_waves
 from analysis.estimators.pbce.path_count import least_beam_energy
@@ -33,8 +34,8 @@ def suits(block: Observation, manifold: ComplexArray | None) -> bool:
     return grid is not None and len(grid.shape) == 2
 
 
-def fitted_dictionary(block: Observation) -> ComplexArray:
-    """Return (live elements, directions) atoms of unit length for these snapshots on a panel."""
+def fitted_dictionary(block: Observation) -> PanelDirections:
+    """Return the atoms of unit length for these snapshots on a panel."""
     grid, count = block.grid, block.count
     shape, threshold = np.array(grid.shape), least_beam_energy(grid, count)
     if count > block.elements:  # Only the components that stand above the noise are worth fitting.
@@ -54,4 +55,4 @@ def fitted_dictionary(block: Observation) -> ComplexArray:
     atoms = block.atoms(np.vstack([beams, *(waves + offset for offset in offsets)]))
     if grid.polarizations > 1 and len(waves):
         atoms = np.hstack([atoms, learnt_polarizations(block.atoms(waves), block.snapshots)])
-    return np.asarray(atoms[block.element_gains > 0][:, atoms.any(axis=0)])
+    return PanelDirections.of(block, atoms[block.element_gains > 0][:, atoms.any(axis=0)])

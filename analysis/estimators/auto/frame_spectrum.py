@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis._jit.kernels.hermitian import eigh
-from analysis.dsp.sparse_bayes import learn_spectrum
+from analysis.dsp.sparse_bayes import FOLLOWED, learn_spectrum
+from analysis.estimators.auto.directions import Directions, PanelDirections
 from analysis.estimators.auto.model_check import LEAST_DIVISOR, blends, negative_log_likelihoods
 from analysis.numerics import ComplexArray, RealArray, from_spectrum, power
 
@@ -22,6 +23,8 @@ QUICK_STRIDES = (1,) * 6
 PRUNED = 1e-3
 #: Every direction starts with at least this beam power over the noise, since zero would stay zero.
 LEAST_START = 0.05
+#: A sum over a panel's lags that is below this, in unit noise, has lost its digits to rounding.
+LEAST_RESOLVED = 1e-13
 #: An eigenvalue this far below the largest is rounding error.
 RANK_TOLERANCE = 1e-12
 #: The running mean loses its weight at this rate as its skill falls behind the last frame's.
@@ -37,14 +40,45 @@ def square_root(covariance: ComplexArray) -> ComplexArray:
     return np.asarray(vectors[:, kept] * np.sqrt(values[kept].clip(0)))
 
 
-def learn(atoms: ComplexArray, root: ComplexArray, strides: tuple[int, ...]) -> RealArray:
-    """Return the power in each unit-length (N, directions) atom, by sparse Bayesian learning.
+def _learn_by_lags(
+    directions: PanelDirections, root: ComplexArray, powers: RealArray, strides: tuple[int, ...]
+) -> RealArray:
+    """Return what `learn_spectrum` does, in a time that hardly grows with the directions."""
+    from scipy.linalg.lapack import zpotrf, zpotri
+
+    size = len(root)
+    model, both = np.empty((size, size), complex), np.empty((size, size, 2))
+    for stride in strides:
+        powers = np.where(powers > PRUNED, powers, 0.0)
+        halves = directions.sums(powers[None] / 2).reshape(size, size)
+        model.real, model.imag = halves + halves.T, halves - halves.T
+        model.flat[:: size + 1] += 1
+        lower, failed = zpotrf(model, lower=True)
+        if failed:  # Rounding has outgrown the noise.
+            break
+        lower = zpotri(lower, lower=True, overwrite_c=True)[0]
+        inverse = lower + lower.conj().T
+        inverse.flat[:: size + 1] /= 2
+        solved = inverse @ root
+        for index, matrix in enumerate((solved @ solved.conj().T, inverse)):
+            np.add(matrix.real, matrix.imag, out=both[..., index])
+        seen, expected = np.maximum(directions.beams(both.reshape(-1, 2)), LEAST_RESOLVED)
+        ratio = seen / expected
+        powers *= ratio * ratio.clip(*FOLLOWED) ** (stride - 1)
+    return powers
+
+
+def learn(directions: Directions, root: ComplexArray, strides: tuple[int, ...]) -> RealArray:
+    """Return the power in each direction's unit-length atom, by sparse Bayesian learning.
 
     root: columns whose outer products sum to the sample covariance, in unit noise.
     strides: as for `learn_spectrum`.
     """
+    atoms = directions.atoms
     beams = power(atoms.conj().T @ root).sum(axis=1)
     powers = np.maximum(beams - 1, LEAST_START) * len(atoms) / len(beams)
+    if isinstance(directions, PanelDirections):
+        return _learn_by_lags(directions, root, powers, strides)
     return learn_spectrum(atoms[None], root[None], powers, strides, PRUNED)
 
 
@@ -82,7 +116,7 @@ def _gain_over_white(atoms: ComplexArray, earlier: ComplexArray, sample: Complex
 
     It is blended with white interference as far as that helps, so a miss costs nothing.
     """
-    model = from_spectrum(atoms, learn(atoms, square_root(earlier), QUICK_STRIDES))
+    model = from_spectrum(atoms, learn(Directions(atoms), square_root(earlier), QUICK_STRIDES))
     spectrum, seen = along_axes(model, sample)
     costs = negative_log_likelihoods(spectrum, seen, *blends(spectrum, seen))
     return float(costs[-1] - costs.min())

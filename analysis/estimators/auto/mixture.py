@@ -6,15 +6,14 @@ learnt by one rule, which raises the likelihood of each snapshot given all the o
 docs/pooling.md derives it.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import reduce
 from math import isqrt
 
 import numpy as np
 
 from analysis._jit.kernels.storage import padded, whole
 from analysis.estimators.auto import left_out
+from analysis.estimators.auto.directions import Directions
 from analysis.estimators.auto.model_check import ModelFit
 from analysis.estimators.auto.power_limit import share_of_seen
 from analysis.estimators.common.noise_floor import excess_of_covariance
@@ -49,8 +48,6 @@ WAVE_WIDTH_BLOCKS = 0.7
 DISTANCE_EDGES = (0, 1, 2, 4)
 #: It keeps a direction for which there is no evidence from dividing by zero.
 LEAST_EVIDENCE = 1e-12
-#: The most numbers that the outer products of the steering vectors may take up at once.
-MOST_KEPT = 2**22
 
 
 def pack(matrices: ComplexArray) -> RealArray:
@@ -73,33 +70,6 @@ def _step(seen: RealArray, expected: RealArray) -> RealArray:
     return np.asarray(np.clip(ratio, 1 / LONGEST_STEP, LONGEST_STEP))
 
 
-class _Directions:
-    """_Directions multiplies by the packed a a^H of each of (N, directions) steering vectors."""
-
-    def __init__(self, atoms: ComplexArray) -> None:
-        self._atoms, self._elements = atoms, len(atoms)
-        self.powers = power(atoms).mean(axis=0)  # Of each, on one element.
-        self._kept = list(self._pieces()) if atoms.size * len(atoms) <= MOST_KEPT else None
-
-    def _pieces(self) -> Iterator[tuple[slice, RealArray]]:
-        """Yield a run of directions and their packed a a^H as rows, a bounded amount at a time."""
-        step = max(MOST_KEPT // self._elements**2, 1)
-        for start in range(0, self._atoms.shape[1], step):
-            rows = self._atoms.T[start : start + step]
-            left = np.stack([rows.real + rows.imag, rows.imag - rows.real], axis=2)
-            outer = left @ np.stack([rows.real, rows.imag], axis=1)
-            yield slice(start, start + step), outer.reshape(len(rows), -1)
-
-    def sums(self, powers: RealArray) -> RealArray:
-        """Return the packed sum of p a a^H, for each row of (blocks, directions) powers."""
-        each = (outer.T @ powers[:, part].T for part, outer in self._kept or self._pieces())
-        return reduce(np.add, each)
-
-    def beams(self, packed: RealArray) -> RealArray:
-        """Return a^H M a for each packed matrix M, as (matrices, directions)."""
-        return np.vstack([outer @ packed for _, outer in self._kept or self._pieces()]).T
-
-
 @dataclass
 class Mixture:
     """A Mixture holds the weights of every block's covariance, and learns them.
@@ -112,7 +82,7 @@ class Mixture:
     smoothing: (blocks, blocks), how far two blocks share their evidence for the waves.
     """
 
-    directions: _Directions
+    directions: Directions
     kinds: RealArray
     smoothing: RealArray
     neighbours: RealArray
@@ -124,7 +94,7 @@ class Mixture:
     @classmethod
     def start(
         cls,
-        atoms: ComplexArray,
+        directions: Directions,
         spectrum: RealArray,
         blocks: int,
         count: int,
@@ -135,9 +105,10 @@ class Mixture:
 
         unexplained: the power of the white interference beside the spectrum. `pool` has the rest.
         """
+        elements = len(directions.atoms)
         apart = np.abs(np.subtract.outer(np.arange(blocks), np.arange(blocks)))
         # The more snapshots a block has, the less it needs of anything else.
-        need = 1 / (1 + (ELEMENTS_PER_SNAPSHOT * count / len(atoms)) ** 2)
+        need = 1 / (1 + (ELEMENTS_PER_SNAPSHOT * count / elements) ** 2)
         near = np.exp(-apart / START_WIDTH_BLOCKS) + START_FAR
         kinds = np.searchsorted(DISTANCE_EDGES, apart)
         near[apart == 0] *= START_OWN / np.sqrt(need)
@@ -146,10 +117,10 @@ class Mixture:
             kinds = np.hstack([kinds, kinds + len(DISTANCE_EDGES) + 1])
         near /= near.sum(axis=1, keepdims=True)
         waves = START_WAVES * need * spectrum
-        white = need * (START_WHITE * spectrum.sum() / len(atoms) + START_UNEXPLAINED * unexplained)
+        white = need * (START_WHITE * spectrum.sum() / elements + START_UNEXPLAINED * unexplained)
         smoothing = np.exp(-apart / WAVE_WIDTH_BLOCKS)
         each = np.tile(waves, (blocks, 1))
-        return cls(_Directions(atoms), kinds, smoothing, near, near, each, waves, white)
+        return cls(directions, kinds, smoothing, near, near, each, waves, white)
 
     def interference(self, moments: RealArray) -> RealArray:
         """Return each block's covariance less the noise, packed as the moments are."""
@@ -228,7 +199,7 @@ def pool(
     past: ComplexArray | None,
     trust: float,
     sample: ComplexArray,
-    atoms: ComplexArray,
+    directions: Directions,
     spectrum: RealArray,
     fit: ModelFit,
 ) -> ComplexArray:
@@ -236,13 +207,14 @@ def pool(
 
     past: each block's sample covariance in earlier frames, which `trust` is 0 without.
     sample: the sample covariance of the whole frame.
-    atoms, spectrum: steering vectors as columns, and the whole frame's power in each.
+    directions, spectrum: the steering vectors, and the whole frame's power in each.
     fit: how far that spectrum holds.
     """
     blocks, elements, count = snapshots.shape
     identity, spectrum = np.eye(elements), fit.scale * spectrum
     # One step from the array's model toward the data, for whatever that model leaves out.
-    wiener = identity - np.linalg.inv(from_spectrum(atoms, spectrum) + (1 + fit.white) * identity)
+    model = from_spectrum(directions.atoms, spectrum)
+    wiener = identity - np.linalg.inv(model + (1 + fit.white) * identity)
     guide = wiener @ sample @ adjoint(wiener) + wiener
     if fit.doubt > LEAST_DOUBT:
         guide += fit.doubt * (excess_of_covariance(sample) - guide)
@@ -250,7 +222,7 @@ def pool(
     given = left_out.in_lanes(snapshots)
     cleaned, moments = _cleaned(given, past, shared.repeat(whole(blocks), axis=1))
     active = spectrum >= min(spectrum.max(), TINY)  # A weight of zero stays so.
-    mixture = Mixture.start(atoms[:, active], spectrum[active], blocks, count, trust, fit.white)
+    mixture = Mixture.start(directions.only(active), spectrum[active], blocks, count, trust, fit.white)
     ample = ELEMENTS_PER_SNAPSHOT * count >= elements
     for _ in range(DOUBTED_ROUNDS if fit.doubt > DOUBTED and ample else ROUNDS):
         mixture.learn(given, cleaned, moments)

@@ -14,6 +14,7 @@ from analysis._jit.kernels.hermitian import eigh
 from analysis.array.grid import wrap
 from analysis.dsp.observation import Observation
 from analysis.dsp.peaks import lobes
+from analysis.estimators.auto.directions import Directions
 from analysis.estimators.auto.frame_spectrum import Recalled, learn, square_root
 from analysis.estimators.auto.model_check import ModelFit, check_model
 from analysis.estimators.auto.power_limit import share_of_seen
@@ -130,11 +131,11 @@ def _peaks(powers: RealArray, root: ComplexArray, gains: RealArray) -> RealArray
 
 
 def estimate(
-    observation: Observation, atoms: ComplexArray, past: Recalled, on_a_line: bool, searched: int
+    observation: Observation, directions: Directions, past: Recalled, on_a_line: bool, searched: int
 ) -> tuple[ComplexArray, RealArray]:
     """Return the (N, N) covariance in unit noise, and the phase shifts in cycles per element.
 
-    atoms: the `dictionary`. There are phase shifts only if they are those of a line, `on_a_line`.
+    directions: the atoms. There are phase shifts only if they are those of a line, `on_a_line`.
     searched: how many directions the atoms were chosen from.
     past: what earlier frames add to the spectrum.
     """
@@ -148,8 +149,8 @@ def estimate(
     root = data * (1 / math.sqrt(count))
     if past.frames:
         root = square_root(past.joined(root @ root.conj().T, 1 / noise))
-    powers = learn(atoms, root, SPECTRUM_STRIDES)
-    spectrum, axes = eigh(from_spectrum(atoms, powers))
+    powers = learn(directions, root, SPECTRUM_STRIDES)
+    spectrum, axes = eigh(from_spectrum(directions.atoms, powers))
     seen = power(axes.conj().T @ root).sum(axis=1)
     fit = check_model(spectrum.clip(0), seen, power(root).sum(axis=0), searched)
     spectrum = np.maximum(fit.scale * spectrum + fit.white, LEAST_EIGENVALUE)

@@ -3,17 +3,19 @@
 It minimizes  sum_p |Y_p - A_p(beta) X_p|^2  over the phase shifts beta and the amplitudes X_p.
 Y_p holds the snapshots of polarization p, and A_p the whitened steering vectors on its elements.
 Waves are added one by one at the strongest beam of what is left, and after each all of them take
-a Gauss-Newton step together. For given phase shifts the amplitudes follow by least squares, so the
-step is that of variable projection, a textbook method.
+Gauss-Newton steps together. For given phase shifts the amplitudes follow by least squares, so a
+step is that of variable projection, a textbook method. `grid_step` works it out.
 """
 
+import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from analysis.array.grid import Grid, beam_energies
+from analysis.array.grid import Grid
 from analysis.estimators.pbce.search import Angles
-from analysis.numerics import TINY, ComplexArray, RealArray, adjoint, power
+from analysis.numerics import TINY, ComplexArray, RealArray
 
 #: The beams are searched at so many points to a beamwidth, from which a step finds the peak.
 OVERSAMPLING = 3
@@ -21,75 +23,80 @@ OVERSAMPLING = 3
 MOST_STEP_BEAMWIDTHS = 0.25
 #: These shares of a step are tried in turn, until one improves the fit.
 STEP_LENGTHS = (1.0, 0.3)
-#: At the end the waves take at most so many more steps.
-LAST_STEPS = 4
-#: They stop once a step gains less energy than this, in units of the noise.
+#: The waves take at most so many steps after each new one, and as many again at the end.
+MOST_STEPS = 4
+#: They go on while a step gains this share of what is left, lest their misfit pass for a new wave.
+UNSETTLED_SHARE = 0.2
+#: At the end they stop once a step gains less energy than this, in units of the noise.
 CONVERGED_ENERGY = 0.3
-#: This is added to a Gram matrix of unit diagonal, so that waves that meet leave it regular.
-RIDGE = 1e-9
-#: This share of the Hessian's diagonal is added to it, which shortens steps that nothing settles.
-DAMPING = 1e-3
 
 
 @dataclass(frozen=True)
 class _Fit:
-    """A _Fit is the least-squares fit at some phase shifts. Its arrays begin with the polarization.
+    """A _Fit is the least-squares fit at some (waves, axes) phase shifts.
 
-    phase_shifts: (waves, axes). atoms: (., places, waves). inverse: that of atoms^H atoms.
-    amplitudes: (., waves, columns). residual: (., places, columns), whose energy is `left`.
+    residual: (polarizations, columns, places), whose energy is `left`.
+    energies: what the fit would lose without each wave. step: Gauss-Newton's, in the phase shifts.
     """
 
     phase_shifts: RealArray
-    atoms: ComplexArray
-    inverse: ComplexArray
-    amplitudes: ComplexArray
     residual: ComplexArray
     left: float
+    energies: RealArray
+    step: RealArray
+
+
+@lru_cache(maxsize=16)
+def _searched_beams(places: int) -> ComplexArray:
+    """Return the (places, beams) weights of one axis. At this size they are quicker than an FFT."""
+    return np.fft.ifft(np.eye(places), OVERSAMPLING * places, norm="forward")
 
 
 class _Problem:
     """A _Problem holds the data in the order of the grid's places."""
 
     def __init__(self, columns: ComplexArray, gains: RealArray, grid: Grid) -> None:
-        self.shape = np.array(grid.shape)
-        self.data = grid.arranged(columns).reshape(grid.polarizations, -1, columns.shape[1])
-        weights = grid.arranged(gains[:, None]).reshape(grid.polarizations, -1, 1)
+        from analysis.estimators.pbce.grid_step import project  # It loads the compiler.
+
+        self._project, self.shape, self.places = project, grid.shape, math.prod(grid.shape)
+        data = grid.arranged(columns).reshape(grid.polarizations, self.places, -1)
+        self.data = np.array(data.swapaxes(1, 2), complex, order="C")
+        weights = grid.arranged(gains[:, None]).reshape(grid.polarizations, self.places)
         self.gains = weights / (np.linalg.norm(weights, axis=1, keepdims=True) + TINY)
-        # Phases count from the panel's centre, where an amplitude's phase and a direction decouple.
-        places = np.indices(grid.shape).reshape(len(grid.shape), -1).T - (self.shape - 1) / 2
-        self.phases = -2j * np.pi * places
+        self.longest_step = MOST_STEP_BEAMWIDTHS / np.array(grid.shape)
 
     def at(self, phase_shifts: RealArray) -> _Fit:
-        atoms = self.gains * np.exp(self.phases @ phase_shifts.T)
-        beams = adjoint(atoms)
-        inverse = np.linalg.inv(beams @ atoms + RIDGE * np.eye(len(phase_shifts)))
-        amplitudes = inverse @ (beams @ self.data)
-        residual = self.data - atoms @ amplitudes
-        left = float(np.vdot(residual, residual).real)
-        return _Fit(phase_shifts, atoms, inverse, amplitudes, residual, left)
+        (waves, axes), height = phase_shifts.shape, self.places // self.shape[0]
+        room = np.zeros((waves, waves * (1 + axes) + self.data.shape[1]), complex)
+        residual, energies, step = np.empty_like(self.data), np.zeros(waves), np.zeros((waves, axes))
+        self._project(self.data, self.gains, height, phase_shifts, room, residual, energies, step)
+        return _Fit(phase_shifts, residual, float(np.vdot(residual, residual).real), energies, step)
 
     def strongest_beam(self, residual: ComplexArray) -> RealArray:
         """Return the (1, axes) phase shifts at which a beam takes the most from the residual."""
-        points = OVERSAMPLING * self.shape
-        arranged = (self.gains * residual).reshape(len(residual), *self.shape, -1)
-        energies = beam_energies(arranged, tuple(points))
-        return np.asarray(np.array([np.unravel_index(energies.argmax(), energies.shape)]) / points)
+        beams = (self.gains[:, None] * residual).reshape(-1, self.places).T
+        for places in self.shape:  # The first axis becomes beams, and moves to the end.
+            beams = beams.reshape(places, -1).T @ _searched_beams(places)
+        points = [OVERSAMPLING * places for places in self.shape]
+        parts = beams.reshape(-1, math.prod(points)).view(float)
+        squares = np.einsum("cb,cb->b", parts, parts)
+        strongest = (squares[::2] + squares[1::2]).argmax()
+        return np.asarray(np.array([np.unravel_index(strongest, points)]) / points)
 
     def stepped(self, fit: _Fit) -> _Fit:
         """Return the fit after one Gauss-Newton step, or the same fit if no step improves it."""
-        waves, axes = fit.phase_shifts.shape
-        slopes = (fit.atoms[..., None] * self.phases[:, None]).reshape(*fit.atoms.shape[:2], -1)
-        along, amplitudes = adjoint(slopes), fit.amplitudes.repeat(axes, axis=1)
-        overlap = along @ fit.atoms
-        outside = along @ slopes - overlap @ fit.inverse @ adjoint(overlap)
-        hessian = (outside * (amplitudes.conj() @ amplitudes.swapaxes(1, 2))).real.sum(axis=0)
-        gradient = ((along @ fit.residual) * amplitudes.conj()).real.sum(axis=(0, 2))
-        hessian += np.diag(DAMPING * np.abs(hessian.diagonal()) + RIDGE)
-        longest = MOST_STEP_BEAMWIDTHS / self.shape
-        step = np.linalg.solve(hessian, gradient).reshape(waves, axes).clip(-longest, longest)
+        step = fit.step.clip(-self.longest_step, self.longest_step)
         for length in STEP_LENGTHS:
             if (moved := self.at(fit.phase_shifts + length * step)).left < fit.left:
                 return moved
+        return fit
+
+    def settled(self, fit: _Fit, share: float) -> _Fit:
+        """Return the fit once a step gains next to nothing, or under that share of what is left."""
+        for _ in range(MOST_STEPS):
+            before, fit = fit.left, self.stepped(fit)
+            if before - fit.left < max(share * fit.left, CONVERGED_ENERGY):
+                break
         return fit
 
 
@@ -106,18 +113,12 @@ def fit_waves(
         columns = np.linalg.qr(columns.T).R.T  # Fewer, with the same energy in every beam.
     problem = _Problem(columns, gains, grid)
     fit = problem.at(np.empty((0, len(grid.shape))))
-    for _ in range(min(most, problem.data.shape[1] - 1)):
+    for _ in range(min(most, problem.places - 1)):
         added = np.vstack([fit.phase_shifts, problem.strongest_beam(fit.residual)])
-        wider = problem.stepped(problem.at(added))
+        wider = problem.settled(problem.at(added), UNSETTLED_SHARE)
         if fit.left - wider.left < least_energy:
             break
         fit = wider
-    for _ in range(LAST_STEPS if len(fit.phase_shifts) else 0):
-        before, fit = fit.left, problem.stepped(fit)
-        if before - fit.left < CONVERGED_ENERGY:
-            break
-    # What the fit would lose without each wave. Two that nearly meet have huge amplitudes instead.
-    variances = np.einsum("pkk->pk", fit.inverse).real
-    energies = (power(fit.amplitudes).sum(axis=2) / variances).sum(axis=0)
-    order = np.argsort(-energies)
-    return Angles(grid.wrapped(fit.phase_shifts[order]), True, np.sqrt(energies[order]))
+    fit = problem.settled(fit, 0.0)
+    order = np.argsort(-fit.energies)
+    return Angles(grid.wrapped(fit.phase_shifts[order]), True, np.sqrt(fit.energies[order]))

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import analysis
 from analysis.array.geometry import UniformLine, steering
+from analysis.estimators.auto.directions import Directions
 from analysis.estimators.auto.frame_spectrum import refit_elements
 from analysis.estimators.auto.left_out import in_lanes
 from analysis.estimators.auto.mixture import Mixture, pack, unpack
@@ -55,7 +56,7 @@ def test_the_mixtures_rule_is_the_gradient_of_the_leave_one_out_likelihood(rng):
     """It is worked out the long way, with one matrix for each snapshot that is left out."""
     snapshots, atoms = 3 * complex_normal(rng, 3, 5, 2), complex_normal(rng, 5, 7)
     moments = snapshots @ snapshots.conj().swapaxes(1, 2) / 2
-    mixture = Mixture.start(atoms, rng.random(7), 3, 2, 0)
+    mixture = Mixture.start(Directions(atoms), rng.random(7), 3, 2, 0)
     seen = expected = 0
     for block, covariance in enumerate(unpack(mixture.interference(pack(moments)), 3) + np.eye(5)):
         for one in snapshots[block].T:
@@ -127,7 +128,7 @@ def test_wrong_shapes_are_named(snapshots, keys, message):
 def test_a_large_arrays_steering_vectors_are_taken_in_pieces_with_the_same_result(monkeypatch):
     snapshots = 3 * complex_normal(np.random.default_rng(0), 5, 8, 3)
     whole = analysis.estimate_slot(snapshots, "auto-pooled", noise_power=1.0).covariance
-    monkeypatch.setattr("analysis.estimators.auto.mixture.MOST_KEPT", 5 * 8**2)
+    monkeypatch.setattr("analysis.estimators.auto.directions.MOST_KEPT", 5 * 8**2)
     pieces = analysis.estimate_slot(snapshots, "auto-pooled", noise_power=1.0).covariance
     np.testing.assert_allclose(pieces, whole, atol=1e-8)
 
