@@ -18,7 +18,7 @@ from importlib import import_module
 import numpy as np
 
 from analysis._jit import cache as code_cache
-from analysis.array.geometry import UniformLine
+from analysis.array.geometry import PlacedArray, UniformLine
 from analysis.dsp.observation import Observation
 from analysis.estimators import BUILT_IN, built_in
 from analysis.estimators.interface import Estimator
@@ -34,13 +34,17 @@ _running: list["subprocess.Popen[bytes]"] = []
 
 
 @cache
-def warm_up(name: str, solver: str = "newton") -> None:
-    """Load a built-in estimator's compiled code, so that no estimate is charged for that."""
+def warm_up(name: str, solver: str = "newton", on_a_panel: bool = False) -> None:
+    """Load a built-in estimator's compiled code, so that no estimate is charged for that.
+
+    on_a_panel: load the code that only a panel needs. It is not compiled ahead.
+    """
     import_module("analysis._jit.decorators")
     for process in _running:  # A third compiler would only repeat what they have in common.
         process.wait()
-    block = Observation.whiten(9 * np.exp(1j * np.arange(8)).reshape(4, 2), 1.0)
-    slot = Slot(UniformLine(4), (block,), solver=solver, true_phase_shifts=[0.1])
+    panel = PlacedArray.panel(2, 2) if on_a_panel else None
+    block = Observation.whiten(9 * np.exp(1j * np.arange(8)).reshape(4, 2), 1.0, panel)
+    slot = Slot(panel or UniformLine(4), (block,), solver=solver, true_phase_shifts=[0.1])
     estimator = built_in(name)
     estimator.run(replace(slot, tuning=estimator.tunings(slot)[0]))
 

@@ -16,9 +16,10 @@ from analysis.numerics import IntArray, RealArray
 from analysis.performance.batches import Batches
 from analysis.performance.intervals import Interval, standard_error
 
-#: The back-offs that are tried: steps of 0.005 up to 1, of 1% up to 10, and of 2% up to a million.
+#: The back-offs that are tried: steps of 5% from a millionth up to 0.005, of 0.005 up to 1, of 1%
+#: up to 10, and of 2% up to a million.
 BACKOFFS = np.concatenate(
-    [np.linspace(0, 1, 201)[1:], np.geomspace(1, 10, 232)[1:], np.geomspace(10, 1e6, 582)[1:]]
+    [np.geomspace(1e-6, 0.005, 176)[:-1], np.linspace(0, 1, 201)[1:], np.geomspace(1, 10, 232)[1:], np.geomspace(10, 1e6, 582)[1:]]
 )
 #: This cautious back-off is used while there is no other frame to tune one on.
 UNTUNED_BACKOFF = 0.5
@@ -188,6 +189,8 @@ class LinkAdaptation:
     #: The step of the log back-off shrinks from the first size to the last, at which it still
     #: follows a scene that changes.
     FIRST_STEP, LAST_STEP = 1.0, 0.04
+    #: From any lower, the loop would take too long to come back after a long outage.
+    LEAST_BACKOFF = 0.005
     #: The step falls with this power of the frames. Above 1/2, the steps' noise averages out.
     STEP_DECAY = 0.6
     #: For so many frames the back-off is a quantile of all the estimates so far.
@@ -213,7 +216,7 @@ class LinkAdaptation:
         else:
             step = max(self.FIRST_STEP / self._frames**self.STEP_DECAY, self.LAST_STEP)
             moved = self.backoff * np.exp(step * (self._target - lost.mean()))
-        self.backoff = float(np.clip(moved, BACKOFFS[0], BACKOFFS[-1]))
+        self.backoff = float(np.clip(moved, self.LEAST_BACKOFF, BACKOFFS[-1]))
         return sent
 
     def result(self) -> Throughput:

@@ -144,18 +144,18 @@ class Receiver:
             for one in self.estimators
         )
 
-    def warm_up(self) -> None:
+    def warm_up(self, on_a_panel: bool = False) -> None:
         """Compile the built-in estimators' code, so that no frame is timed with that."""
         compile_ahead(self.estimators, self.options.solver)
         for one in self.estimators:
             if one.compiled_modules and one.recipe[:1] == (built_in,):
-                warm_up(one.name, self.options.solver)
+                warm_up(one.name, self.options.solver, on_a_panel)
 
     def decide(self, reception: Reception, frame: int) -> Decision:
         """Run every estimator at each of its tunings. One that fails is noted, and not raised."""
         slot, choices, failures = reception.slot(self.options), {}, {}
         if slot.dwells is None:
-            self.warm_up()
+            self.warm_up(slot.blocks[0].placed is not None and slot.array.grid is not None)
         for one in self.estimators:
             truth = reception.truth if one.needs_truth else None
             memory = self.memories.setdefault(one.name, {}) if one.remembers else {}

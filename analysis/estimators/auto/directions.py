@@ -6,12 +6,13 @@ A product then takes about 4N operations for each direction, and not N^2.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, reduce
+from typing import Any
 
 import numpy as np
 
 from analysis.array.grid import Grid
-from analysis.dsp.observation import Observation
 from analysis.numerics import ComplexArray, IntArray, RealArray, power
 
 #: The most numbers that the outer products of the steering vectors may take up at once.
@@ -61,7 +62,7 @@ class Directions:
 
 
 @lru_cache(maxsize=8)
-def _lags(grid: Grid, live: tuple[int, ...]) -> tuple[IntArray, IntArray]:
+def _numbered_lags(grid: Grid, live: tuple[int, ...]) -> tuple[IntArray, IntArray]:
     """Return the (N, N) number of each live pair's lag, and (2, lags) elements that have each."""
     places, kinds = grid.places[list(live)], grid.polarization[list(live)]
     apart = (places[:, None] - places).reshape(-1, places.shape[1])
@@ -70,48 +71,69 @@ def _lags(grid: Grid, live: tuple[int, ...]) -> tuple[IntArray, IntArray]:
     return numbers.reshape(len(live), -1), np.array(np.divmod(first, len(live)))
 
 
+@dataclass(frozen=True)
+class _Lags:
+    """_Lags links a panel's lags with the entries of its packed matrices.
+
+    numbers, pairs: those of `_numbered_lags`.
+    gains: (N,), the factor by which each element's response differs from a plane wave's.
+    """
+
+    numbers: IntArray
+    pairs: IntArray
+    gains: ComplexArray
+
+    @cached_property
+    def spread(self) -> Any:
+        """Return the sparse (N * N, lags) matrix that fills each lag's entries, with the gains."""
+        from scipy.sparse import csr_array
+
+        # A packed entry times a complex gain draws on itself and on its mirror image.
+        weights = np.outer(self.gains, self.gains.conj()).view(float).ravel()
+        sources = np.stack([self.numbers, self.numbers.T], axis=2).ravel()
+        starts = np.arange(0, len(weights) + 1, 2)
+        return csr_array((weights, sources, starts), shape=(self.numbers.size, self.pairs.shape[1]))
+
+    @cached_property
+    def gather(self) -> Any:
+        """Return the transpose of `spread`, which sums each lag's entries."""
+        return self.spread.T
+
+
 class PanelDirections(Directions):
     """PanelDirections holds plane waves on a panel, each in a polarization of its own.
 
-    gains: (N,), the factor by which each element's response differs from a plane wave's.
-    lags: (N, N), the number of each entry's lag.
     by_lag: (lags, directions), the packed entries of a a^H without the gains.
     """
 
-    def __init__(
-        self, atoms: ComplexArray, gains: np.ndarray, lags: IntArray, by_lag: RealArray
-    ) -> None:
-        from scipy.sparse import csr_array
-
+    def __init__(self, atoms: ComplexArray, lags: _Lags, by_lag: RealArray) -> None:
         super().__init__(atoms)
-        self._gains, self._lags, self._by_lag = gains, lags, by_lag
-        # A packed entry times a complex gain draws on itself and on its mirror image.
-        weights = np.outer(gains, gains.conj()).astype(complex).view(float).ravel()
-        sources = np.stack([lags, lags.T], axis=2).ravel()
-        starts = np.arange(0, len(weights) + 1, 2)
-        self._spread = csr_array((weights, sources, starts), shape=(lags.size, len(by_lag)))
-        self._gather = self._spread.T
+        self._lags, self._by_lag = lags, by_lag
 
     @classmethod
-    def of(cls, block: Observation, atoms: ComplexArray) -> "PanelDirections":
-        """Return the directions of (live elements, directions) atoms, whitened as the block is."""
-        (live,) = block.element_gains.nonzero()
-        lags, (rows, columns) = _lags(block.grid, tuple(live.tolist()))
-        gains = block.element_gains[live]
-        waves = atoms * (1 / gains)[:, None]
-        entries = waves[rows] * waves.conj()[columns]
-        return cls(atoms, gains, lags, entries.real + entries.imag)
+    def none(cls, grid: Grid, gains: RealArray) -> "PanelDirections":
+        """Return no directions yet, for elements with those gains. Zero leaves an element out."""
+        numbers, pairs = _numbered_lags(grid, tuple(gains.nonzero()[0].tolist()))
+        lags = _Lags(numbers, pairs, gains[gains > 0].astype(complex))
+        return cls(np.empty((len(numbers), 0), complex), lags, np.empty((pairs.shape[1], 0)))
+
+    def joined(self, atoms: ComplexArray) -> "PanelDirections":
+        """Return these directions and more, from (N, any) atoms that have the gains in them."""
+        waves, (rows, columns) = atoms * (1 / self._lags.gains)[:, None], self._lags.pairs
+        entries = waves[rows]
+        entries *= waves.conj()[columns]
+        by_lag = np.hstack([self._by_lag, entries.real + entries.imag])
+        return PanelDirections(np.hstack([self.atoms, atoms]), self._lags, by_lag)
 
     def only(self, chosen: np.ndarray) -> "PanelDirections":
-        atoms, by_lag = self.atoms[:, chosen], self._by_lag[:, chosen]
-        return PanelDirections(atoms, self._gains, self._lags, by_lag)
+        return PanelDirections(self.atoms[:, chosen], self._lags, self._by_lag[:, chosen])
 
     def scaled(self, factors: ComplexArray) -> "PanelDirections":
-        atoms, gains = self.atoms * factors[:, None], self._gains * factors
-        return PanelDirections(atoms, gains, self._lags, self._by_lag)
+        lags = replace(self._lags, gains=self._lags.gains * factors)
+        return PanelDirections(self.atoms * factors[:, None], lags, self._by_lag)
 
     def sums(self, powers: RealArray) -> RealArray:
-        return np.asarray(self._spread @ (self._by_lag @ powers.T))
+        return np.asarray(self._lags.spread @ (self._by_lag @ powers.T))
 
     def beams(self, packed: RealArray) -> RealArray:
-        return np.asarray((self._gather @ packed).T @ self._by_lag)
+        return np.asarray((self._lags.gather @ packed).T @ self._by_lag)

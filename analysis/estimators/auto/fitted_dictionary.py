@@ -7,15 +7,17 @@ coarse grid of even beams, which spans whatever the waves leave. The method is o
 """
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
+from analysis.array.grid import Grid, by_polarization
 from analysis.dsp.observation import Observation
 from analysis.estimators.auto.directions import PanelDirections
 from analysis.estimators.pbce.formula import learnt_polarizations
 from analysis.estimators.pbce.grid_fit import fit_waves
 from analysis.estimators.pbce.path_count import least_beam_energy
-from analysis.numerics import ComplexArray
+from analysis.numerics import ComplexArray, RealArray
 
 #: A wave's neighbours lie this far from it along each axis. 0.12 did as well on four panels.
 NEIGHBOUR_BEAMWIDTHS = 0.15
@@ -34,6 +36,21 @@ def suits(block: Observation, manifold: ComplexArray | None) -> bool:
     return grid is not None and len(grid.shape) == 2
 
 
+def _on_live_elements(atoms: ComplexArray, gains: RealArray) -> ComplexArray:
+    """Return the atoms' live rows, without the atoms of a polarization that is all dead."""
+    return np.asarray(atoms[gains > 0][:, atoms.any(axis=0)])
+
+
+@lru_cache(maxsize=4)
+def _even_beams(grid: Grid, element_gains: bytes) -> PanelDirections:
+    """Return the coarse grid of beams. The gains come as bytes, so that it can be cached."""
+    gains, points = np.frombuffer(element_gains), np.ceil(OVERSAMPLING * np.array(grid.shape))
+    beams = np.indices(tuple(points.astype(int))).reshape(2, -1).T / points
+    atoms = by_polarization(grid.steering(beams), grid.polarization)
+    atoms = gains[:, None] / np.sqrt(len(gains)) * atoms
+    return PanelDirections.none(grid, gains).joined(_on_live_elements(atoms, gains))
+
+
 def fitted_dictionary(block: Observation) -> PanelDirections:
     """Return the atoms of unit length for these snapshots on a panel."""
     grid, count = block.grid, block.count
@@ -50,9 +67,10 @@ def fitted_dictionary(block: Observation) -> PanelDirections:
         most = shape.prod() // PLACES_PER_WAVE
         waves = fit_waves(block.snapshots, block.element_gains, grid, threshold, most).phase_shifts
     offsets = NEIGHBOUR_BEAMWIDTHS * np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]]) / shape
-    points = np.ceil(OVERSAMPLING * shape).astype(int)
-    beams = np.indices(tuple(points)).reshape(2, -1).T / points
-    atoms = block.atoms(np.vstack([beams, *(waves + offset for offset in offsets)]))
-    if grid.polarizations > 1 and len(waves):
+    gains, beams = block.element_gains, _even_beams(grid, block.element_gains.tobytes())
+    if not len(waves):
+        return beams
+    atoms = block.atoms(np.vstack([waves + offset for offset in offsets]))
+    if grid.polarizations > 1:
         atoms = np.hstack([atoms, learnt_polarizations(block.atoms(waves), block.snapshots)])
-    return PanelDirections.of(block, atoms[block.element_gains > 0][:, atoms.any(axis=0)])
+    return beams.joined(_on_live_elements(atoms, gains))
