@@ -19,7 +19,12 @@ from analysis.performance.intervals import Interval, standard_error
 #: The back-offs that are tried: steps of 5% from a millionth up to 0.005, of 0.005 up to 1, of 1%
 #: up to 10, and of 2% up to a million.
 BACKOFFS = np.concatenate(
-    [np.geomspace(1e-6, 0.005, 176)[:-1], np.linspace(0, 1, 201)[1:], np.geomspace(1, 10, 232)[1:], np.geomspace(10, 1e6, 582)[1:]]
+    [
+        np.geomspace(1e-6, 0.005, 176)[:-1],
+        np.linspace(0, 1, 201)[1:],
+        np.geomspace(1, 10, 232)[1:],
+        np.geomspace(10, 1e6, 582)[1:],
+    ]
 )
 #: This cautious back-off is used while there is no other frame to tune one on.
 UNTUNED_BACKOFF = 0.5

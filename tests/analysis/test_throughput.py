@@ -28,6 +28,10 @@ def test_the_back_off_is_tuned_on_other_frames():
     assert (result.mean, result.outage) == pytest.approx((0.5, 0.5))
 
 
+def test_a_prediction_that_is_ten_thousand_times_too_high_still_delivers():
+    assert tally_of([2.0] * 4, [2e-4] * 4).result().mean == pytest.approx(2e-4, rel=0.05)
+
+
 @pytest.mark.parametrize("bias", [0.02, 0.4, 3, 5000])
 def test_a_biased_prediction_costs_no_throughput_offline_or_online(rng, bias):
     achieved = rng.uniform(3, 5, (300, 2))

@@ -222,7 +222,9 @@ def pool(
     given = left_out.in_lanes(snapshots)
     cleaned, moments = _cleaned(given, past, shared.repeat(whole(blocks), axis=1))
     active = spectrum >= min(spectrum.max(), TINY)  # A weight of zero stays so.
-    mixture = Mixture.start(directions.only(active), spectrum[active], blocks, count, trust, fit.white)
+    mixture = Mixture.start(
+        directions.only(active), spectrum[active], blocks, count, trust, fit.white
+    )
     ample = ELEMENTS_PER_SNAPSHOT * count >= elements
     for _ in range(DOUBTED_ROUNDS if fit.doubt > DOUBTED and ample else ROUNDS):
         mixture.learn(given, cleaned, moments)

@@ -68,7 +68,11 @@ class _Problem:
     def at(self, phase_shifts: RealArray) -> _Fit:
         (waves, axes), height = phase_shifts.shape, self.places // self.shape[0]
         room = np.zeros((waves, waves * (1 + axes) + self.data.shape[1]), complex)
-        residual, energies, step = np.empty_like(self.data), np.zeros(waves), np.zeros((waves, axes))
+        residual, energies, step = (
+            np.empty_like(self.data),
+            np.zeros(waves),
+            np.zeros((waves, axes)),
+        )
         self._project(self.data, self.gains, height, phase_shifts, room, residual, energies, step)
         return _Fit(phase_shifts, residual, float(np.vdot(residual, residual).real), energies, step)
 

@@ -41,3 +41,8 @@ def test_the_second_compiler_calls_all_but_the_solver():
 def test_no_baseline_needs_the_compiler_and_nor_does_the_pbce_formula():
     plain = [name for name, one in BUILT_IN.items() if one.family == "baseline"] + ["pbce-id"]
     assert not compiled_modules_called_by(lambda: [warm_up.__wrapped__(name) for name in plain])
+
+
+def test_the_warm_up_of_a_panel_loads_its_fit_of_waves():
+    called = compiled_modules_called_by(lambda: warm_up.__wrapped__("auto", on_a_panel=True))
+    assert "analysis.estimators.pbce.grid_step" in called

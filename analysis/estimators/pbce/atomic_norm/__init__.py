@@ -4,19 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analysis.dsp.observation import checked_snapshots
-from analysis.errors import AnalysisError
 from analysis.estimators.pbce.atomic_norm import cvxpy_solver
 from analysis.estimators.pbce.atomic_norm.program import AtomicNormSolution, Program
-
-SOLVERS = ("newton", "cvxpy")
-
-
-def check_settings(eta: float | None, solver: str) -> None:
-    """Raise AnalysisError if eta is out of range, or there is no such solver."""
-    if eta is not None and not 0 < eta < 1:
-        raise AnalysisError(f"eta is {eta}, but it must lie strictly between 0 and 1.")
-    if solver not in SOLVERS:
-        raise AnalysisError(f"There is no solver {solver!r}. Use {' or '.join(SOLVERS)}.")
+from analysis.options import EstimatorOptions, declared
 
 
 def solve(program: Program, solver: str, tolerance: float) -> AtomicNormSolution:
@@ -43,6 +33,7 @@ def solve_atomic_norm(
     solver: "newton", the dedicated solver, or "cvxpy", the program as printed.
     tolerance: the duality gap to reach, relative to the objective (for cvxpy, SCS's accuracy).
     """
-    check_settings(eta, solver)
+    for name, value in (("eta", eta), ("solver", solver)):
+        declared(EstimatorOptions)[name].check(name, value)
     checked = checked_snapshots(snapshots)
     return solve(Program(checked, eta, np.ones(len(checked))), solver, tolerance)
