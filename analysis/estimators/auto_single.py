@@ -30,10 +30,8 @@ def _on_blocks(slot: Slot) -> list[Estimate]:
 
     first, past = slot.blocks[0], Recalled()
     if slot.forgetting:
-        live, memory = (
-            first.element_gains > 0,
-            slot.memory.setdefault("past", Past(slot.forgetting)),
-        )
+        live = first.element_gains > 0
+        memory = slot.memory.setdefault("past", Past(slot.forgetting))
         each = np.array([block.covariance[np.ix_(live, live)] for block in slot.blocks])
         past = memory.recall(each, dictionary(first, slot.manifold))
     # Earlier frames hold directions that this block may not show, and those need the full grid.
