@@ -17,6 +17,7 @@ VALUE_BYTES = 16
 #: A file with more values is refused before it is read, since these already take 256 MB.
 MAX_FILE_VALUES = 2**24
 MAX_FILE_BYTES = VALUE_BYTES * MAX_FILE_VALUES
+RESPONSES = "table of responses"
 
 
 def _check_size(shapes: Iterable[tuple[int, ...]], path: Path) -> None:
@@ -62,7 +63,11 @@ def _read_hdf5(path: Path, is_matlab: bool) -> dict[str, Any]:
     with h5py.File(path, "r") as file:
         file.visititems(collect)
         _check_size((item.shape or () for item in found.values()), path)
-        arrays = {name: np.asarray(item[()]) for name, item in found.items()}
+        arrays = {
+            name: np.asarray(item[()])
+            for name, item in found.items()
+            if item.attrs.get("MATLAB_class") not in (b"char", "char")  # Text is stored as numbers.
+        }
         stamp = {key: np.asarray(file.attrs.get(key, "")) for key in ("format", "version")}
     for name, value in arrays.items():
         whole = (
@@ -86,10 +91,26 @@ def _read_mat(path: Path) -> dict[str, Any]:
     return arrays
 
 
-def read_arrays(path: Path) -> dict[str, Any]:
-    """Return a file's arrays by name. A field of a structure or a group is `group/field`."""
+def holds_arrays(path: Path, what: str) -> bool:
+    """Tell whether a file is NumPy's, MATLAB's or HDF5, and not text. Refuse a missing one."""
+    try:
+        if not path.is_file():
+            raise CalibrationError(f"There is no {what} {path}. Check the name.")
+        with path.open("rb") as stream:
+            start = stream.read(8)
+    except OSError as error:
+        raise CalibrationError(f"{path} cannot be read: {error.strerror}. Check it.") from error
+    marks = (b"\x93NUMPY", b"PK\3\4", b"MATLAB ", b"\x89HDF")
+    return start.startswith(marks) or path.suffix.lower() in (".mat", ".npz", ".npy")
+
+
+def read_arrays(path: Path, what: str = RESPONSES) -> dict[str, Any]:
+    """Return a file's arrays by name. A field of a structure or a group is `group/field`.
+
+    what: what to call the file in a message.
+    """
     if not path.is_file():
-        raise CalibrationError(f"There is no table of responses {path}. Check the name.")
+        raise CalibrationError(f"There is no {what} {path}. Check the name.")
     if path.stat().st_size > MAX_FILE_BYTES:
         raise CalibrationError(
             f"{path} is over {MAX_FILE_BYTES >> 20} MB. Save the table and its angles alone."
@@ -105,7 +126,7 @@ def read_arrays(path: Path) -> dict[str, Any]:
     except CalibrationError:
         raise
     except Exception as error:  # Each library has many ways to report a damaged file.
+        other = "one that `testbed calibrate --table` wrote" if what == RESPONSES else "a CSV file"
         raise CalibrationError(
-            f"{path} cannot be read as a table of responses. Give a whole .npy, .npz or .mat "
-            "file, or one that `testbed calibrate --table` wrote."
+            f"{path} cannot be read as a {what}. Give a whole .npy, .npz or .mat file, or {other}."
         ) from error

@@ -1,5 +1,6 @@
 """These types are the building blocks of the configuration's TOML tables."""
 
+from pathlib import PurePath
 from typing import Annotated
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
@@ -17,6 +18,11 @@ Count = Annotated[int, BeforeValidator(units.NUMBER.parse)]
 Bearing = Annotated[Degrees, Field(ge=-180, le=180)]
 Elevation = Annotated[Degrees, Field(ge=-90, le=90)]
 Seed = Annotated[Count, Field(ge=0, le=2**53)]
+FileName = Annotated[
+    str,
+    Field(min_length=1),
+    BeforeValidator(lambda value: str(value) if isinstance(value, PurePath) else value),
+]
 
 #: For keys that take one of a few words, in any letter case.
 ANY_CASE = BeforeValidator(word)

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from analysis.hybrid.stage import Layout
 from captures.layout import MAX_ELEMENTS
-from testbed.config.fields import ANY_CASE, Count, Seconds, Table
+from testbed.config.fields import ANY_CASE, Count, FileName, Seconds, Table
 
 MAX_DWELLS = 128
 #: These bound dwells times chains squared. At the bounds, one estimate takes many seconds.
@@ -31,7 +31,7 @@ class HybridConfig(Table):
     dwells: Count = Field(default=8, ge=1, le=MAX_DWELLS)
     settle_s: Seconds = Field(default=1e-4, ge=0, le=10)
     beamformer: Annotated[str, ANY_CASE] = ""
-    codebook: Annotated[str, Field(min_length=1)] | None = None
+    codebook: FileName | None = None
 
     @property
     def chain_count(self) -> int:

@@ -6,7 +6,7 @@ from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel
 
-from testbed.config.validation import Tables, validate, with_table_found
+from testbed.config.validation import FILE_KEYS, Tables, validate_with_files
 from testbed.errors import InputError
 
 
@@ -55,9 +55,8 @@ def with_keys(config: Tables, keys: Mapping[str, object], origin: str) -> Tables
             table.pop(name, None)
         else:
             table[name] = value
-    if keys.get("array.responses"):
-        values = with_table_found(values, Path.cwd(), origin)
-    return validate(type(config), values, origin)
+    named = [key for key in FILE_KEYS if keys.get(key) or keys.get(key.partition(".")[0])]
+    return validate_with_files(type(config), values, Path.cwd(), origin, named)
 
 
 def value_of(config: BaseModel, key: str) -> Any:

@@ -1,15 +1,15 @@
 """This module reads a configuration file, whatever encoding and line ends it was saved with."""
 
-import codecs
 import os
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
+from calibration.tables.text import decode
 from testbed.config.doubts import doubts
 from testbed.config.schema import Config
-from testbed.config.validation import validate, with_table_found
+from testbed.config.validation import validate_with_files
 from testbed.errors import InputError
 from testbed.feedback import Warnings
 
@@ -17,29 +17,9 @@ DEFAULT_PATH = Path("testbed.toml")
 #: Far beyond any configuration. They keep a wrong file from exhausting the memory or the stack.
 MAX_BYTES = 256 * 1024
 MAX_NESTING = 16
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _STRINGS_AND_COMMENTS = re.compile(
     r'"""(?:\\.|[^\\])*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*+"?|\'[^\'\n]*+\'?|#[^\n]*', re.DOTALL
 )
-
-
-def _decode(data: bytes) -> str:
-    """Return the text, in the encoding that its byte order mark or its first bytes show."""
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding)
-    if b"\0" in data[:2]:
-        return data.decode("utf-16-le" if data[0] else "utf-16-be")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        # Keys and numbers are ASCII, so a wrong guess can only misspell a note or a comment.
-        return data.decode("cp1252", errors="replace")
 
 
 def _too_deep(text: str) -> bool:
@@ -65,11 +45,9 @@ def _read_toml(path: Path) -> dict[str, Any]:
     if len(data) > MAX_BYTES:
         raise InputError(f"{path} is over {MAX_BYTES // 1024} kB, so it is not a configuration.")
     try:
-        text = _decode(data)
+        text = decode(data)
     except UnicodeDecodeError as error:
         raise InputError(f"{path} is not a text file. Make one with `testbed init`.") from error
-    text = re.sub(r"\r+\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " ")
-    text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if _too_deep(text):
         raise InputError(f"{path} nests more than {MAX_NESTING} deep. No key needs more than 3.")
     try:
@@ -83,7 +61,6 @@ def _read_toml(path: Path) -> dict[str, Any]:
 
 def load_config(path: str | os.PathLike[str]) -> Config:
     """Read and check a TOML file. Raises InputError, listing every problem found."""
-    values = with_table_found(_read_toml(Path(path)), Path(path).parent, str(path))
-    config = validate(Config, values, str(path))
+    config = validate_with_files(Config, _read_toml(Path(path)), Path(path).parent, str(path))
     Warnings().extend(doubts(config))
     return config

@@ -1,11 +1,12 @@
 """This module holds all the TOML tables of a rig together, and what follows from them."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from analysis.array.geometry import SPEED_OF_LIGHT_M_S, Geometry
+from analysis.hybrid.codebook import Codebook
 from analysis.hybrid.stage import Layout
 from analysis.simulation.scene import PANEL_ELEVATION_DEG
 from calibration import Setup
@@ -44,6 +45,7 @@ class RigTables(Table):
     capture: CaptureConfig = CaptureConfig()
     analysis: AnalysisConfig = AnalysisConfig()
     emulator: EmulatorConfig = EmulatorConfig()
+    _stored_codebook: Codebook | None = PrivateAttr(default=None)
 
     @property
     def setup(self) -> Setup:
@@ -74,7 +76,14 @@ class RigTables(Table):
         """
         if self.layout is None or self.hybrid is None or self.hybrid.codebook is None:
             return self.layout
-        return replace(self.layout, codebook=load_codebook(self.hybrid.codebook, self.setup))
+        book = self._stored_codebook or load_codebook(self.hybrid.codebook, self.setup)
+        return replace(self.layout, codebook=book)
+
+    def with_stored_codebook(self, codebook: Codebook) -> Self:
+        """Return a copy that uses a capture's codebook, and never opens the file that it names."""
+        copy = self.model_copy()
+        copy._stored_codebook = codebook
+        return copy
 
     @property
     def chains(self) -> int:

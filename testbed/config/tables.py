@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from math import prod
-from pathlib import PurePath
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -24,6 +23,7 @@ from testbed.config.fields import (
     Count,
     Decibels,
     Elevation,
+    FileName,
     Hertz,
     Metres,
     Seconds,
@@ -93,7 +93,7 @@ class ArrayConfig(Table):
         default=None, min_length=2, max_length=MAX_ELEMENTS
     )
     polarization: tuple[Annotated[Count, Field(ge=0, le=1)], ...] | None = None
-    responses: Annotated[str, Field(min_length=1)] | None = None
+    responses: FileName | None = None
 
     @property
     def is_placed(self) -> bool:
@@ -132,11 +132,6 @@ class ArrayConfig(Table):
         Validation never opens the file, so a stored configuration cannot make us read one.
         """
         return None if self.responses is None else load_table(self.responses, self.elements)
-
-    @field_validator("responses", mode="before")
-    @classmethod
-    def _path_as_text(cls, value: Any) -> Any:
-        return str(value) if isinstance(value, PurePath) else value
 
     @model_validator(mode="before")
     @classmethod

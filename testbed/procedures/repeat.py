@@ -9,6 +9,7 @@ from testbed.config.validation import validate
 from testbed.errors import InputError
 from testbed.feedback import Progress, Warnings, no_progress
 from testbed.files import PathLike
+from testbed.headers import layout_of_header
 from testbed.procedures.capture import capture
 from testbed.procedures.online import online
 from testbed.runners.analysis_plan import stored_options
@@ -33,6 +34,19 @@ def repeat(original: PathLike, out: PathLike, progress: Progress = no_progress) 
             f"{original} is not a capture of the built-in emulator, so it cannot be repeated. "
             "Leave --repeat out."
         )
+    if config.array.responses is not None:
+        raise InputError(
+            f"{original} was made with a table of responses, and a file that a capture names is "
+            f"never opened. Capture with its configuration file and --seed {seed}."
+        )
+    if config.hybrid is not None and config.hybrid.codebook is not None:
+        book = layout_of_header(header).codebook if "hybrid" in header.groups else None
+        if book is None:
+            raise InputError(
+                f"{original} has lost its codebook, so it cannot be repeated. Capture with its "
+                f"configuration file and --seed {seed}."
+            )
+        config = config.with_stored_codebook(book)
     applied = [] if dwells is None else [name.decode() for name in dwells["estimator"] if name]
     if not applied:
         return capture(
