@@ -15,6 +15,8 @@ from calibration.tables.text import decode, number_in, split_cells
 MAX_BEAMS = 4096
 #: The most beams for 64 elements take about a third of this.
 MAX_TEXT_BYTES = 32 * 2**20
+#: A row of these under the header gives the units.
+_UNIT_CELLS = {"", "-", "°", "deg", "degrees", "rad", "radians", "db", "linear"}
 
 #: The cells of each row, by line number.
 Rows = dict[int, list[str]]
@@ -52,7 +54,10 @@ def _header_and_rows(path: Path) -> tuple[list[str], Rows]:
         is_numbering = is_numbering and _is_count(numbers[numbers[0] is None :])
         if not is_numbering and any(number is not None for number in numbers):
             break
-        header = rows.pop(line)
+        units = {cell.strip("[]()").lower() for cell in row}
+        is_units = len(row) == len(header) and units <= _UNIT_CELLS
+        header = list(map(" ".join, zip(header, row, strict=True))) if is_units else row
+        del rows[line]
     if not rows:
         raise CalibrationError(f"{path} has no rows of numbers. Give a CSV, .mat or .npz file.")
     width = len(next(iter(rows.values())))
@@ -68,7 +73,7 @@ def _header_and_rows(path: Path) -> tuple[list[str], Rows]:
                 f"Line {line} of {path} has {len(row)} cells, and the first has {width}. Give "
                 "every line the same columns, with semicolons between them if decimals use commas."
             )
-    used = [n for n in range(width) if any(any(row[n : n + 1]) for row in rows.values())]
+    used = [n for n in range(width) if any(any(r[n : n + 1]) for r in (header, *rows.values()))]
     rows = {line: [row[n] if n < len(row) else "" for n in used] for line, row in rows.items()}
     return [header[n] for n in used if header], rows
 
@@ -167,7 +172,8 @@ def _named(header: list[str], rows: Rows, path: Path) -> Arrays:
         cells = {row[position] for row in rows.values()}
         is_spare = not name and roles.count("index") > 1  # pandas has numbered the rows.
         is_constant = not label.role and len(cells) == 1
-        if label.role in ("note", "mode") or cells == {""} or is_spare or is_constant:
+        is_unused = "mode" in roles and cells == {""}  # TMYTEK's has columns for two kinds of beam.
+        if label.role in ("note", "mode") or is_unused or is_spare or is_constant:
             continue
         if label.role in ("", "unknown") or len(label.numbers) > 1 or name in singles:
             raise CalibrationError(

@@ -10,8 +10,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_COMMENT = re.compile(r"(#|%|//)+")
-#: Spaces part the cells, except round the sign inside a complex number.
+_COMMENT = re.compile(r"(#|%|//|```)+")
+#: Where spaces part the cells, those round the sign in a complex number do not.
 _SPACED_SIGN = re.compile(r" ([+-]) ")
 
 
@@ -36,7 +36,8 @@ def split_cells(text: str) -> tuple[dict[int, list[str]], list[str]]:
 
     That comment is the last before the first row, which is where NumPy writes a header.
     """
-    lines, comment = {}, ""
+    lines: dict[int, str] = {}
+    comment = ""
     for number, line in enumerate(text.split("\n"), 1):
         if mark := _COMMENT.match(line.lstrip(' "')):
             comment = comment if lines else line.lstrip(' "')[mark.end() :]
@@ -58,7 +59,9 @@ def number_in(cell: str) -> complex | None:
     """Return the number in a cell such as `-3,5` or `0.7 + 0.7i`, or None if it holds none."""
     text = cell.lower().replace("\N{MINUS SIGN}", "-").replace(",", ".").lstrip("'").rstrip("°")
     text = re.sub(r" *([+-]) *", r"\1", text).replace("+-", "-")
+    if "_" in text or ("(" in text and not re.search("[ij]", text)):  # Spreadsheets mean -3 by (3).
+        return None
     try:
-        return None if "_" in text else complex(re.sub(r"\*?i(?=\)?$)", "j", text))
+        return complex(re.sub(r"\*?i(?=\)?$)", "j", text))
     except ValueError:
         return None

@@ -42,6 +42,7 @@ FORMS = [
     (lines("," + names("{}"), IDS, BOOK), BOOK, IDS),
     (lines("," + names("{}"), range(3), BOOK), BOOK, None),
     (lines("1,2,3", BOOK.T), BOOK, [1, 2, 3]),
+    (lines(names("phase{}") + "\nrad,rad,rad,rad", np.radians(PHASES)), UNIT, None),
     (lines("# id," + names("ph{}_rad"), IDS, np.radians(PHASES)), UNIT, IDS),
     (lines("\ufeffBeams\n\n" + WIDE, IDS, PHASES, GAINS + 12), BOOK, IDS),
     (lines(WIDE, IDS, PHASES, GAINS).replace(",", ";").replace(".", ","), BOOK, IDS),
@@ -123,8 +124,10 @@ def test_one_polarizations_weights_serve_both(tmp_path):
         ({"phases": PHASES, "gains": abs(BOOK)}, "linear or in dB"),
         ({"phases": np.arange(12).reshape(3, 4) * 3}, "chip's codes"),
         ({"phase_index": PHASES}, "no known part"),
+        ("az\n(30.5)\n10", "Line 2"),
+        ("az,el\n30,\n10,", "empty cell in column el"),
     ],
-    ids=range(19),
+    ids=range(21),
 )
 def test_a_bad_file_is_refused_by_name(tmp_path, content, message):
     with pytest.raises(CalibrationError, match=message):
