@@ -52,7 +52,8 @@ def _header_and_rows(path: Path) -> tuple[list[str], Rows]:
         numbers = [number_in(cell) for cell in row if cell]
         is_numbering = len(numbers) > 2 and sum(map(bool, header)) < 2 and None not in numbers[1:]
         is_numbering = is_numbering and _is_count(numbers[numbers[0] is None :])
-        if not is_numbering and any(number is not None for number in numbers):
+        has_words = any(letter.isalpha() or letter == "°" for letter in "".join(row))
+        if not is_numbering and (not has_words or any(one is not None for one in numbers)):
             break
         units = {cell.strip("[]()").lower() for cell in row}
         is_units = len(row) == len(header) and units <= _UNIT_CELLS
