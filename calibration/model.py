@@ -28,11 +28,13 @@ class Analog:
 
     chain_noise_power: (chains,), with every element off.
     settings: how many settings of the weights the calibration tried.
+    trusts_codebook: the elements were not measured, since the array takes only a beam's index.
     """
 
     law: GainLaw
     chain_noise_power: RealArray
     settings: int
+    trusts_codebook: bool = False
 
 
 @dataclass(frozen=True)

@@ -58,6 +58,14 @@ class Setup:
         return replace(self, elements=chains, positions_m=(), chain_of=(), polarization=kinds)
 
     @property
+    def has_lone_chains(self) -> bool:
+        """Return whether this is a hybrid array with one chain, or one for each polarization.
+
+        No phase between its chains then needs to be known, or checked.
+        """
+        return bool(self.chain_of and self.of_chains().polarization_masks.sum(axis=1).max() < 2)
+
+    @property
     def polarization_masks(self) -> BoolArray:
         """Return which elements have each polarization, as (1 or 2, elements)."""
         kinds = np.array(self.polarization or [0] * self.elements)

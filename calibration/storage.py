@@ -24,7 +24,7 @@ FORMAT = "sdr-testbed calibration"
 VERSION = 5
 #: A file gets the lowest version that holds it, so that older releases read all that they can.
 DIGITAL_VERSION, HYBRID_VERSION, ANY_DIRECTION_VERSION, TABLE_VERSION = 1, 2, 3, 4
-PANEL_VERSION = 5
+PANEL_VERSION = ANALOG_VERSION = 5
 _ARRAYS = (
     "gain",
     "delay_samples",
@@ -52,6 +52,7 @@ def _analog_record(calibration: Calibration) -> dict[str, Any]:
         "chain_of": np.array(calibration.setup.chain_of),
         "chain_noise_power": analog.chain_noise_power,
         "settings": analog.settings,
+        **({"trusts_codebook": True} if analog.trusts_codebook else {}),
         **{f"law_{name}": value for name, value in asdict(analog.law).items()},
     }
 
@@ -66,7 +67,7 @@ def _analog(record: Mapping[str, Any]) -> Analog | None:
     whole = len(chain_of) == record["elements"] and set(chain_of) == set(range(len(floor)))
     if not (whole and np.isfinite(numbers).all() and law.phase_sign in (1, -1)):
         raise ValueError
-    return Analog(law, floor, record["settings"])
+    return Analog(law, floor, record["settings"], bool(record.get("trusts_codebook")))
 
 
 def _table_record(table: ResponseTable | None) -> dict[str, Any]:
@@ -84,6 +85,8 @@ def _version(calibration: Calibration) -> int:
     setup = calibration.setup
     if setup.polarization or (setup.positions_m and calibration.manifold.coupling.size):
         return PANEL_VERSION
+    if setup.has_lone_chains or (calibration.analog and calibration.analog.trusts_codebook):
+        return ANALOG_VERSION
     if calibration.table is not None:
         return TABLE_VERSION
     if any(p.elevation_deg or abs(p.angle_deg) > 90 for p in calibration.placements):

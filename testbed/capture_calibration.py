@@ -86,7 +86,8 @@ def _makes_checks(header: Header) -> bool:
     reference = header.configuration.get("reference", {})
     usual = "radio" if header.radio.get("backend") == "emulator" else "external"
     switched = (reference.get("source") or usual) in ("radio", "second")
-    return switched and bool(reference.get("check_interval_s"))
+    is_wanted = bool(reference.get("check_interval_s"))
+    return switched and is_wanted and not setup_of_header(header).has_lone_chains
 
 
 def _excessive_age(calibration: Calibration, header: Header) -> str | None:
@@ -128,7 +129,8 @@ class CheckLog:
         if header.radio.get("backend") == "import" or (growing and _makes_checks(header)):
             return []
         age = None if self._passed_s else _excessive_age(whole_calibration(self.track), header)
-        if self.track.base.live.sum() < 2:  # One RF chain has no phase against another to lose.
+        # One RF chain has no phase against another to lose.
+        if self.track.base.live.sum() < 2 or whole_calibration(self.track).setup.has_lone_chains:
             old = f"The calibration is {age} old, and nothing has checked it. Calibrate again."
             return [old] if age else []
         doubt = "the angles, the weights and every PBCE figure may be wrong"

@@ -12,7 +12,7 @@ from calibration.channels.polarization import UNREACHED, unreached_warning
 from calibration.channels.ripple import Ripple
 from calibration.errors import CalibrationError
 from calibration.manifold import Manifold
-from calibration.model import Calibration
+from calibration.model import Analog, Calibration
 
 NEVER_BOTH = (
     "No reference reached both polarizations. The estimators need no gain or phase between them, "
@@ -28,16 +28,31 @@ def _general_warnings(calibration: Calibration) -> tuple[str, ...]:
     return tuple(text for text in general if text not in map(unreached_warning, (0, 1)))
 
 
+def _noun(calibration: Calibration) -> str:
+    return "Channel" if calibration.analog is None else "Element"
+
+
+def _joined_analog(first: Calibration, second: Calibration) -> Analog | None:
+    """Return the first half's analog stage, with the noise of the second's chains from that."""
+    if first.analog is None or second.analog is None:
+        return None
+    if first.analog.trusts_codebook != second.analog.trusts_codebook:
+        raise CalibrationError("Only one of the calibrations has a codebook. Make both alike.")
+    noise, chains = first.analog.chain_noise_power.copy(), np.array(first.setup.chain_of)
+    noise[chains[second.live]] = second.analog.chain_noise_power[chains[second.live]]
+    settings = first.analog.settings + second.analog.settings
+    return replace(first.analog, chain_noise_power=noise, settings=settings)
+
+
 def of_polarization(calibration: Calibration, mask: BoolArray) -> Calibration:
     """Return the calibration as if its reference had reached only those channels."""
-    if calibration.analog is not None or calibration.table is not None:
+    if calibration.table is not None:
         raise CalibrationError(
-            "Only the plain calibrations of a digital array can be joined. Use one reference, "
-            "slanted by 45°."
+            "Calibrations that hold a table cannot be joined. Use one reference, slanted by 45°."
         )
     gain = calibration.gain * mask
     first, status = (gain != 0).argmax(), np.where(mask, calibration.status, UNREACHED).tolist()
-    faults = diagnosis.channel_warnings(status, gain != 0)
+    faults = diagnosis.channel_warnings(status, gain != 0, _noun(calibration))
     return replace(
         calibration,
         gain=gain / gain[first],
@@ -104,6 +119,10 @@ def joined(
         },
         noise_source=first.noise_source if second.noise_source == "quiet" else "reference",
         placements=tuple(dict.fromkeys(first.placements + second.placements)),
-        warnings=(*dict.fromkeys(general), *diagnosis.channel_warnings(status, gain != 0)),
+        warnings=(
+            *dict.fromkeys(general),
+            *diagnosis.channel_warnings(status, gain != 0, _noun(first)),
+        ),
+        analog=_joined_analog(first, second),
         **{name: rows(getattr(first, name), getattr(second, name)) for name in _BY_CHANNEL},
     )

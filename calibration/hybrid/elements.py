@@ -5,37 +5,29 @@ the others step through Hadamard patterns, and then they change places. Every el
 gain, as in probing, and no reading rests on an element being truly off. The method is our own.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TypeAlias
 
 import numpy as np
 
 from analysis.hybrid.stage import GainLaw, Layout
-from analysis.numerics import BoolArray, ComplexArray, RealArray, decibels, power, sample_covariance
-from calibration.channels import diagnosis
-from calibration.channels.measure import DB_PER_NEPER, measure
+from analysis.numerics import BoolArray, ComplexArray, RealArray, power, sample_covariance
+from calibration.channels.measure import measure
 from calibration.errors import CalibrationError
-from calibration.hybrid.chains import rearranged
-from calibration.manifold import Manifold
+from calibration.hybrid.assembly import LAW_LEVELS, Findings, assembled, real_form
+from calibration.hybrid.noise import MAX_CHAIN_NOISE_SHARE
+from calibration.hybrid.powers import measure_by_powers
+from calibration.hybrid.readings import Listen
 from calibration.model import Analog, Calibration
 from calibration.placement import Placement
 from calibration.setup import Setup
 from calibration.tracking import equalized_middle
 
-#: The gain law is measured at these amplitudes, between the known 0 and 1. Each costs a setting.
-LAW_LEVELS = (0.25, 0.5, 0.75)
 #: Readings that disagree by this share of an element's amplitude, or 6°, get a warning.
 MAX_DISAGREEMENT = 0.1
-
-#: Sets weights, and returns them as they were set, with (chains, L) samples of the reference.
-Listen: TypeAlias = Callable[[ComplexArray], tuple[ComplexArray, ComplexArray]]
 #: A phase that is further off than this is nearer to no shift than to the 90° that was set.
 MAX_LAW_PHASE_DEG = 45
 #: A noise or a signal that is found by subtraction keeps this share of the whole, to stay positive.
 MIN_SHARE = 0.1
-#: At most this share of a chain's noise is its own, so that its elements keep some.
-MAX_CHAIN_NOISE_SHARE = 0.9
 #: This keeps a residual or an eigenvalue above zero on noiseless readings.
 FLOOR = 1e-12
 
@@ -178,22 +170,11 @@ def _gain_law(
     return law, len(readings)
 
 
-def _statuses(levels_db: RealArray, of_chain: tuple[str, ...]) -> tuple[str, ...]:
-    """Return each element's status: dead if its level says so, and otherwise its chain's."""
-    dead = levels_db < diagnosis.DEAD_BELOW_DB
-    return tuple("dead" if lost else state for lost, state in zip(dead, of_chain, strict=True))
-
-
-def measure_hybrid(
-    listen: Listen, layout: Layout, setup: Setup, placement: Placement, *, circular: bool = False
-) -> Calibration:
-    """Return a hybrid array's calibration against one reference.
+def _compare_chains(listen: Listen, layout: Layout, setup: Setup, circular: bool) -> Findings:
+    """Return what the ratios between the chains show.
 
     It takes at most 3 P + 2 settings of the weights, for subarrays of up to P = 2^k elements.
-
-    circular: as for `calibration.measure`.
     """
-    warnings = placement.check_seen_by(setup)
     patterns, count = _Patterns(listen, layout), layout.chains
     off = listen(np.zeros(layout.elements, dtype=complex))[1] if layout.gain_bits else None
     levels = np.array([patterns.read((row,) * count).var(axis=1) for row in range(patterns.count)])
@@ -219,42 +200,40 @@ def measure_hybrid(
     )
     element_noise = ((noise - floor) / layout.members.sum(axis=0))[chain_of]
 
-    whole = rearranged(chains, chain_of, setup)
-    typical = np.median(power(responses[whole.live]))
-    status = _statuses(decibels(power(responses) / typical), whole.status)
-    live = whole.live & (np.array(status) != "dead")
-    gain = live * responses / Manifold.ideal(layout.elements).response(setup, placement)
-    base, status = (
-        int(live.argmax()),
-        diagnosis.with_weakness(status, gain, setup.polarization_masks),
-    )
-    relative = np.diag(live / np.where(live, responses, 1))
-    relative = relative - relative[base]
-    sigma = np.sqrt(np.einsum("ni,ij,nj->n", relative, covariance, relative.conj()).real / 2)
-    sigma = np.where(live, sigma, np.nan)
     sums = patterns.readings[best][0].conj() * responses @ layout.members
-    source = (levels.max(axis=0) - noise)[first] / power(sums[first])
-    warnings += diagnosis.general_warnings(chains.warnings, chains.status)
-    if disagreement > MAX_DISAGREEMENT:
-        warnings.append(
-            f"The readings disagree by {disagreement:.0%} of an element's signal, so the "
-            "calibration is poor. Switch any interferer off, and raise hybrid.settle_s."
-        )
-    return replace(
-        whole,
-        gain=gain / gain[base],
-        delay_samples=whole.delay_samples - whole.delay_samples[base],
-        noise_power=element_noise,
-        snr_db=decibels(source * power(responses) / element_noise),
-        status=status,
-        uncertainty={
-            **whole.uncertainty,
-            "gain_db": DB_PER_NEPER * sigma,
-            "phase_deg": np.degrees(sigma),
-            "noise_power_db": np.full(layout.elements, np.nan),
-        },
-        noise_source="reference",
-        placements=(placement,),
-        warnings=(*warnings, *diagnosis.channel_warnings(status, live, "Element")),
-        analog=Analog(law, floor, len(patterns.readings) + extra + (off is not None)),
+    source = abs(levels.max(axis=0) - noise)[first] / power(sums[first])
+    poor = (
+        f"The readings disagree by {disagreement:.0%} of an element's signal, so the "
+        "calibration is poor. Switch any interferer off, and raise hybrid.settle_s."
     )
+    return Findings(
+        chains,
+        np.sqrt(source) * responses,
+        source * real_form(covariance) / 2,
+        element_noise,
+        Analog(law, floor, len(patterns.readings) + extra + (off is not None)),
+        (poor,) if disagreement > MAX_DISAGREEMENT else (),
+    )
+
+
+def measure_hybrid(
+    listen: Listen,
+    layout: Layout,
+    setup: Setup,
+    placement: Placement,
+    *,
+    circular: bool = False,
+    quiet: Listen | None = None,
+) -> Calibration:
+    """Return a hybrid array's calibration against one reference.
+
+    circular: as for `calibration.measure`.
+    quiet: listens with loads on the inputs, if the radio can. Chains that are compared do without.
+    """
+    warnings = placement.check_seen_by(setup)
+    if setup.has_lone_chains or layout.codebook is not None:
+        found = measure_by_powers(listen, quiet, layout, setup, placement, circular)
+    else:
+        found = _compare_chains(listen, layout, setup, circular)
+    made = assembled(found, setup, placement)
+    return replace(made, warnings=(*warnings, *made.warnings))

@@ -1,6 +1,5 @@
 """This module measures a live rig against its calibration reference."""
 
-import itertools
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -11,7 +10,13 @@ from analysis.numerics import ComplexArray
 from calibration import Calibration, CalibrationError, measure
 from calibration.errors import NoReferenceError
 from calibration.hybrid.elements import measure_hybrid
-from testbed.acquisition.lost_samples import ADVICE, arrived_broken
+from testbed.acquisition.lost_samples import (
+    ADVICE,
+    arrived_broken,
+    follows,
+    repeats,
+    strongest_signal,
+)
 from testbed.acquisition.reference_level import not_heard, too_weak
 from testbed.acquisition.stream import Stream
 from testbed.config.schema import Config
@@ -67,29 +72,79 @@ def _measure(stream: Stream, notes: list[str]) -> tuple[Calibration, ComplexArra
     return made, reference
 
 
-def _measure_hybrid(stream: Stream, notes: list[str]) -> tuple[Calibration, ComplexArray | None]:
-    """Return a hybrid array's calibration, and None since no one burst lies behind it."""
-    rig, settings, bursts = stream.rig, stream.rig.config.reference, itertools.count()
+class _HybridListener:
+    """A _HybridListener takes the readings of a hybrid array.
 
-    def listen(weights: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
-        receive = partial(stream.insist_at, weights, settings.samples)
-        # One test is enough to tell a radio that loses samples, and a lone loss does no harm.
-        as_set, burst = (
-            receive() if not weights.all() or next(bursts) else _whole(stream, receive, notes)
-        )
-        if stream.connections > 1:
+    loudest: the samples of the strongest reading so far.
+    """
+
+    def __init__(self, stream: Stream, notes: list[str]) -> None:
+        self._stream, self._notes, self._is_tested = stream, notes, False
+        self.loudest: ComplexArray | None = None
+        self._most_power = -1.0
+
+    def _receive(self, weights: ComplexArray) -> Heard:
+        heard = self._stream.insist_at(weights, self._stream.rig.config.reference.samples)
+        if self._stream.connections > 1:
             raise RunError(
                 "The connection to the radio dropped, which may have changed the phases. "
                 "Calibrate again."
             )
+        return heard
+
+    def listen(self, weights: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+        """Return the weights as they were set, and the samples of the reference."""
+        receive = partial(self._receive, weights)
+        # One test is enough to tell a radio that loses samples, and a lone loss does no harm.
+        if weights.any() and not self._is_tested:
+            self._is_tested, (as_set, burst) = True, _whole(self._stream, receive, self._notes)
+        else:
+            as_set, burst = receive()
+        if (level := float(burst.samples.var(axis=1).sum())) > self._most_power:
+            self.loudest, self._most_power = burst.samples, level
         return as_set, burst.samples
 
+    def terminated(self, weights: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+        """Return what `listen` does, with loads on the inputs."""
+        try:
+            self._stream.rig.terminate(True)
+            as_set, burst = self._receive(weights)
+        finally:
+            self._stream.rig.terminate(False)
+        return as_set, burst.samples
+
+
+def _check_is_ours(config: Config, loudest: ComplexArray) -> None:
+    """Refuse a signal that is not the sequence that we send. Powers fit any single source."""
+    signal, loop = strongest_signal(loudest), reference_sequence()
+    if any(follows(row[None], loop) is not None for row in loudest):
+        is_long = signal.shape[1] >= 2 * len(loop)
+        if not is_long or repeats(signal, len(loop)):
+            return
+    elif follows(signal.conj(), loop) is not None:
+        raise RunError("The reference arrives with its spectrum mirrored. Check radio.inverted.")
+    raise RunError(
+        "The strongest signal is not the reference that we send. Switch any interferer off, and "
+        f"check that the reference is on. {not_heard(config, loudest)}"
+    )
+
+
+def _measure_hybrid(stream: Stream, notes: list[str]) -> tuple[Calibration, ComplexArray | None]:
+    """Return a hybrid array's calibration, and None since no one burst lies behind it."""
+    rig, settings = stream.rig, stream.rig.config.reference
+    layout, is_ours = cast(Layout, rig.layout), rig.controls(settings)
+    listener = _HybridListener(stream, notes)
+    quiet = listener.terminated if rig.terminate(True) else None
+    rig.terminate(False)
     stream.send(settings)
-    layout, circular = cast(Layout, rig.layout), rig.controls(settings)
     try:
-        made = measure_hybrid(listen, layout, rig.setup, settings.placement, circular=circular)
+        made = measure_hybrid(
+            listener.listen, layout, rig.setup, settings.placement, circular=is_ours, quiet=quiet
+        )
     except NoReferenceError as error:
-        raise RunError(f"{error} {not_heard(rig.config, None)}") from error
+        raise RunError(f"{error} {not_heard(rig.config, listener.loudest)}") from error
+    if is_ours and rig.setup.has_lone_chains and listener.loudest is not None:
+        _check_is_ours(rig.config, listener.loudest)
     return made, None
 
 

@@ -38,7 +38,8 @@ class CheckSchedule:
     def __init__(self, stream: Stream) -> None:
         rig = stream.rig
         self._stream, self._settings = stream, rig.config.reference
-        self.enabled = rig.controls(self._settings) and self._settings.check_interval_s > 0
+        is_wanted = self._settings.check_interval_s > 0 and not rig.setup.has_lone_chains
+        self.enabled = is_wanted and rig.controls(self._settings)
         self.checker = Checker(rig.setup.of_chains())
         self.weights: ComplexArray | None = None
         self._connection = self._checked_connection = 0

@@ -55,8 +55,9 @@ def too_weak(config: Config, made: Calibration) -> list[str]:
         return []
     faint = decibels(np.median(made.noise_power[made.live])) < LOWEST_DBFS
     faint = faint and gain_room_db(config.radio)[1] > 0
+    where = "a channel" if made.analog is None else "an element"
     warning = (
-        f"The reference is {short_db:.0f} dB too weak: its SNR is {snr_db:z.0f} dB on a channel, "
+        f"The reference is {short_db:.0f} dB too weak: its SNR is {snr_db:z.0f} dB on {where}, "
         f"and {WANTED_SNR_DB:.0f} dB is advised. {advice(config, short_db)}"
     )
     if faint:

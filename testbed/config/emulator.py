@@ -143,6 +143,7 @@ class EmulatedReferenceConfig(Table):
     """[emulator.reference] describes how the calibration reference arrives."""
 
     snr_db: Decibels = 25.0
+    wobble_db: Decibels = Field(default=0.0, ge=0, le=10)
     slant_deg: Degrees = Field(default=45.0, ge=-180, le=180)
     echo_db: Decibels | None = None
     echo_angle_deg: Bearing = 40.0

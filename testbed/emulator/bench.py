@@ -59,6 +59,7 @@ class Bench:
         self._air = (FlatAir if scene.channel is None else CellAir)(config, self._waveform, seed)
         self._array = EmulatedArray(config)
         self._noise = generator(seed, Purpose.NOISE)
+        self._wobble = generator(config.emulator.seed, Purpose.WOBBLE, seed)
         self._user_offset = user.frequency_offset_hz / config.radio.sample_rate_hz
         self._frame_zero = round(user.timing_offset_samples) % self._waveform.loop_samples
         self._scene_zero = self._frame_zero + self._waveform.unused_sample
@@ -132,10 +133,11 @@ class Bench:
 
     def render(self, start: int, count: int) -> ComplexArray:
         """Return the ADC samples from `start` on, as complex64 (channels, count)."""
-        stretches = []
+        stretches, wobble_db = [], self._config.emulator.reference.wobble_db
+        level = 10 ** (self._wobble.normal(0, wobble_db) / 20)
         for first in range(start, start + count, STRETCH):
             length = min(STRETCH, start + count - first)
-            incident = self._incident(first - GUARD, length + 2 * GUARD)
+            incident = self._incident(first - GUARD, length + 2 * GUARD, level)
             if self.analog is not None:
                 incident = self.analog.combine(incident, first - GUARD, self._noise)
             stretches.append(self.front_end.digitize(incident, first, self._noise))
@@ -193,8 +195,11 @@ class Bench:
             sources[-1:] = _looped(self._user, start, count, self._shift + self._user_offset)
         return sources
 
-    def _incident(self, start: int, count: int) -> ComplexArray:
-        """Return all that arrives at the elements, without noise, as (elements, count)."""
+    def _incident(self, start: int, count: int, level: float) -> ComplexArray:
+        """Return all that arrives at the elements, without noise, as (elements, count).
+
+        level: multiplies the reference's amplitude.
+        """
         incident = np.zeros((self._config.array.elements, count), dtype=np.complex64)
         if self.terminated:
             return incident
@@ -204,12 +209,12 @@ class Bench:
             sources = self._sources(step, first - before, before + length + after)
             incident[:, first - start :][:, :length] = self._air.propagate(step, sources)
         if self._reference is not None:
-            incident += _looped(self._reference, start, count, self._shift)
+            incident += level * _looped(self._reference, start, count, self._shift)
         if self._interferer is not None:
             incident += self._toward_interferer * _looped(
                 self._interferer, start, count, self._shift
             )
         if self._tone_shift is not None:
-            steady = sum(response for response, _ in self._array.reference_paths())
+            steady = level * sum(response for response, _ in self._array.reference_paths())
             incident += _looped(np.reshape(steady, (-1, 1)), start, count, self._tone_shift)
         return incident

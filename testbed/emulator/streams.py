@@ -22,6 +22,7 @@ class Purpose(IntEnum):
     FADING = 8
     ANALOG = 9
     SCHEDULE = 10
+    WOBBLE = 11
 
 
 def generator(seed: int, purpose: Purpose, index: int = 0) -> np.random.Generator:

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from analysis.numerics import ComplexArray, decibels, power, sample_covariance
 from calibration import Calibration
 from calibration.channels.spectrum import tapered_spectra
+from calibration.hybrid.trust import TRUSTED
 from calibration.manifold import Manifold
 from calibration.model import Analog
 from testbed.headers import date_in_words, emulation_notice, rig_facts
@@ -166,14 +167,32 @@ def _by_reference(
     return rows
 
 
+def _elements(calibration: Calibration) -> html.Picture:
+    """Draw each live element's gain and phase error, with its 95% interval."""
+    figure = Figure(figsize=(8.6, 4), layout="constrained")
+    numbers, gain = np.flatnonzero(calibration.live), calibration.gain[calibration.live]
+    top, bottom = figure.subplots(2, sharex=True)
+    for axes, key, label, values in (
+        (top, "gain_db", "Gain error (dB)", decibels(power(gain))),
+        (bottom, "phase_deg", "Phase error (degrees)", np.angle(gain, deg=True)),
+    ):
+        interval = channels.SIGMAS_95 * calibration.uncertainty[key][numbers]
+        axes.errorbar(numbers, values, interval, fmt="o", ms=4, color=COLOURS["after"])
+        axes.set_ylabel(label)
+        axes.grid(color="#e6e6e6")
+    bottom.set(xlabel="Element", xticks=numbers[:: -(-len(numbers) // MOST_TICKS)])
+    caption = "The calibration corrects these errors. The bars are 95% intervals."
+    return html.picture("Each element's gain and phase", caption, figure)
+
+
 def _gain_law(analog: Analog) -> html.Picture:
     """Draw the amplitude that a hybrid array gives against the one that is set."""
     figure, axes = canvas("Amplitude set", "Amplitude obtained", 3.0)
     axes.plot([0, 1], [0, 1], ":", color="#555555", label="ideal")
     axes.plot(analog.law.levels, np.abs(analog.law.responses), "o-", label="this array")
     caption = (
-        "The curve is taken on one subarray, and used for all of them. Its two ends, 0 and 1, are "
-        "assumed."
+        "The curve is taken on some of the elements, and used for all of them. Its two ends, 0 and "
+        "1, are assumed."
     )
     return html.picture("What a gain setting does", caption, add_legend(figure))
 
@@ -191,7 +210,10 @@ def render_calibration_page(
     path: the calibration's file, for the command that comes next.
     """
     figures = [] if reference is None else list(_before_and_after(calibration, reference))
-    figures += [] if calibration.analog is None else [_gain_law(calibration.analog)]
+    if calibration.analog is not None and not calibration.analog.trusts_codebook:
+        figures.append(_elements(calibration))
+        if len(calibration.analog.law.levels) > 2:  # Its two ends are assumed.
+            figures.append(_gain_law(calibration.analog))
     nulls = _by_reference(calibration, parts if len(parts) > 1 else ())
     places = ", ".join(map(str, calibration.placements))
     facts = rig_facts(calibration.setup) | {
@@ -204,6 +226,8 @@ def render_calibration_page(
         facts=facts,
         path=shlex.quote(path),
         calibration=calibration,
+        has_findings=bool(set(calibration.warnings) - {TRUSTED})
+        or set(calibration.status) != {"ok"},
         figures=figures,
         nulls=nulls,
         channels=channels,

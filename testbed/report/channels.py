@@ -65,6 +65,8 @@ def to_json(calibration: Calibration) -> dict[str, Any]:
     if calibration.analog is not None:
         law = calibration.analog.law
         values["weight_settings"] = calibration.analog.settings
+        values["trusts_codebook"] = calibration.analog.trusts_codebook
+        values["chain_noise_power"] = calibration.analog.chain_noise_power.tolist()
         values["phase_sign"] = law.phase_sign
         values["gain_law"] = np.column_stack([law.levels, np.abs(law.responses)]).tolist()
     if calibration.table is not None:
@@ -87,8 +89,14 @@ def rows(calibration: Calibration) -> list[tuple[str, ...]]:
             "-" if channel[key] is None else format(channel[key], f"z{form}")
             for _, key, form in _COLUMNS
         )
-        listed.append((str(index), *figures, channel["status"]))
+        is_trusted = trusts_codebook(calibration) and channel["status"] == "ok"
+        listed.append((str(index), *figures, "trusted" if is_trusted else channel["status"]))
     return listed
+
+
+def trusts_codebook(calibration: Calibration) -> bool:
+    """Return whether the elements were taken on trust, and not measured."""
+    return calibration.analog is not None and calibration.analog.trusts_codebook
 
 
 def legend(calibration: Calibration) -> str:
@@ -98,16 +106,23 @@ def legend(calibration: Calibration) -> str:
         SIGMAS_95 * sigma[key][live].max() for key in ("gain_db", "phase_deg", "delay_samples")
     )
     noun = "element" if calibration.analog else "channel"
-    text = (
-        f"The errors are relative to {noun} {live.argmax()}, "
-        f"and come from a {calibration.reference_kind} reference "
-        f"{', '.join(map(str, calibration.placements))}. The 95% intervals are within "
-        f"±{gain:.2g} dB and ±{phase:.2g}°"
-    )
-    if np.isnan(delay):
-        text += ". A tone cannot reveal a delay or a ripple."
+    places = ", ".join(map(str, calibration.placements))
+    reference = f"a {calibration.reference_kind} reference {places}"
+    if trusts_codebook(calibration):
+        text = (
+            "The calibration trusts the codebook, so no element's gain or phase is measured. The "
+            f"rest comes from {reference}."
+        )
     else:
-        text += f", and ±{delay:.2g} samples of delay."
+        text = (
+            f"The errors are relative to {noun} {live.argmax()}, and come from {reference}. The "
+            f"95% intervals are within ±{gain:.2g} dB and ±{phase:.2g}°"
+        )
+        text += f", and ±{delay:.2g} samples of delay." if delay > 0 else "."
+    if np.isnan(delay):
+        text += " A tone cannot reveal a delay or a ripple."
+    elif delay == 0 and calibration.analog is not None:
+        text += " One chain alone shows no delay or ripple."
     text += " An IQ image is listed only if it stands out from the noise."
     if calibration.analog is not None:
         text += (

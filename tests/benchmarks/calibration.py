@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 import testbed
 from tests.calibration.accuracy import accuracy
+from tests.calibration.hybrid.one_chain import figures
 from tests.calibration.several_angles import FAULTS, trial
 from tests.support import rig
 from tests.testbed.impaired import EVERY_IMPAIRMENT, IDEAL, calibrate_at, residual_phases_deg
@@ -31,6 +32,27 @@ def several_angles(sets=40):
             f"{name}: null depth against one reference's {np.median(losses):+.1f} dB, at worst "
             f"{max(losses):+.1f}; coverage {np.mean([one.phase_coverage for one in outcomes]):.0%} "
             f"in phase and {np.mean([one.gain_coverage for one in outcomes]):.0%} in gain",
+            flush=True,
+        )
+
+
+def from_powers(seeds=30):
+    """One chain, any phases, gains of 1.5 dB rms, and a reference that wobbles by 0.1 dB."""
+    for keys in (
+        {"terminated": True},
+        {"kind": "sequence"},
+        {"kind": "noise"},
+        {"kind": "noise", "phase_bits": 2, "gain_bits": 0},
+        {"shifter_error_deg": 2},
+        {"snr_db": 0},
+        {"elements": 64},
+    ):
+        found = figures(range(seeds), **{"samples": 4096} | keys)
+        print(
+            f"From powers, {keys}: {found['readings']} readings; at worst "
+            f"{found['phase_deg']:.2f} degrees and {found['gain_db']:.2f} dB rms, and "
+            f"{found['noise_db']:.2f} dB in the noise; coverage {found['coverage']:.1%}; "
+            f"{found['warned']} of {seeds} warned",
             flush=True,
         )
 
@@ -81,6 +103,7 @@ def main():
         drift()
         against_the_bound()
         several_angles()
+        from_powers()
 
 
 if __name__ == "__main__":
