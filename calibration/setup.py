@@ -58,12 +58,10 @@ class Setup:
         return replace(self, elements=chains, positions_m=(), chain_of=(), polarization=kinds)
 
     @property
-    def has_lone_chains(self) -> bool:
-        """Return whether this is a hybrid array with one chain, or one for each polarization.
-
-        No phase between its chains then needs to be known, or checked.
-        """
-        return bool(self.chain_of and self.of_chains().polarization_masks.sum(axis=1).max() < 2)
+    def is_analog(self) -> bool:
+        """Return whether there is one RF chain, or one for each polarization."""
+        chains = self.of_chains()
+        return bool(self.chain_of) and chains.elements == len(chains.polarization_masks)
 
     @property
     def polarization_masks(self) -> BoolArray:

@@ -85,7 +85,7 @@ def _version(calibration: Calibration) -> int:
     setup = calibration.setup
     if setup.polarization or (setup.positions_m and calibration.manifold.coupling.size):
         return PANEL_VERSION
-    if setup.has_lone_chains or (calibration.analog and calibration.analog.trusts_codebook):
+    if setup.is_analog or (calibration.analog and calibration.analog.trusts_codebook):
         return ANALOG_VERSION
     if calibration.table is not None:
         return TABLE_VERSION

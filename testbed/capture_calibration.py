@@ -87,7 +87,7 @@ def _makes_checks(header: Header) -> bool:
     usual = "radio" if header.radio.get("backend") == "emulator" else "external"
     switched = (reference.get("source") or usual) in ("radio", "second")
     is_wanted = bool(reference.get("check_interval_s"))
-    return switched and is_wanted and not setup_of_header(header).has_lone_chains
+    return switched and is_wanted and not setup_of_header(header).is_analog
 
 
 def _excessive_age(calibration: Calibration, header: Header) -> str | None:
@@ -130,7 +130,7 @@ class CheckLog:
             return []
         age = None if self._passed_s else _excessive_age(whole_calibration(self.track), header)
         # One RF chain has no phase against another to lose.
-        if self.track.base.live.sum() < 2 or whole_calibration(self.track).setup.has_lone_chains:
+        if self.track.base.live.sum() < 2 or whole_calibration(self.track).setup.is_analog:
             old = f"The calibration is {age} old, and nothing has checked it. Calibrate again."
             return [old] if age else []
         doubt = "the angles, the weights and every PBCE figure may be wrong"

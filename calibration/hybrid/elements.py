@@ -231,7 +231,7 @@ def measure_hybrid(
     quiet: listens with loads on the inputs, if the radio can. Chains that are compared do without.
     """
     warnings = placement.check_seen_by(setup)
-    if setup.has_lone_chains or layout.codebook is not None:
+    if setup.is_analog or layout.codebook is not None:
         found = measure_by_powers(listen, quiet, layout, setup, placement, circular)
     else:
         found = _compare_chains(listen, layout, setup, circular)

@@ -143,7 +143,7 @@ def _measure_hybrid(stream: Stream, notes: list[str]) -> tuple[Calibration, Comp
         )
     except NoReferenceError as error:
         raise RunError(f"{error} {not_heard(rig.config, listener.loudest)}") from error
-    if is_ours and rig.setup.has_lone_chains and listener.loudest is not None:
+    if is_ours and rig.setup.is_analog and listener.loudest is not None:
         _check_is_ours(rig.config, listener.loudest)
     return made, None
 
