@@ -3,6 +3,8 @@
 Two readings share no common phase, but the chains of one reading do. So one chain holds still while
 the others step through Hadamard patterns, and then they change places. Every element stays at full
 gain, as in probing, and no reading rests on an element being truly off. The method is our own.
+
+An array whose chains cannot be compared in that way is left to `calibration.hybrid.powers`.
 """
 
 from dataclasses import dataclass, replace

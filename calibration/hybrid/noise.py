@@ -39,8 +39,9 @@ UNEVEN = (
     "may be too high. Switch it off, and calibrate again."
 )
 HIDDEN = (
-    "The reference hides the noise in every beam, so the noise power may be {:.1f} dB too high. "
-    "Lower the reference, or use a tone or our own sequence."
+    "A signal hides the noise in every beam, so the noise power may be {:.1f} dB too high. Switch "
+    "any interferer off. Lower the reference, or use a tone, or our own sequence with "
+    "reference.samples at 16384 or more."
 )
 
 

@@ -145,6 +145,7 @@ def _measure_hybrid(stream: Stream, notes: list[str]) -> tuple[Calibration, Comp
         raise RunError(f"{error} {not_heard(rig.config, listener.loudest)}") from error
     if is_ours and rig.setup.is_analog and listener.loudest is not None:
         _check_is_ours(rig.config, listener.loudest)
+        made = replace(made, reference_kind="sequence")  # A weak one looks like noise.
     return made, None
 
 

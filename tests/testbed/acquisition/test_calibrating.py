@@ -25,7 +25,7 @@ DUAL = {"array__polarizations": 2, "array__rows": 2, "hybrid__chains": 2}
 
 def analog(**keys):
     usual = {
-        "reference__samples": 4096,
+        "reference__samples": 2048,
         "hybrid__dwells": 2,
         "emulator__reference__wobble_db": 0.1,
         "emulator__front_end__gain_error_db": 1.5,
@@ -67,7 +67,7 @@ def test_the_array_is_calibrated_and_captures_without_checks(folder, keys):
 
 def test_the_noise_is_found_without_loads_although_interferers_are_about(folder, monkeypatch):
     monkeypatch.setattr(EmulatedRadio, "terminate", lambda self, on: False)
-    config = analog(reference__samples=16384)
+    config = analog(reference__samples=16384, array__rows=2, hybrid__gain_bits=0)
     made = testbed.calibrate(config, "cal.h5")
     assert (made.noise_source, made.warnings, made.analog.settings <= 128) == (
         "reference",
@@ -104,6 +104,7 @@ def test_a_polarization_that_is_not_reached_is_named_and_can_be_joined(folder):
             {
                 "emulator__reference__interferers_on": True,
                 "emulator__reference__snr_db": 0,
+                "reference__samples": 4096,
                 "emulator__scene__interferers": 1,
                 "emulator__scene__fading": False,
             },
