@@ -18,6 +18,7 @@ from testbed.config.schema import Config
 from testbed.errors import InputError, RunError
 from testbed.feedback import Warnings
 from testbed.radios.base import Burst
+from testbed.radios.driver import Driver
 from testbed.radios.rig import Rig
 from testbed.waveforms.reference import reference_sequence
 
@@ -93,7 +94,9 @@ def _measure_hybrid(stream: Stream, notes: list[str]) -> tuple[Calibration, Comp
     return made, None
 
 
-def measure_rig(config: Config, shown: Warnings) -> tuple[Calibration, ComplexArray | None]:
+def measure_rig(
+    config: Config, shown: Warnings, driver: Driver | None = None
+) -> tuple[Calibration, ComplexArray | None]:
     """Return the rig's calibration and, of a digital array, the reference's samples behind it.
 
     shown: gets the warnings about the radio's settings, before anything is sent.
@@ -104,7 +107,7 @@ def measure_rig(config: Config, shown: Warnings) -> tuple[Calibration, ComplexAr
             'reference.source is "none", so there is no signal to calibrate against. Name a source '
             "there, or give a capture of the reference with --from."
         )
-    with Rig(config, (settings,), CONNECTION_SEED) as rig:
+    with Rig(config, (settings,), CONNECTION_SEED, driver=driver) as rig:
         stream, notes = Stream(rig), rig.coercions()
         shown.extend(notes)  # Before anything is sent.
         try:

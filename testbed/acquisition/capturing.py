@@ -23,6 +23,7 @@ from testbed.config.schema import Config
 from testbed.errors import InputError, RunError
 from testbed.events import CHECK_FAILED, SAMPLES_LOST
 from testbed.feedback import Progress, Warnings, no_progress
+from testbed.radios.driver import Driver
 from testbed.radios.plan import capture_signals
 from testbed.radios.rig import Rig
 from testbed.wording import counted
@@ -64,6 +65,7 @@ class CaptureOrder:
     frames: int | None
     duration_s: float | None
     seed: int | None
+    driver: Driver | None = None
 
     def __post_init__(self) -> None:
         if self.frames is not None and self.duration_s is not None:
@@ -124,7 +126,7 @@ def run_capture(
     path, known, duration_s, warnings = order.path, order.calibration, order.duration_s, Warnings()
     seed = secrets.randbelow(10**6) if order.seed is None else order.seed
     total, interrupted = duration_s or order.frames or config.capture.frames, False
-    with Rig(config, capture_signals(config), seed, real_time) as rig:
+    with Rig(config, capture_signals(config), seed, real_time, driver=order.driver) as rig:
         stream = Stream(rig)
         warnings.extend(rig.coercions())
         warnings.extend(

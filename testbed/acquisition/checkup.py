@@ -1,4 +1,4 @@
-"""This module finds what is missing or wrong with a rig, and the fix. Nothing here transmits."""
+"""This module finds what is missing or wrong with a rig, and the fix."""
 
 import platform
 import time
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from analysis.numerics import ComplexArray, decibels, power
+from testbed.acquisition.beam_checks import check_beams
 from testbed.acquisition.stream import Stream
 from testbed.acquisition.tone_search import Tone, find_tones
 from testbed.config.doubts import doubts
@@ -18,12 +19,13 @@ from testbed.config.schema import Config
 from testbed.errors import InputError, RunError
 from testbed.feedback import Progress
 from testbed.radios.base import LOWEST_DBFS, count_clipped
+from testbed.radios.driver import Driver
 from testbed.radios.limits import gain_room_db
 from testbed.radios.plan import capture_signals, check_before_transmitting
 from testbed.radios.registry import driver_versions
 from testbed.radios.rig import Rig
 from testbed.version import software
-from testbed.wording import format_hz
+from testbed.wording import counted, format_hz
 
 SAMPLES = 16384
 #: Channels differ by a few dB in gain, so these gaps below the median point to a fault.
@@ -137,11 +139,15 @@ def _listen(stream: Stream, diagnosis: Diagnosis) -> None:
     rig = stream.rig
     config, setup, diagnosis.radios["radio"] = rig.config, rig.setup, rig.read_back()
     tuning = f"{format_hz(setup.carrier_hz)}, {format_hz(setup.sample_rate_hz)}"
-    diagnosis.add("radio", f"{setup.radio} answers: {config.chains} channels at {tuning}.")
+    channels = counted(config.chains, "channel")
+    diagnosis.add("radio", f"{setup.radio} answers: {channels} at {tuning}.")
     if config.hybrid is not None:
         with _timed(diagnosis, "loading weights"):
-            stream.load(np.ones(setup.elements, dtype=complex))
-        diagnosis.add("weights", f"All {setup.elements} elements are set to full gain.")
+            as_set = stream.load(np.ones(setup.elements, dtype=complex))
+        text = f"All {setup.elements} elements are set to full gain."
+        if rig.layout and (codebook := rig.layout.codebook):
+            text = f"Beam {codebook.index_of(as_set)} is set, the nearest to broadside."
+        diagnosis.add("weights", text)
     if config.radio.backend == "uhd":
         diagnosis.add("clocks", f"The {config.radio.clock} reference, the time and the LOs hold.")
     if (second := rig.states.get("second")) is not None:
@@ -173,7 +179,21 @@ def _listen(stream: Stream, diagnosis: Diagnosis) -> None:
             text = f"Channel {', '.join(affected)} {advice.format(**fixes)}"
             diagnosis.add("levels", text, status)
     if all(channel.status == "ok" for channel in diagnosis.channels):
-        diagnosis.add("levels", "Every channel is alive, and inside the ADC's range.")
+        # A lone channel has no other beside which it could look dead.
+        alive = "Every channel is alive, and" if config.chains > 1 else "The channel is"
+        diagnosis.add("levels", f"{alive} inside the ADC's range.")
+
+
+def _tests_beams(config: Config, driver: Driver | None) -> bool:
+    """Tell whether the array has one chain, a codebook or a driver that was named in this run."""
+    hybrid = config.hybrid
+    return hybrid is not None and bool(config.chains == 1 or hybrid.codebook or driver)
+
+
+def _test_beams(rig: Rig, diagnosis: Diagnosis) -> None:
+    with _timed(diagnosis, "testing the beams"):
+        for subject, text, status in check_beams(Stream(rig)):
+            diagnosis.add(subject, text, status)
 
 
 def _search(
@@ -196,9 +216,12 @@ def _search(
 
 
 def check_up(
-    config: Config, find_tone_hz: tuple[float, float] | None, progress: Progress
+    config: Config,
+    find_tone_hz: tuple[float, float] | None,
+    progress: Progress,
+    driver: Driver | None = None,
 ) -> Diagnosis:
-    """Check the libraries, reach the radios, listen on every channel, and search for any tone."""
+    """Check the libraries, reach the radios, listen, test any beams, and search for any tone."""
     diagnosis = Diagnosis()
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "h5py"))
     diagnosis.add("software", f"{software()}, Python {platform.python_version()}, {versions}.")
@@ -215,15 +238,21 @@ def check_up(
             diagnosis.add(subject, driver_versions(config.devices["second"].backend))
         subject = "radio"
         check_before_transmitting(config)
-        # The radios are opened as `calibrate` and `capture` open them, but send nothing.
-        if config.reference not in capture_signals(config):
-            Rig(config, (config.reference,)).close()
+        # The radios are opened as `capture` and `calibrate` open them.
+        signals, tests_beams = capture_signals(config), _tests_beams(config, driver)
         with _timed(diagnosis, "opening the radio"):
-            rig = Rig(config, capture_signals(config))
+            rig = Rig(config, signals, driver=driver)
         with rig:
             _listen(Stream(rig), diagnosis)
+            if tests_beams and config.reference in signals:
+                _test_beams(rig, diagnosis)
+        if config.reference not in signals:
+            with Rig(config, (config.reference,), driver=driver) as rig:
+                if tests_beams:
+                    _test_beams(rig, diagnosis)
         if find_tone_hz is not None:
-            with Rig(config, ()) as rig:  # So that no transmitter's LO follows the search.
+            # With no signals, so that no transmitter's LO follows the search.
+            with Rig(config, (), driver=driver) as rig:
                 _search(Stream(rig), diagnosis, find_tone_hz, progress)
     except (InputError, RunError) as error:
         diagnosis.add(subject, str(error), "problem")

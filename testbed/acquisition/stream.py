@@ -104,9 +104,12 @@ class Stream:
             pass
         return burst
 
-    def load(self, weights: ComplexArray) -> ComplexArray:
-        """Set a hybrid array's weights, (elements,), and return them as they were set."""
-        while (as_set := self._attempt(lambda: self.rig.load_weights(weights))) is None:
+    def load(self, weights: ComplexArray, settle_s: float | None = None) -> ComplexArray:
+        """Set a hybrid array's weights, (elements,), and return them as they were set.
+
+        settle_s: the time to allow them, instead of `hybrid.settle_s`.
+        """
+        while (as_set := self._attempt(lambda: self.rig.load_weights(weights, settle_s))) is None:
             pass
         return as_set
 

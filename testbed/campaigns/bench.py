@@ -29,6 +29,7 @@ from testbed.files import PathLike
 from testbed.procedures.calibrate import calibrate
 from testbed.procedures.capture import capture
 from testbed.procedures.online import online
+from testbed.radios.driver import Driver
 from testbed.radios.plan import check_before_transmitting
 from testbed.runners.analysis_plan import settle_options
 
@@ -50,6 +51,7 @@ class Bench:
     given: PathLike | None
     wait: Callable[[str], object] | None
     analyzer: Analyzer
+    driver: Driver | None = None
     label: str | None = None
 
     def _calibration(self, config: Config, step: str) -> PathLike | None:
@@ -62,12 +64,13 @@ class Bench:
             if time.time() - path.stat().st_mtime < config.reference.max_age_s * REUSE_AGE_SHARE:
                 return path
         self.analyzer.progress(f"{step}: calibrating", 0, 1)
-        calibrate(config, path := self.folder.free(self.folder.path / name))
+        path = self.folder.free(self.folder.path / name)
+        calibrate(config, path, beamformer=self.driver)
         self.analyzer.progress(f"{step}: calibrating", 1, 1)
         return path
 
     def _capture(self, config: Config, path: Path, step: str) -> CaptureSummary:
-        order: dict[str, Any] = {"seed": self.folder.seed}
+        order: dict[str, Any] = {"seed": self.folder.seed, "beamformer": self.driver}
         order["calibration"] = self._calibration(config, step)
         if config.hybrid is not None:  # Only a closed loop sets the weights, and so measures them.
             summary = (

@@ -23,6 +23,7 @@ from testbed.config.schema import Config
 from testbed.errors import InputError
 from testbed.feedback import Progress, Warnings, no_progress
 from testbed.files import PathLike, as_calibration, as_paths
+from testbed.radios.driver import DriverLike, as_driver
 from testbed.results.campaign import Campaign
 from testbed.results.differences import differing_keys
 from testbed.runners.analysis_plan import settle_options
@@ -47,6 +48,7 @@ def campaign(
     against: Any = None,
     frames: int | None = None,
     seed: int | None = None,
+    beamformer: DriverLike = None,
     workers: int = 1,
     progress: Progress = no_progress,
     **options: Any,
@@ -58,6 +60,7 @@ def campaign(
     wait: is called with a point's description before it is captured, and returns when you are
         ready. With `points` the default is to wait for Enter.
     calibration: is used wherever it fits. Otherwise the campaign calibrates when it must.
+    beamformer: your own driver for the analog weights: a function, or FILE.py:FUNCTION.
     against, options: as for `analyze`.
     """
     options = {key: value for key, value in options.items() if value is not None}
@@ -69,6 +72,7 @@ def campaign(
     analyzer = Analyzer(options, workers, progress, against=against)
     for point in planned:
         check_point(point, analyzer, as_calibration(calibration) is not None)
+    driver = as_driver(beamformer, planned[0].config)
     senders = (config.interferer, config.reference)
     if points and len({one and (config.source_of(one), one.port) for one in senders}) == 1:
         Warnings().add(MOVED_REFERENCE)
@@ -82,7 +86,7 @@ def campaign(
         compile_ahead(named or BUILT_IN.values())
     if points and wait is None:
         wait = lambda text: input(f"{text}. Press Enter when it is ready. ")  # noqa: E731
-    bench = Bench(config, planned, folder, calibration, wait, analyzer)
+    bench = Bench(config, planned, folder, calibration, wait, analyzer, driver)
     places = [(one.settings, folder.place(n) / "run.h5") for n, one in enumerate(planned, start=1)]
     return run_points(folder, places, bench.take, analyzer)
 

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from testbed.cli import analyze, bench, campaign, files, live, rig, sweep
+from testbed.cli.foreign_code import make_sure_of_exit
 from testbed.cli.options import WithEstimators
 from testbed.cli.terminal import guarded, outlive_the_readers
 
@@ -81,4 +82,8 @@ def main() -> None:
         if number is not None and signal.getsignal(number) is signal.SIG_DFL:
             signal.signal(number, handler)
     outlive_the_readers()
-    app(prog_name="testbed")
+    try:
+        app(prog_name="testbed")
+    except SystemExit as leaving:
+        make_sure_of_exit(leaving.code)
+        raise

@@ -10,7 +10,17 @@ import typer
 
 import testbed
 from analysis.units import FREQUENCY
-from testbed.cli.options import ConfigFile, Json, Out, Settings, Uri, find_config, with_settings
+from testbed.cli.foreign_code import expect_driver
+from testbed.cli.options import (
+    Beamformer,
+    ConfigFile,
+    Json,
+    Out,
+    Settings,
+    Uri,
+    find_config,
+    with_settings,
+)
 from testbed.cli.terminal import print_json, print_table, progress_display, say, tell
 from testbed.wording import format_hz
 
@@ -19,8 +29,8 @@ def init(
     preset: Annotated[
         str,
         typer.Argument(
-            help="emulator, cell, nr and hybrid (emulated too), phaser, ad9361, fmcomms5, "
-            "quadmxfe, adrv9009-zu11eg, adrv9009-fmcomms8, b210, "
+            help="emulator, cell, nr, hybrid and analog (emulated too), phaser, ad9361, fmcomms5, "
+            "quadmxfe, adrv9009-zu11eg, adrv9009-fmcomms8, b200, b200mini, b210, "
             "x310-ubx, x310-twinrx, x310-array, n310, n320, n321, x410, nr-ad9361 or nr-b210."
         ),
     ] = "emulator",
@@ -50,6 +60,7 @@ def doctor(
     config: ConfigFile = None,
     uri: Uri = None,
     settings: Settings = None,
+    beamformer: Beamformer = None,
     find_tone: Annotated[
         str | None,
         typer.Option(metavar="LOW,HIGH", help='Search for a tone, as in "10.1 GHz,10.5 GHz".'),
@@ -59,11 +70,18 @@ def doctor(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Say what is missing or wrong, and how to fix it. It never transmits."""
+    """Say what is missing or wrong, and how to fix it.
+
+    It transmits only to test the beams of an array that has one chain, a codebook or a
+    --beamformer, and then only the reference, if one of our radios is its source.
+    """
     rig = find_config(config, uri, settings)
+    expect_driver(beamformer, rig, as_json)
     range_hz = None if find_tone is None else _range_hz(find_tone)
     with progress_display() as progress:
-        diagnosis = testbed.doctor(rig, report=report, find_tone_hz=range_hz, progress=progress)
+        diagnosis = testbed.doctor(
+            rig, report=report, find_tone_hz=range_hz, beamformer=beamformer, progress=progress
+        )
     if as_json:
         print_json({"ok": diagnosis.ok, **asdict(diagnosis)})
     else:

@@ -8,8 +8,10 @@ import typer
 
 import testbed
 from analysis.options import takes
+from testbed.cli.foreign_code import expect_driver
 from testbed.cli.options import (
     Against,
+    Beamformer,
     CalibrationFile,
     ConfigFile,
     Json,
@@ -50,6 +52,7 @@ def campaign(
     config: ConfigFile = None,
     uri: Uri = None,
     settings: Settings = None,
+    beamformer: Beamformer = None,
     calibration: CalibrationFile = None,
     against: Against = None,
     frames: Annotated[int | None, typer.Option(help="At each point.")] = None,
@@ -62,7 +65,7 @@ def campaign(
     from testbed.config.typed_values import as_typed, assignments, split
     from testbed.report import campaign_text
 
-    given = (vary, points, wait or None, config, uri, settings, frames, seed)
+    given = (vary, points, wait or None, config, uri, settings, beamformer, frames, seed)
     if captures and any(value not in (None, []) for value in given):
         raise testbed.InputError(
             "Stored captures take only --out, --calibration and the estimators' options. To "
@@ -74,8 +77,10 @@ def campaign(
             result = testbed.campaign_from(captures, out, calibration=calibration, **options)
         else:
             texts = assignments(vary or (), "--vary", "radio.gain_db=10,20,30")
+            rig = find_config(config, uri, settings)
+            expect_driver(beamformer, rig, as_json)
             result = testbed.campaign(
-                find_config(config, uri, settings),
+                rig,
                 out,
                 vary={key: [as_typed(key, one) for one in split(texts[key])] for key in texts},
                 points=split(points or ""),
@@ -83,6 +88,7 @@ def campaign(
                 calibration=calibration,
                 frames=frames,
                 seed=seed,
+                beamformer=beamformer,
                 **options,
             )
     if result.resumed:

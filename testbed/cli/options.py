@@ -33,6 +33,10 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key, such as radio.gain_db=20."),
 ]
+Beamformer = Annotated[
+    str | None,
+    typer.Option(metavar="FILE.py:FUNCTION", help="Your own driver, which sets the analog beams."),
+]
 Force = Annotated[
     bool, typer.Option("--force", help="Accept a calibration from other settings or another radio.")
 ]

@@ -11,7 +11,9 @@ import testbed
 from analysis import units
 from analysis.options import takes
 from testbed.cli import live
+from testbed.cli.foreign_code import expect_driver
 from testbed.cli.options import (
+    Beamformer,
     CalibrationFile,
     ConfigFile,
     Force,
@@ -44,6 +46,7 @@ def calibrate(
     config: ConfigFile = None,
     uri: Uri = None,
     settings: Settings = None,
+    beamformer: Beamformer = None,
     sources: Annotated[
         list[Path] | None,
         typer.Option(
@@ -98,8 +101,13 @@ def calibrate(
         place: dict[str, object] = {f"reference.{k}": v[0] for k, v in given.items() if v}
         place |= {"reference.splitter": True} if splitter else {}
         rig = with_keys(find_config(config, uri, settings), place, "the options")
-        result = testbed.calibrate(rig, out, report=report)
+        expect_driver(beamformer, rig, as_json)
+        result = testbed.calibrate(rig, out, report=report, beamformer=beamformer)
     else:
+        if beamformer is not None:
+            raise testbed.InputError(
+                "--from reads files, and sets no beam. Leave --beamformer out."
+            )
         needs_place = not (angles or splitter or all(map(is_calibration, sources)))
         if (config is not None or settings) and needs_place:
             stated = find_config(config, None, settings).reference
@@ -132,6 +140,7 @@ def capture(
     config: ConfigFile = None,
     uri: Uri = None,
     settings: Settings = None,
+    beamformer: Beamformer = None,
     calibration: CalibrationFile = None,
     force: Force = False,
     frames: Annotated[int | None, typer.Option(help="Default: as configured.")] = None,
@@ -163,12 +172,15 @@ def capture(
         "frames": frames,
         "duration_s": duration,
         "seed": seed,
+        "beamformer": beamformer,
     }
-    given = config, uri, settings, calibration, frames, duration, seed, online or None
+    given = config, uri, settings, calibration, frames, duration, seed, beamformer, online or None
     if repeat is not None and any(value not in (None, []) for value in given):
         raise testbed.InputError("--repeat takes its settings from that capture. Give only --out.")
     if online:
-        session = testbed.online(find_config(config, uri, settings), out, **order, **options)
+        rig = find_config(config, uri, settings)
+        expect_driver(beamformer, rig, as_json)
+        session = testbed.online(rig, out, **order, **options)
         with live.live_view() as watch:
             result = session.run(watch)
         live.show(result, as_json)
@@ -182,6 +194,7 @@ def capture(
     with progress_display() as progress:
         if repeat is None:
             rig = find_config(config, uri, settings)
+            expect_driver(beamformer, rig, as_json)
             summary = testbed.capture(rig, out, progress=progress, **order)
         else:
             from testbed.procedures.repeat import repeat as repeated

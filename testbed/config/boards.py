@@ -13,6 +13,28 @@ SAMPLE_BYTES = 4
 
 
 @dataclass(frozen=True)
+class Gpio:
+    """A Gpio describes the GPIO connectors of one kind of USRP.
+
+    banks: their names. UHD's masks count through all their pins in this order.
+    pins: on each. source: what gives a pin to the first radio; empty if it always has them.
+    """
+
+    banks: tuple[str, ...]
+    pins: int
+    source: str = ""
+
+
+#: By UHD's device type. The daughterboards' banks are left out, since they switch the RF path.
+GPIO = {
+    "b200": Gpio(("FP0",), 8),
+    "x300": Gpio(("FP0",), 12, "RFA"),
+    "n3xx": Gpio(("FP0",), 12, "RF0"),
+    "x4xx": Gpio(("GPIO0", "GPIO1"), 12, "DB0_RF0"),
+}
+
+
+@dataclass(frozen=True)
 class Usrp:
     """A Usrp holds what the UHD back end must know of a model.
 

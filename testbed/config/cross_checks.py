@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from analysis.dsp.observation import check_paths
 from captures.layout import MAX_FRAME_VALUES
 from testbed.config import waveforms
+from testbed.config.boards import GPIO, known_board
 from testbed.config.emulator import PLAIN_SIGNALS
 from testbed.config.hybrid import MAX_LOADED, PHASER_CHAIN_OF
 from testbed.config.rig import RigTables
@@ -69,6 +70,24 @@ def _rig_is_whole(config: RigTables) -> None:
     config.emulator.check_channels(config.array.elements, config.chains)
 
 
+def _pins_exist(config: RigTables) -> None:
+    """Check that the radio has the GPIO pins that are to carry a beam's index."""
+    hybrid, radio = config.hybrid, config.radio
+    if hybrid is None or not hybrid.gpio_pins or radio.backend == "emulator":
+        return
+    board = known_board(radio.backend, radio.model)
+    if board is None or board.usrp is None:
+        raise ValueError(
+            "hybrid.gpio_pins needs a USRP in [radio]; on another radio, use --beamformer"
+        )
+    gpio = GPIO[board.usrp.kind]
+    if hybrid.gpio_bank not in gpio.banks or max(hybrid.gpio_pins) >= gpio.pins:
+        raise ValueError(
+            f"the {radio.model} has the GPIO pins 0 to {gpio.pins - 1} on "
+            f"{' and '.join(gpio.banks)}; choose hybrid.gpio_bank and hybrid.gpio_pins from those"
+        )
+
+
 def _bearings_are_seen(config: RigTables) -> None:
     """Refuse a bearing behind a uniform line, which cannot tell front from back."""
     emulator = config.emulator
@@ -128,6 +147,7 @@ def _paths_can_be_told_apart(config: RigTables) -> None:
 CHECKS = (
     _interferer_can_be_sent,
     _rig_is_whole,
+    _pins_exist,
     _bearings_are_seen,
     _waveform_suits_the_rig,
     _paths_can_be_told_apart,

@@ -7,19 +7,18 @@ can name only the built-in and the installed estimators.
 import hashlib
 import pickle
 import sys
-import types
 from collections.abc import Callable, Mapping
 from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass, replace
-from functools import cache, lru_cache, reduce
-from importlib import import_module, metadata
+from functools import cache, lru_cache
+from importlib import metadata
 from pathlib import Path
 from typing import Any, NoReturn
 
 from analysis.estimators import BUILT_IN, built_in, from_function
-from analysis.estimators.guard import describe_failure
 from analysis.estimators.interface import Estimator
 from analysis.options import listed
+from testbed.config import user_code
 from testbed.errors import InputError
 
 ENTRY_POINTS = "sdr_testbed.estimators"
@@ -61,38 +60,17 @@ def _as_estimator(
     return replace(estimator, family="user", recipe=(make, arguments))
 
 
-def _load(place: str, attribute: str, namespace: Callable[[], object]) -> Any:
-    """Return a dotted attribute of the module that `namespace` imports, or raise InputError."""
-    try:
-        with redirect_stdout(sys.stderr):
-            found = namespace()
-    except (Exception, SystemExit) as error:
-        raise InputError(f"{place} cannot be loaded: {describe_failure(error)}.") from error
-    try:
-        return reduce(getattr, attribute.split("."), found)
-    except AttributeError:
-        raise InputError(f"{place} has no function {attribute!r}. Check the name.") from None
-
-
 @lru_cache(maxsize=32)
 def _from_source(path: str, source: bytes, attribute: str) -> Estimator:
     """Build an estimator from a file's text, which travels with it to a cluster's workers."""
-
-    def run() -> object:
-        module = types.ModuleType(f"estimator_{hashlib.sha256(source).hexdigest()[:12]}")
-        module.__file__, sys.modules[module.__name__] = path, module
-        sys.path.append(str(Path(path).parent))  # Last, so that its neighbours hide nothing.
-        exec(compile(source, path, "exec"), vars(module))
-        return module
-
-    found = _load(path, attribute, run)
+    with redirect_stdout(sys.stderr):
+        found = user_code.from_source(path, source, attribute)
     return _as_estimator(found, attribute, _from_source, (path, source, attribute))
 
 
 def _from_module(module: str, attribute: str, name: str) -> Estimator:
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))
-    found = _load(module, attribute, lambda: import_module(module))
+    with redirect_stdout(sys.stderr):
+        found = user_code.from_module(module, attribute)
     return _as_estimator(found, name, _from_module, (module, attribute, name))
 
 
@@ -139,20 +117,14 @@ def _resolve(given: object) -> Estimator:
     """Return the estimator for a name, a FILE.py:FUNCTION, a MODULE:FUNCTION or an object."""
     if not isinstance(given, str):
         return next((one for one in BUILT_IN.values() if one is given), None) or _from_object(given)
-    place, colon, attribute = (part.strip() for part in given.rpartition(":"))
-    if given.lower().endswith(".py"):
-        raise InputError(f"Name the function in {given} too, as in {given}:my_estimator.")
-    if not colon:
+    place, attribute = user_code.split_name(given, "my_estimator")
+    if place is None:
         name = given.lower()
         point = None if name in BUILT_IN else installed().get(name)
         return built_in(name) if point is None else _from_module(point.module, point.attr, name)
-    if not place.lower().endswith(".py"):
+    if (file := user_code.read_source(place)) is None:
         return _from_module(place, attribute, attribute.rpartition(".")[2])
-    path = Path(place).expanduser().absolute()
-    try:
-        return _from_source(str(path), path.read_bytes(), attribute)
-    except OSError as error:
-        raise InputError(f"{place} cannot be read: {error.strerror}. Check the name.") from error
+    return _from_source(*file, attribute)
 
 
 def resolve(given: Any, variants: Mapping[str, Estimator] | None = None) -> dict[Estimator, str]:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from analysis.hybrid.stage import Layout
 from captures.layout import MAX_ELEMENTS
@@ -32,6 +32,35 @@ class HybridConfig(Table):
     settle_s: Seconds = Field(default=1e-4, ge=0, le=10)
     beamformer: Annotated[str, ANY_CASE] = ""
     codebook: Annotated[str, Field(min_length=1)] | None = None
+    gpio_bank: str = ""
+    gpio_pins: tuple[Annotated[Count, Field(ge=0)], ...] = ()
+
+    @field_validator("beamformer")
+    @classmethod
+    def _names_no_code(cls, name: str) -> str:
+        if ":" in name or name.endswith(".py"):
+            raise ValueError(
+                "this names code, which is never loaded because a file says so; give it to "
+                "--beamformer instead"
+            )
+        return name
+
+    @field_validator("gpio_bank")
+    @classmethod
+    def _in_capitals(cls, bank: str) -> str:
+        return bank.strip().upper()
+
+    @model_validator(mode="after")
+    def _pins_are_whole(self) -> Self:
+        if bool(self.gpio_bank) != bool(self.gpio_pins):
+            raise ValueError('give gpio_bank and gpio_pins together, such as "FP0" and [0, 1, 2]')
+        if len(set(self.gpio_pins)) < len(self.gpio_pins):
+            raise ValueError("gpio_pins names a pin twice; give one for each bit, the lowest first")
+        if self.gpio_pins and self.codebook is None:
+            raise ValueError("gpio_pins carry a beam's index, so name the beams' file in codebook")
+        if self.gpio_pins and self.beamformer:
+            raise ValueError("both beamformer and gpio_pins would set the beams; give only one")
+        return self
 
     @property
     def chain_count(self) -> int:

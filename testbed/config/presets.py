@@ -44,7 +44,8 @@ def _filled_in(name: str) -> str:
         "interferers": 2 if elements > 4 else 1,
         "rays": 2 if elements > 8 else 1,
     }
-    parts = ["hardware.toml", *(["board_scene.toml"] if board.backend == "iio" else [])]
+    rig = "hardware.toml" if elements > 1 else "one_chain.toml"
+    parts = [rig, *(["board_scene.toml"] if board.backend == "iio" else [])]
     template = "\n".join((_FOLDER / part).read_text(encoding="utf-8") for part in parts)
     return template.format(**values, name=name)
 
@@ -54,11 +55,6 @@ def preset_text(preset: str) -> str:
     name = _ALIASES.get(preset.lower(), preset.lower())
     if name in _WHOLE_FILES:
         return (_FOLDER / f"{name}.toml").read_text(encoding="utf-8")
-    if name in BOARDS.keys() - PRESETS.keys():
-        raise InputError(
-            f"The {name} has one channel, which is no array. Start from your array's preset, and "
-            f'add a [second_radio] with backend = "uhd" and model = "{name}" to send with it.'
-        )
     if name not in PRESETS:
         nearest = difflib.get_close_matches(name, preset_names(), n=1, cutoff=0)[0]
         raise InputError(

@@ -73,6 +73,8 @@ PRESETS = {
         radio=_PROFILE + _CABLES,
     ),
     "nr-ad9361": replace(_AD9361, rate="7.68 MHz", transmit_gain_db=-10, link=NR),
+    "b200": Preset("b200", 30, carrier="28 GHz", radio=_CLOCK),
+    "b200mini": Preset("b200mini", 30, carrier="28 GHz", radio=_CLOCK),
     "b210": _B210,
     "x310-ubx": _X310,
     "x310-twinrx": replace(

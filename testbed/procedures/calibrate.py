@@ -13,6 +13,7 @@ from testbed.config.schema import Config
 from testbed.errors import InputError
 from testbed.feedback import Warnings
 from testbed.files import PathLike, as_paths, check_outputs, write_text
+from testbed.radios.driver import DriverLike, as_driver
 from testbed.recordings.references import (
     attach_table,
     measure_references,
@@ -40,12 +41,17 @@ def _store(
     return made
 
 
-def calibrate(config: Config, out: PathLike, *, report: PathLike | None = None) -> Calibration:
-    """Measure the rig against its reference, and write the calibration to a new file."""
+def calibrate(
+    config: Config, out: PathLike, *, report: PathLike | None = None, beamformer: DriverLike = None
+) -> Calibration:
+    """Measure the rig against its reference, and write the calibration to a new file.
+
+    beamformer: your own driver for the analog weights: a function, or FILE.py:FUNCTION.
+    """
     check_outputs(out, report)
     shown = Warnings()
     with one_blas_thread():
-        made, reference = measure_rig(config, shown)
+        made, reference = measure_rig(config, shown, as_driver(beamformer, config))
     return _store(made, reference, out, report, shown=shown)
 
 

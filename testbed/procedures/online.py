@@ -12,6 +12,7 @@ from testbed.config.options import AnalysisOptions
 from testbed.config.schema import Config
 from testbed.feedback import Warnings
 from testbed.files import PathLike, as_calibration
+from testbed.radios.driver import DriverLike, as_driver
 from testbed.receiver.receiver import Receiver
 from testbed.runners.analysis_plan import choose_estimators, settle_options
 from testbed.runners.listeners import ClosedLoop, Feeder
@@ -29,15 +30,18 @@ def online(
     frames: int | None = None,
     duration_s: float | None = None,
     seed: int | None = None,
+    beamformer: DriverLike = None,
     **options: Any,
 ) -> Session:
     """Return a session that captures in real time, and estimates as the frames arrive.
 
     The file gets every frame. An estimator that falls behind skips to the newest.
     A hybrid array waits for them instead, loads each one's weights, and measures the result.
+    beamformer: your own driver for the analog weights: a function, or FILE.py:FUNCTION.
     options: replace those keys of the [analysis] table, and are stored with the capture.
     """
-    order = CaptureOrder(Path(out), as_calibration(calibration), force, frames, duration_s, seed)
+    known, driver = as_calibration(calibration), as_driver(beamformer, config)
+    order = CaptureOrder(Path(out), known, force, frames, duration_s, seed, driver)
     warnings, array, hybrid = Warnings(), config.geometry, config.hybrid is not None
     settled, named = settle_options(config.analysis.model_dump(), options, warnings)
     has_truth = config.radio.backend == "emulator" and config.link.source != "none"

@@ -238,7 +238,8 @@ class Radio(ABC):
         """
         raise InputError(
             "The configuration has a [hybrid] table, and this radio has no analog weights. Remove "
-            "the table, or name your beamformer's plug-in in hybrid.beamformer."
+            "the table, or say what sets the beams: --beamformer FILE.py:FUNCTION, "
+            "hybrid.gpio_pins, or a plug-in in hybrid.beamformer."
         )
 
     def settle(self, seconds: float) -> None:

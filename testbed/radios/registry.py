@@ -1,11 +1,10 @@
-"""This module finds a back end or a beamformer by its name, and opens it."""
+"""This module finds a back end or a beamformer plug-in by its name."""
 
 from importlib import import_module, metadata
 from typing import cast
 
-from testbed.config.schema import Config
 from testbed.errors import InputError
-from testbed.radios.base import Beamformer, Radio, RadioRequest
+from testbed.radios.base import Radio, RadioRequest
 
 ENTRY_POINT_GROUP = "sdr_testbed.radios"
 BEAMFORMER_GROUP = "sdr_testbed.beamformers"
@@ -18,15 +17,15 @@ def _plugins(group: str) -> dict[str, metadata.EntryPoint]:
     return {point.name.lower(): point for point in metadata.entry_points(group=group)}
 
 
-def open_beamformer(name: str, config: Config) -> Beamformer:
-    """Open the beamformer plug-in of that name. Raise InputError if none is installed."""
+def beamformer_plugin(name: str) -> metadata.EntryPoint:
+    """Return the beamformer plug-in of that name. Raise InputError if none is installed."""
     plugins = _plugins(BEAMFORMER_GROUP)
     if name not in plugins:
         raise InputError(
             f"There is no beamformer plug-in {name!r}; installed: {', '.join(plugins) or 'none'}. "
-            "Install the package that adds yours, or leave hybrid.beamformer out."
+            "Install the package that adds yours, or give --beamformer FILE.py:FUNCTION."
         )
-    return cast(Beamformer, plugins[name].load()(config))
+    return plugins[name]
 
 
 def open_hardware(request: RadioRequest) -> Radio:

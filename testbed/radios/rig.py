@@ -17,9 +17,13 @@ from testbed.config.tables import SourceConfig
 from testbed.events import LINK_LOST
 from testbed.radios import read_back
 from testbed.radios.base import Beamformer, Burst, Radio, RadioFaultError
+from testbed.radios.driven import DrivenBeamformer
+from testbed.radios.driver import Driver
 from testbed.radios.loops import Loops
 from testbed.radios.plan import check_transmissions, requests
-from testbed.radios.registry import open_beamformer, open_hardware
+from testbed.radios.registry import open_hardware
+from testbed.radios.usrp.gpio import check_indices
+from testbed.radios.usrp.radio import UsrpRadio
 
 #: Elements further apart than this are more likely a slip of the unit than a real array.
 DOUBTFUL_SPACING_WAVELENGTHS = 10
@@ -53,6 +57,7 @@ class Rig:
     signals: those of config.signals that may be sent.
     seed, real_time: matter only to the emulator.
     receiver: an open radio to use instead of the configured one.
+    driver: the user's own for the beamformer, instead of the configured one.
     states: each radio's settings as it read them back on opening, by source name.
     layout: a hybrid array's, with its codebook; None for a digital array.
     busy_s: the wall-clock time that real radios have spent in switching and in receiving.
@@ -66,12 +71,19 @@ class Rig:
         real_time: bool = False,
         *,
         receiver: Radio | None = None,
+        driver: Driver | None = None,
     ) -> None:
         self.config, self._seed, self._real_time = config, seed, real_time
         self._requests, self.layout = requests(config, signals), config.read_layout()
         if receiver is None:
             check_transmissions(config, signals)
         self._emulated = config.radio.backend == "emulator"
+        hybrid, self._driver = config.hybrid, driver
+        if hybrid and self.layout and self.layout.codebook:
+            check_indices(hybrid, self.layout.codebook)
+        # A file's word reaches no hardware on the emulator, so that `--repeat` is safe.
+        if driver is None and hybrid and hybrid.beamformer and not self._emulated:
+            self._driver = Driver(hybrid.beamformer, config)
         self._rows = np.argsort(np.argsort(config.channels))
         self._loops = Loops(config, signals)
         self._radios: dict[str, Radio] = {}
@@ -105,14 +117,23 @@ class Rig:
                     name: opened.enter_context(open_hardware(request))
                     for name, request in self._requests.items()
                 }
-            for each in self._radios.values():
+            self._beamformer = self._open_beamformer(opened)
+            for each in self._radios.values():  # Last in, so that they go off before all else.
                 opened.callback(_try_to_silence, each)
-            self._beamformer, hybrid = self._radios["radio"], self.config.hybrid
-            if hybrid is not None and hybrid.beamformer and not self._emulated:
-                plugin = open_beamformer(hybrid.beamformer, self.config)
-                self._beamformer = opened.enter_context(closing(plugin))
             self._remember_settings()
             self._cleanup = opened.pop_all()
+
+    def _open_beamformer(self, opened: ExitStack) -> Beamformer:
+        """Return what sets the weights: the user's driver, a USRP's pins, or else the radio."""
+        radio, hybrid, layout = self._radios["radio"], self.config.hybrid, self.layout
+        if layout and self._driver:
+            driven = DrivenBeamformer(self._driver, self.config, layout)
+            opened.enter_context(closing(driven)).connect()
+            return driven
+        if isinstance(radio, UsrpRadio) and hybrid and hybrid.gpio_pins and layout:
+            assert layout.codebook is not None
+            radio.take_pins(hybrid, layout.codebook)
+        return radio
 
     def _remember_settings(self) -> None:
         self._settings = {name: dict(one.shared_settings()) for name, one in self._radios.items()}
@@ -229,11 +250,19 @@ class Rig:
         samples = burst.samples[self._rows]
         return replace(burst, samples=samples.conj() if self.config.radio.inverted else samples)
 
-    def load_weights(self, weights: ComplexArray) -> ComplexArray:
-        """Set the analog weights, (elements,), let them settle, and return them as set."""
+    def load_weights(self, weights: ComplexArray, settle_s: float | None = None) -> ComplexArray:
+        """Set the analog weights, (elements,), let them settle, and return them as set.
+
+        settle_s: the time to allow, instead of `hybrid.settle_s`.
+        """
+        radio, hybrid = self._radios["radio"], self.config.hybrid
+        if settle_s is None:
+            settle_s = hybrid.settle_s if hybrid else 0.0
         with self._busy():
             loaded = np.array(self._beamformer.load_weights(weights), dtype=complex)
-            self._radios["radio"].settle(self.config.hybrid.settle_s if self.config.hybrid else 0)
+            if self._emulated and self._driver:  # The emulated array follows the user's.
+                loaded = radio.load_weights(loaded)
+            radio.settle(settle_s)
         return loaded
 
     def terminate(self, on: bool) -> bool:

@@ -4,7 +4,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from analysis.hybrid.codebook import Codebook
 from analysis.numerics import ComplexArray
+from testbed.config.boards import GPIO
+from testbed.config.hybrid import HybridConfig
 from testbed.config.tables import RadioConfig
 from testbed.errors import InputError, RunError
 from testbed.feedback import LOGGER
@@ -19,6 +22,7 @@ from testbed.radios.base import (
 from testbed.radios.usrp.bring_up import BringUp
 from testbed.radios.usrp.description import describe
 from testbed.radios.usrp.failures import as_faults, as_refusals, is_link_failure
+from testbed.radios.usrp.gpio import BeamPins
 from testbed.radios.usrp.models import as_text, device_arguments, model_of, streamed_ports
 from testbed.radios.usrp.receiver import BurstReceiver
 from testbed.radios.usrp.replay import PLAY_S, ReplayTransmitter, replay_blocks
@@ -49,6 +53,7 @@ class UsrpRadio(Radio):
 
     def __init__(self, uhd: Any, usrp: Any, request: RadioRequest) -> None:
         self._uhd, self._usrp, self._request = uhd, usrp, request
+        self._pins: BeamPins | None = None
         bring_up, ports = BringUp(uhd, usrp, request), streamed_ports(request)
         bring_up.configure()
         self._receiver = BurstReceiver(uhd, usrp, request) if request.channels else None
@@ -80,6 +85,23 @@ class UsrpRadio(Radio):
         burst = self._receiver.receive(count, start_sample, period)
         events = self.take_events()
         return replace(burst, events=events, overflow=bool(events))
+
+    def take_pins(self, hybrid: HybridConfig, codebook: Codebook) -> None:
+        """Set the beams through those GPIO pins from now on, until the radio is closed."""
+        assert self._receiver is not None
+        gpio = GPIO[model_of(self._request.settings).kind]
+        self._pins = self._receiver.pins = BeamPins(self._uhd, self._usrp, gpio, hybrid, codebook)
+        with as_refusals():
+            self._pins.take()
+
+    def load_weights(self, weights: ComplexArray) -> ComplexArray:
+        return self._pins.choose(weights) if self._pins else super().load_weights(weights)
+
+    def settle(self, seconds: float) -> None:
+        if self._pins and self._pins.pending is not None:
+            self._pins.settle_s = seconds  # The radio keeps this time itself, before the burst.
+        else:
+            super().settle(seconds)
 
     def take_events(self) -> tuple[str, ...]:
         with as_faults():
@@ -120,3 +142,15 @@ class UsrpRadio(Radio):
         finally:
             # UHD keeps the device claimed for as long as any of these lives.
             self._usrp = self._receiver = self._transmitter = None
+            self._put_pins_back()
+
+    def _put_pins_back(self) -> None:
+        pins, self._pins = self._pins, None
+        try:
+            with as_faults():
+                if pins is not None:
+                    pins.put_back()
+        except RadioFaultError:
+            LOGGER.warning(
+                "The GPIO pins could not be put back, and may still hold a beam's index."
+            )

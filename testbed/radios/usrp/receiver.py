@@ -8,6 +8,8 @@ import numpy as np
 from analysis.numerics import ComplexArray
 from testbed.radios.base import Burst, RadioFaultError, RadioRequest, next_on_grid
 from testbed.radios.usrp.failures import as_faults
+from testbed.radios.usrp.gpio import BeamPins
+from testbed.radios.usrp.waiting import host_time_s
 
 #: A burst is commanded at least this far ahead. Each late command doubles the lead.
 FIRST_LEAD_S = 0.01
@@ -40,7 +42,10 @@ _WRONG_TIME = ("wrong-time", "The samples do not come at the time that was asked
 
 
 class BurstReceiver:
-    """A BurstReceiver commands each burst by its time, through one long-lived streamer."""
+    """A BurstReceiver commands each burst by its time, through one long-lived streamer.
+
+    pins: those that are switched to a new beam before a burst, if any.
+    """
 
     def __init__(self, uhd: Any, usrp: Any, request: RadioRequest) -> None:
         self._types, self._usrp, self._timeout_s = uhd.types, usrp, request.settings.timeout_s
@@ -49,14 +54,19 @@ class BurstReceiver:
         self._streamer = usrp.get_rx_stream(arguments)
         self._channels, self._rate = len(request.channels), usrp.get_rx_rate(request.channels[0])
         self._lead_s = FIRST_LEAD_S
+        self.pins: BeamPins | None = None
 
     def receive(self, count: int, start_sample: int | None, period: int) -> Burst:
         """Return a burst as `Radio.receive` does, cut to its place by the radio's time stamps."""
         with as_faults():
+            asked_at_s, pins_lead_s = host_time_s(), self.pins.lead_s if self.pins else 0.0
             now = self._usrp.get_time_now().to_ticks(self._rate)
-            earliest = now + round(self._lead_s * self._rate) + EARLY_SAMPLES
+            earliest = now + round((self._lead_s + pins_lead_s) * self._rate) + EARLY_SAMPLES
             start = next_on_grid(start_sample, earliest, period)
             commanded, length = start - EARLY_SAMPLES, count + EARLY_SAMPLES + ROUNDING_SAMPLES
+            if self.pins and pins_lead_s:
+                due_s = commanded / self._rate - pins_lead_s
+                self._switch(self.pins, due_s, asked_at_s + due_s - now / self._rate)
             command = self._types.StreamCMD(self._types.StreamMode.num_done)
             command.num_samps, command.stream_now = int(length), False
             command.time_spec = self._types.TimeSpec.from_ticks(int(commanded), self._rate)
@@ -69,6 +79,17 @@ class BurstReceiver:
             except RadioFaultError:
                 self._drain()
                 raise
+
+    def _switch(self, pins: BeamPins, due_s: float, host_due_s: float) -> None:
+        """Command the new beam for `due_s`, which is no earlier than `host_due_s` by our clock.
+
+        A late command runs at once and is not reported, which would cut the settling short.
+        """
+        pins.switch_at(due_s)
+        if host_time_s() > host_due_s:
+            self._lead_s = min(2 * self._lead_s, MAX_LEAD_S)
+            raise RadioFaultError(*_FAULTS["late"])
+        pins.pending = None
 
     def _scratch(self, count: int) -> ComplexArray:
         """Return a new buffer for up to `count` samples of every channel.

@@ -25,3 +25,8 @@ def locks(sensor: Callable[[], Any], timeout_s: float) -> bool:
             return True
         pause(POLL_S)
     return False
+
+
+def host_time_s() -> float:
+    """Return the computer's own time, which can be read while the radio's commands are queued."""
+    return time.perf_counter()

@@ -19,6 +19,7 @@ import numpy as np
 
 from testbed.emulator.bench import Bench
 from testbed.emulator.streams import Purpose, generator
+from tests.testbed.radios.fake_gpio import Gpio
 
 PACKET = 508
 FPGA_IMAGES = {name: f"usrp_{name}_fpga.bin" for name in ("b200", "b200mini", "b210")}
@@ -65,6 +66,7 @@ BOARDS = {
 
 def _fits(value, annotation):
     plain = {"int": int, "float": (int, float), "str": str, "bool": bool, "object": object}
+    plain["List"] = list
     if annotation in plain:
         return isinstance(value, plain[annotation]) and (
             annotation in ("bool", "object")
@@ -79,7 +81,7 @@ def check_call(real_class, name, arguments):
     The signatures are only in its docstrings, so `create_autospec` accepts anything.
     """
     for listed in re.findall(rf"{name}\(self: [^,)]+(.*)\) ->", getattr(real_class, name).__doc__):
-        parameters = re.findall(r", \w+: ([\w.:]+)( = )?", listed)
+        parameters = re.findall(r", \w+: ([\w.:]+)(?:\[\w+\])?( = )?", listed)
         required = sum(not default for _, default in parameters)
         if required <= len(arguments) <= len(parameters) and all(
             _fits(value, annotation)
@@ -128,6 +130,8 @@ class Lab:
         "unplugged", "hiccup" for a short pause in the packets, or "starved" for a transmitter that
         runs dry during that burst.
     images: the files that the computer has. refusal: what UHD says in place of opening.
+    gpio_stalls: the seconds by which timed GPIO commands come late. refused_gpio: an attribute
+        that cannot be written, and whether that is when a bit is set.
     """
 
     def __init__(self, uhd, config, monkeypatch):
@@ -139,6 +143,7 @@ class Lab:
         self.images, self.usb_version = {"usrp_b200_fw.hex", *FPGA_IMAGES.values()}, 3
         self.refusal, self.wedged, self.late_events = None, False, deque()
         self.has_replay, self.has_pps, self.second_model = True, True, None
+        self.gpio_stalls, self.refused_gpio = [], None
         self.real_classes = uhd.usrp.MultiUSRP, uhd.usrp.RXStreamer, uhd.usrp.TXStreamer
         # The real fields are read-only, so subclasses shadow them.
         fields = {
@@ -162,6 +167,9 @@ class Lab:
 
     def sleep(self, seconds):
         self.now += seconds
+
+    def perf_counter(self):
+        return self.now
 
     def _find_image(self, name, folders):
         if name not in self.images:
@@ -244,6 +252,7 @@ class Usrp:
         self.command_time = self.zero = self.receiver = self.transmitter = self.step = None
         self.polls, self.mimo, self.retuned = 0, False, False
         self.sign_for_hz, self.signed_at = [1e9] * count, [None] * count
+        self.gpio = Gpio(self)
 
     def keep_time(self):
         if self.step is not None and self.lab.now >= self.step[0]:
@@ -264,7 +273,7 @@ class Usrp:
 
     def _resolve_signs(self, channel):
         """twinrx_experts.cpp: both channels of a board at once, and once for each command time."""
-        for each in (channel & ~1, channel | 1):
+        for each in (channel & ~1, channel | 1)[: self.per_board]:
             if self.command_time is None or self.signed_at[each] != self.command_time:
                 self.sign_for_hz[each] = self.tuned[each] or 1e9
                 self.signed_at[each] = self.command_time
@@ -276,6 +285,8 @@ class Usrp:
         return self.clock_hz / max(round(self.clock_hz / rate), 1)
 
     def __getattr__(self, name):
+        if "_gpio_" in name:
+            return getattr(self.gpio, name)
         constants = {
             "get_num_mboards": self.boards,
             "get_mboard_name": self.name,
@@ -496,7 +507,7 @@ class RxStreamer:
         if fault == "starved":
             lab.late_events.append("underflow")
             fault = None
-        if due < lab.now or fault == "late":
+        if due < max(lab.now, usrp.gpio.blocked_until) or fault == "late":
             # rx_streamer_zero_copy.hpp tells of it only once recv() has timed out. A B210 does not.
             self.late = not usrp.usb
             self.packets += [] if self.late else [("late", lab.now, None)]

@@ -9,6 +9,7 @@ import pytest
 import testbed
 from testbed.radios.usrp import library
 from tests.support import preset
+from tests.testbed.radios.beams import codebook_in
 from tests.testbed.radios.fake_usrp import called_methods, check_call
 from tests.testbed.radios.loop import run_loop
 from tests.testbed.radios.usrp.support import URIS
@@ -38,6 +39,11 @@ def test_every_call_in_the_back_end_is_run_against_the_bindings_signatures(bench
                 second, settings=second.settings.model_copy(update={"antenna": "J"}), channels=(0,)
             )
         )
+    pins = {"chains": 1, "codebook": codebook_in(tmp_path), "gpio_bank": "FP0"}
+    keys = {"array__elements": 16, "hybrid": pins | {"gpio_pins": list(range(6))}}
+    lab.config = preset("x310-ubx", radio__uri="127.0.0.2", reference__source="none", **keys)
+    lab.bench = type(lab.bench)(lab.config, 1)
+    testbed.doctor(lab.config)
     for source in Path(library.__file__).parent.glob("*.py"):
         calls |= called_methods(source.read_text())
     assert len(calls) > 30
