@@ -88,7 +88,7 @@ def test_doctor_sees_the_beams_through_the_pins(wired):
 
 
 def test_a_b200_captures_on_its_one_channel(wired, tmp_path):
-    config, lab = wired("b200", link__source="none")
+    config, lab = wired("b200", link__source="none", reference__check_interval_s=0)
     testbed.capture(config, tmp_path / "run.h5", frames=1)
     with Capture(tmp_path / "run.h5") as capture:
         seen = [index for _, index in lab.devices[0].gpio.switches[:-1]]
