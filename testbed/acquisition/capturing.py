@@ -23,6 +23,7 @@ from testbed.config.schema import Config
 from testbed.errors import InputError, RunError
 from testbed.events import CHECK_FAILED, SAMPLES_LOST
 from testbed.feedback import Progress, Warnings, no_progress
+from testbed.radios.driver import Driver
 from testbed.radios.plan import capture_signals
 from testbed.radios.rig import Rig
 from testbed.wording import counted
@@ -64,6 +65,7 @@ class CaptureOrder:
     frames: int | None
     duration_s: float | None
     seed: int | None
+    driver: Driver | None = None
 
     def __post_init__(self) -> None:
         if self.frames is not None and self.duration_s is not None:
@@ -120,7 +122,7 @@ def run_capture(
     path, known, duration_s, warnings = order.path, order.calibration, order.duration_s, Warnings()
     seed = secrets.randbelow(10**6) if order.seed is None else order.seed
     total, interrupted = duration_s or order.frames or config.capture.frames, False
-    with Rig(config, capture_signals(config), seed, real_time) as rig:
+    with Rig(config, capture_signals(config), seed, real_time, driver=order.driver) as rig:
         stream = Stream(rig)
         warnings.extend(rig.coercions())
         warnings.extend(
@@ -165,7 +167,8 @@ def run_capture(
                 raise
             interrupted = True
         except RunError as error:
-            kept = f" The {recorder.frames} frames so far are safe in {path}."
+            held = "frame so far is" if recorder.frames == 1 else "frames so far are"
+            kept = f" The {recorder.frames} {held} safe in {path}."
             raise RunError(f"{error}{kept if recorder.frames else ''}") from error
     warnings.extend(log.warnings(recorder.frames) if log else ())
     if recorder.clipped_frames:

@@ -162,12 +162,13 @@ class HybridAcquisition(Acquisition):
         truth = stream.rig.truth(dwells[0].start_sample) if self.has_user else None
         dwells[0] = replace(dwells[0], truth=truth)
         if stream.connections == connection:
-            for beam in self._loop.swept_beams(_joined(dwells)) if self._sweeps else ():
-                dwells.append(self._dwell(beam, SWEPT))
-            for proposal in self._loop.propose(_joined(dwells), stream.arrived_at):
+            beams = self._loop.swept_beams(_joined(dwells)) if self._sweeps else ()
+            swept = [self._dwell(beam, SWEPT) for beam in beams]
+            for proposal in self._loop.propose(_joined(dwells + swept), stream.arrived_at):
                 dwells.append(self._dwell(proposal.analog, proposal.estimator.encode()))
                 row: Any = dwells[-1].dwells
                 row["digital"], row["predicted_sinr"] = proposal.digital_for(row["weights"][0])
+            dwells += swept  # Last, so that the others stand where earlier releases had them.
         # A new connection may have moved the chains' phases in the middle of the round.
         return _joined(dwells) if stream.connections == connection else None
 

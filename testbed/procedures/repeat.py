@@ -1,6 +1,8 @@
 """This module makes an emulated capture again, from what that capture stores."""
 
+from analysis.simulation.channels import NAMES
 from captures import Capture
+from captures.layout import SWEPT
 from testbed.acquisition.capturing import CaptureSummary
 from testbed.capture_calibration import stored_calibration
 from testbed.config.estimators import is_known
@@ -34,10 +36,10 @@ def repeat(original: PathLike, out: PathLike, progress: Progress = no_progress) 
             f"{original} is not a capture of the built-in emulator, so it cannot be repeated. "
             "Leave --repeat out."
         )
-    if config.array.responses is not None:
+    if config.array.responses is not None or config.emulator.scene.channel not in (None, *NAMES):
         raise InputError(
-            f"{original} was made with a table of responses, and a file that a capture names is "
-            f"never opened. Capture with its configuration file and --seed {seed}."
+            f"{original} was made with a table of responses or a file of paths, and a file that a "
+            f"capture names is never opened. Capture with its configuration file and --seed {seed}."
         )
     if config.hybrid is not None and config.hybrid.codebook is not None:
         book = layout_of_header(header).codebook if "hybrid" in header.groups else None
@@ -47,7 +49,11 @@ def repeat(original: PathLike, out: PathLike, progress: Progress = no_progress) 
                 f"configuration file and --seed {seed}."
             )
         config = config.with_stored_codebook(book)
-    applied = [] if dwells is None else [name.decode() for name in dwells["estimator"] if name]
+    applied = (
+        []
+        if dwells is None
+        else [name.decode() for name in dwells["estimator"] if name not in (b"", SWEPT)]
+    )
     if not applied:
         return capture(
             config, out, calibration=known, force=True, frames=frames, seed=seed, progress=progress

@@ -119,8 +119,8 @@ class HybridReception(Reception):
         """
         assert slot.dwells is not None
         stage, count, snapshots = self.stage, len(slot.dwells.beams), slot.dwells.count
-        if self._rows["estimator"][-1] == SWEPT:
-            places = np.flatnonzero(self._rows["estimator"] == SWEPT)
+        places = np.flatnonzero(self._rows["estimator"] == SWEPT)
+        if len(places) and len(self.probes) + len(places) == len(self._rows):
             dwells = [self._dwell(int(place), self.chain_scale) for place in places]
             beams, heard = self._rows["weights"][places], [one.training.channel for one in dwells]
             if self.plan.virtual_user is not None:

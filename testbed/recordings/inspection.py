@@ -102,7 +102,7 @@ def inspect_capture(capture: PathLike, progress: Progress) -> Inspection:
                     if name != SWEPT
                 ]
                 dwell_s = header.frame_samples / len(frame.dwells) / header.sample_rate_hz
-                end_s = frame.dwells["time_s"][-1] + dwell_s
+                end_s = frame.dwells["time_s"].max() + dwell_s
             progress("Reading", index + 1, len(source))
         damaged = np.flatnonzero(~sound)
         if len(damaged):

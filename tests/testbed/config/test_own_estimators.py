@@ -199,6 +199,9 @@ def test_a_users_analysis_py_is_named_as_the_cause(folder):
 
 def test_only_its_own_file_spells_an_estimators_name():
     sources = [path for name in ("analysis", "testbed") for path in (ROOT / name).rglob("*.py")]
+    texts = {
+        path: path.read_text().replace('aspect="auto"', "") for path in sources
+    }  # Matplotlib's.
     for name, module in zip(BUILT_IN, MODULES, strict=True):
-        quoted = {path.stem for path in sources if f'"{name}"' in path.read_text()}
+        quoted = {path.stem for path in sources if f'"{name}"' in texts[path]}
         assert quoted - {"__init__"} == {module}

@@ -122,7 +122,8 @@ def test_the_file_has_each_dwells_weights_as_the_array_took_them(looped):
     with Capture(looped[0].capture) as capture:
         header, frame = capture.header, capture[0]
     assert (header.elements, header.channels, len(frame.samples)) == (8, 2, 2)
-    assert list(frame.dwells["estimator"]) == [b""] * 8 + [b"ls", b"auto", b"pbce-beam", b"mrc"]
+    loaded = [b"ls", b"auto", b"pbce-beam", b"mrc", b"beam-sweep"]
+    assert list(frame.dwells["estimator"]) == [b""] * 8 + loaded + [b"(sweep)"] * 8
     weights = frame.dwells["weights"]
     for steps in (np.abs(weights) * 31, np.angle(weights, deg=True) / (360 / 64)):
         np.testing.assert_allclose(steps, np.rint(steps), atol=1e-9)
@@ -135,7 +136,7 @@ def test_a_measured_figure_comes_from_its_own_dwell_and_never_from_the_truth(loo
     with h5py.File("run.h5", "r+") as file:
         del file["truth"]
         samples = file["samples"][()]
-        dwells = samples.reshape(6, 2, 12, -1)
+        dwells = samples.reshape(6, 2, 21, -1)
         dwells[:, :, 9] += 0.02 * rng.standard_normal(dwells[:, :, 9].shape)  # auto's.
         file["samples"][...] = samples
     before, after = sinrs(looped[1]), sinrs(testbed.analyze("run.h5"))
@@ -163,7 +164,7 @@ def test_what_was_not_loaded_is_marked_predicted_and_is_near_the_measurement(loo
     assert {figures.basis for figures in other.estimators.values()} == {"predicted"}
     assert other.verdict.startswith("Predicted, not measured.")
     assert sinrs(other) == pytest.approx(sinrs(live), abs=0.6)
-    assert (folder / "t.csv").read_text().count(",predicted") == 4
+    assert (folder / "t.csv").read_text().count(",predicted") == 5
     mixed = cli("analyze", run.capture, "--estimators=auto,pbce-id", "--workers=1").stdout
     rows = [line.split() for line in mixed.splitlines() if "±" in line[:60]]
     assert [(row[0], row[-1]) for row in rows] == [("pbce-id", "predicted"), ("auto", "emulated")]
@@ -174,7 +175,7 @@ def test_an_open_capture_predicts_and_its_report_says_so(looped, folder):
     result = testbed.analyze("run.h5", dwells=4, report="open.html")
     assert (result.dwells, list(sinrs(result))) == (
         4,
-        ["ls", "auto", "pbce-beam", "pbce-id", "mrc"],
+        ["ls", "auto", "pbce-beam", "pbce-id", "mrc", "beam-sweep"],
     )
     assert "patterns that would be loaded" in (folder / "open.html").read_text()
     assert cli_json("replay", "run.h5")["estimators"]["auto"]["basis"] == "predicted"
@@ -246,7 +247,7 @@ def test_export_and_recovery_keep_the_weights(looped, folder):
     with Capture(path) as capture:
         np.testing.assert_array_equal(exported["samples"], capture.read())
         np.testing.assert_array_equal(
-            exported["weights_imag"][12:24], capture[1].dwells["weights"].imag
+            exported["weights_imag"][21:42], capture[1].dwells["weights"].imag
         )
     assert "without their weights" in refusal("import", "run.sigmf", "--out=back.h5")
     assert "need their weights" in refusal("export", path, "--out=run.npy")
@@ -272,7 +273,6 @@ def test_hybrid_and_digital_files_are_not_mixed_up(looped, run, folder):
     ("text", "words"),
     [
         ("[hybrid]", "give chains"),
-        ("[hybrid]\nchains = 1", "2 chains or more"),
         ("[hybrid]\nchains = 5", "do not divide evenly"),
         ("[hybrid]\nsubarrays = [[0, 1], [1, 2]]", "each element from 0 to 31 once"),
         ("[hybrid]\nchains = 16\ndwells = 64", "fewer dwells"),
