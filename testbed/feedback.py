@@ -15,15 +15,20 @@ def no_progress(task: str, done: float, total: float) -> None:
 
 
 class Warnings:
-    """This logs each new warning at once, and keeps them all for the result."""
+    """This logs each new warning at once, and keeps them all for the result.
 
-    def __init__(self) -> None:
+    logged: False for those of a draft, which the user is not to see.
+    """
+
+    def __init__(self, logged: bool = True) -> None:
         self.messages: tuple[str, ...] = ()
+        self._logged = logged
 
     def add(self, message: str) -> None:
         if message not in self.messages:
             self.messages += (message,)
-            LOGGER.warning(message)
+            if self._logged:
+                LOGGER.warning(message)
 
     def extend(self, messages: Iterable[str]) -> None:
         for message in messages:

@@ -28,3 +28,12 @@ def test_stored_files_open_whole(folder):
         result = testbed.analyze(folder / "run.h5", estimators=f"{name},mrc", calibration=given)
         assert result.estimators[name].sinr_db > result.estimators["mrc"].sinr_db + 10
         assert result.estimators[name].basis == "measured"
+
+
+def test_a_stored_codebook_opens_whole():
+    with Capture(Path(__file__).parent / "stored/v5-analog/codebook.h5") as capture:
+        stored, weights = capture.header.groups["hybrid"], capture[0].dwells["weights"]
+        result = testbed.analyze(capture.path, estimators="auto")
+    assert stored["codebook_indices"].tolist() == [1, 2, 3, 5, 6]
+    assert (weights[:, None] == stored["codebook"]).all(axis=2).any(axis=1).all()
+    assert any("codebook" in text for text in result.warnings)

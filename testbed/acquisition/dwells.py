@@ -71,6 +71,7 @@ class HybridAcquisition(Acquisition):
         assert config.hybrid is not None
         self._layout, self._loop, self._probes = layout, loop, config.hybrid.dwells
         self._is_analog, self._rounds = stream.rig.setup.is_analog, 0
+        self._was_found = False  # In this round.
         adapts = loop.adapts and self._is_analog and config.hybrid.adaptive
         self._batches = adaptive_batches(self._probes) if adapts else []
         self.checks.weights = toward_reference(calibration, layout, config.reference.placement)
@@ -109,9 +110,11 @@ class HybridAcquisition(Acquisition):
             as_set, burst = stream.insist_at(weights, count, grid)
             if self.has_user:
                 found = self.finder.find(
-                    aligner.equalize(burst.samples) if aligner else burst.samples
+                    aligner.equalize(burst.samples) if aligner else burst.samples,
+                    same_frequency=may_miss and self._was_found,
                 )
             if found is not None:
+                self._was_found = True
                 break
             self._missed = burst.samples
         offset = found.start if found else 0
@@ -136,7 +139,7 @@ class HybridAcquisition(Acquisition):
         """Run the probing dwells. Returns None if the user is missing from too many of them."""
         # New weights in every round, so that no direction is always served worse than others.
         rng, dwells = np.random.default_rng(self._rounds), list[Frame]()
-        self._rounds += 1
+        self._rounds, self._was_found = self._rounds + 1, False
         opening = self._probes - sum(self._batches)
         allowed = (
             opening - math.ceil(opening / ANALOG_DWELLS_PER_FIND)

@@ -86,7 +86,7 @@ class ClosedLoop(Feeder):
 
     def _reception(self, so_far: Frame) -> HybridReception:
         """Return a part of a round as a reception. In the first, no run has been planned yet."""
-        plan = self._run.plan or self._plan(so_far, Warnings())
+        plan = self._run.plan or self._plan(so_far, Warnings(logged=False))
         return cast(HybridReception, receptions(plan, so_far)[0])
 
     def later_probes(self, so_far: Frame, count: int, rng: np.random.Generator) -> ComplexArray:

@@ -109,10 +109,13 @@ class FoundFrame:
 class Finder(Protocol):
     """A Finder searches bursts for the frames of one waveform."""
 
-    def find(self, burst: ComplexArray, expected: int | None = None) -> FoundFrame | None:
+    def find(
+        self, burst: ComplexArray, expected: int | None = None, same_frequency: bool = False
+    ) -> FoundFrame | None:
         """Return a frame in (channels, samples), or None if none is found.
 
         expected: where the frame should start, if that is known.
+        same_frequency: the user was found a moment ago, so other frequencies need not be tried.
         """
 
     def advice(self) -> str:

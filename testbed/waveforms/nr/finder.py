@@ -59,7 +59,9 @@ class SlotFinder:
         self._offset, self._slot, self._advance = 0.0, -1, 1
         self._missed: ComplexArray | None = None
 
-    def find(self, burst: ComplexArray, expected: int | None = None) -> FoundFrame | None:
+    def find(
+        self, burst: ComplexArray, expected: int | None = None, same_frequency: bool = False
+    ) -> FoundFrame | None:
         """Return the earliest whole slot in a (channels, samples) burst, or None.
 
         expected: the sample at which it should start, which saves the search if it does.

@@ -234,7 +234,9 @@ class FrameFinder:
         self._frequency: float | None = None
         self._timing: float | None = None
 
-    def find(self, burst: ComplexArray, expected: int | None = None) -> FoundFrame | None:
+    def find(
+        self, burst: ComplexArray, expected: int | None = None, same_frequency: bool = False
+    ) -> FoundFrame | None:
         """Return the likeliest whole frame in a (channels, samples) burst, or None.
 
         expected: the sample at which it should start, which saves the search if it does.
@@ -243,6 +245,8 @@ class FrameFinder:
         if known is not None:
             found = None if expected is None else self._confirm(burst, expected, known, 1.0)
             found = found or self._try(burst, known)
+            if found is None and same_frequency:
+                return None
         if (near := NEAR_SUBCARRIERS / self._waveform.fft_size) < USUAL_OFFSET:
             found = found or self._try(burst, None, widest=near)
         found = found or self._try(burst, None)
