@@ -69,6 +69,7 @@ def _end(process: "subprocess.Popen[bytes]") -> None:
 
 def _in_background(script: str) -> None:
     """Start a Python script in a silent process, which ends with this one."""
+    script = f"import analysis.lifetime as life; life.end_with_parent({os.getpid()}); {script}"
     with suppress(OSError):  # Then it is compiled when it is first called.
         command, quiet = [sys.executable, "-P", "-c", _START + script], subprocess.DEVNULL
         _running.append(subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet))

@@ -37,8 +37,12 @@ IN_SAMPLE_SHARE = 2 / 3
 
 
 def rate(sinr: Any) -> Any:
-    """Return the Shannon rate log2(1 + SINR) in bit/s/Hz, of one power ratio or an array."""
-    return np.log2(1 + sinr)
+    """Return the Shannon rate log2(1 + SINR) in bit/s/Hz, of one power ratio or an array.
+
+    An SINR that has overflowed, or is negative, promises nothing and carries nothing. As a NaN it
+    would fail every test for an outage, and so let any rate through.
+    """
+    return np.log2(1 + np.where(np.isfinite(sinr), np.maximum(sinr, 0.0), 0.0))
 
 
 def _headroom(predicted_rates: RealArray, achieved_rates: RealArray) -> RealArray:

@@ -35,6 +35,8 @@ class Estimate:
     paths: int | None = None
     # Snapshots whose sample covariance this is. They give the combiner far more quickly.
     snapshots: ComplexArray | None = field(default=None, repr=False, compare=False)
+    # What the guard finds doubtful in a user's covariance, in words that follow the name.
+    doubt: str = field(default="", repr=False, compare=False, kw_only=True)
 
 
 @dataclass(frozen=True)

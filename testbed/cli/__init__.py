@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from testbed.cli import analyze, bench, campaign, files, live, rig, sweep
-from testbed.cli.foreign_code import make_sure_of_exit
+from testbed.cli.foreign_code import make_sure_of_exit, shielded
 from testbed.cli.options import WithEstimators
 from testbed.cli.terminal import guarded, outlive_the_readers
 
@@ -41,7 +41,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
 }
 for _name, _command in COMMANDS.items():
     _estimates = "estimators" in inspect.signature(_command).parameters
-    app.command(_name, cls=WithEstimators if _estimates else None)(guarded(_command))
+    app.command(_name, cls=WithEstimators if _estimates else None)(guarded(shielded(_command)))
 
 
 def _show_version(wanted: bool) -> None:

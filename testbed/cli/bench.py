@@ -76,7 +76,7 @@ def doctor(
     --beamformer, and then only the reference, if one of our radios is its source.
     """
     rig = find_config(config, uri, settings)
-    expect_driver(beamformer, rig, as_json)
+    expect_driver(beamformer, rig)
     range_hz = None if find_tone is None else _range_hz(find_tone)
     with progress_display() as progress:
         diagnosis = testbed.doctor(

@@ -78,7 +78,7 @@ def campaign(
         else:
             texts = assignments(vary or (), "--vary", "radio.gain_db=10,20,30")
             rig = find_config(config, uri, settings)
-            expect_driver(beamformer, rig, as_json)
+            expect_driver(beamformer, rig)
             result = testbed.campaign(
                 rig,
                 out,

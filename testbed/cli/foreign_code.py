@@ -1,12 +1,15 @@
-"""This module keeps a user's driver from spoiling our JSON, or from keeping the process alive."""
+"""This module keeps users' drivers and estimators from spoiling our JSON, or outliving a run."""
 
+import functools
 import os
 import sys
 import threading
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import ExitStack, closing, suppress
 from typing import TYPE_CHECKING, Any
 
 from testbed.cli.terminal import STDERR, outlive_the_readers
+from testbed.feedback import LOGGER
 
 if TYPE_CHECKING:
     from testbed.config.schema import Config
@@ -18,7 +21,7 @@ _has_driver = threading.Event()
 
 
 class _MainThreadOutput:
-    """This is standard output for the main thread, and standard error for a driver's threads."""
+    """This is standard output for the main thread, and standard error for users' threads."""
 
     def __init__(self, results: Any) -> None:
         self._results = results
@@ -28,17 +31,18 @@ class _MainThreadOutput:
         return getattr(self._results if is_ours else sys.stderr, name)
 
 
-def expect_driver(beamformer: str | None, config: "Config", as_json: bool) -> None:
-    """Get ready for a driver, if one is named. With --json, what it prints goes to standard error.
+def expect_driver(beamformer: str | None, config: "Config") -> None:
+    """Note whether a driver is named, since one may keep the process from ending."""
+    if beamformer is not None or (config.hybrid and config.hybrid.beamformer):
+        _has_driver.set()
 
-    That lasts until the process ends, since a driver may print from a library in C, from a call
-    that has hung, or on exit.
+
+def _keep_output_for_results() -> None:
+    """Send whatever users' code prints to standard error.
+
+    That lasts until the process ends, since it may print from a library in C, from a call that has
+    hung, or on exit.
     """
-    if beamformer is None and not (config.hybrid and config.hybrid.beamformer):
-        return
-    _has_driver.set()
-    if not as_json:
-        return
     with suppress(OSError):  # A notebook's or a test's output is no file.
         if sys.stdout.fileno() == STDOUT:
             sys.stdout.flush()
@@ -48,9 +52,32 @@ def expect_driver(beamformer: str | None, config: "Config", as_json: bool) -> No
     sys.stdout = _MainThreadOutput(sys.stdout)
 
 
+def shielded(command: Callable[..., None]) -> Callable[..., None]:
+    """Return the command with its JSON kept clean, and users' estimators in other processes."""
+
+    @functools.wraps(command)
+    def run(**options: Any) -> None:
+        if options.get("as_json") and options.keys() & {"estimators", "beamformer"}:
+            _keep_output_for_results()
+        with ExitStack() as stack:
+            if "estimators" in options:
+                from testbed.receiver.attempts import hosted_by
+                from testbed.runners.isolation import Isolation
+
+                isolation = stack.enter_context(closing(Isolation(LOGGER.warning)))
+                stack.enter_context(hosted_by(isolation))
+            command(**options)
+
+    return run
+
+
 def make_sure_of_exit(status: object) -> None:
-    """End the process with that status soon, even if Python would wait for a driver for ever."""
-    if _has_driver.is_set():
+    """End the process with that status soon, even if Python would wait for users' code for ever."""
+    if isinstance(sys.stdout, _MainThreadOutput):  # Exit handlers run in the main thread.
+        with suppress(OSError):
+            sys.stdout.flush()
+        sys.stdout = sys.stderr
+    if _has_driver.is_set() or sum(not one.daemon for one in threading.enumerate()) > 1:
         timer = threading.Timer(EXIT_GRACE_S, os._exit, [status if isinstance(status, int) else 0])
         timer.daemon = True
         timer.start()

@@ -101,7 +101,7 @@ def calibrate(
         place: dict[str, object] = {f"reference.{k}": v[0] for k, v in given.items() if v}
         place |= {"reference.splitter": True} if splitter else {}
         rig = with_keys(find_config(config, uri, settings), place, "the options")
-        expect_driver(beamformer, rig, as_json)
+        expect_driver(beamformer, rig)
         result = testbed.calibrate(rig, out, report=report, beamformer=beamformer)
     else:
         if beamformer is not None:
@@ -179,7 +179,7 @@ def capture(
         raise testbed.InputError("--repeat takes its settings from that capture. Give only --out.")
     if online:
         rig = find_config(config, uri, settings)
-        expect_driver(beamformer, rig, as_json)
+        expect_driver(beamformer, rig)
         session = testbed.online(rig, out, **order, **options)
         with live.live_view() as watch:
             result = session.run(watch)
@@ -194,7 +194,7 @@ def capture(
     with progress_display() as progress:
         if repeat is None:
             rig = find_config(config, uri, settings)
-            expect_driver(beamformer, rig, as_json)
+            expect_driver(beamformer, rig)
             summary = testbed.capture(rig, out, progress=progress, **order)
         else:
             from testbed.procedures.repeat import repeat as repeated

@@ -64,6 +64,7 @@ def online(
             live.start_workers()
             listener = Feeder(live, order.path, stop)
         else:
+            live.load_estimators()
             listener = ClosedLoop(live, order.path, stop, config.hybrid.dwells)
         stored = config.model_copy(update={"analysis": settled})
         return run_capture(stored, order, listener, real_time=True)

@@ -14,6 +14,7 @@ from analysis.estimators.slot import Estimate, Slot
 from analysis.numerics import ComplexArray, RealArray
 from testbed.config.tables import AnalysisConfig
 from testbed.errors import InputError
+from testbed.receiver.attempts import Attempt, attempts
 from testbed.receiver.reception import Combiners, Outcome, Reception
 
 
@@ -68,6 +69,7 @@ class FrameScore:
     interference: the elements' covariance, and the number of snapshots that it is worth.
     rot: the interference power over the noise power on one element, as a ratio.
     scene: what tells this frame's scene from another's.
+    doubts: warnings about what users' estimators returned.
     """
 
     frame: int
@@ -81,6 +83,7 @@ class FrameScore:
     done_at: float
     rot: float | None = None
     scene: tuple[RealArray, ...] | None = None
+    doubts: tuple[str, ...] = ()
 
     def insisting(self) -> "FrameScore":
         """Return this score, or raise InputError if an estimator has failed."""
@@ -89,13 +92,23 @@ class FrameScore:
         return self
 
 
-def _choose(estimator: Estimator, slot: Slot, reception: Reception) -> Choice:
-    """Run and time one estimator, and make its combiners."""
-    began = slot.clock()
-    estimates = estimator.run(slot)
-    seconds = slot.clock() - began
+def _choose(estimator: Estimator, attempt: Attempt, slot: Slot, reception: Reception) -> Choice:
+    """Make the combiners of one of an estimator's attempts."""
+    estimates, seconds = attempt.estimates, attempt.seconds
     combiners = reception.swept(slot) if estimator.sweeps else reception.combiners(estimates)
     return Choice(estimates, combiners, seconds)
+
+
+def _doubts(decision: Decision) -> tuple[str, ...]:
+    """Return a warning for each thing that the guard found doubtful in the estimates."""
+    found = (
+        f"The estimator {name} {one.doubt}."
+        for name, choices in decision.choices.items()
+        for choice in choices
+        for one in choice.estimates
+        if one.doubt
+    )
+    return tuple(dict.fromkeys(found))
 
 
 def _would_reach(choice: Choice, reception: Reception) -> EstimatorScore:
@@ -164,7 +177,7 @@ class Receiver:
             own = replace(slot, memory=memory, true_phase_shifts=told)
             try:
                 choices[one.name] = [
-                    _choose(one, replace(own, tuning=t), reception) for t in one.tunings(own)
+                    _choose(one, attempt, own, reception) for attempt in attempts(one, own)
                 ]
             except AnalysisError as error:
                 failures[one.name] = f"In frame {frame}: {error}"
@@ -201,6 +214,7 @@ class Receiver:
             done_at=decision.done_at,
             rot=reception.rot(),
             scene=reception.scene(interference),
+            doubts=_doubts(decision),
         )
 
     def receive(self, reception: Reception, frame: int) -> FrameScore:

@@ -23,10 +23,6 @@ ROT_LABEL = "ROT found in the capture (dB)"
 Point = Mapping[str, Any]
 
 
-def _plain(text: str) -> str:
-    return text.replace("$", r"\$")  # Or matplotlib would take it for a formula.
-
-
 def _places(axes: Axes, points: Sequence[Point], key: str | None) -> list[float]:
     """Label the x axis, and return each point's x, which is its ROT if there is no key.
 
@@ -39,9 +35,7 @@ def _places(axes: Axes, points: Sequence[Point], key: str | None) -> list[float]
             axes.set_xticks(values)
         return values
     words = list(dict.fromkeys(map(value_in_words, values)))
-    axes.set_xticks(
-        range(len(words)), [_plain(word[:30]) for word in words], rotation=20, ha="right"
-    )
+    axes.set_xticks(range(len(words)), [word[:30] for word in words], rotation=20, ha="right")
     return [words.index(value_in_words(value)) for value in values]
 
 
@@ -76,7 +70,7 @@ def _figure(campaign: Campaign, points: Sequence[Point], metric: str, key: str |
     grid = figure.subplots(rows, columns, sharey=True, squeeze=False)
     for axes, (title, own) in zip(grid.ravel(), panels.items(), strict=False):
         _draw(axes, campaign, own, metric, key)
-        axes.set_title(_plain(title), fontsize=10)
+        axes.set_title(title, fontsize=10)
     for axes in grid[:, 0]:
         axes.set_ylabel(METRICS[metric])
     for spare in grid.ravel()[len(panels) :]:

@@ -194,8 +194,7 @@ def constellations(example: Example, names: Sequence[str]) -> Figure:
             color="#0072b2",
             rasterized=True,
         )
-        label = name.replace("$", r"\$")
-        axes.set_title(f"{label}: CRC {'passes' if decoding.passed else 'fails'}", fontsize=10)
+        axes.set_title(f"{name}: CRC {'passes' if decoding.passed else 'fails'}", fontsize=10)
         axes.set(xlim=(-1.8, 1.8), ylim=(-1.8, 1.8), xlabel="I", ylabel="Q", aspect="equal")
         axes.set(xticks=(-1, 0, 1), yticks=(-1, 0, 1))
         dress(axes)

@@ -9,6 +9,7 @@ from typing import Any
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from analysis.estimators.interface import Estimator
 
@@ -26,7 +27,7 @@ def lines(estimators: Iterable[Estimator]) -> dict[str, dict[str, Any]]:
         one.name: {
             "color": one.colour or next(spare),
             "linestyle": ":" if one.needs_truth else "--" if one.family == "baseline" else "-",
-            "label": one.name.lstrip("_").replace("$", r"\$"),  # Both mean something to matplotlib.
+            "label": one.name.lstrip("_"),  # Matplotlib leaves such a label out of the legend.
         }
         for one in estimators
     }
@@ -59,8 +60,26 @@ def add_legend(figure: Figure, handles: list[Any] | None = None) -> Figure:
     return figure
 
 
+def _keep_text_literal(figure: Figure) -> None:
+    """Keep matplotlib from taking users' words between dollar signs for a formula.
+
+    Our only formulas are the powers on a logarithmic axis.
+    """
+    scales = [axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)]
+    powers = {
+        label
+        for axis in scales
+        if axis.get_scale() != "linear"
+        for label in axis.get_ticklabels(which="both")
+    }
+    for text in figure.findobj(Text):
+        if "$" in text.get_text() and text not in powers:
+            text.set_parse_math(False)
+
+
 def image(figure: Figure, kind: str) -> bytes:
     """Return the figure as the content of a file, whose `kind` is "svg", "png" or "pdf"."""
+    _keep_text_literal(figure)
     file = io.BytesIO()
     unsaid = {"svg": ("Creator", "Date", "Format", "Type"), "pdf": ("CreationDate",)}.get(kind, ())
     with rc_context({"pdf.fonttype": 42}):  # Publishers refuse the default, Type 3 fonts.

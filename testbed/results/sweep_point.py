@@ -11,6 +11,7 @@ from analysis.estimators.interface import Estimator
 from analysis.performance.intervals import Mean
 from analysis.simulation.montecarlo import Experiment
 from testbed.config.sweep import SweepSettings
+from testbed.feedback import Warnings
 from testbed.receiver.receiver import FrameScore
 from testbed.results.summary import best_baseline, summarize
 from testbed.results.tally import Tally
@@ -53,11 +54,13 @@ class PointTally:
         self._closed_forms = {} if experiment.cell else {"ls_mse": Mean(), "pbce_mse": Mean()}
         self._finders = [one.name for one in estimators if one.projects and one.finds_angles]
         self._bounds_deg: list[float] = []
+        self._warnings = Warnings()
         self._errors_deg: dict[str, list[float]] = defaultdict(list)
 
     def add(self, score: FrameScore, theory: dict[str, float]) -> None:
         """Count one trial's scores, and what theory says of that trial."""
         self._tally.add(score)
+        self._warnings.extend(score.doubts)
         for name, mean in self._closed_forms.items():
             mean.add(np.array([theory[name]]))
         if "angle_bound_deg" not in theory:
@@ -113,5 +116,7 @@ class PointTally:
                 point[f"{key}_throughput"] = best.throughput
                 point[f"{key}_throughput_ci"] = list(best.throughput_ci or ())
         point |= {"paths_given": settings.path_count}
+        if self._warnings.messages:
+            point["warnings"] = list(self._warnings.messages)
         times = {name: result.time_ms for name, result in results.items()}
         return point | _median("angle_bound_deg", bounds) | {"time_ms": times}

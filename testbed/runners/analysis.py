@@ -91,6 +91,7 @@ def _score(
         left_out, clipped = Counter[str](), 0
         for job, part in parts:
             for untuned in part.scores:
+                warnings.extend(untuned.doubts)
                 tally.add(score := tally.tuned(untuned))
                 if own is not tally:  # It tunes for itself, as it would if it were analyzed alone.
                     own.add(untuned)

@@ -2,15 +2,14 @@
 
 import math
 import multiprocessing
-import os
 import re
 import signal
 import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator
-from concurrent.futures import Future, ProcessPoolExecutor
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack
 from functools import cache
@@ -20,7 +19,10 @@ from typing import Any, Protocol, Self, TypeVar
 from threadpoolctl import ThreadpoolController
 
 from testbed.errors import InputError, RunError
-from testbed.feedback import LOGGER
+from testbed.feedback import LOGGER, Warnings
+from testbed.receiver.attempts import HOST, attempts_here, hosted_by
+from testbed.runners import processes
+from testbed.runners.roster import Roster
 
 #: Starting workers can take a second or two, so shorter work is done here.
 WORTH_WORKERS_S = 3.0
@@ -57,15 +59,9 @@ def one_blas_thread() -> Any:
 
 def _run_elsewhere(job: Runnable) -> Any:
     one_blas_thread()
-    return job.run()
-
-
-def _leave_signals_to_the_parent() -> None:
-    """Make a worker ignore Ctrl-C, and end when its parent does."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    parent: Any = multiprocessing.parent_process()
-    threading.Thread(target=lambda: (parent.join(), os._exit(1)), daemon=True).start()
+    on_a_cluster = HOST.get() is attempts_here
+    with hosted_by(processes.attempts_in_a_worker if on_a_cluster else HOST.get()):
+        return job.run()
 
 
 def _connect(address: str) -> Any:
@@ -97,7 +93,9 @@ class Runner:
     def __init__(self, workers: int, scheduler: str | None = None) -> None:
         self._workers, self._scheduler = workers, scheduler
         self._executor: Any = None
-        self._cleanup = ExitStack()
+        self._cleanup, self._warnings = ExitStack(), Warnings()
+        self._roster: Roster | None = None
+        self._children: dict[int | None, Any] = {}
 
     def __enter__(self) -> Self:
         if self._scheduler is not None:
@@ -112,10 +110,12 @@ class Runner:
         self._cleanup.enter_context(one_blas_thread())
         return self
 
-    def run(self, jobs: Iterable[Job], total: int) -> Iterator[tuple[Job, Any]]:
+    def run(
+        self, jobs: Iterable[Job], total: int, stop: threading.Event | None = None
+    ) -> Iterator[tuple[Job, Any]]:
         """Yield each job with its result.
 
-        total: about how many jobs there are.
+        total: about how many jobs there are. stop: once it is set, no worker is waited for.
         """
         waiting: deque[tuple[Job, Future[Any]]] = deque()
         for done, job in enumerate(jobs, start=1):
@@ -124,17 +124,52 @@ class Runner:
                 yield job, job.run()
                 self._start_pool_for((time.monotonic() - began) * (total - done))
                 continue
-            waiting.append((job, self._executor.submit(_run_elsewhere, job)))
+            waiting.append((job, self._submit(_run_elsewhere, job)))
             if len(waiting) > JOBS_AHEAD * self._workers:
+                if not self._wait(waiting[0][1], stop):
+                    return
                 yield self._finished(*waiting.popleft())
-        yield from (self._finished(*pair) for pair in waiting)
+        for job, future in waiting:
+            if not self._wait(future, stop):
+                return
+            yield self._finished(job, future)
+
+    def _submit(self, *call: Any) -> Future[Any]:
+        try:
+            future: Future[Any] = self._executor.submit(*call)
+        except BrokenProcessPool as error:
+            raise self._death() from error
+        self._children |= {one.pid: one for one in multiprocessing.active_children()}
+        return future
+
+    def _wait(self, future: Future[Any], stop: threading.Event | None) -> bool:
+        """Wait for a job, and name any estimator that may have hung. Return False if stopped."""
+        while not wait([future], processes.POLL_S).done:
+            if stop is not None and stop.is_set():
+                self._name_busy(processes.stopped_in_words)
+                return False
+            self._name_busy(processes.slow_in_words, processes.SLOW_S)
+        return True
+
+    def _name_busy(self, in_words: Callable[[str], str], for_s: float = 0.0) -> None:
+        if self._roster is not None:
+            self._warnings.extend(map(in_words, self._roster.busy(for_s).values()))
+
+    def _death(self) -> Exception:
+        """Return the error for a pool that has lost a worker, with the estimator that it ran."""
+        self._executor.shutdown()
+        for pid, name in self._roster.busy().items() if self._roster else ():
+            code = self._children[pid].exitcode if pid in self._children else None
+            if code != -signal.SIGTERM:  # That is how the pool ends the other workers.
+                return InputError(processes.death_in_words(name, code))
+        return RunError("A worker process died. Try again with --workers 1.")
 
     def _finished(self, job: Job, future: Future[Any]) -> tuple[Job, Any]:
-        """Wait for a job's result, and turn a failure of the workers into a RunError."""
+        """Return a job's result, and turn a failure of the workers into an error of ours."""
         try:
             return job, future.result()
         except BrokenProcessPool as error:
-            raise RunError("A worker process died. Try again with --workers 1.") from error
+            raise self._death() from error
         except Exception as error:
             if self._scheduler is None or type(error).__module__.startswith(
                 ("testbed", "captures", "analysis")
@@ -142,14 +177,15 @@ class Runner:
                 raise
             raise RunError(
                 f"The cluster failed ({type(error).__name__}: {error}). Check that it is still up, "
-                "and that every worker has this release of sdr-testbed."
+                "and that every worker has this release of sdr-testbed. If an estimator of yours "
+                "may have crashed a worker, a run without --scheduler names it."
             ) from error
 
     def start_workers(self) -> None:
         """Start the processes now, since they cannot be forked once another thread runs."""
         self._start_pool_for(math.inf)
         if self._executor is not None:
-            self._executor.submit(int)
+            self._submit(int)
 
     def _start_pool_for(self, seconds: float) -> None:
         """Start the processes, if so many seconds of work are worth it."""
@@ -159,10 +195,12 @@ class Runner:
             context = multiprocessing.get_context("fork" if can_fork else "spawn")
             if sys.platform == "win32":
                 self._workers = min(self._workers, MOST_WINDOWS_WORKERS)
-            self._executor = ProcessPoolExecutor(
-                self._workers, context, _leave_signals_to_the_parent
-            )
+            self._roster = Roster(context, self._workers)
+            self._executor = ProcessPoolExecutor(self._workers, context, self._roster.join)
             self._cleanup.callback(self._executor.shutdown, cancel_futures=True)
+            self._cleanup.callback(self._roster.close)
 
-    def __exit__(self, *details: object) -> None:
+    def __exit__(self, kind: object, *details: object) -> None:
+        if kind is KeyboardInterrupt:
+            self._name_busy(processes.stopped_in_words)
         self._cleanup.close()

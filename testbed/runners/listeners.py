@@ -101,7 +101,7 @@ class ClosedLoop(Feeder):
         if plan is None:
             plan, arrived_at = self._start_run(probes), time.monotonic()
         reception = self._reception(probes)
-        decision = run.receiver.decide(reception, self._frames)
+        decision = run.decide(reception, self._frames)
         self._decided = decision, LiveFrame(self._frames, probes, plan, arrived_at)
         # Every frame has the same dwells, so that of an estimator that failed is filled in.
         names = [*decision.choices, *[LS_BASELINE.name] * len(decision.failures)]

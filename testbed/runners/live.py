@@ -18,14 +18,17 @@ from analysis.numerics import ComplexArray, RealArray, decibels
 from captures import Frame
 from testbed.feedback import Warnings
 from testbed.headers import is_emulated
+from testbed.receiver.attempts import hosted_by
 from testbed.receiver.frames import receptions
 from testbed.receiver.live_estimate import LiveEstimate, LiveEstimates, shortfall
 from testbed.receiver.plan import ReceiverPlan
-from testbed.receiver.receiver import FrameScore, Receiver
+from testbed.receiver.receiver import Decision, FrameScore, Receiver
+from testbed.receiver.reception import Reception
 from testbed.results.live import LiveFigures, LiveResult
 from testbed.results.per_block import BlockLog
 from testbed.results.summary import ratio, summarize
 from testbed.results.tally import Tally
+from testbed.runners.isolation import Isolation
 from testbed.runners.worker import LiveFrame, Worker
 from testbed.wording import counted
 
@@ -59,6 +62,7 @@ class LiveRun:
     causal: the frames come from a radio, so the rates are those that a link would have chosen.
     rival: the estimator over which the others get paired leads.
     unread: frames of a file that could not be used.
+    stop: is set to end the run early.
     """
 
     def __init__(self, receiver: Receiver, shown: Sequence[str], warnings: Warnings, causal: bool):
@@ -69,6 +73,8 @@ class LiveRun:
         self.plan: ReceiverPlan | None = None
         self._tally: Tally | None = None
         self._workers: list[Worker] = []
+        self.stop = threading.Event()
+        self._isolation = Isolation(warnings.add, self.stop, live=causal)
         self._lock, self._finished = threading.Lock(), False
         self._latencies: dict[str, RealArray] = defaultdict(lambda: np.zeros(len(LATENCY_EDGES_MS)))
         self._newest: FrameScore | None = None
@@ -81,9 +87,20 @@ class LiveRun:
         compile_ahead(self.receiver.estimators, self.receiver.options.solver)
         for group in _groups(self.receiver.estimators):
             receiver = replace(self.receiver, estimators=group)
-            self._workers.append(Worker(receiver, self.record, self.warnings))
+            self._workers.append(Worker(receiver, self.record, self.warnings, self.stop))
         for worker in self._workers:
             worker.begin()
+
+    def load_estimators(self) -> None:
+        """Load users' estimators for `decide` now, so that no frame waits for that."""
+        for one in self.receiver.estimators:
+            if one.family == "user" and not self.stop.is_set():
+                self._isolation.prepare(one)
+
+    def decide(self, reception: Reception, number: int) -> Decision:
+        """Wait for the decision on a frame, with users' estimators in processes of their own."""
+        with hosted_by(self._isolation):
+            return self.receiver.decide(reception, number)
 
     def start(self, plan: ReceiverPlan) -> None:
         """Begin the tally. It must be called before the first frame is fed."""
@@ -109,8 +126,11 @@ class LiveRun:
         for worker in self._workers:
             worker.offer(arrival)
         if not self._workers:
-            heard = receptions(self.plan, frame)
-            self.record(arrival, [self.receiver.receive(one, number).insisting() for one in heard])
+            for one in receptions(self.plan, frame):
+                score = self.receiver.score(one, self.decide(one, number))
+                if score.failures and self.stop.is_set():  # An estimator has been cut short.
+                    return
+                self.record(arrival, [score.insisting()])
 
     def add(self, score: FrameScore, arrived_at: float) -> tuple[FrameScore, dict[str, RealArray]]:
         """Count a score, and return it with its tunings chosen, and each one's causal rates."""
@@ -124,6 +144,7 @@ class LiveRun:
             self._newest = self._newest if again else score
             for name in score.failures.keys() - tally.failures.keys():
                 self.warnings.add(f"{score.failures[name]} The capture goes on.")
+            self.warnings.extend(score.doubts)
             rates = tally.add(score, again and bool(self._workers))
             self.log.add(self.plan.path, score, self._shown)
             late = LATENCY_EDGES_MS[:-1].searchsorted(1e3 * (score.done_at - arrived_at))
@@ -156,6 +177,7 @@ class LiveRun:
         """Close the workers, warn of failed estimators, and raise any error that a worker met."""
         for worker in self._workers:
             worker.close()
+        self._isolation.close()
         self._finished = True
         for name, count in self._tally.failures.items() if self._tally else ():
             self.warnings.add(f"{name} failed in {counted(count, 'frame')}, which it has skipped.")

@@ -105,7 +105,7 @@ def play_in_workers(
         FrameJob(plan, live.receiver, frames[start : start + size], live.wants_truth)
         for start in frames[::size]
     )
-    for _, part in runner.run(jobs, len(frames[::size])):
+    for _, part in runner.run(jobs, len(frames[::size]), stop):
         left_out += part.left_out
         for score in part.scores:
             live.add(score, part.read_at[score.frame])

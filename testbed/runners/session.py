@@ -33,7 +33,7 @@ class Session:
     """
 
     def __init__(self, live: LiveRun, run: Callable[[threading.Event], CaptureSummary | None]):
-        self._run, self._stop, self._changed = run, threading.Event(), threading.Condition()
+        self._run, self._stop, self._changed = run, live.stop, threading.Condition()
         self._estimates: deque[LiveEstimate] = deque(maxlen=KEPT_ESTIMATES)
         self._live, live.publish = live, self._publish
         self._thread = threading.Thread(target=self._work)

@@ -1,31 +1,25 @@
 """This module runs a receiver in its own process, so that it never holds up the acquisition."""
 
 import gc
-import multiprocessing
-import os
-import socket
-import sys
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from testbed.errors import RunError, TestbedError
 from testbed.feedback import Warnings
+from testbed.receiver.attempts import HOST
+from testbed.runners import processes
 
 if TYPE_CHECKING:
     from captures import Frame
     from testbed.receiver.plan import ReceiverPlan
     from testbed.receiver.receiver import FrameScore, Receiver
 
-#: A process that dies so often in a row, with no frame scored between, is not started again.
-MAX_DEATHS = 3
 #: The last frame gets this long to finish, so that a stuck estimator cannot hang the command.
 LAST_FRAME_PATIENCE_S = 30.0
-PIPE_BYTES = 2**20  # Room for a whole frame, so that sending one does not wait for the reader.
-_STARTING = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -43,34 +37,31 @@ class LiveFrame:
 
 def _serve(pipe: Any) -> None:
     """Take a receiver from the pipe, and then score each frame that follows, until it closes."""
-    if hasattr(os, "setsid"):
-        os.setsid()  # Out of the terminal's reach. It ends when the pipe does.
-    with suppress(OSError):
-        os.dup2(2, 1)  # So that nothing that an estimator prints gets among the results.
     from testbed.receiver.frames import receptions
     from testbed.runners.batches import one_blas_thread
 
     one_blas_thread()
-    with suppress(EOFError, ConnectionError, KeyboardInterrupt):
-        try:
-            receiver = pipe.recv()
-        except TestbedError as error:
-            pipe.send(error)
-            return
-        receiver.warm_up()
-        gc.freeze()  # A full collection over every imported module takes several frames.
-        pipe.send(None)
-        plan: Any = None
-        while True:
-            new_plan, frame, number = pipe.recv()
-            plan = new_plan or plan
-            pipe.send([receiver.receive(one, number) for one in receptions(plan, frame)])
+    HOST.set(processes.attempts_in_a_worker)
+    try:
+        receiver = pipe.recv()
+    except TestbedError as error:
+        pipe.send(error)
+        return
+    receiver.warm_up()
+    gc.freeze()  # A full collection over every imported module takes several frames.
+    pipe.send(None)
+    plan: Any = None
+    while True:
+        new_plan, frame, number = pipe.recv()
+        plan = new_plan or plan
+        pipe.send([receiver.receive(one, number) for one in receptions(plan, frame)])
 
 
 class Worker:
     """A Worker scores the newest frame that it has been offered, and skips the others.
 
     record: is given each frame's scores, in a thread of the worker's own.
+    stop: once it is set, the process is no longer waited for at length.
     """
 
     def __init__(
@@ -78,7 +69,10 @@ class Worker:
         receiver: "Receiver",
         record: Callable[[LiveFrame, list["FrameScore"]], None],
         warnings: Warnings,
+        stop: threading.Event,
     ) -> None:
+        self._names = ", ".join(one.name for one in receiver.estimators)
+        self._stop, self._ended = stop, False
         self.receiver, self._record, self._warnings = receiver, record, warnings
         self._changed, self._closing = threading.Condition(), False
         self._current: LiveFrame | None = None
@@ -89,23 +83,17 @@ class Worker:
         self._start_process()
 
     def _start_process(self) -> None:
-        context, self._checks_sent = multiprocessing.get_context("spawn"), -1
-        self._pipe, far_end = context.Pipe()
-        if sys.platform != "win32":  # On Unix the pipe is a pair of sockets.
-            with socket.socket(fileno=os.dup(self._pipe.fileno())) as end, suppress(OSError):
-                end.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, PIPE_BYTES)
-        self._process = context.Process(target=_serve, args=(far_end,))
-        with _STARTING, far_end:  # The new process would run the user's script again if it saw it.
-            script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
-            try:
-                self._process.start()
-            finally:
-                sys.modules["__main__"] = script
+        self._checks_sent = -1
+        self._process, self._pipe = processes.start(_serve)
 
     def _send_receiver(self) -> None:
         """Send the receiver to the process, and wait until it has warmed up."""
         with suppress(ConnectionError):
             self._pipe.send(self.receiver)
+        while not self._pipe.poll(processes.POLL_S):
+            if self._stop.is_set() or self._ended:
+                self._end()
+                return
         if (error := self.collect()) is not None:
             raise error
 
@@ -117,10 +105,12 @@ class Worker:
     def collect(self) -> Any:
         """Wait for the process's next answer, and raise RunError if it has died."""
         try:
+            if not self._pipe.poll(processes.SLOW_S):
+                self._warnings.add(processes.slow_in_words(self._names))
             return self._pipe.recv()
         except (EOFError, OSError) as error:
-            names = ", ".join(one.name for one in self.receiver.estimators)
-            raise RunError(f"The process that runs {names} died.") from error
+            self._process.join(processes.GRACE_S)
+            raise RunError(processes.death_in_words(self._names, self._process.exitcode)) from error
 
     def offer(self, arrival: LiveFrame) -> None:
         """Hand a frame to the process, or keep it as the next one. This never waits."""
@@ -142,8 +132,10 @@ class Worker:
             scores: list[FrameScore] = self.collect()
         except RunError as death:
             self.skipped, self._deaths = self.skipped + 1, self._deaths + 1
+            if self._ended:
+                raise
             told = f"{death} That was at frame {arrival.number}. The capture goes on"
-            if self._deaths == MAX_DEATHS or self._closing:
+            if self._deaths == processes.MAX_DEATHS or self._closing:
                 self._warnings.add(f"{told} without it.")
                 raise
             self._warnings.add(f"{told}, and the process is started again.")
@@ -176,7 +168,18 @@ class Worker:
         with self._changed:
             self._closing = True
             self._changed.notify()
-        if self._thread.is_alive():
-            self._thread.join(LAST_FRAME_PATIENCE_S)
-        self._process.kill()
-        self._process.join()
+        began = time.monotonic()
+        while self._thread.is_alive():
+            patience_s = processes.GRACE_S if self._stop.is_set() else LAST_FRAME_PATIENCE_S
+            if time.monotonic() - began > patience_s:
+                self._warnings.add(processes.stopped_in_words(self._names))
+                break
+            self._thread.join(processes.POLL_S)
+        self._end()
+        if self._thread.is_alive():  # It counts the frame that was cut short.
+            self._thread.join(processes.GRACE_S)
+        self.skipped += self._waiting is not None
+
+    def _end(self) -> None:
+        self._ended = True
+        processes.end(self._process)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from analysis.throughput import LinkAdaptation, ThroughputTally
+from analysis.throughput import LinkAdaptation, ThroughputTally, rate
 
 
 def tally_of(predicted, achieved):
@@ -45,3 +45,11 @@ def test_a_biased_prediction_costs_no_throughput_offline_or_online(rng, bias):
         for pair in zip(predicted / factor, achieved, strict=True):
             loop.send_frame(*pair)
     assert loops[1].result().mean == pytest.approx(loops[0].result().mean, rel=0.01)
+
+
+@pytest.mark.parametrize("achieved", [np.nan, np.inf, -1.0])
+def test_an_sinr_that_has_overflowed_delivers_nothing(achieved):
+    predicted, achieved = rate(np.full(4, 1e300)), rate(np.full(4, achieved))
+    loop = LinkAdaptation(0.1)
+    loop.send_frame(predicted, achieved)
+    assert tally_of(predicted, achieved).result().mean == loop.result().mean == 0
