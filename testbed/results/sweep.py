@@ -62,7 +62,9 @@ class Sweep(Result):
     def _csv_rows(self) -> Iterator[dict[str, Any]]:
         rows = [
             {"estimator": name}
-            | with_interval_ends({k: v for k, v in point.items() if k != "estimators"} | figures)
+            | with_interval_ends(
+                {k: v for k, v in point.items() if k not in ("estimators", "warnings")} | figures
+            )
             for point in self.cells
             for name, figures in point["estimators"].items()
         ]

@@ -11,7 +11,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from functools import cache
 from importlib import import_module
 from typing import Any, Protocol, Self, TypeVar
@@ -95,6 +95,7 @@ class Runner:
         self._executor: Any = None
         self._cleanup, self._warnings = ExitStack(), Warnings()
         self._roster: Roster | None = None
+        self._spawns = False
         self._children: dict[int | None, Any] = {}
 
     def __enter__(self) -> Self:
@@ -136,7 +137,8 @@ class Runner:
 
     def _submit(self, *call: Any) -> Future[Any]:
         try:
-            future: Future[Any] = self._executor.submit(*call)
+            with processes.script_hidden() if self._spawns else nullcontext():
+                future: Future[Any] = self._executor.submit(*call)
         except BrokenProcessPool as error:
             raise self._death() from error
         self._children |= {one.pid: one for one in multiprocessing.active_children()}
@@ -190,9 +192,8 @@ class Runner:
     def _start_pool_for(self, seconds: float) -> None:
         """Start the processes, if so many seconds of work are worth it."""
         if self._workers > 1 and seconds > WORTH_WORKERS_S:
-            # A fork starts at once with the compiled code loaded, but is unsafe beside threads.
-            can_fork = sys.platform == "linux" and threading.active_count() == 1
-            context = multiprocessing.get_context("fork" if can_fork else "spawn")
+            self._spawns = not processes.can_fork()
+            context = multiprocessing.get_context("spawn" if self._spawns else "fork")
             if sys.platform == "win32":
                 self._workers = min(self._workers, MOST_WINDOWS_WORKERS)
             self._roster = Roster(context, self._workers)

@@ -7,8 +7,8 @@ import signal
 import socket
 import sys
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from types import ModuleType
 from typing import Any
 
@@ -26,7 +26,10 @@ POLL_S = 0.1
 #: A process that dies so often in a row, with no frame scored between, is not started again.
 MAX_DEATHS = 3
 PIPE_BYTES = 2**20  # Room for a whole frame, so that sending one does not wait for the reader.
+#: These keep threads that Python does not know of, and for which a forked worker waits for ever.
+THREADED_LIBRARIES = {"torch", "tensorflow", "jax"}
 _STARTING = threading.Lock()
+_C_LIBRARY: Any = None if sys.platform == "win32" else ctypes.CDLL(None)
 
 
 def slow_in_words(name: str) -> str:
@@ -68,7 +71,7 @@ def settle_in() -> None:
 def attempts_in_a_worker(estimator: Estimator, slot: Slot) -> list[Attempt]:
     """Run a user's estimator as `attempts_here` does, with one thread for PyTorch.
 
-    More would fight the other workers, and after a fork would wait for threads that are gone.
+    More would fight the other workers, and a live capture.
     """
     torch = sys.modules.get("torch")
     if torch is not None and torch.get_num_threads() != 1:
@@ -80,7 +83,21 @@ def attempts_in_a_worker(estimator: Estimator, slot: Slot) -> list[Attempt]:
             _C_LIBRARY.fflush(None)
 
 
-_C_LIBRARY: Any = None if sys.platform == "win32" else ctypes.CDLL(None)
+@contextmanager
+def script_hidden() -> Iterator[None]:
+    """Hide the user's script from processes that start now, since they would run it again."""
+    with _STARTING:
+        script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+        try:
+            yield
+        finally:
+            sys.modules["__main__"] = script
+
+
+def can_fork() -> bool:
+    """Tell whether a fork is safe. It starts at once, with the compiled code loaded."""
+    has_threads = threading.active_count() > 1 or sys.modules.keys() & THREADED_LIBRARIES
+    return sys.platform == "linux" and not has_threads
 
 
 def _enter(serve: Callable[[Any], None], pipe: Any) -> None:
@@ -99,12 +116,8 @@ def start(serve: Callable[[Any], None]) -> tuple[Any, Any]:
         with socket.socket(fileno=os.dup(pipe.fileno())) as end, suppress(OSError):
             end.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, PIPE_BYTES)
     process = context.Process(target=_enter, args=(serve, far_end))
-    with _STARTING, far_end:  # The new process would run the user's script again if it saw it.
-        script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
-        try:
-            process.start()
-        finally:
-            sys.modules["__main__"] = script
+    with far_end, script_hidden():
+        process.start()
     return process, pipe
 
 

@@ -81,6 +81,7 @@ def test_a_hang_in_c_ends_with_the_command(run, command, number):
     assert number == "SIGKILL" or "hang was still at work" in told
 
 
+@pytest.mark.slow
 def test_a_hybrid_capture_loses_no_frame_to_a_crash_or_a_hang(monkeypatch):
     monkeypatch.setattr(processes, "SLOW_S", 1.0)
     config, named = (
@@ -93,3 +94,10 @@ def test_a_hybrid_capture_loses_no_frame_to_a_crash_or_a_hang(monkeypatch):
     assert "crasher died" in told
     assert "hanger has not answered" in told
     assert not hung()
+
+
+def test_no_worker_is_forked_beside_pytorch(monkeypatch):
+    monkeypatch.setattr(processes.threading, "active_count", lambda: 1)
+    assert processes.can_fork()
+    monkeypatch.setitem(sys.modules, "torch", object())
+    assert not processes.can_fork()
