@@ -1,9 +1,11 @@
 """This module stores a calibration as an HDF5 group, in its own file or inside a capture."""
 
 import json
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import asdict, fields
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ from analysis.array.response_table import ResponseTable
 from analysis.hybrid.stage import GainLaw
 from calibration.channels.alignment import MAX_DELAY_SAMPLES
 from calibration.errors import CalibrationError
+from calibration.hdf5_file import CHECKSUMS, DAMAGE, checked_attributes, is_marked, write_record
 from calibration.manifold import Manifold
 from calibration.model import Analog, Calibration
 from calibration.placement import Placement
@@ -38,10 +41,10 @@ _ARRAYS = (
 _OTHERS = ("band", "noise_source", "reference_kind", "created")
 _SETUP = tuple(item.name for item in fields(Setup) if item.name not in ("chain_of", "polarization"))
 _SIGMA, _TABLE = "sigma_", "table_"
-#: Reading a damaged file can raise any of these.
-_DAMAGE = (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError, AttributeError)
 #: No measurement gives a delay near this. A longer one is damage, and would make the FFT huge.
 MAX_STORED_DELAY_SAMPLES = 4 * MAX_DELAY_SAMPLES
+#: Every real rig lies far inside these, and a flipped bit in an exponent mostly lands outside.
+POSSIBLE = {"spacing_m": (1e-9, 1e6), "carrier_hz": (1e-3, 1e15), "sample_rate_hz": (1e-3, 1e15)}
 
 
 def _analog_record(calibration: Calibration) -> dict[str, Any]:
@@ -158,9 +161,24 @@ def from_record(record: Mapping[str, Any], origin: Path) -> Calibration:
         )
         if _is_sound(calibration):
             return calibration
-    except _DAMAGE as error:
+    except DAMAGE as error:
         raise _damaged(origin) from error
     raise _damaged(origin)
+
+
+def _agrees_with_itself(calibration: Calibration, record: Mapping[str, Any]) -> bool:
+    """Return whether a file that has no checksums is as `testbed calibrate` would write it."""
+    setup = calibration.setup
+    try:
+        datetime.fromisoformat(calibration.created)
+        (setup.radio + record["placements"] + record["warnings"]).encode()
+    except ValueError:
+        return False
+    if setup.positions_m:
+        placed = setup.placed_at(setup.positions_m, polarization=setup.polarization)
+        if placed.positions_m and not math.isclose(placed.spacing_m, setup.spacing_m):
+            return False
+    return bool(record["version"] >= 1 and to_record(calibration).keys() <= record.keys())
 
 
 def _is_sound(calibration: Calibration) -> bool:
@@ -175,15 +193,17 @@ def _is_sound(calibration: Calibration) -> bool:
         and (calibration.noise_power[calibration.live] > 0).all()
         and np.abs(calibration.known_delays).max() <= MAX_STORED_DELAY_SAMPLES
         and sorted(calibration.manifold.order) == list(range(elements))
+        and all(low < getattr(calibration.setup, n) < high for n, (low, high) in POSSIBLE.items())
+        and calibration.noise_source in ("quiet", "reference")
+        and calibration.reference_kind in ("tone", "sequence", "noise")
     )
 
 
 def is_calibration(path: Path) -> bool:
     """Return whether the file is marked as a calibration. Nothing else in it is checked."""
     try:
-        with h5py.File(path, "r") as file:
-            return str(file.attrs.get("format")) == FORMAT
-    except _DAMAGE:
+        return is_marked(path, FORMAT)
+    except DAMAGE:
         return False
 
 
@@ -196,12 +216,7 @@ def _damaged(origin: Path) -> CalibrationError:
 
 def save(calibration: Calibration, path: Path) -> None:
     """Write a new file. An existing one is never replaced."""
-    with h5py.File(path, "x") as file:
-        for name, value in to_record(calibration).items():
-            if isinstance(value, np.ndarray):
-                file.create_dataset(name, data=value, fletcher32=value.size > 0)
-            else:
-                file.attrs[name] = value
+    write_record(to_record(calibration), path)
 
 
 def load(path: str | os.PathLike[str]) -> Calibration:
@@ -213,12 +228,13 @@ def load(path: str | os.PathLike[str]) -> Calibration:
         )
     record: dict[str, Any] = {}
     try:
-        if h5py.is_hdf5(origin):
+        if h5py.is_hdf5(origin) and is_marked(origin, FORMAT):
+            record = checked_attributes(origin)
             with h5py.File(origin, "r") as file:
-                for name, value in file.attrs.items():
-                    record[name] = value.item() if isinstance(value, np.generic) else value
-                if str(record.get("format")) == FORMAT:
-                    record |= {name: dataset[()] for name, dataset in file.items()}
-    except _DAMAGE as error:
+                record |= {name: file[name][()] for name in file}
+    except DAMAGE as error:
         raise _damaged(origin) from error
-    return from_record(record, origin)
+    calibration = from_record(record, origin)
+    if CHECKSUMS not in record and not _agrees_with_itself(calibration, record):
+        raise _damaged(origin)
+    return calibration

@@ -1,6 +1,7 @@
 """This module writes samples for other tools, a frame at a time, as (elements, samples)."""
 
 import hashlib
+import io
 import json
 import re
 import tarfile
@@ -66,7 +67,7 @@ def _write_npy(path: Path, contents: Contents) -> None:
 
 def _write_mat(path: Path, contents: Contents) -> None:
     """Write MATLAB's v5, or v7.3 if the samples turn out to be over `MAX_V5_BYTES`."""
-    from scipy import io
+    from scipy.io import savemat
 
     header, frames = contents.header, iter(contents.frames)
     known = {key: getattr(header, key) for key in ("sample_rate_hz", "carrier_hz", "spacing_m")}
@@ -83,7 +84,33 @@ def _write_mat(path: Path, contents: Contents) -> None:
             return
     samples = np.hstack([frame.samples for frame in held]).astype(np.complex64)
     with path.open("xb") as file:
-        io.savemat(file, {"samples": samples, **known})
+        savemat(file, {"samples": samples, **known})
+
+
+class _PatientFile(io.FileIO):
+    """A _PatientFile keeps a failed write from HDF5, which could crash, until `check` raises it."""
+
+    _failure: OSError | None = None
+
+    def write(self, data: Any, /) -> int:
+        rest = whole = memoryview(data).cast("B")
+        try:
+            while rest and not self._failure:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self._failure = error.with_traceback(None)  # Which would hold on to HDF5's buffer.
+        return len(whole)
+
+    def truncate(self, size: int | None = None, /) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self._failure = self._failure or error
+            return size or 0
+
+    def check(self) -> None:
+        if self._failure:
+            raise self._failure
 
 
 def _write_v73(
@@ -91,7 +118,7 @@ def _write_v73(
 ) -> None:
     """Write HDF5 with the header and the attributes by which MATLAB knows its own."""
     pair = np.dtype([("real", "<f4"), ("imag", "<f4")])
-    with h5py.File(path, "x", userblock_size=512) as file:
+    with _PatientFile(path, "x+") as out, h5py.File(out, "w", userblock_size=512) as file:
         chunks = (CHUNK_VALUES // elements, elements)
         samples = file.create_dataset(
             "samples", (0, elements), pair, maxshape=(None, elements), chunks=chunks
@@ -100,9 +127,11 @@ def _write_v73(
         for frame in frames:
             samples.resize(len(samples) + frame.samples.shape[1], axis=0)
             samples[-frame.samples.shape[1] :] = _sample_major(frame).view(pair)
+            out.check()
         for name, value in known.items():
             file[name] = np.atleast_2d(np.asarray(value, dtype=float)).T
             file[name].attrs["MATLAB_class"] = np.bytes_("double")
+    out.check()
     with path.open("r+b") as raw:
         raw.write(b"MATLAB 7.3 MAT-file, HDF5 schema 1.00 .".ljust(116) + bytes(8) + b"\x00\x02IM")
 

@@ -1,15 +1,32 @@
 """This module makes new files that never replace an old one, and never appear half made."""
 
+import errno
 import os
+import re
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from captures.errors import CaptureError, StorageError
 
 #: A draft keeps this many characters of the name, so that its own is never too long.
 DRAFT_NAME_CHARACTERS = 40
+
+
+_MENDS = {
+    errno.ENOSPC: "Free some space, or write to another disk.",
+    errno.EDQUOT: "Free some of your quota, or write to another disk.",
+    errno.EFBIG: "Write to a disk that takes larger files (FAT32 ends at 4 GB), or check `ulimit -f`.",
+}
+
+
+def write_failure(path: Path, error: Exception) -> StorageError:
+    """Return the error that tells the user why writing that file failed, and what to do."""
+    quoted = re.search(r"errno = (\d+)", str(error))  # HDF5 may give the number only in its text.
+    number = int(quoted[1]) if quoted else getattr(error, "errno", None) or 0
+    reason = os.strerror(number) if number else str(error)
+    return StorageError(f"Writing {path} failed: {reason}. {_MENDS.get(number, 'Check the disk.')}")
 
 
 def _exists_error(path: Path) -> CaptureError:
@@ -40,10 +57,12 @@ def new_file(path: Path) -> Iterator[Path]:
         yield draft
         _publish(draft, path)
     except OSError as error:
-        reason = os.strerror(error.errno) if error.errno else str(error)
-        raise StorageError(f"Writing {path} failed: {reason}. Check the disk.") from error
+        raise write_failure(path, error) from error
+    except StorageError as error:  # The user knows the file only by its own name.
+        raise StorageError(str(error).replace(str(draft), str(path))) from error
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):  # A disk that has failed must not hide why.
+            draft.unlink()
 
 
 def _publish(draft: Path, path: Path) -> None:
@@ -56,6 +75,10 @@ def _publish(draft: Path, path: Path) -> None:
         except OSError:
             # No hard links on this file system (exFAT): claim the name, then move in.
             path.touch(exist_ok=False)
-            draft.replace(path)
+            try:
+                draft.replace(path)
+            except OSError:
+                path.unlink()
+                raise
     except FileExistsError as error:
         raise _exists_error(path) from error

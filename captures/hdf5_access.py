@@ -10,11 +10,13 @@ import os
 import struct
 import sys
 import time
-from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import h5py
+
+from captures.attributes import CheckedView, read_attributes
 
 #: This is version 3 of HDF5's superblock, without its checksum.
 SUPERBLOCK = struct.Struct("<8sBBBB4Q")
@@ -79,16 +81,41 @@ def writer_is_alive(path: Path) -> bool:
     return bool(_FLOCK.unpack(answer)[0] != fcntl.F_UNLCK)
 
 
-class _MendedView(io.FileIO):
+def _read_superblock(raw: IO[bytes]) -> list[Any]:
+    return list(SUPERBLOCK.unpack(raw.read(SUPERBLOCK.size).ljust(SUPERBLOCK.size, b"\0")))
+
+
+def _closed_superblock(fields: list[Any], size: int) -> bytes:
+    """Return the superblock as it would be in a closed file of that size."""
+    body = SUPERBLOCK.pack(*fields[:FLAGS], 0, *fields[FLAGS + 1 : END_ADDRESS], size, fields[-1])
+    return body + struct.pack("<I", checksum(body))
+
+
+def abandon(file: Any, lock: io.BufferedRandom) -> None:
+    """Close an h5py file whose write has failed, and leave on the disk what was last flushed.
+
+    HDF5 would write its half-made changes as it closes, and crashes if that fails too. So its
+    descriptor is pointed at the null device first.
+
+    lock: from `hold_writer_lock`. It is closed too.
+    """
+    with open(os.devnull, "r+b") as nowhere:
+        os.dup2(nowhere.fileno(), file.id.get_vfd_handle(), inheritable=False)
+    with suppress(OSError, RuntimeError):  # It cannot set the null device's length.
+        file.close()
+    with suppress(OSError), lock:  # If this fails too, the file opens as a killed writer's does.
+        fields, size = _read_superblock(lock), lock.seek(0, os.SEEK_END)
+        lock.seek(0)
+        lock.write(_closed_superblock(fields, size))
+
+
+class _MendedView(CheckedView):
     """A _MendedView shows the file with its flags clear, and zeros where it was cut short."""
 
     def __init__(self, path: Path, fields: list[Any]) -> None:
         super().__init__(path, "r")
         self._size = max(fields[END_ADDRESS], path.stat().st_size) + SPARE_BYTES
-        body = SUPERBLOCK.pack(
-            *fields[:FLAGS], 0, *fields[FLAGS + 1 : END_ADDRESS], self._size, fields[-1]
-        )
-        self._superblock = body + struct.pack("<I", checksum(body))
+        self._superblock = _closed_superblock(fields, self._size)
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
         return (
@@ -99,7 +126,7 @@ class _MendedView(io.FileIO):
 
     def readinto(self, buffer: Any) -> int:
         view, position = memoryview(buffer).cast("B"), self.tell()
-        count = super().readinto(view) or 0
+        count = super().readinto(view)
         view[count:] = bytes(len(view) - count)
         fixed = self._superblock[position : position + len(view)]
         view[: len(fixed)] = fixed
@@ -110,29 +137,41 @@ class TruncatedError(OSError):
     """A TruncatedError means that a finished file is shorter than it was."""
 
 
-def open_for_reading(path: Path, salvage: bool) -> tuple[Any, Callable[[], None]]:
-    """Return the open h5py file, and what closes it. With `salvage`, a truncated one opens too."""
+def _attributes_of(path: Path, groups: bool) -> dict[str, Any]:
+    with CheckedView(path) as view, h5py.File(view, "r") as file:
+        return read_attributes(file, groups)
+
+
+def label_of(path: Path) -> str:
+    """Return the `format` of any HDF5 file, or raise OSError if its text is damaged."""
+    label = _attributes_of(path, groups=False).get("format", "")
+    if label is None:
+        raise OSError("its attributes cannot be read")
+    return str(label)
+
+
+def open_for_reading(path: Path, salvage: bool) -> tuple[Any, dict[str, Any], ExitStack]:
+    """Return the open h5py file, its attributes, and what closes it.
+
+    Take attributes only from here, since HDF5 alone may never return from a damaged one.
+
+    salvage: open a truncated file too.
+    """
     with path.open("rb") as raw:
-        fields = list(SUPERBLOCK.unpack(raw.read(SUPERBLOCK.size).ljust(SUPERBLOCK.size, b"\0")))
+        fields = _read_superblock(raw)
     ours = fields[:4] == [SIGNATURE, 3, 8, 8]
-    if ours and fields[FLAGS] and writer_is_alive(path):
-        file = h5py.File(path, "r", swmr=True)
-        return file, file.close
     cut = ours and not fields[FLAGS] and path.stat().st_size < fields[END_ADDRESS]
     if cut and not salvage:
         raise TruncatedError
-    if not ours or not (fields[FLAGS] or salvage):
-        file = h5py.File(path, "r")
-        return file, file.close
-    view = _MendedView(path, fields)
-    try:
-        file = h5py.File(view, "r")
-    except BaseException:
-        view.close()
-        raise
-
-    def close() -> None:
-        file.close()
-        view.close()
-
-    return file, close
+    with ExitStack() as opened:
+        if ours and fields[FLAGS] and writer_is_alive(path):
+            file = opened.enter_context(h5py.File(path, "r", swmr=True))
+            attributes = read_attributes(file)
+        elif ours and (fields[FLAGS] or salvage):
+            view = opened.enter_context(_MendedView(path, fields))
+            file = opened.enter_context(h5py.File(view, "r"))
+            attributes = read_attributes(file)
+        else:  # HDF5 reads samples faster without a view.
+            attributes = _attributes_of(path, groups=True)
+            file = opened.enter_context(h5py.File(path, "r"))
+        return file, attributes, opened.pop_all()

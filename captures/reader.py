@@ -1,9 +1,10 @@
 """This module reads a capture that is finished, still growing, or left by a killed writer."""
 
 import json
+import logging
 import os
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, Self
@@ -12,18 +13,18 @@ import h5py
 import numpy as np
 
 from captures import layout
+from captures.attributes import CHECKSUMS, DAMAGE, changed_attributes
 from captures.errors import CaptureError, DamagedFrameError
 from captures.hdf5_access import TruncatedError, open_for_reading
 from captures.layout import Array, Event, Frame, Header, Record
 
-# What h5py raises for a file whose structure is damaged, or is not what its label says.
-DAMAGE = (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError, AttributeError)
 #: Only a frame that starts with this many zeros may lie past the end, which is slow to look up.
 LEADING_ZEROS = 64
+LOGGER = logging.getLogger("captures")
 
 
-def _open_hdf5(path: Path, salvage: bool) -> tuple[Any, Callable[[], None]]:
-    """Return the open h5py file and what closes it, or raise an error that says what is wrong."""
+def _open_hdf5(path: Path, salvage: bool) -> tuple[Any, dict[str, Any], ExitStack]:
+    """Return what `open_for_reading` does, or raise an error that says what is wrong."""
     if not path.is_file():
         problem = "is a folder, not a capture" if path.is_dir() else "does not exist"
         raise CaptureError(f"{path} {problem}. Check the name.")
@@ -57,15 +58,6 @@ def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _read_record(file: Any, name: str) -> Record | None:
-    """Return a group's attributes and arrays, or None for a dataset that someone else added."""
-    group = file[name]
-    if not isinstance(group, h5py.Group):
-        return None
-    attributes = {key: _plain(value) for key, value in group.attrs.items()}
-    return attributes | {key: np.asarray(group[key][()]) for key in group}
-
-
 def _read_json(file: Any, name: str) -> Any:
     return json.loads(file[name][0])
 
@@ -94,8 +86,9 @@ class Capture:
         self.path, self._salvage = Path(path), salvage
         self.lost_parts: tuple[str, ...] = ()
         self._taken = {"events": 0, "checks": 0}
-        self._file, self._close = _open_hdf5(self.path, salvage)
+        self._file, self._attributes, self._opened = _open_hdf5(self.path, salvage)
         try:
+            self._check_attributes()
             self._check_format()
             self._samples, self._rows = self._file["samples"], self._file["frames"]
             self._truth = self._optional("truth", lambda: self._file.get("truth"), None)
@@ -117,15 +110,25 @@ class Capture:
             return dataset
 
         # In the reverse of the order of writing, so that each vouches for the next.
-        self.complete = bool(
-            self._optional("state", lambda: current(self._file["complete"])[()], 0)
-        )
+        state = self._optional("state", lambda: current(self._file["complete"])[()], 0)
+        self.complete = bool(state == 1)
         committed = int(self._optional("count", lambda: current(self._file["committed"])[()], -1))
         datasets = (self._dwells, self._truth, self._rows, self._samples)
         stored = min(len(current(one)) for one in datasets if one is not None)
-        # The count has no checksum, and a finished file does not need it.
+        # The count has no checksum, so it serves only while the frames past it are in doubt.
         trusted = not (self.complete or self._salvage) and 0 <= committed <= stored
-        self._count = committed if trusted else stored
+        self._count = stored
+        if trusted and (
+            self._file.swmr_mode or not all(map(self._is_sound, range(committed, stored)))
+        ):
+            self._count = committed
+
+    def _is_sound(self, index: int) -> bool:
+        try:
+            self[index]
+        except DamagedFrameError:
+            return False
+        return True
 
     def _optional(self, part: str, read: Callable[[], Any], default: Any) -> Any:
         """Return what `read` gives. When salvaging, note a damaged part and return `default`."""
@@ -137,15 +140,52 @@ class Capture:
             self.lost_parts += (part,)
             return default
 
+    def _check_attributes(self) -> None:
+        """Refuse damaged text, or do without it when salvaging, and warn of edits."""
+        self._unsound, edited = changed_attributes(self._attributes)
+        if self._unsound and not self._salvage:
+            if any(self._attributes[name] is None for name in self._unsound):
+                raise _damaged(self.path)
+            raise CaptureError(
+                f"{self.path} is damaged, or was edited: the checksum fails for "
+                f"{', '.join(self._unsound)}. Copy it again from its source, or try `testbed "
+                f"recover`. If you made the change, delete its attribute `{CHECKSUMS}`."
+            )
+        if edited:
+            LOGGER.warning(
+                f"{self.path} was edited after it was written, and is used as it is now. "
+                f"These attributes differ: {', '.join(edited)}."
+            )
+        for name in self._unsound:
+            if name == "format" and "committed" in self._file:
+                self._attributes[name] = layout.FORMAT
+            elif name == "kind":
+                self._attributes[name] = "frames" if "waveform" in set(self._file) else "recording"
+            elif "/" not in name:
+                self._attributes[name] = self._attributes[name] or ""
+                self.lost_parts += (name,)
+
+    def _read_record(self, name: str) -> Record | None:
+        """Return a group's attributes and arrays, or None for a dataset that someone else added."""
+        group, prefix = self._file[name], f"{name}/"
+        if not isinstance(group, h5py.Group):
+            return None
+        if any(path.startswith(prefix) for path in self._unsound):
+            raise ValueError(f"the text of {name} is damaged")
+        attributes = {key: _plain(self._attributes[prefix + key]) for key in group.attrs}
+        return attributes | {key: np.asarray(group[key][()]) for key in group}
+
     def _check_format(self) -> None:
-        label = str(self._file.attrs.get("format"))
+        if "format" not in self._attributes:
+            list(self._file.attrs)  # It raises if they are damaged, and not just another tool's.
+        label = str(self._attributes.get("format"))
         if label != layout.FORMAT:
             what = f"an {label}" if label.startswith("sdr-testbed ") else "another tool's HDF5 file"
             raise CaptureError(
                 f"{self.path} is {what}, not a capture. "
                 "Give a file from `testbed capture` or `testbed import`."
             )
-        version = self._file.attrs["version"]
+        version = self._attributes["version"]
         if version > layout.VERSION:
             raise CaptureError(
                 f"{self.path} has capture format {version}, and this release reads up to "
@@ -159,7 +199,7 @@ class Capture:
             raise _damaged(self.path)
         groups: dict[str, Record] = {}
         for name in set(file) - set(layout.DATASETS):
-            record = self._optional(name, partial(_read_record, file, name), None)
+            record = self._optional(name, partial(self._read_record, name), None)
             groups |= {} if record is None else {name: record}
         texts = {
             name: self._optional(name, partial(_read_json, file, name), None)
@@ -169,11 +209,13 @@ class Capture:
             elements=elements if self._dwells is None else self._dwells.dtype["weights"].shape[0],
             frame_samples=frame_samples,
             groups=groups,
-            **{name: _plain(file.attrs[name]) for name in layout.PLAIN_ATTRIBUTES},
+            **{name: _plain(self._attributes[name]) for name in layout.PLAIN_ATTRIBUTES},
             **{name: value for name, value in texts.items() if value is not None},
         )
         fits = header.kind == ("frames" if "waveform" in groups else "recording")
         if not fits and not (self._salvage and header.kind == "frames"):
+            raise _damaged(self.path, self._salvage)
+        if "waveform" in groups and header.has_slots != ("slot" in self._rows.dtype.names):
             raise _damaged(self.path, self._salvage)
         summed = (0 if self._dwells is None else header.elements, elements)
         if (len(header.chain_of), header.channels) != summed and not self._salvage:
@@ -281,7 +323,7 @@ class Capture:
         return [_check(row) for row in self._take("checks")]
 
     def close(self) -> None:
-        self._close()
+        self._opened.close()
 
     def __enter__(self) -> Self:
         return self

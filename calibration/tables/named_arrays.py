@@ -11,6 +11,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from calibration.errors import CalibrationError
+from calibration.hdf5_file import check_table
 
 #: A complex number in double precision takes so many bytes.
 VALUE_BYTES = 16
@@ -60,6 +61,8 @@ def _read_hdf5(path: Path, is_matlab: bool) -> dict[str, Any]:
         if isinstance(item, h5py.Dataset) and not (name[0] == "#" or item.external):
             found[name] = item
 
+    if not is_matlab:
+        check_table(path)
     with h5py.File(path, "r") as file:
         file.visititems(collect)
         _check_size((item.shape or () for item in found.values()), path)

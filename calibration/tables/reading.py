@@ -3,6 +3,7 @@
 docs/measured-arrays.md lists the names and shapes that are accepted.
 """
 
+import io
 import os
 import re
 from collections.abc import Mapping
@@ -10,15 +11,15 @@ from itertools import permutations
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from analysis.array.response_table import ResponseTable, angles_of
 from analysis.numerics import ComplexArray, RealArray
 from calibration.errors import CalibrationError
+from calibration.hdf5_file import TABLE_FORMAT, write_record
 from calibration.tables.named_arrays import read_arrays
 
-FORMAT = "sdr-testbed responses"
+FORMAT = TABLE_FORMAT
 VERSION = 1
 #: More elements than this are more likely to be directions, on the wrong axis.
 MAX_ELEMENTS = 256
@@ -231,13 +232,10 @@ def load_table(path: str | os.PathLike[str], elements: int | None = None) -> Res
 
 def save_table(table: ResponseTable, path: Path, *, zipped: bool = False) -> None:
     """Write a response table to a new HDF5 or .npz file. An existing one is never replaced."""
-    if zipped:
-        with path.open("xb") as stream:
-            np.savez(stream, **to_record(table))
+    if not zipped:
+        write_record(to_record(table), path)
         return
-    with h5py.File(path, "x") as file:
-        for name, value in to_record(table).items():
-            if isinstance(value, np.ndarray):
-                file.create_dataset(name, data=value, fletcher32=True)
-            else:
-                file.attrs[name] = value
+    archive = io.BytesIO()  # A ZIP file whose write has failed complains again when it is freed.
+    np.savez(archive, **to_record(table))
+    with path.open("xb") as stream:
+        stream.write(archive.getbuffer())

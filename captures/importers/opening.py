@@ -20,6 +20,7 @@ import numpy as np
 
 from captures import layout
 from captures.errors import CaptureError
+from captures.hdf5_access import label_of
 from captures.importers import digital_rf, gnuradio_meta, kraken, matlab, numpy_files, sigmf_files
 from captures.importers.binary import Extent, check_channels
 from captures.importers.channels import as_array, picked
@@ -115,7 +116,7 @@ def _open_hdf5(path: Path, is_matlab: bool, options: Options, cleanup: ExitStack
         return matlab.open_v73(path, file, options)
     if isinstance(file.get("Data"), h5py.Group):
         return open_renew(path, file, options)
-    if str(file.attrs.get("format")) == layout.FORMAT:
+    if label_of(path) == layout.FORMAT:
         raise CaptureError(f"{path} is a capture already. Give it to `testbed analyze`.")
     if "rf_data" in file or "digital_rf_version" in file.attrs:
         folder = path.resolve().parents[1 if "rf_data" in file else 0]

@@ -11,8 +11,10 @@ from pathlib import Path
 from calibration import Calibration
 from calibration.tracking import Check, Track
 from captures import Header
+from captures.errors import StorageError
 from captures.files import check_new
 from captures.layout import Event
+from captures.writer import frames_that_fit
 from testbed.acquisition.dwells import HybridAcquisition, Loop
 from testbed.acquisition.frames import Acquisition, Item
 from testbed.acquisition.lost_samples import ADVICE
@@ -112,6 +114,24 @@ def _keeping_the_last_faults(stream: Stream, recorder: Recorder) -> Iterator[Non
         raise
 
 
+def _check_room(order: CaptureOrder, config: Config, header: Header) -> list[str]:
+    """Refuse more --frames than the disk holds, and warn if any other capture would fill it.
+
+    A long duration or a large configured count is how users record until Ctrl-C.
+    """
+    fit = frames_that_fit(order.path, header)
+    room = f"The disk that holds {order.path} has room for about {counted(fit, 'frame')}"
+    if order.frames is not None and order.frames > fit:
+        raise InputError(
+            f"{room}, and not for {order.frames}. Ask for fewer, or write to another disk. To "
+            "record until Ctrl-C, run `testbed capture` with a long --duration."
+        )
+    timed = order.duration_s and order.duration_s * config.capture.frames_per_s
+    if (order.frames or timed or config.capture.frames) > fit:
+        return [f"{room}. The capture will stop there, unless you end it sooner."]
+    return []
+
+
 def run_capture(
     config: Config, order: CaptureOrder, listener: Listener, real_time: bool
 ) -> CaptureSummary:
@@ -133,6 +153,7 @@ def run_capture(
         else:
             acquisition = HybridAcquisition(stream, rig.layout, known, listener)
         header = header_of(rig, acquisition, known)
+        warnings.extend(_check_room(order, config, header))
         log = None if known is None else CheckLog(known, header)
         listener.begin(header, None if log is None else log.track)
         warnings.extend(log.warnings(0, growing=True) if log else ())
@@ -170,6 +191,9 @@ def run_capture(
             held = "frame so far is" if recorder.frames == 1 else "frames so far are"
             kept = f" The {recorder.frames} {held} safe in {path}."
             raise RunError(f"{error}{kept if recorder.frames else ''}") from error
+        except StorageError as error:
+            kept = f" It holds {counted(recorder.frames, 'committed frame')}."
+            raise StorageError(f"{error}{kept if recorder.frames else ''}") from error
     warnings.extend(log.warnings(recorder.frames) if log else ())
     if recorder.clipped_frames:
         warnings.add(f"{recorder.clipped_frames} frames clip the ADC. Lower radio.gain_db.")

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from calibration import Calibration, storage
 from calibration.tracking import Check
+from captures.files import write_failure
 from captures.interrupts import deferred_interrupts
 from captures.layout import Frame, Header
 from captures.writer import CaptureWriter
@@ -90,5 +91,9 @@ class Recorder:
     def __exit__(self, *details: Any) -> None:
         if self._writer is not None:
             self._writer.__exit__(*details)
-            with self._path.open("r+b") as file:  # These samples exist nowhere else.
-                os.fsync(file.fileno())
+            try:
+                with self._path.open("r+b") as file:  # These samples exist nowhere else.
+                    os.fsync(file.fileno())
+            except OSError as error:
+                if not isinstance(details[1], Exception):  # The first failure is the cause.
+                    raise write_failure(self._path, error) from error

@@ -71,6 +71,7 @@ class Bench:
 
     def _capture(self, config: Config, path: Path, step: str) -> CaptureSummary:
         order: dict[str, Any] = {"seed": self.folder.seed, "beamformer": self.driver}
+        order["frames"] = config.capture.frames  # So that more than the disk holds are refused.
         order["calibration"] = self._calibration(config, step)
         if config.hybrid is not None:  # Only a closed loop sets the weights, and so measures them.
             summary = (

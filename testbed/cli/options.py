@@ -49,7 +49,9 @@ Scheduler = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="A Dask scheduler, instead of local processes."),
 ]
-Workers = Annotated[int | None, typer.Option(min=1, help="Processes to use. Default: every core.")]
+Workers = Annotated[
+    int | None, typer.Option(min=1, help="Processes to use, up to two a core. Default: one a core.")
+]
 PerBlock = Annotated[Path | None, typer.Option(help="Write each block's results as CSV.")]
 
 
@@ -86,9 +88,9 @@ class WithEstimators(TyperCommand):
 
 def worker_count(workers: int | None) -> int:
     """Return the workers asked for, or else the number of cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return workers or len(os.sched_getaffinity(0))
-    return workers or os.cpu_count() or 1
+    from testbed.runners.batches import core_count
+
+    return workers or core_count()
 
 
 def with_settings(config: "Config", settings: list[str] | None) -> "Config":

@@ -25,6 +25,8 @@ from testbed.feedback import LOGGER, Progress
 Arguments = ParamSpec("Arguments")
 PLAIN_PROGRESS_INTERVAL_S = 2.0
 STDERR = 2
+#: The packages that read our files warn through loggers of their own.
+LOGGERS = (LOGGER, logging.getLogger("captures"), logging.getLogger("calibration"))
 
 
 class _Outlet(io.FileIO):
@@ -191,7 +193,8 @@ def guarded(command: Callable[Arguments, None]) -> Callable[Arguments, None]:
     @functools.wraps(command)
     def run(*args: Arguments.args, **kwargs: Arguments.kwargs) -> None:
         handler, level = _WarningLines(), LOGGER.level
-        LOGGER.addHandler(handler)
+        for logger in LOGGERS:
+            logger.addHandler(handler)
         LOGGER.setLevel(logging.INFO)
         try:
             command(*args, **kwargs)
@@ -205,7 +208,8 @@ def guarded(command: Callable[Arguments, None]) -> Callable[Arguments, None]:
             tell(f"Error: {str(error) or 'There is not enough memory.'}", "red")
             raise typer.Exit(status) from None
         finally:
-            LOGGER.removeHandler(handler)
+            for logger in LOGGERS:
+                logger.removeHandler(handler)
             LOGGER.setLevel(level)
 
     return run

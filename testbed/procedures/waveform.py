@@ -25,5 +25,5 @@ def write_waveform(config: Config, out: PathLike, *, signal: str = "user") -> in
     else:
         raise InputError(f"There is no signal {signal!r}. Choose user, reference or interferer.")
     with new_file(Path(out)) as draft:
-        period.astype("<c8").tofile(draft)
+        draft.write_bytes(period.astype("<c8").tobytes())
     return len(period)

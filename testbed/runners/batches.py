@@ -26,6 +26,8 @@ from testbed.feedback import LOGGER
 WORTH_WORKERS_S = 3.0
 CONNECT_TIMEOUT_S = 10
 MOST_WINDOWS_WORKERS = 61  # Python refuses more there.
+#: Each worker holds its own copy of the data, and more than these add no speed.
+MOST_WORKERS_PER_CORE = 2
 JOBS_AHEAD = 4  # For each worker.
 #: A cluster counts as at least so many workers, since more may join after we have asked.
 LEAST_CLUSTER_WORKERS = 4
@@ -53,6 +55,13 @@ def one_blas_thread() -> Any:
     The limit holds at once, and is lifted again if the result is used in a `with` block.
     """
     return _blas().limit(limits=1)
+
+
+def core_count() -> int:
+    """Return the number of cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def _run_elsewhere(job: Runnable) -> Any:
@@ -95,7 +104,12 @@ class Runner:
     """
 
     def __init__(self, workers: int, scheduler: str | None = None) -> None:
-        self._workers, self._scheduler = workers, scheduler
+        most = MOST_WORKERS_PER_CORE * core_count()
+        if workers > most and scheduler is None:
+            LOGGER.warning(
+                f"--workers is {workers}, but more than {most} add no speed here. Using {most}."
+            )
+        self._workers, self._scheduler = min(workers, most), scheduler
         self._executor: Any = None
         self._cleanup = ExitStack()
 
