@@ -16,7 +16,14 @@ from analysis.array.response_table import ResponseTable
 from analysis.hybrid.stage import GainLaw
 from calibration.channels.alignment import MAX_DELAY_SAMPLES
 from calibration.errors import CalibrationError
-from calibration.hdf5_file import CHECKSUMS, DAMAGE, checked_attributes, is_marked, write_record
+from calibration.hdf5_file import (
+    CHECKSUMS,
+    DAMAGE,
+    LOGGER,
+    checked_attributes,
+    is_marked,
+    write_record,
+)
 from calibration.manifold import Manifold
 from calibration.model import Analog, Calibration
 from calibration.placement import Placement
@@ -178,7 +185,7 @@ def _agrees_with_itself(calibration: Calibration, record: Mapping[str, Any]) -> 
         placed = setup.placed_at(setup.positions_m, polarization=setup.polarization)
         if placed.positions_m and not math.isclose(placed.spacing_m, setup.spacing_m):
             return False
-    return bool(record["version"] >= 1 and to_record(calibration).keys() <= record.keys())
+    return bool(record["version"] >= 1)
 
 
 def _is_sound(calibration: Calibration) -> bool:
@@ -235,6 +242,11 @@ def load(path: str | os.PathLike[str]) -> Calibration:
     except DAMAGE as error:
         raise _damaged(origin) from error
     calibration = from_record(record, origin)
-    if CHECKSUMS not in record and not _agrees_with_itself(calibration, record):
-        raise _damaged(origin)
+    if CHECKSUMS not in record:
+        if not _agrees_with_itself(calibration, record):
+            raise _damaged(origin)
+        if unknown := ", ".join(sorted(record.keys() - to_record(calibration).keys())):
+            LOGGER.warning(
+                f"{origin} is damaged, or was edited: {unknown} is not ours, and is ignored."
+            )
     return calibration

@@ -17,7 +17,7 @@ DRAFT_NAME_CHARACTERS = 40
 _MENDS = {
     errno.ENOSPC: "Free some space, or write to another disk.",
     errno.EDQUOT: "Free some of your quota, or write to another disk.",
-    errno.EFBIG: "Write to a disk that takes larger files (FAT32 ends at 4 GB), or check `ulimit -f`.",
+    errno.EFBIG: "Use a disk that takes larger files (FAT32 ends at 4 GB), or see `ulimit -f`.",
 }
 
 

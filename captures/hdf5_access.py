@@ -99,7 +99,7 @@ def abandon(file: Any, lock: io.BufferedRandom) -> None:
 
     lock: from `hold_writer_lock`. It is closed too.
     """
-    with open(os.devnull, "r+b") as nowhere:
+    with Path(os.devnull).open("r+b") as nowhere:
         os.dup2(nowhere.fileno(), file.id.get_vfd_handle(), inheritable=False)
     with suppress(OSError, RuntimeError):  # It cannot set the null device's length.
         file.close()

@@ -88,7 +88,7 @@ class Capture:
         self._taken = {"events": 0, "checks": 0}
         self._file, self._attributes, self._opened = _open_hdf5(self.path, salvage)
         try:
-            self._check_attributes()
+            edited = self._check_attributes()
             self._check_format()
             self._samples, self._rows = self._file["samples"], self._file["frames"]
             self._truth = self._optional("truth", lambda: self._file.get("truth"), None)
@@ -100,6 +100,11 @@ class Capture:
             if isinstance(error, CaptureError):
                 raise error from None
             raise _damaged(self.path, salvage) from None
+        if edited := [name for name in edited if name.split("/")[0] not in self.lost_parts]:
+            LOGGER.warning(
+                f"{self.path} was edited after it was written, and is used as it is now. "
+                f"These attributes differ: {', '.join(edited)}."
+            )
 
     def refresh(self) -> None:
         """Take in the frames that have been committed since the file was opened."""
@@ -140,8 +145,8 @@ class Capture:
             self.lost_parts += (part,)
             return default
 
-    def _check_attributes(self) -> None:
-        """Refuse damaged text, or do without it when salvaging, and warn of edits."""
+    def _check_attributes(self) -> list[str]:
+        """Refuse damaged text, or do without it when salvaging. Return the edited attributes."""
         self._unsound, edited = changed_attributes(self._attributes)
         if self._unsound and not self._salvage:
             if any(self._attributes[name] is None for name in self._unsound):
@@ -151,11 +156,6 @@ class Capture:
                 f"{', '.join(self._unsound)}. Copy it again from its source, or try `testbed "
                 f"recover`. If you made the change, delete its attribute `{CHECKSUMS}`."
             )
-        if edited:
-            LOGGER.warning(
-                f"{self.path} was edited after it was written, and is used as it is now. "
-                f"These attributes differ: {', '.join(edited)}."
-            )
         for name in self._unsound:
             if name == "format" and "committed" in self._file:
                 self._attributes[name] = layout.FORMAT
@@ -164,6 +164,7 @@ class Capture:
             elif "/" not in name:
                 self._attributes[name] = self._attributes[name] or ""
                 self.lost_parts += (name,)
+        return edited
 
     def _read_record(self, name: str) -> Record | None:
         """Return a group's attributes and arrays, or None for a dataset that someone else added."""
@@ -173,6 +174,11 @@ class Capture:
         if any(path.startswith(prefix) for path in self._unsound):
             raise ValueError(f"the text of {name} is damaged")
         attributes = {key: _plain(self._attributes[prefix + key]) for key in group.attrs}
+        has_slots = "slot" in self._rows.dtype.names
+        if name == "waveform" and has_slots != (attributes.get("name") == layout.NR):
+            raise ValueError(
+                "the waveform's name is damaged"
+            )  # Older files have no checksum on it.
         return attributes | {key: np.asarray(group[key][()]) for key in group}
 
     def _check_format(self) -> None:
@@ -214,8 +220,6 @@ class Capture:
         )
         fits = header.kind == ("frames" if "waveform" in groups else "recording")
         if not fits and not (self._salvage and header.kind == "frames"):
-            raise _damaged(self.path, self._salvage)
-        if "waveform" in groups and header.has_slots != ("slot" in self._rows.dtype.names):
             raise _damaged(self.path, self._salvage)
         summed = (0 if self._dwells is None else header.elements, elements)
         if (len(header.chain_of), header.channels) != summed and not self._salvage:

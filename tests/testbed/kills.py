@@ -17,7 +17,7 @@ def kill_and_check(place, rng):
     """Kill at a random moment after the file appears. Returns how many frames survived."""
     path, seen = place / "run.h5", 0
     (place / "testbed.toml").write_text(CONFIG)
-    with start("capture", "--frames", 10**6, "--seed", 1, cwd=place) as process:
+    with start("capture", "--duration", 600, "--seed", 1, cwd=place) as process:
         try:
             wait_for(path.exists)
             for _ in range(rng.integers(3)):

@@ -111,8 +111,9 @@ def test_a_really_full_disk_stops_the_capture_cleanly(folder):
         pytest.skip("a small disk can be mounted only by root")
     try:
         (folder / "testbed.toml").write_text(CONFIG)
+        assert "has room for" in refusal("capture", "--frames", 5000, "--out", "disk/run.h5")
         assert "nearly full" in refusal(
-            "capture", "--frames", 5000, "--out", "disk/run.h5", status=1
+            "capture", "--set", "capture.frames=5000", "--out", "disk/run.h5", status=1
         )
         found = cli_json("inspect", "disk/run.h5")
         assert (found["frames"] > 20, found["damaged_frames"]) == (True, 0)
