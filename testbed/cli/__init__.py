@@ -3,6 +3,7 @@
 import inspect
 import os
 import signal
+import sys
 from collections.abc import Callable
 from typing import Annotated
 
@@ -71,8 +72,18 @@ def _hang_up(number: int, frame: object) -> None:
     raise KeyboardInterrupt
 
 
+def _protect_the_bytecode() -> None:
+    """Cache no bytecode under `ulimit -f`. Python would keep a cut file, and fail ever after."""
+    if sys.platform != "win32":
+        import resource
+
+        if resource.getrlimit(resource.RLIMIT_FSIZE)[0] != resource.RLIM_INFINITY:
+            sys.dont_write_bytecode = True
+
+
 def main() -> None:
     """Run the command line, in a process that shuts down in order however it is told to end."""
+    _protect_the_bytecode()
     # Our matrices are small. NumPy's and SciPy's threads would spin against each other for nothing.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # A termination takes the same way out as Ctrl-C: transmitters off, and the file finished.

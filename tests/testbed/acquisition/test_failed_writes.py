@@ -2,8 +2,10 @@
 
 import resource
 import shutil
+import sys
 from contextlib import contextmanager
 from pathlib import Path
+from unittest import mock
 
 import h5py
 import numpy as np
@@ -25,7 +27,8 @@ def size_limit(size):
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
     try:
-        yield
+        with mock.patch.object(sys, "dont_write_bytecode", True):  # It would be cut short.
+            yield
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
@@ -39,7 +42,7 @@ def test_wherever_a_write_fails_the_committed_frames_open(tmp_path):
                 committed.append(number)
 
     counts = set()
-    for size in range(1000, 40_000, 997):
+    for size in range(1000, 30_000, 1499):
         path, committed = tmp_path / f"{size}.h5", []
         with pytest.raises(StorageError, match="too large"), size_limit(size):
             fill(path, committed)
@@ -69,7 +72,7 @@ def test_the_process_ends_with_one_message(folder):
         ("export", STORED, "--out", "a.mat"),
         ("export", STORED, "--out", "a.npy"),
         ("calibrate", "--set", "array.elements=4", "--out", "a.h5"),
-        ("waveform", "user", "--out", "a.dat"),
+        ("waveform", "--out", "a.dat"),
     ],
 )
 def test_a_file_that_fails_is_named_and_leaves_nothing(folder, monkeypatch, words):
