@@ -18,7 +18,7 @@ from testbed.feedback import Warnings
 from testbed.results.campaign import Campaign
 
 #: These errors fail one point, and the campaign goes on.
-POINT_FAULTS = (TestbedError, AnalysisError, CalibrationError, CaptureError, StorageError)
+POINT_FAULTS = (TestbedError, AnalysisError, CalibrationError, CaptureError)
 RESUME = "The finished points are kept in {}. Run the same command again to resume."
 
 
@@ -44,6 +44,8 @@ def run_points(
                 if result is None:
                     result = analyzer.result(path, take(number, step), step)
                     folder.store(number, result)
+            except StorageError as error:  # Every later point would meet it too.
+                raise StorageError(f"{error} {RESUME.format(folder.path)}") from error
             except POINT_FAULTS as error:
                 result = {"error": str(error), "estimators": {}}
                 Warnings().add(f"The point {in_words(settings)} failed: {error}")

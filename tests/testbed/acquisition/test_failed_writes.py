@@ -95,3 +95,10 @@ def test_more_frames_than_fit_are_refused_before_anything_is_sent(folder, monkey
     assert 350_000 < Path("a.h5").stat().st_size < 500_000
     result = cli("capture", "--set", "array.elements=4", "--set", f"capture.frames={fit + 1}")
     assert (result.exit_code, "will stop there" in result.stderr) == (0, True)
+
+
+def test_a_campaign_stops_at_the_first_write_that_fails(folder):
+    words = "--set", "array.elements=4", "--vary", "emulator.scene.rot_db=0,20", "--out", "all"
+    with size_limit(100_000):
+        assert "to resume" in refusal("campaign", *words, "--estimators=ls", status=1)
+    assert not (folder / "all" / "point-002").exists()
