@@ -17,6 +17,7 @@ import re
 import struct
 import zlib
 from collections.abc import Mapping
+from difflib import get_close_matches
 from pathlib import Path
 from typing import IO, Any
 
@@ -26,6 +27,7 @@ import numpy as np
 from calibration.errors import CalibrationError
 
 TABLE_FORMAT = "sdr-testbed responses"
+TABLE_ARRAYS = {"responses", "azimuths_deg", "elevations_deg"}
 HEAP_MARK = b"GCOL\x01"
 #: The heap's own header and that of each object have this form: an index, and a size in bytes.
 HEAP_ENTRY = struct.Struct("<H6xQ")
@@ -35,6 +37,9 @@ CHECKSUMS = "checksums"
 #: Reading a damaged file can raise any of these.
 DAMAGE = (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError, AttributeError)
 FLETCHER_BYTES = 4
+#: These parts of an older file, by their marks and least sizes, are mostly zeros, and zeros pass a
+#: chunk's checksum. They are a node of the chunks' index, one of the root's, and a heap.
+SPARSE_PARTS = {b"TREE\x01": 2096, b"TREE\x00": 544, HEAP_MARK: 4096}
 #: The heap of the root's text lies within this many bytes of the start of any file of ours.
 HEAD_BYTES = 2**20
 LOGGER = logging.getLogger("calibration")
@@ -118,8 +123,11 @@ def is_marked(path: Path, label: str) -> bool:
         return str(_attribute(file, "format")) == label
 
 
-def _is_whole(dataset: Any) -> bool:
-    """Return whether a dataset is as we write it. HDF5 would read a lost chunk as zeros."""
+def _is_whole(dataset: Any, content: bytes, taken: set[int]) -> bool:
+    """Return whether a dataset is as we write it. HDF5 would read a lost chunk as zeros.
+
+    content: all of the file. taken: the addresses of the chunks so far, to which it adds its own.
+    """
     if not _has_plain_type(dataset.id) or dataset.shape != dataset.maxshape:
         return False
     if dataset.chunks is None or dataset.compression:
@@ -131,7 +139,11 @@ def _is_whole(dataset: Any) -> bool:
     for index in np.ndindex(*counts):
         corner = tuple(n * step for n, step in zip(index, dataset.chunks, strict=True))
         listed = dataset.id.get_chunk_info_by_coord(corner)
-        if (listed.filter_mask, listed.size) != (0, size):
+        if (listed.filter_mask, listed.size) != (0, size) or listed.byte_offset in taken:
+            return False
+        at = listed.byte_offset
+        taken.add(at)
+        if any(mark in content[max(at - n + 1, 0) : at] for mark, n in SPARSE_PARTS.items()):
             return False
         dataset.id.read_direct_chunk(corner)  # It raises if a search by the index misses the chunk.
     return True
@@ -166,8 +178,10 @@ def checked_attributes(path: Path) -> dict[str, Any]:
         }
         if guarded:
             _compare(found, dict(json.loads(found[CHECKSUMS])), path)
-        elif not all(_is_whole(file[name]) for name in file):
-            raise ValueError("a dataset is damaged")
+        else:
+            content, taken = path.read_bytes(), set[int]()
+            if not all(_is_whole(file[name], content, taken) for name in file):
+                raise ValueError("a dataset is damaged")
     return {name: v.item() if isinstance(v, np.generic) else v for name, v in found.items()}
 
 
@@ -176,5 +190,10 @@ def check_table(path: Path) -> None:
     try:
         if is_marked(path, TABLE_FORMAT):
             checked_attributes(path)
+            with h5py.File(path, "r") as file:
+                names = set(file)
+            # With a damaged name, the table would pass for one without those angles.
+            if any(get_close_matches(name, TABLE_ARRAYS - names) for name in names - TABLE_ARRAYS):
+                raise ValueError("a name is damaged")
     except DAMAGE as error:
         raise CalibrationError(f"{path} is damaged or truncated. Copy it again.") from error

@@ -47,6 +47,17 @@ _ARRAYS = (
 )
 _OTHERS = ("band", "noise_source", "reference_kind", "created")
 _SETUP = tuple(item.name for item in fields(Setup) if item.name not in ("chain_of", "polarization"))
+#: Files without checksums hold no other standard deviations than these.
+_SIGMAS = {
+    "dc_offset",
+    "delay_samples",
+    "gain_db",
+    "image",
+    "noise_power_db",
+    "offsets_m",
+    "phase_deg",
+    "ripple_db",
+}
 _SIGMA, _TABLE = "sigma_", "table_"
 #: No measurement gives a delay near this. A longer one is damage, and would make the FFT huge.
 MAX_STORED_DELAY_SAMPLES = 4 * MAX_DELAY_SAMPLES
@@ -185,7 +196,12 @@ def _agrees_with_itself(calibration: Calibration, record: Mapping[str, Any]) -> 
         placed = setup.placed_at(setup.positions_m, polarization=setup.polarization)
         if placed.positions_m and not math.isclose(placed.spacing_m, setup.spacing_m):
             return False
-    return bool(record["version"] >= 1)
+    # With a damaged name, an array would be missed in silence, or taken for another sigma.
+    arrays = {name for name, value in record.items() if isinstance(value, np.ndarray)}
+    sigmas = calibration.uncertainty.keys()
+    return bool(
+        record["version"] >= 1 and arrays <= to_record(calibration).keys() and sigmas <= _SIGMAS
+    )
 
 
 def _is_sound(calibration: Calibration) -> bool:

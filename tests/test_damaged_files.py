@@ -106,6 +106,8 @@ def test_a_changed_value_in_a_new_file_is_refused(new, folder, name, marker):
         ("v1/cal.h5", b"sequence", 0, 0),
         ("v1/cal.h5", b"spacing_m", 17, 0),  # The number's byte order.
         ("v4-calibration/table.h5", b"TREE\1", 6, 0),  # An index that lists no chunk.
+        ("v2/cal.h5", b"chain_of", 3, 3),  # It would pass for a digital array's.
+        ("v4-calibration/table.h5", b"azimuths_deg", 3, 0),
         ("v3/nr.h5", b"nr\0\0\0\0\0\0", 0, 0),
     ],
 )
