@@ -176,9 +176,7 @@ class Capture:
         attributes = {key: _plain(self._attributes[prefix + key]) for key in group.attrs}
         has_slots = "slot" in self._rows.dtype.names
         if name == "waveform" and has_slots != (attributes.get("name") == layout.NR):
-            raise ValueError(
-                "the waveform's name is damaged"
-            )  # Older files have no checksum on it.
+            raise ValueError("the waveform's name contradicts the frames")
         return attributes | {key: np.asarray(group[key][()]) for key in group}
 
     def _check_format(self) -> None:
