@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 from numpy.lib import format as npy
 
+from analysis.mat_files import mat_damage
 from calibration.errors import CalibrationError
 
 #: A complex number in double precision takes so many bytes.
@@ -39,17 +40,29 @@ def _npy_shape(stream: IO[bytes], path: Path) -> tuple[int, ...]:
     return (*shape, -(-kind.itemsize // VALUE_BYTES))
 
 
+def _whole_array(stream: IO[bytes], path: Path) -> Any:
+    """Return the array in an .npy stream, and refuse if anything follows it."""
+    array = npy.read_array(stream, allow_pickle=False)
+    if stream.read(1):
+        raise CalibrationError(
+            f"{path} has more bytes after its array of shape {array.shape}. Its header is wrong, "
+            "or several arrays were saved in turn. Save them by name, with numpy.savez."
+        )
+    return array
+
+
 def _read_npy(path: Path) -> dict[str, Any]:
     with path.open("rb") as stream:
         _check_size([_npy_shape(stream, path)], path)
-    return {"responses": np.load(path, allow_pickle=False)}
+        stream.seek(0)
+        return {"responses": _whole_array(stream, path)}
 
 
 def _read_npz(path: Path) -> dict[str, Any]:
     with zipfile.ZipFile(path) as archive:
         names = [name for name in archive.namelist() if name.endswith(".npy")]
         _check_size((_npy_shape(archive.open(name), path) for name in names), path)
-        return {name[:-4]: npy.read_array(archive.open(name), allow_pickle=False) for name in names}
+        return {name[:-4]: _whole_array(archive.open(name), path) for name in names}
 
 
 def _read_hdf5(path: Path, is_matlab: bool) -> dict[str, Any]:
@@ -81,6 +94,8 @@ def _read_mat(path: Path) -> dict[str, Any]:
     """Return the arrays of a MATLAB file older than v7.3, and the fields of its structures."""
     from scipy import io
 
+    if damage := mat_damage(path):
+        raise CalibrationError(damage)
     _check_size((shape for _, shape, _ in io.whosmat(path, appendmat=False)), path)
     arrays: dict[str, Any] = {}
     for name, value in io.loadmat(path, appendmat=False).items():

@@ -16,6 +16,7 @@ import numpy as np
 from analysis.array.response_table import ResponseTable, angles_of
 from analysis.numerics import ComplexArray, RealArray
 from calibration.errors import CalibrationError
+from calibration.tables.levels import is_level, with_gains
 from calibration.tables.named_arrays import read_arrays
 
 FORMAT = "sdr-testbed responses"
@@ -55,6 +56,13 @@ def from_record(record: Mapping[str, Any], origin: object, elements: int | None)
     origin: what to call them in a message.
     elements: as for `load_table`.
     """
+    return _recognized(record, origin, elements)[0]
+
+
+def _recognized(
+    record: Mapping[str, Any], origin: object, elements: int | None
+) -> tuple[ResponseTable, list[str]]:
+    """Return the table as `from_record` does, and notices of what is left out."""
     if str(record.get("format")) == FORMAT and str(record.get("version")) != str(VERSION):
         raise CalibrationError(
             f"{origin} has table format {record.get('version')}, and this release reads up to "
@@ -70,6 +78,8 @@ def from_record(record: Mapping[str, Any], origin: object, elements: int | None)
         if isinstance(value, np.ndarray) and value.dtype.kind in "iufc"
     }
     name, values = _responses(arrays, origin)
+    used = [name, *_named(arrays, _AZIMUTH), *_named(arrays, _ELEVATION)]
+    values, gains = with_gains(values, {n: a for n, a in arrays.items() if n not in used}, origin)
     azimuths, elevations = (_angles(arrays, kind, origin) for kind in (_AZIMUTH, _ELEVATION))
     if azimuths is None and (elevations is not None or _named(arrays, _SPHERICAL)):
         raise CalibrationError(
@@ -80,7 +90,35 @@ def from_record(record: Mapping[str, Any], origin: object, elements: int | None)
     short_names = set(map(_short, arrays))
     if _short(name) == "steering_phase" and {"azim_range", "elev_range"} <= short_names:
         table = _from_round_the_boresight(table)
-    return _checked(table, origin)
+        used += [
+            n for n in arrays if _short(n) == "code_phase"
+        ]  # That format has the chip's codes.
+    unused = {n: a for n, a in record.items() if n not in (*used, *gains)}
+    return _checked(table, origin), _left_out(unused, table, origin)
+
+
+def _left_out(unused: Mapping[str, Any], table: ResponseTable, origin: object) -> list[str]:
+    """Return notices of all-zero directions, and of unused arrays that may belong to the table."""
+    heard, notices = np.asarray(table.responses.any(axis=0)), []
+    names = [
+        name
+        for name, one in unused.items()
+        if isinstance(one, np.ndarray)
+        and one.dtype.kind not in "US"
+        and _short(name) != "positions_m"
+        if one.size >= len(heard) or one.dtype.hasobject or is_level(name, one)
+    ]
+    if names:
+        notices.append(
+            f"These arrays of {origin} are no part of the table of responses, and are left out: "
+            f"{', '.join(names[:LISTED_NAMES])}. `testbed docs measured-arrays` lists the names."
+        )
+    if not heard.all():
+        notices.append(
+            f"{origin} has only zeros for {np.sum(~heard)} of its {len(heard)} directions, "
+            "which are left out."
+        )
+    return notices
 
 
 def _short(name: str) -> str:
@@ -226,7 +264,14 @@ def load_table(path: str | os.PathLike[str], elements: int | None = None) -> Res
 
     elements: how many the array has, if that is known. It also settles the order of the axes.
     """
-    return from_record(read_arrays(Path(path)), path, elements)
+    return read_table(path, elements)[0]
+
+
+def read_table(
+    path: str | os.PathLike[str], elements: int | None
+) -> tuple[ResponseTable, list[str]]:
+    """Return the table as `load_table` does, and notices of what in the file is left out."""
+    return _recognized(read_arrays(Path(path)), path, elements)
 
 
 def save_table(table: ResponseTable, path: Path, *, zipped: bool = False) -> None:

@@ -10,7 +10,9 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_COMMENT = re.compile(r"(#|%|//|```)+")
+#: Spreadsheets write these in place of a value, in any language. They do not start a comment.
+_CELL_ERROR = r'#(N/?[ABDV]|[¡¿]?[^\W\d_][\w/.]*[!?])(?=$|[\s,;|"])|#{2,}(?=[,;|\t] ?[-+#0-9])'
+_COMMENT = re.compile(rf"(?!{_CELL_ERROR})(#|%|//|```)+")
 #: Where spaces part the cells, those round the sign in a complex number do not.
 _SPACED_SIGN = re.compile(r" ([+-]) ")
 

@@ -124,10 +124,13 @@ def _channel(folder: Path) -> Source:
         raise CaptureError(f"{folder} is Digital RF with no samples. Check the recording.")
     rate = known.get("sample_rate_numerator", known.get("samples_per_second", 0))
     retuned = f"{folder} holds several frequencies. Take only one of them, with --samples."
+    notices = [retuned] if len(carriers) > 1 else []
+    if unfinished := next(folder.glob("*/tmp.rf@*.h5"), None):
+        notices.append(f"{unfinished} was never finished by the recorder, and is left out.")
     return Source(
         channel_names(folder, known["num_subchannels"]),
         *end_to_end(pieces),
-        notices=(retuned,) if len(carriers) > 1 else (),
+        notices=tuple(notices),
         sample_rate_hz=positive(rate / (known.get("sample_rate_denominator") or 1)),
         segments=merged(segments),
         shared_clock=True,

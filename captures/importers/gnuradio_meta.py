@@ -87,9 +87,12 @@ def _blocks(data: Extent, headers: Extent, notices: list[str]) -> Iterator[_Bloc
         fixed = headers.read(at, FIXED_BYTES)
         length, size = _value(fixed, "strt"), _value(fixed, "bytes")
         counts = isinstance(length, int) and isinstance(size, int) and size >= 0
-        if not (is_header(fixed) and counts and FIXED_BYTES <= length <= MAX_HEADER_BYTES):
-            notices.append(f"{headers.path} is damaged from byte {at} on, which is left out.")
-            return
+        longest = min(MAX_HEADER_BYTES, headers.size - at)
+        if not (is_header(fixed) and counts and FIXED_BYTES <= length <= longest):
+            notices.append(
+                f"{headers.path} is cut short or damaged from byte {at} on, which is left out."
+            )
+            break
         tags, at = headers.read(at + FIXED_BYTES, length - FIXED_BYTES), at + length
         data_at = at if inline else data_at
         left = max(data.size - data_at, 0)
@@ -107,6 +110,11 @@ def _blocks(data: Extent, headers: Extent, notices: list[str]) -> Iterator[_Bloc
         data_at += size
         if inline:
             at += size
+    if not inline and data_at < data.size:
+        notices.append(
+            f"{headers.path} describes only the first {data_at} of the {data.size} bytes of "
+            f"{data.path}. The rest is left out. To read it all as raw, move the headers away."
+        )
 
 
 def _sample_type(path: Path, block: _Block, options: Options) -> SampleType:
@@ -151,6 +159,8 @@ def open_meta(path: Path, options: Options) -> Source:
             f"The blocks of {path} are not whole samples of {channels} channels. Check --channels, "
             f"and record with a maximum segment size that is a multiple of {channels}."
         )
+    if blocks[-1].data.size % step:
+        notices.append(f"{path} ends in part of a sample, which is left out.")
     blocks = [block for block in blocks if block.data.size >= step]
     if not blocks:
         raise CaptureError(f"{path} has GNU Radio's header, but no samples. Check the recording.")

@@ -20,17 +20,19 @@ MAX_V5_VALUES, MAX_V5_BYTES = 2**28, 2**31
 MAX_DEPTH = 4
 #: In v7.3 a reference counts as this many groups, since each level may have `MAX_MEMBERS` of them.
 REFERENCE_DEPTH = 3
-#: A cell or struct array may have an I and a Q for each element. Larger ones are passed over.
+#: A cell or struct array may have an I and a Q for each element. Larger ones are not opened.
 MAX_MEMBERS = 2 * MAX_ELEMENTS
 
 
 def _leaves(name: str, value: Any, depth: int = 0) -> Iterator[tuple[str, Array]]:
     """Yield each plain array in a variable, named as MATLAB would index it."""
-    if not isinstance(value, np.ndarray) or depth > MAX_DEPTH:
+    if not isinstance(value, np.ndarray):
         return
     if not value.dtype.hasobject:
         yield name, value
-    elif value.size <= MAX_MEMBERS:
+    elif value.size > MAX_MEMBERS or depth == MAX_DEPTH:
+        yield name, np.empty(value.shape, object)  # It is listed among what is left out.
+    else:
         for place, member in enumerate(value.ravel(order="F"), start=1):
             if value.dtype.names is None:
                 yield from _leaves(f"{name}{{{place}}}", member, depth + 1)
@@ -69,7 +71,10 @@ def open_v5(path: Path, options: Options) -> Source:
     """Open a file of v5 to v7, which is read into memory whole."""
     from scipy import io
 
-    listed = [one for one in io.whosmat(path) if one[2] not in ("char", "object", "sparse")]
+    try:
+        listed = [one for one in io.whosmat(path) if one[2] not in ("char", "object", "sparse")]
+    except io.matlab.MatReadError as error:
+        raise CaptureError(f"{path} is damaged ({error}). Copy or save it again.") from error
     values = sum(np.prod(shape, dtype=float) for _, shape, _ in listed)
     if values > MAX_V5_VALUES or path.stat().st_size > MAX_V5_BYTES:
         raise CaptureError(f"{path} is too large to read whole. In MATLAB, save it with '-v7.3'.")
@@ -96,7 +101,9 @@ def _datasets(name: str, item: Any, depth: int = 0) -> Iterator[tuple[str, Any]]
     elif h5py.check_ref_dtype(item.dtype) is None:
         if item.attrs.get("MATLAB_class") not in (b"char", b"logical"):
             yield name, item
-    elif item.size <= MAX_MEMBERS:
+    elif item.size > MAX_MEMBERS:
+        yield name, item  # It is listed among what is left out.
+    else:
         # A cell refers to its members. So does each field of a struct array, which has no class.
         whole, dot, field = name.rpartition(".")
         is_field = dot and "MATLAB_class" not in item.attrs

@@ -23,7 +23,9 @@ from captures.errors import CaptureError
 from captures.importers import digital_rf, gnuradio_meta, kraken, matlab, numpy_files, sigmf_files
 from captures.importers.binary import Extent, check_channels
 from captures.importers.channels import as_array, picked
+from captures.importers.checks.not_iq import doubts_about_iq
 from captures.importers.checks.not_samples import check_samples, guarded
+from captures.importers.checks.one_packet import doubts_about_time
 from captures.importers.checks.raw_types import FEWEST_BYTES, likely_types
 from captures.importers.raw import LAYOUTS, open_raw
 from captures.importers.renew import open_renew
@@ -42,6 +44,7 @@ _MALFORMED = (
     IndexError,
     AttributeError,
     EOFError,
+    MemoryError,
     OverflowError,
     RuntimeError,
     SyntaxError,
@@ -85,6 +88,8 @@ def _explained(path: Path | str) -> Iterator[None]:
         detail = (
             f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:SHOWN_CHARACTERS]
         )
+        if isinstance(error, MemoryError):
+            detail = "it states a size that does not fit in memory"
         raise CaptureError(
             f"{path} is damaged or malformed ({detail}). Copy or save it again."
         ) from error
@@ -267,5 +272,6 @@ def open_source(paths: Sequence[Path], options: Options) -> Iterator[Source]:
                 return chosen.read(start, stop)
 
         source = replace(chosen, read=read)
-        doubts = [] if options.force else check_samples(source, origin)
+        checks = () if options.force else (check_samples, doubts_about_iq, doubts_about_time)
+        doubts = [doubt for check in checks for doubt in check(source, origin)]
         yield guarded(replace(source, notices=(*notices, *source.notices, *doubts)), options.force)

@@ -45,6 +45,15 @@ def _check_type(extent: Extent, kind: SampleType, channels: int) -> None:
     )
 
 
+def _assumed(path: Path, channels: int, doubt: bool = False) -> str:
+    """Return the notice for a layout that neither the user nor the samples have settled."""
+    hint = ", but its samples would also suit whole channels end to end" if doubt else ""
+    return (
+        f"{path} is assumed to hold {channels} interleaved channels{hint}. Give --layout "
+        "interleaved or sequential to settle it."
+    )
+
+
 def _check_layout(extent: Extent, kind: SampleType, channels: int, given: str | None) -> list[str]:
     """Refuse a layout that the samples contradict, and return a warning if they leave a doubt."""
     if given == "sequential" and extent.size % (kind.size * channels):
@@ -59,12 +68,9 @@ def _check_layout(extent: Extent, kind: SampleType, channels: int, given: str | 
             f"{LAYOUTS[str(verdict.layout)]}. Give --layout {verdict.layout}. "
             f"If they really are {used}, add --force."
         )
-    if given is not None or not verdict.doubt:
+    if given is not None or verdict.layout or channels == 1:
         return []
-    return [
-        f"{extent.path} is read as {channels} interleaved channels, but its samples would also "
-        "suit whole channels end to end. Give --layout interleaved or sequential to settle it."
-    ]
+    return [_assumed(extent.path, channels, verdict.doubt)]
 
 
 def open_raw(path: Path, options: Options) -> Source:
@@ -84,9 +90,15 @@ def open_raw(path: Path, options: Options) -> Source:
         extent, kind, channels, str(path), in_sequence=options.layout == "sequential"
     )
     if options.force:
-        return source
-    _check_type(extent, kind, channels)
-    doubts = _check_layout(extent, kind, channels, options.layout)
+        doubts = [_assumed(path, channels)] if channels > 1 and not options.layout else []
+    else:
+        _check_type(extent, kind, channels)
+        doubts = _check_layout(extent, kind, channels, options.layout)
+    if options.skip_bytes and channels > 1 and extent.size % (kind.size * channels):
+        doubts.append(
+            f"What follows --skip-bytes {options.skip_bytes} is not whole samples of {channels} "
+            "channels. If that length is wrong, or a second header follows, they are mixed up."
+        )
     return replace(source, notices=(*source.notices, *doubts))
 
 

@@ -24,7 +24,7 @@ def _written_frames(data: Any, samples: Any) -> int:
     """
     stated = positive(data.attrs.get("MAX_FRAME"))
     frames = min(int(stated or len(samples)), len(samples), MAX_SEGMENTS // samples.shape[2])
-    while frames and not samples[frames - 1, 0, 0].any():
+    while frames and not samples[frames - 1, 0].any():
         frames -= 1
     return frames
 
@@ -65,6 +65,10 @@ def open_renew(path: Path, file: Any, options: Options) -> Source:
     notice = f"Taking {frames} frames of {name}"
     if cells > 1:
         notice += f", from the first of {cells} cells"
+    if frames < len(samples) and samples[frames, 0].any():
+        notice += (
+            ". Later frames hold samples too, but are past MAX_FRAME or the limit, and left out"
+        )
     return Source(
         channel_names=tuple(f"{path}, antenna {n}" for n in range(antennas)),
         length=frames * slots * size,

@@ -7,7 +7,7 @@ import hashlib
 import json
 import tarfile
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -17,7 +17,15 @@ from captures.importers.binary import Extent, as_source
 from captures.importers.channels import as_array
 from captures.importers.sample_types import SampleType
 from captures.importers.sigmf_spatial import bearing, phase_aligned, positions
-from captures.importers.source import SHOWN_NAMES, Options, Segment, Source, polarizations, positive
+from captures.importers.source import (
+    SHOWN_NAMES,
+    Options,
+    Segment,
+    Source,
+    listed,
+    polarizations,
+    positive,
+)
 from captures.layout import MAX_ELEMENTS
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
@@ -109,6 +117,11 @@ def _recording(folder: Folder, stem: str) -> Source:
     notices = source.notices
     if "core:sha512" in whole and _hash_differs(data, whole["core:sha512"]):
         notices += (f"{stem} fails its SHA-512: it has been cut or changed.",)
+    if segments[-1].start > source.length:
+        notices += (
+            f"{stem} is cut short: it holds {source.length} samples, and its metadata has a "
+            f"segment from sample {segments[-1].start} on.",
+        )
     key = "spatial:element_geometry"
     geometry = next((part[key] for part in (*captures, whole) if part.get(key)), None)
     source = replace(
@@ -123,8 +136,11 @@ def _recording(folder: Folder, stem: str) -> Source:
     return phase_aligned(source, [capture.get("spatial:phase_offset") for capture in captures])
 
 
-def _collection(folder: Folder, name: str) -> Source:
-    """Return a collection's recordings as one array, in the order in which it lists them."""
+def _collection(folder: Folder, name: str, beside: Sequence[str] = ()) -> Source:
+    """Return a collection's recordings as one array, in the order in which it lists them.
+
+    beside: the recordings in its archive.
+    """
     collection = _json(folder(name))["collection"]
     streams = collection["core:streams"]
     if not 1 <= len(streams) <= MAX_ELEMENTS:
@@ -135,7 +151,11 @@ def _collection(folder: Folder, name: str) -> Source:
         (item["name"] if isinstance(item, dict) else item[0]).removesuffix(META) for item in streams
     ]
     geometry = positions(collection.get("spatial:element_geometry"))
-    return as_array([_recording(folder, stem) for stem in stems], geometry)
+    source = as_array([_recording(folder, stem) for stem in stems], geometry)
+    used = {_folded(PurePosixPath(stem).name) for stem in stems}
+    others = [stem for stem in beside if _folded(stem) not in used]
+    notice = f"{name} does not list these recordings, which are left out: {listed(others)}."
+    return replace(source, notices=(*source.notices, notice)) if others else source
 
 
 def open_sigmf(path: Path) -> Source:
@@ -154,16 +174,20 @@ def open_sigmf(path: Path) -> Source:
 def open_archive(path: Path, options: Options) -> Source:
     """Open an archive's only collection or recording, or the recordings that --variable names."""
     with tarfile.open(path, "r:") as archive:
-        members = {
-            PurePosixPath(member.name).name: Extent(path, member.offset_data, member.size)
+        files = [
+            (PurePosixPath(member.name).name, Extent(path, member.offset_data, member.size))
             for member in archive
             if member.isreg() and not PurePosixPath(member.name).name.startswith("._")
-        }
+        ]
+    members = dict(files)
+    for name, extent in files:
+        if name.lower().endswith(DATA) and members[name] != extent:
+            raise CaptureError(f"{path} holds {name} twice. Unpack it, and give the recordings.")
     folder = _folder(path, members)
     collections = [name for name in members if name.lower().endswith(COLLECTION)]
     stems = [name[: -len(META)] for name in members if name.lower().endswith(META)]
     if not options.variables and len(collections) == 1:
-        return _collection(folder, collections[0])
+        return _collection(folder, collections[0], stems)
     if not options.variables and len(stems) != 1:
         fix = (
             f"Choose with --variable, from: {', '.join(stems[:SHOWN_NAMES])}"

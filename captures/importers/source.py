@@ -85,6 +85,7 @@ class Source:
     polarization: (elements,), 0 or 1, if the file states it beside the positions.
     first_element: the row of the whole array's positions that its first channel has.
     shared_clock: its segments' clocks count from the same instant as other files' do.
+    paired_by_order: nothing but their order says that its columns or tracks are I and Q.
     """
 
     channel_names: tuple[str, ...]
@@ -97,6 +98,7 @@ class Source:
     first_element: int = 0
     shared_clock: bool = False
     polarization: Array | None = None
+    paired_by_order: bool = False
 
     def parts(self, span: range) -> list[tuple[range, Segment]]:
         """Cut the span where segments begin, and return each part with its segment."""
@@ -113,6 +115,12 @@ def channel_names(origin: object, channels: int) -> tuple[str, ...]:
     if channels == 1:
         return (str(origin),)
     return tuple(f"{origin}, channel {n}" for n in range(channels))
+
+
+def listed(names: Sequence[object]) -> str:
+    """Return the first few names with commas between, and how many more there are."""
+    more = f" and {len(names) - SHOWN_NAMES} more" if len(names) > SHOWN_NAMES else ""
+    return ", ".join(map(str, names[:SHOWN_NAMES])) + more
 
 
 def end_to_end(pieces: Sequence[Piece]) -> Piece:

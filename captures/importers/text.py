@@ -14,7 +14,7 @@ import numpy as np
 from captures.errors import CaptureError
 from captures.importers.arrays import CLEARLY_LONGER, Stored, array_source
 from captures.importers.binary import check_channels
-from captures.importers.checks.pairing import all_pairs, named_pairs
+from captures.importers.checks.pairing import all_pairs, check_not_levels, named_pairs
 from captures.importers.source import (
     MAX_SEGMENTS,
     SHOWN_NAMES,
@@ -22,6 +22,7 @@ from captures.importers.source import (
     Segment,
     Source,
     file_size,
+    listed,
     positive,
 )
 from captures.importers.text_table import TextTable, read_table
@@ -53,7 +54,6 @@ _COUNTER = re.compile(
     r"\W*(time\w*|t|t_\w+|index|idx|n|no|samples?|sample.?(index|no|number))\W*", re.I
 )
 _SECONDS = re.compile(r"(?:^|[\s(\[_/])([nuµμm]?)(?:s|sec|seconds?)[)\]]?(?:\s|$)", re.I)
-_NOT_SAMPLES = re.compile(r"(?<![a-z])(mag|magnitude|(?<!in.)phase|angle|dbm?|dbfs)(?![a-z])", re.I)
 _RATE = r"sampl\w*[ _]?(?:rate|freq\w*)|fs"
 _CARRIER = r"cent(?:er|re)[ _]?freq\w*|carrier(?:[ _]?freq\w*)?|fc|InputCenter"
 
@@ -153,17 +153,19 @@ def _columns(
             used.sort(key=lambda n: list(map(int, numbers[n])))
     if table.dtype.kind == "c":
         return [(column,) for column in used], []
+    units = table.headings[-1] if table.headings else names
+    labels = [
+        name if name == unit else f"{name} {unit}" for name, unit in zip(names, units, strict=True)
+    ]
     named = [(used[i], used[q]) for i, q in named_pairs([names[n] for n in used])]
     if named and (not options.variables or 2 * len(named) == len(used)):
+        if not options.force:
+            check_not_levels([labels[n] for pair in named for n in pair], path, named_iq=True)
         others = [names[n] for n in used if not any(n in pair for pair in named)]
         notice = f"These columns of {path} are not I or Q, and are left out: {', '.join(others)}."
         return list(named), [notice] if others else []
-    polar = [names[n] for n in used if _NOT_SAMPLES.search(names[n])]
-    if polar and not options.force:
-        raise CaptureError(
-            f"{path} is text with a column {polar[0]!r}, so it does not hold I and Q. Save the "
-            "real and imaginary parts instead. If these are I and Q, add --force."
-        )
+    if not options.force:
+        check_not_levels([labels[n] for n in used], path)
     if len(used) % 2 or not used:
         noun = "column" if len(used) == 1 else "columns"
         raise CaptureError(
@@ -190,6 +192,14 @@ def _by_columns(path: Path, numbers: _Numbers, options: Options) -> Source:
     channels, notices = _columns(path, table, rising, options)
     check_channels(len(channels), path)
     places = np.array(channels)
+    unused = [
+        n for n in rising if n not in places and not _COUNTER.fullmatch(names[n].split("(")[0])
+    ]
+    if len(unused) > 1 and not options.variables:
+        notices.append(
+            f"These columns of {path} only rise, as times do, and are left out: "
+            f"{listed([names[n] or n for n in unused])}. If they are samples, give --variable."
+        )
 
     def read(start: int, stop: int) -> Array:
         values = numbers.take((slice(start, stop),))[:, places]
@@ -206,7 +216,10 @@ def _by_columns(path: Path, numbers: _Numbers, options: Options) -> Source:
             rate = positive(f"{1 / (step * _PREFIXES[unit[1].lower()]):.7g}")
     labels = [" and ".join(names[n] or str(n) for n in own) for own in channels]
     origins = tuple(f"{path}, column {label}" for label in labels)
-    return Source(origins, table.rows, read, tuple(notices), rate, segments=segments)
+    by_order = places.shape[1] == 2 and not named_pairs([names[n] for n in places.flat])
+    return Source(
+        origins, table.rows, read, tuple(notices), rate, segments=segments, paired_by_order=by_order
+    )
 
 
 def open_text(path: Path, encoding: str, options: Options, cleanup: ExitStack) -> Source:

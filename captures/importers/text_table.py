@@ -1,18 +1,20 @@
 """This module parses a table of numbers in a text file, as instruments and spreadsheets save it."""
 
 import codecs
-import csv
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, pairwise
+from itertools import chain, zip_longest
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 
 from captures.errors import CaptureError
+from captures.importers.checks.pairing import named_pairs
+from captures.importers.source import listed
+from captures.importers.text_dialect import IMAGINARY, Dialect, check_marks, guess_dialect
 
 #: A line is held in memory, and may be a whole channel.
 MAX_LINE_CHARACTERS = 2**23
@@ -37,12 +39,6 @@ TITLE_ROWS = 4
 FEWEST_NUMBERED_COLUMNS = 4
 #: The form is judged on about this many lines, after the first third, where a title may be.
 TYPICAL_LINES, TITLE_DIVISOR = 100, 3
-#: The commas and points of this many columns stand for all the others.
-JUDGED_COLUMNS = 64
-#: Samples are negative about half of the time, and so between these shares.
-NEGATIVE_SHARES = (0.1, 0.9)
-#: In this many rows, a column of samples is never without a negative value by chance.
-FEWEST_ROWS_FOR_SIGNS = 32
 #: A message quotes this much of a field that is not a number.
 SHOWN_CHARACTERS = 30
 _MARKS = (
@@ -54,9 +50,10 @@ _MARKS = (
 )
 _PLAIN = str.maketrans("\u2212\u2013\xa0\u202f", "--  ", "\ufeff\0\x1a")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f\x7f]")
-_IMAGINARY = re.compile(r"[0-9.][ij]\b")
-_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-_SHORT_WHOLE = re.compile(r"[+-]?[0-9]{1,3}")
+#: Spreadsheets write these in place of a value, in any language. Hashes mean a narrow column.
+_CELL_ERROR = r"#(N/?[ABDV]|[¡¿]?[^\W\d_][\w/.]*[!?])(?=$|[\s,;|])|#{2,}(?=[,;|\t] ?[-+#0-9])"
+_MISSING = re.compile(rf"{_CELL_ERROR}|#+|Err:[0-9]+|n/?a|null|none|[-?]*", re.I)
+_DATE_OR_TIME = re.compile(r"[0-9][:/][0-9]|[0-9]+[-.]\w+[-.][0-9]+")
 #: A Line is a line's number, counted from 1, and its text.
 Line = tuple[int, str]
 
@@ -74,53 +71,12 @@ def text_encoding(head: bytes) -> str | None:
         is_plain = len(text.encode("ascii", "ignore")) > ASCII_SHARE * len(text)
         has_rows = (
             re.search(r"[\r\n]", text)
-            or len(_IMAGINARY.findall(text)) > len(text) / LONGEST_VALUE_CHARACTERS
+            or len(IMAGINARY.findall(text)) > len(text) / LONGEST_VALUE_CHARACTERS
             or text.count(",") > FEWEST_COMMAS
         )
         if is_plain and has_rows and not _CONTROL.search(text):
             return name
     return None
-
-
-def _closed_up(line: str) -> str:
-    """Return the line without the spaces inside its complex values, so that 1 + 2i is one field."""
-    return re.sub(r"(?<=[0-9.]) *([+-]) +(?=[-0-9.])", r"\1", line).replace("+-", "-")
-
-
-@dataclass(frozen=True)
-class Dialect:
-    """A Dialect is how a file writes its numbers. Its `separator` is None for spaces."""
-
-    separator: str | None
-    decimal_comma: bool
-    is_complex: bool
-
-    def fields(self, line: str) -> list[str]:
-        """Split a line into its fields, without quotes, and without empty ones at the end."""
-        line = _closed_up(line) if self.is_complex else line
-        if '"' in line:
-            fields = next(
-                csv.reader([line], delimiter=self.separator or " ", skipinitialspace=True)
-            )
-        else:
-            fields = line.split(self.separator)
-        fields = [field.strip(" \t'") for field in fields]
-        while fields and fields[-1] in ("", ";"):
-            fields.pop()
-        return fields
-
-    def number(self, field: str) -> complex | None:
-        """Return the field's value, or None if it is not a number."""
-        if self.decimal_comma:
-            field = field.replace(".", "?").replace(",", ".")
-        try:
-            return complex(re.sub(r"i(?=\)?$)", "j", field)) if self.is_complex else float(field)
-        except ValueError:
-            return None
-
-    def form(self, line: str) -> tuple[bool, ...]:
-        """Return which of the line's fields are numbers."""
-        return tuple(self.number(field) is not None for field in self.fields(line))
 
 
 @dataclass(frozen=True)
@@ -139,8 +95,11 @@ class TextTable:
     notices: tuple[str, ...]
 
 
-def _lines(path: Path, file: IO[str]) -> Iterator[Line]:
-    """Yield the lines that are not blank, with plain spaces and minus signs."""
+def _lines(path: Path, file: IO[str], empty: list[int]) -> Iterator[Line]:
+    """Yield the lines that are not blank, with plain spaces and minus signs.
+
+    empty: gets the numbers of the lines that have cells, but nothing in them.
+    """
     for number, line in enumerate(iter(lambda: file.readline(MAX_LINE_CHARACTERS), ""), start=1):
         if len(line) == MAX_LINE_CHARACTERS:
             raise CaptureError(
@@ -150,30 +109,26 @@ def _lines(path: Path, file: IO[str]) -> Iterator[Line]:
         line = line if line.isascii() and line[:-1].isprintable() else line.translate(_PLAIN)
         if line.strip(' \t\n,;|"'):
             yield number, line.rstrip().lstrip(" ")
+        elif line.strip(" \n"):
+            empty.append(number)
 
 
 def _is_comment(line: str) -> bool:
-    return line.startswith(("#", "%", "//", "!"))
+    return line.startswith(("#", "%", "//", "!")) and not re.match(_CELL_ERROR, line)
+
+
+def _lacks_values(dialect: Dialect, form: tuple[bool, ...], line: str) -> bool:
+    """Return whether a line is a row with marks such as #N/A in place of some or all numbers."""
+    fields = dialect.fields(line)
+    if _is_comment(line) or len(fields) != len(form):
+        return False
+    words = [f for f, used in zip(fields, form, strict=True) if used and dialect.number(f) is None]
+    return any(word.strip("-") for word in words) and all(map(_MISSING.fullmatch, words))
 
 
 def _is_mostly_digits(line: str) -> bool:
     start = line[:JUDGED_CHARACTERS]
     return len(re.findall("[0-9]", start)) > len(re.findall("[A-Za-z]", start))
-
-
-def _dialect(lines: Sequence[str]) -> Dialect:
-    """Guess the dialect of lines that are mostly rows of numbers."""
-    bare = [re.sub(r'"[^"]*"', "0", _closed_up(line)).rstrip(" \t,;|") for line in lines]
-
-    def most(pattern: str) -> bool:
-        return 2 * sum(bool(re.search(pattern, line)) for line in bare) > len(bare)
-
-    spaced = most(r"^[^ ,]+(,[^ ,]+)?( +[^ ,]+(,[^ ,]+)?)+$")
-    patterns = {";": ";", "|": r"\|", "\t": r"[^,]\t", ",": "(?!)" if spaced else ","}
-    separator = next((mark for mark, pattern in patterns.items() if most(pattern)), None)
-    is_complex = 2 * sum(bool(_IMAGINARY.search(line)) for line in lines) > len(lines)
-    point, comma = (Dialect(separator, choice, is_complex) for choice in (False, True))
-    return max(point, comma, key=lambda one: sum(sum(one.form(line)) for line in lines))
 
 
 def _first_row(dialect: Dialect, form: tuple[bool, ...], head: Sequence[Line]) -> int:
@@ -182,7 +137,8 @@ def _first_row(dialect: Dialect, form: tuple[bool, ...], head: Sequence[Line]) -
     rows = (n for n, (_, line) in enumerate(head) if dialect.form(line) == form)
     first = next(n for n in rows if not _is_comment(head[n][1]))
     for n in range(first, min(first + TITLE_ROWS, len(forms) - TITLE_ROWS)):
-        first = n + 1 if len(forms[n]) == len(form) and not any(forms[n]) else first
+        is_names = len(forms[n]) == len(form) and not any(forms[n])
+        first = n + 1 if is_names and not _lacks_values(dialect, form, head[n][1]) else first
     fields = [field for field in dialect.fields(head[first][1]) if field]
     counts = [[str(n) for n in range(start, start + len(fields))] for start in (0, 1)]
     if len(fields) > 1 and fields == counts[0] and "." in head[min(first + 1, len(head) - 1)][1]:
@@ -194,52 +150,59 @@ def _first_row(dialect: Dialect, form: tuple[bool, ...], head: Sequence[Line]) -
     names = [field for field in dialect.fields(head[first - 1][1]) if field] if before else []
     numbered = names == [str(n) for n in range(len(names))]
     is_damaged_row = sum(before) > max(sum(form) / 2, 1) and not numbered
+    is_damaged_row |= first > 0 and _lacks_values(dialect, form, head[first - 1][1])
     return first - 1 if is_damaged_row else first
 
 
-def _check_marks(path: Path, dialect: Dialect, rows: Sequence[str]) -> None:
-    """Refuse commas and points that could be read in two ways."""
-    table = [dialect.fields(row)[:JUDGED_COLUMNS] for row in rows]
-    columns = list(zip(*table, strict=False))
-    for column in columns:
-        grouped = [field for field in column if _GROUPED.fullmatch(field)]
-        whole = sum(bool(_SHORT_WHOLE.fullmatch(field)) for field in column)
-        has_large = any(re.fullmatch(r"[+-]?[0-9]{3}", field) for field in column)
-        if grouped and has_large and len(grouped) + whole == len(column):
-            raise CaptureError(
-                f"In {path}, {grouped[0]} could be a decimal or a number of thousands. Save the "
-                "text without a thousands separator."
-            )
-    if dialect.separator != "," or dialect.decimal_comma or any("." in row for row in rows):
-        return
-    # A decimal comma makes two columns of each: one with the sign, and one never negative.
-    negative = [np.mean([field.startswith("-") for field in column]) for column in columns]
-    fewest, most = NEGATIVE_SHARES
-    halves = sum(fewest < a < most and b == 0 for a, b in pairwise(negative))
-    padded = any(re.match(r"0[0-9]", b) and len(a) != len(b) for r in table for a, b in pairwise(r))
-    ragged = len({len(row) for row in table[:-1]}) > 1
-    by_sign = len(rows) >= FEWEST_ROWS_FOR_SIGNS and halves >= max((len(columns) - 1) // 2, 1)
-    if by_sign or (padded and (ragged or any("-0" in row for row in table))):
-        raise CaptureError(
-            f"{path} is text that seems to use the comma both as its decimal mark and between its "
-            "columns, so its numbers cannot be told apart. Save it with decimal points, or with "
-            "semicolons or tabs between the columns."
+def _unread(
+    path: Path, dialect: Dialect, form: tuple[bool, ...], title: Sequence[Line], row: str
+) -> list[str]:
+    """Return notices of the columns that hold no numbers, and of rows that pass for the title."""
+    fields, notices = dialect.fields(row), []
+    names = dialect.fields(title[-1][1].lstrip("#%/! ")) if title else []
+    is_named = bool(named_pairs(names))
+    cells = zip_longest(fields, form, names if is_named else ())
+    columns = [
+        name or place
+        for place, (field, is_number, name) in enumerate(cells)
+        if not is_number and (field or name) and not _DATE_OR_TIME.search(field or "")
+    ]
+    if columns and (len(names) >= len(form) or not is_named):
+        notices.append(
+            f"These columns of {path} hold no numbers, and are left out: {listed(columns)}."
         )
+    rows = [n for n, line in title[:-1] if not _is_comment(line) and dialect.form(line) == form]
+    if rows and (not is_named or title[-1][1] in (line for _, line in title[:-1])):
+        notices.append(
+            f"The rows of {path} are taken to start after line {title[-1][0]}, so the numbers on "
+            f"these lines are left out: {listed(rows)}."
+        )
+    return notices
 
 
 def _copy_rows(
-    path: Path, dialect: Dialect, form: tuple[bool, ...], lines: Iterator[Line], out: IO[bytes]
+    path: Path,
+    dialect: Dialect,
+    form: tuple[bool, ...],
+    lines: Iterator[Line],
+    out: IO[bytes],
+    empty: list[int],
 ) -> tuple[int, list[str]]:
     """Write the rows' numbers to `out`, and return how many rows there were, and any notice.
 
     Lines of another form may end the file. Among the rows they are refused.
+
+    empty: as for `_lines`.
     """
     places = [place for place, is_number in enumerate(form) if is_number]
     block: list[complex | None] = []
-    rows, stray = 0, None
+    rows, stray, first, last, commented = 0, None, 0, 0, []
     dtype = complex if dialect.is_complex else float
     for number, line in lines:
         if _is_comment(line):
+            cells = dialect.form(line.lstrip("#%/! "))
+            if len(cells) == len(form) and 2 * sum(cells) >= sum(form):
+                commented.append(number)
             continue
         fields = dialect.fields(line)
         values = [dialect.number(fields[n]) for n in places] if len(fields) == len(form) else [None]
@@ -256,21 +219,30 @@ def _copy_rows(
             )
         else:
             block += values
-            rows += 1
+            rows, first, last = rows + 1, first or number, number
         if len(block) >= BLOCK_VALUES:
             out.write(np.array(block, dtype).tobytes())
             block = []
     out.write(np.array(block, dtype).tobytes())
     out.flush()
-    if stray is None:
-        return rows, []
-    return rows, [f"{path} is read up to line {stray[0]}, which {stray[1]}. The rest is left out."]
+    notices = []
+    if skipped := sorted([*commented, *(number for number in empty if first < number < last)]):
+        notices.append(
+            f"These rows of {path} are empty or commented out, so the samples on either side are "
+            f"joined: line {listed(skipped)}. If samples are missing there, split the file."
+        )
+    if stray:
+        notices.append(
+            f"{path} is read up to line {stray[0]}, which {stray[1]}. The rest is left out."
+        )
+    return rows, notices
 
 
 def read_table(path: Path, encoding: str, out: IO[bytes]) -> TextTable:
     """Parse the text once, a line at a time, into `out`, and return what it held."""
     with path.open(encoding=encoding, errors="replace") as file:
-        lines, head, size = _lines(path, file), list[Line](), 0
+        empty: list[int] = []
+        lines, head, size = _lines(path, file, empty), list[Line](), 0
         for line in lines:
             head.append(line)
             size += len(line[1])
@@ -279,8 +251,8 @@ def read_table(path: Path, encoding: str, out: IO[bytes]) -> TextTable:
         numeric = [line for _, line in head if _is_mostly_digits(line) and not _is_comment(line)]
         stride = len(numeric) // TYPICAL_LINES | 1  # It is odd, in case two kinds of row alternate.
         typical = numeric[len(numeric) // TITLE_DIVISOR :: stride]
-        dialect = _dialect(typical)
-        _check_marks(path, dialect, typical)
+        dialect = guess_dialect(typical)
+        check_marks(path, dialect, typical)
         form = Counter(map(dialect.form, typical)).most_common(1)[0][0] if typical else ()
         if not any(form):
             raise CaptureError(
@@ -288,7 +260,9 @@ def read_table(path: Path, encoding: str, out: IO[bytes]) -> TextTable:
                 "Save one row for each sample, with a column for each I and each Q."
             )
         first = _first_row(dialect, form, head)
-        rows, notices = _copy_rows(path, dialect, form, chain(head[first:], lines), out)
+        rows, notices = _copy_rows(path, dialect, form, chain(head[first:], lines), out, empty)
+    row = next(line for line in typical if dialect.form(line) == form)
+    notices += _unread(path, dialect, form, head[:first], row)
     title = tuple(line.lstrip("#%/! ") for _, line in head[:first])
     headings = tuple(
         tuple(field for field, is_number in zip(fields, form, strict=True) if is_number)

@@ -14,12 +14,13 @@ from captures.errors import CaptureError
 from captures.importers.arrays import Stored, array_source
 from captures.importers.binary import check_channels
 from captures.importers.channels import side_by_side
-from captures.importers.checks.pairing import all_pairs, named_pairs
+from captures.importers.checks.pairing import all_pairs, check_not_levels, named_pairs
 from captures.importers.sample_types import SampleType
 from captures.importers.source import (
     SHOWN_NAMES,
     Options,
     Source,
+    listed,
     numeric_key,
     polarizations,
     positive,
@@ -33,6 +34,8 @@ _KNOWN_SCALARS = {
     "carrier": ("carrier_hz", "carrier", "center_freq", "fc"),
     "spacing": ("spacing_m",),
 }
+#: Arrays with these names describe the samples, and so are not missed.
+_DESCRIPTION = re.compile(r"positions_m|polarization|(.*\.)?(t|t_\w+|time\w*)", re.I)
 Arrays = Mapping[str, Stored]
 
 
@@ -180,6 +183,21 @@ def _scalar(arrays: Arrays, names: Sequence[str]) -> float | None:
     return None if found is None else positive(found.take((slice(None),) * len(found.shape)))
 
 
+def _left_out(path: Path, arrays: Arrays, used: Sequence[str]) -> list[str]:
+    """Return a notice that names the unused arrays which are large enough to be samples."""
+    names = [
+        f"{name} {array.shape}"
+        for name, array in arrays.items()
+        if array.size >= FEWEST_SAMPLES and array.dtype.kind not in "US"
+        if name not in used and not _DESCRIPTION.fullmatch(name)
+    ]
+    notice = (
+        f"The samples of {path} are taken from {listed(used)}. These arrays are left out: "
+        f"{listed(names)}. Choose with --variable."
+    )
+    return [notice] if names else []
+
+
 def from_arrays(path: Path, arrays: Arrays, options: Options) -> Source:
     """Return the samples among a file's arrays as a source.
 
@@ -187,13 +205,21 @@ def from_arrays(path: Path, arrays: Arrays, options: Options) -> Source:
     """
     known = {what: _scalar(arrays, names) for what, names in _KNOWN_SCALARS.items()}
     numbers = {n: a for n, a in arrays.items() if a.size > 1 and (a.is_real or a.is_complex)}
-    chosen, notices = _as_complex(path, numbers, _choose(path, numbers, options))
+    used = _choose(path, numbers, options)
+    chosen, notices = _as_complex(path, numbers, used)
+    real = [name for name in used if numbers[name].is_real]
+    named_iq = 2 * len(named_pairs(real)) == len(real)
+    if not options.force:
+        check_not_levels([n for n in real if not numbers[n].is_complex], path, named_iq=named_iq)
+        check_not_levels([field for n in used for field in numbers[n].dtype.names or ()], path)
+    notices += [] if options.variables else _left_out(path, arrays, used)
     check_channels(len(chosen), path)
     origins = {name: f"{path}, {name}" if len(chosen) > 1 else str(path) for name in chosen}
     source = side_by_side([array_source(origins[n], a, options) for n, a in chosen.items()])
     return replace(
         source,
         notices=(*notices, *source.notices),
+        paired_by_order=not named_iq,
         sample_rate_hz=known["rate"],
         positions_m=_positions(arrays, known["spacing"], len(source.channel_names)),
         polarization=_polarization(arrays, len(source.channel_names)),

@@ -26,6 +26,8 @@ SIZE_ELSEWHERE = 0xFFFFFFFF
 FORMAT_BYTES, SUBFORMAT_AT = 40, 24
 #: This much of an auxi chunk is read. XML shows itself in its first few bytes, after any BOM.
 AUXI_BYTES, XML_MARK_BYTES = 2**16, 16
+#: A second chunk of samples, or a second file joined to the first, is listed under this name.
+_MORE_SAMPLES = b"more samples"
 PCM, FLOAT, EXTENSIBLE = 1, 3, 0xFFFE
 #: These are the types of a value, by its format and its bytes. Three bytes are widened to four.
 _COMPONENTS = {
@@ -71,6 +73,8 @@ def _chunks(file: Extent, order: str) -> tuple[dict[bytes, Extent], bool]:
             # A recorder that is killed never goes back to write the size.
             wrong = body + size > file.size or not _ends_a_chunk(file, body + size, order)
             size = file.size - body if wrong else size
+        if b"data" in chunks and name in (b"data", b"RIFF", b"RIFX", b"RF64", b"BW64"):
+            name = _MORE_SAMPLES
         chunks.setdefault(name, Extent(file.path, body, size))
         at = body + size + size % 2
     return chunks, wrong
@@ -126,12 +130,21 @@ def open_wav(path: Path) -> Source:
         f"The header of {path} gives the wrong length, as when a recorder is killed or a copy is "
         f"cut short. The {length} samples that the file holds are taken."
     )
+    notices = [notice] if wrong_size else []
+    if data.size % step and not wrong_size:
+        notices.append(f"{path} ends in part of a sample, which is left out.")
+    if _MORE_SAMPLES in chunks:
+        notices.append(
+            f"{path} holds a second recording after its first {length} samples, which is left "
+            "out. Save each in a file of its own."
+        )
     carrier = _carrier_hz(chunks[b"auxi"].read(0, AUXI_BYTES)) if b"auxi" in chunks else None
     return Source(
         channel_names(path, channels),
         length,
         read,
-        notices=(notice,) if wrong_size else (),
+        notices=tuple(notices),
+        paired_by_order=True,
         sample_rate_hz=positive(rate),
         segments=(Segment(0, carrier),),
     )

@@ -20,11 +20,12 @@ from analysis.simulation.channels.path_file import PathFile
 from analysis.simulation.channels.rays import Rays
 from analysis.simulation.montecarlo import Experiment
 from analysis.simulation.scene import PANEL_ELEVATION_DEG, SceneModel
-from calibration.tables.reading import load_table
+from calibration.tables.reading import read_table
 from testbed.config import waveforms
 from testbed.config.fields import Table
 from testbed.config.options import IDEAL, SweepOptions, flag
 from testbed.errors import InputError
+from testbed.feedback import Warnings
 
 #: A cell's band has this many blocks, unless --blocks is given.
 CELL_BLOCKS = 24
@@ -156,7 +157,8 @@ class SweepSettings(Table, SweepOptions):
         """Return the array. A file of responses or paths sets its size, unless `elements` does."""
         given = self.elements if "elements" in self.model_fields_set else None
         if self.array is not None:
-            table = load_table(self.array, given)
+            table, notices = read_table(self.array, given)
+            Warnings().extend(notices)
             if not table.has_angles:
                 raise InputError(
                     f"A sweep needs the direction of each response, and {self.array} has no "

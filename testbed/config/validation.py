@@ -7,10 +7,12 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from calibration import CalibrationError, load_table
+from calibration import CalibrationError
+from calibration.tables.reading import read_table
 from testbed.config import problems
 from testbed.config.rig import VERSION, RigTables
 from testbed.errors import InputError
+from testbed.feedback import Warnings
 
 Tables = TypeVar("Tables", bound=RigTables)
 #: These keys name a file.
@@ -36,9 +38,10 @@ def _with_elements(array: dict[str, Any], origin: str) -> dict[str, Any]:
     places = array.get("positions_m")
     stated = array.get("elements", len(places) if isinstance(places, list) else None)
     try:
-        table = load_table(array["responses"], stated if isinstance(stated, int) else None)
+        table, notices = read_table(array["responses"], stated if isinstance(stated, int) else None)
     except CalibrationError as error:
         raise InputError(f"In {origin}: {RESPONSES}: {error}") from error
+    Warnings().extend(notices)
     return {"elements": table.elements} | array
 
 

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from analysis.mat_files import mat_damage
 from calibration import Calibration
+from captures.errors import CaptureError
 from captures.files import check_new
 from captures.importers.opening import open_source
 from captures.importers.source import Options
@@ -72,7 +74,11 @@ def import_recording(
         skip_bytes or 0,
         channel_numbers(pick),
     )
-    with open_source(as_paths(files), options) as source:
+    paths = as_paths(files)
+    for file in paths:
+        if file.is_file() and (damage := mat_damage(file)):
+            raise CaptureError(damage)
+    with open_source(paths, options) as source:
         return store_source(
             source,
             path,

@@ -12,7 +12,7 @@ from analysis.numerics import ComplexArray
 from calibration import Calibration, Placement, measure
 from calibration.array.sessions import carried_over
 from calibration.tables.matching import alignment_warnings, fits_positions, with_table
-from calibration.tables.reading import load_table, save_table
+from calibration.tables.reading import read_table, save_table
 from calibration.tracking import Check
 from captures import Capture, Header
 from captures.files import new_file
@@ -115,9 +115,9 @@ def attach_table(made: Calibration, path: PathLike) -> Calibration:
             "A hybrid array's calibration cannot hold a table of responses. Name the table in "
             "array.responses instead."
         )
-    table = load_table(path, made.setup.elements)
+    table, notices = read_table(path, made.setup.elements)
     placed = table.has_angles and fits_positions(table, made.setup)
-    warnings = (*alignment_warnings(made, table, placed), *made.warnings)
+    warnings = (*notices, *alignment_warnings(made, table, placed), *made.warnings)
     return replace(with_table(made, table), warnings=warnings)
 
 

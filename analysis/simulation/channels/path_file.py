@@ -1,6 +1,7 @@
 """This module reads the user's own paths, as a ray tracer or a channel sounder gives them."""
 
 import math
+import re
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from analysis.errors import AnalysisError
+from analysis.mat_files import mat_damage
 from analysis.numerics import ComplexArray, RealArray, power
 from analysis.simulation.channels.link import Link, Toward, scattered_dopplers
 
@@ -20,6 +22,8 @@ MAX_VALUES = 2**24
 MAX_PATHS = 1024
 #: An echo this late has gone 30 km, so the delays are more likely in another unit.
 MAX_DELAY_S = 1e-4
+#: Real gains of one sign that are mostly past this size are levels in dB, and not amplitudes.
+LEAST_DECIBELS = 3
 _SHAPES = "Save gains as (links, elements, paths) and delays_s as (links, paths)."
 
 
@@ -77,6 +81,11 @@ def _check_listing(path: Path, shapes: dict[str, tuple[int, ...]]) -> None:
             raise AnalysisError(f"{path} has no array named {name}; it holds {held}. {_SHAPES}")
         if math.prod(shapes[name]) > MAX_VALUES:
             raise AnalysisError(f"{name} in {path} has over {MAX_VALUES} values. Keep fewer links.")
+    for name, shape in shapes.items():
+        if shape == shapes["gains"] and re.search("phase|imag", name, re.I):
+            raise AnalysisError(
+                f"{name} in {path} would be left out. Save the phases within complex gains."
+            )
 
 
 def _read_npz(path: Path) -> list[Any]:
@@ -88,14 +97,24 @@ def _read_npz(path: Path) -> list[Any]:
                 read = form.read_array_header_1_0 if old else form.read_array_header_2_0
                 shapes[name.removesuffix(".npy")] = read(member)[0]
     _check_listing(path, shapes)
-    with np.load(path, allow_pickle=False) as arrays:
-        return [arrays[name] for name in ARRAYS]
+    arrays = []
+    with zipfile.ZipFile(path) as archive:
+        for name in ARRAYS:
+            with archive.open(f"{name}.npy") as member:
+                arrays.append(form.read_array(member, allow_pickle=False))
+                if member.read(1):
+                    raise AnalysisError(
+                        f"{name} in {path} is longer than its shape. Save it again."
+                    )
+    return arrays
 
 
 def _read_mat(path: Path) -> list[Any]:
     import h5py
     from scipy import io
 
+    if damage := mat_damage(path):
+        raise AnalysisError(damage)
     if not h5py.is_hdf5(path):
         _check_listing(path, {name: shape for name, shape, _ in io.whosmat(path)})
         arrays = io.loadmat(path, variable_names=ARRAYS)
@@ -157,6 +176,16 @@ def load_paths(path: Path) -> PathFile:
             )
     if not used.any():
         raise AnalysisError(f"Every gain in {path} is 0. Save at least one link that has a path.")
+    levels = gains.real[gains != 0]
+    if (
+        not gains.imag.any()
+        and np.ptp(np.sign(levels)) == 0
+        and abs(np.median(levels)) > LEAST_DECIBELS
+    ):
+        raise AnalysisError(
+            f"gains in {path} is real and around {np.median(levels):.0f}, like levels in dB. Save "
+            "complex amplitudes: 10^(dB / 20) times exp(i phase)."
+        )
     if (latest := np.abs(delays[used]).max()) > MAX_DELAY_S:
         raise AnalysisError(
             f"delays_s in {path} reaches {latest:g}, and the limit is {MAX_DELAY_S:g} s. Give the "

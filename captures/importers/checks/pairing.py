@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterator, Sequence
 
+from captures.errors import CaptureError
+
 #: Only this much of a name is searched, since the work grows with the square of its length.
 LONGEST_NAME = 200
 _PARTNERS = (
@@ -15,6 +17,24 @@ _PARTNERS = (
     ("inphase", "quad"),
     ("r", "i"),
 )
+_NOT_IQ = re.compile(
+    r"(?<![a-z])(mag|magnitude|(?<!in.)(?<!quadrature.)phase|angle|deg|rssi|db(m|fs|[uµ]?v|w)?)(?![a-z])",
+    re.I,
+)
+_DECIBELS = re.compile(r"(?<![a-z])db(m|fs|[uµ]?v|w)?(?![a-z])", re.I)
+
+
+def check_not_levels(names: Sequence[str], origin: object, *, named_iq: bool = False) -> None:
+    """Refuse columns or arrays whose names or units say that they are decibels, or polar.
+
+    named_iq: the names pair them as I and Q, which only a unit of decibels can contradict.
+    """
+    found = next(filter((_DECIBELS if named_iq else _NOT_IQ).search, names), None)
+    if found is not None:
+        raise CaptureError(
+            f"{origin} has {found!r}, so it does not hold I and Q, but decibels, magnitudes or "
+            "phases. Save the real and imaginary parts instead. If these are I and Q, add --force."
+        )
 
 
 def _plain(name: str) -> str:

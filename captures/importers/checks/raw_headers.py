@@ -67,8 +67,11 @@ def _text_end(head: bytes, body: bytes) -> int:
     return len(text) - PRINTABLE_SAMPLE_BYTES
 
 
-def _numbers_end(head: bytes, body: bytes, kind: SampleType) -> int:
-    """Return where the last value ends that is too large or too small for a sample, or 0."""
+def _numbers_end(head: bytes, body: bytes, kind: SampleType) -> tuple[int, bool]:
+    """Return where the last value ends that is too large or too small for a sample, or 0.
+
+    Also return whether samples lie among those values, as they do before a second header.
+    """
     width = kind.component.itemsize
     with np.errstate(all="ignore"):
         first, later = (
@@ -79,14 +82,18 @@ def _numbers_end(head: bytes, body: bytes, kind: SampleType) -> int:
     large = np.isfinite(first) & (first > max(HUGE_RATIO * later.max(initial=0), HUGE_VALUE))
     small = (first > 0) & (first < min(TINY_VALUE, later.min(initial=1) / TINY_RATIO))
     odd = np.flatnonzero(large | small)
-    return int(odd[-1] + 1) * width if len(odd) and odd[0] < HEADER_START_VALUES else 0
+    if not len(odd) or odd[0] >= HEADER_START_VALUES:
+        return 0, False
+    between = np.diff(np.cumsum(first != 0)[odd])
+    return int(odd[-1] + 1) * width, bool((between > HEADER_START_VALUES).any())
 
 
 def find_header(
     extent: Extent, claimed: SampleType, channels: int
-) -> tuple[int, SampleType] | None:
-    """Return the likely length of a header in bytes, and the type of the samples behind it.
+) -> tuple[int | None, SampleType] | None:
+    """Return a header's length in bytes if that is certain, and the type of the samples behind it.
 
+    It is certain if the header is seen to end just where whole samples of all channels would start.
     The result is None if there is no sign of a header, or if no plausible samples follow it.
     """
     found = _alignment(extent, claimed)
@@ -94,26 +101,42 @@ def find_header(
         return None
     (kind, shift), head = found, extent.read(0, min(MAX_HEADER_BYTES, extent.size // 2))
     body = _body(extent, shift)
-    end = _text_end(head, body)
-    if kind.component.kind == "f":
-        end = max(end, shift + _numbers_end(head[shift:], body, kind))
+    text_end = _text_end(head, body)
+    numbers_end, is_split = (
+        _numbers_end(head[shift:], body, kind) if kind.component.kind == "f" else (0, False)
+    )
+    end = max(text_end, shift + numbers_end if kind.component.kind == "f" else 0)
     if not end and not shift:
         return None
     # A header may be padded with zeros, and what follows it is a whole number of samples.
-    padded, step = len(head) - len(head[end:].lstrip(b"\0")), kind.size * channels
+    printed = len(_PRINTABLE.findall(head)[0]) if end == text_end > 0 else 0
+    start = printed if head[printed : printed + kind.size] == bytes(kind.size) and printed else end
+    padded, step = len(head) - len(head[start:].lstrip(b"\0")), kind.size * channels
     length = padded - (padded - extent.size) % step
     if length < max(end, 1):
         length += step
-    return (length, kind) if fits(extent.after(length).probe(), kind) else None
+    if not fits(extent.after(length).probe(), kind):
+        return None
+    # Text with no newline ends a little after `text_end`, and a sample may start with zero bytes.
+    slack = PRINTABLE_SAMPLE_BYTES if end == text_end and head[end - 1 : end] != b"\n" else 0
+    is_seen = bool(text_end or numbers_end) and not (is_split and end > text_end + kind.size)
+    return length if is_seen and padded - kind.size < length <= padded + slack else None, kind
 
 
 def header_advice(extent: Extent, claimed: SampleType, channels: int) -> str | None:
-    """Return a sentence with the flags that give plausible samples, if a header is found."""
+    """Return the sentences that say how to skip a header, if one is found."""
     found = find_header(extent, claimed, channels)
     if found is None:
         return None
-    skipped, kind = extent.offset + found[0], found[1]
-    flags = f"--skip-bytes {skipped}"
-    if kind != claimed:
-        flags += f" --format {kind.name}"
-    return f"With {flags} the samples are plausible. Check that length in the recorder's manual."
+    length, kind = found
+    other_type = "" if kind == claimed else f" --format {kind.name}"
+    if length is None:
+        return (
+            "The content does not show where the header ends, and a wrong length would mix up the "
+            "channels. Find its length N in the recorder's manual, and give "
+            f"--skip-bytes N{other_type}."
+        )
+    return (
+        f"With --skip-bytes {extent.offset + length}{other_type} the samples are plausible. Check "
+        "that length in the recorder's manual."
+    )

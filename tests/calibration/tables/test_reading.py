@@ -7,6 +7,8 @@ from scipy import io
 
 from analysis.array.response_table import unit_vectors
 from calibration import CalibrationError, load_table
+from calibration.tables.reading import read_table
+from calibration.tables.text import split_cells
 from tests.calibration.tables.plane_waves import AZIMUTHS, ELEVATIONS, GRID, waves
 
 CUBE = waves(*GRID).reshape(6, len(AZIMUTHS), len(ELEVATIONS))
@@ -53,6 +55,9 @@ def test_every_form_gives_the_same_table(arrays, tmp_path):
         ({"a": CUBE, "az": np.radians(AZIMUTHS), "el": ELEVATIONS}, "degrees or in radians"),
         ({"a": CUBE, "az": AZIMUTHS, "el": ELEVATIONS + 90}, "zenith"),
         ({"a": CUBE, "theta": AZIMUTHS, "phi": ELEVATIONS}, "conventions differ"),
+        ({"phases_rad": CUBE.real, "gain": CUBE.imag}, "gain .* linear or in dB"),
+        ({"phases_rad": CUBE.real, "amplitude": CUBE.imag}, "amplitude .* linear or in dB"),
+        ({"phases_rad": CUBE.real, "gain_db": np.ones(6)}, "gain_db .* shape"),
         ({"a": np.array([{}])}, "pickled"),
         ({"a": CUBE, "format": "sdr-testbed responses", "version": 2}, "Upgrade"),
     ],
@@ -79,3 +84,21 @@ def test_angles_round_the_boresight_agree_with_the_published_positions(data):
     ideal = np.exp(2j * np.pi * 0.58 * np.c_[k % 6, 0 * k, k // 6] @ table.directions.T)
     shares = np.linalg.svd(table.responses * ideal.conj(), compute_uv=False) ** 2
     assert shares[0] > 0.85 * shares.sum()
+
+
+def test_gains_beside_phases_are_used_and_other_arrays_are_named(rng, tmp_path):
+    path, phases = tmp_path / "a.mat", np.angle(waves(*GRID))
+    sizes = rng.uniform(0.1, 2, phases.shape)
+    decibels = 20 * np.log10(sizes)
+    for gains in ({"gain_dB": decibels}, {"magnitude": sizes}, {"attenuation_db": -decibels}):
+        io.savemat(path, {"phases_rad": phases} | gains)
+        table, notices = read_table(path, 6)
+        np.testing.assert_allclose(table.responses, sizes * np.exp(1j * phases))
+        assert notices == []
+    io.savemat(path, {"phases_rad": phases, "G": sizes, "fc": 28e9})
+    assert "left out: G." in read_table(path, 6)[1][0]
+
+
+def test_a_spreadsheets_error_is_no_comment():
+    rows, _ = split_cells("# beams\n0,10\n#N/A,20\n#REF!,#REF!\n# end\n0,30")
+    assert list(rows) == [2, 3, 4, 6]

@@ -46,6 +46,8 @@ def test_a_file_keeps_its_frequency_response_but_for_path_loss_and_flight(
         ({"gains": np.full((2, 4, 3), np.nan), "delays_s": np.zeros((2, 3))}, "gains .* NaN"),
         ({"gains": np.ones((2, 4, 3)), "delays_s": np.full((2, 3), np.inf)}, "delays_s .* NaN"),
         ({"gains": np.zeros((2, 4, 3)), "delays_s": np.zeros((2, 3))}, "Every gain"),
+        ({"gains": np.full((2, 4, 3), -80), "delays_s": np.zeros((2, 3))}, "levels in dB"),
+        ({"gains": np.ones((4, 3)), "phases": np.ones((4, 3)), "delays_s": [0] * 3}, "left out"),
         ({"gains": np.array([{}, 1]), "delays_s": np.zeros((2, 3))}, "plain arrays"),
     ],
 )
