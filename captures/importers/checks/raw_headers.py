@@ -5,7 +5,13 @@ import re
 import numpy as np
 
 from captures.importers.binary import WIDEST_SAMPLE_BYTES, Extent
-from captures.importers.checks.raw_types import FEWEST_BYTES, fits, likely_types, plausible_floats
+from captures.importers.checks.raw_types import (
+    FEWEST_BYTES,
+    OUTLIER_SHARE,
+    fits,
+    likely_types,
+    plausible_floats,
+)
 from captures.importers.sample_types import SampleType, sample_type
 
 #: A header is looked for in this many bytes, and what follows them is taken to be samples.
@@ -80,7 +86,8 @@ def _numbers_end(head: bytes, body: bytes, kind: SampleType) -> tuple[int, bool]
         )
     later = later[np.isfinite(later) & (later > 0)]
     large = np.isfinite(first) & (first > max(HUGE_RATIO * later.max(initial=0), HUGE_VALUE))
-    small = (first > 0) & (first < min(TINY_VALUE, later.min(initial=1) / TINY_RATIO))
+    lowest = np.quantile(later, OUTLIER_SHARE) if len(later) else 1  # A second header may be there.
+    small = (first > 0) & (first < min(TINY_VALUE, lowest / TINY_RATIO))
     odd = np.flatnonzero(large | small)
     if not len(odd) or odd[0] >= HEADER_START_VALUES:
         return 0, False

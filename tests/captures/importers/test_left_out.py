@@ -39,7 +39,7 @@ def test_rows_and_columns_without_numbers_are_named(tmp_path_factory):
 
 
 def test_unused_arrays_are_named(tmp_path):
-    io.savemat(tmp_path / "a.mat", {"rx": SAMPLES, "rx4": SAMPLES[0], "t": np.arange(600), "fs": 1})
+    io.savemat(tmp_path / "a.mat", {"rx": SAMPLES, "rx4": SAMPLES[0].real, "t": np.arange(600)})
     assert "left out: rx4 (1, 600)." in told(tmp_path / "a.mat")
     assert told(tmp_path / "a.mat", variable="rx") == ""
     with (tmp_path / "a.npy").open("wb") as file:
