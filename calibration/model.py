@@ -21,6 +21,9 @@ from calibration.manifold import Manifold
 from calibration.placement import Placement
 from calibration.setup import Setup
 
+#: This is the `reference_kind` of gains that another tool measured.
+FROM_TABLE = "table"
+
 
 @dataclass(frozen=True)
 class Analog:
@@ -52,8 +55,9 @@ class Calibration:
     dc_offset, noise_power: in the units of the raw samples.
     mirrored: the channel delivers the complex conjugate of all this.
     uncertainty: one standard deviation, by the quantity's name.
-    noise_source: "quiet" if measured with no signal, else "reference".
-    reference_kind: "tone", "sequence" or "noise".
+    noise_source: "quiet" if measured with no signal, else "reference"; "none" if it is not
+        measured, and `noise_power` only says that the raw channels are taken as equally noisy.
+    reference_kind: "tone", "sequence", "noise" or `FROM_TABLE`.
     table: the response table, as the raw channels had them at the calibration.
     table_is_borrowed: it is the response table of the capture that is being analyzed.
     """
@@ -89,6 +93,11 @@ class Calibration:
         """Return which channels are used."""
         live: BoolArray = self.gain != 0
         return live
+
+    @property
+    def is_from_table(self) -> bool:
+        """Return whether the gains are another tool's, so that nothing was measured here."""
+        return self.reference_kind == FROM_TABLE
 
     @property
     def correction(self) -> ComplexArray:

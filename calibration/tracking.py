@@ -10,6 +10,7 @@ from analysis.numerics import BoolArray, ComplexArray, RealArray, decibels, samp
 from calibration.channels import rank_one
 from calibration.channels.diagnosis import SECOND_SIGNAL_ABOVE_DB, SecondSignal
 from calibration.channels.measure import measure_with_second_signal
+from calibration.doubts import mirror_doubts
 from calibration.errors import CalibrationError
 from calibration.model import Calibration
 from calibration.placement import Placement
@@ -200,6 +201,9 @@ class Track:
         events = [name_change(step, heard)]
         if now is not current:
             events.append("a change of delay or mirroring")
+            findings += [
+                text for text in mirror_doubts(now.mirrored[heard]) if text not in findings
+            ]
         what = " and ".join(filter(None, events))
         if what and (check.fresh or not self._states):
             since = (

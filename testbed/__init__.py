@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from testbed.config.schema import Config
     from testbed.procedures.analyze import analyze
     from testbed.procedures.blocks import blocks
-    from testbed.procedures.calibrate import calibrate, calibrate_from
+    from testbed.procedures.calibrate import calibrate, calibrate_from, calibrate_from_gains
     from testbed.procedures.capture import capture
     from testbed.procedures.demo import demo
     from testbed.procedures.doctor import doctor
@@ -36,6 +36,7 @@ _MODULES = {
     "Config": "config.schema",
     "Result": "results.result",
     "calibrate_from": "procedures.calibrate",
+    "calibrate_from_gains": "procedures.calibrate",
     "campaign": "campaigns.commands",
     "campaign_from": "campaigns.commands",
     "emulate": "radios.emulated_board",
@@ -54,6 +55,7 @@ __all__ = [
     "blocks",
     "calibrate",
     "calibrate_from",
+    "calibrate_from_gains",
     "campaign",
     "campaign_from",
     "capture",

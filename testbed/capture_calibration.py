@@ -8,6 +8,7 @@ from itertools import pairwise
 from analysis.array.geometry import Geometry
 from analysis.array.response_table import ResponseTable, UnplacedArray
 from calibration import Calibration, Placement, storage
+from calibration.doubts import mirror_doubts
 from calibration.hybrid.chains import ChainTrack
 from calibration.tables.matching import alignment_warnings, fits_positions, with_table
 from calibration.tracking import Check, Track
@@ -193,6 +194,7 @@ def track_of(
         return None
     # One that was stored with the capture was accepted then.
     warnings.extend(base.check_fits(setup_of_header(header), force=force or calibration is None))
+    warnings.extend(mirror_doubts(base.mirrored[base.live]))  # An older file does not hold it.
     log = CheckLog(base, header)
     for row in capture.checks():
         log.add(Check(**row))

@@ -7,7 +7,10 @@
     steadiness        to check that the directions stay put;
     model_selection   to choose between the explanations of the next two;
     separate_sources  to fit one wave to each component, on elements of unequal gain;
-    coherent_rays     to fit more waves than there are components.
+    coherent_rays     to fit more waves than there are components;
+    stale             to ask whether a moved board explains those as well;
+    spectrum          to find each wave's own wavelength;
+    directions        to give the angles, and say what is ambiguous in them.
 
 Two modules stand apart. `histogram` pools the angles that an estimator found by itself, and
 `beam_scan` gives the spectra and maps that the report and the live view draw.

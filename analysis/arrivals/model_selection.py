@@ -4,7 +4,7 @@ Separate sources and coherent rays compete by their evidence, less a cost for ea
 they leave unexplained. If neither fits, the peak of a beam scan is taken.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -70,12 +70,14 @@ class Waves:
     signatures: (elements, waves), as received.
     phase_error_rad: the rms distance of the wavefronts from plane ones, beyond the noise's.
     fitted: False if plane waves explain nothing, and this is the beam scan's highest peak.
+    coherent_in: if they were fitted as coherent rays, the number of components that they share.
     """
 
     points: RealArray
     signatures: ComplexArray
     phase_error_rad: float
     fitted: bool = True
+    coherent_in: int = 0
 
     def amplitudes(self, root: ComplexArray) -> ComplexArray:
         """Return the (waves, columns) X that solves signatures X = root by least squares."""
@@ -110,7 +112,8 @@ def find_waves(aperture: Aperture, signal: Subspace) -> Waves:
             highest, rays = total, fit
     if rays is not None:
         error = np.sqrt(power(rays.residual).sum(0) @ _shares(signal, rays.residual.shape[1]) / 2)
-        return _merged(aperture, signal, Waves(rays.points, rays.atoms, float(error)))
+        merged = _merged(aperture, signal, Waves(rays.points, rays.atoms, float(error)))
+        return replace(merged, coherent_in=rays.residual.shape[1])
     if separate:
         waves = _as_waves(aperture, signal, separate)
         if waves.phase_error_rad < WORST_PHASE_ERROR_RAD:

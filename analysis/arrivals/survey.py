@@ -1,14 +1,25 @@
 """The survey gathers a capture's frames and reports their arrivals. See docs/angles.md."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from analysis.array.aperture import SOLID, Aperture
+from analysis.array.aperture import Aperture
 from analysis.array.geometry import Geometry, UniformLine
 from analysis.array.response_table import UnplacedArray
+from analysis.arrivals.directions import (
+    Arrival,
+    arrival_at,
+    grating_note,
+    mirror_note,
+    ranked_angles,
+    stale_note,
+)
 from analysis.arrivals.model_selection import Waves
 from analysis.arrivals.polarizations import elements_by_place
+from analysis.arrivals.spectrum import Spectrum, frequency_ratios
+from analysis.arrivals.stale import moved_board
 from analysis.arrivals.steadiness import Stretch, steady_waves
 from analysis.arrivals.subspace import Subspace, noise_edge
 from analysis.numerics import ComplexArray, RealArray, decibels, power
@@ -27,27 +38,12 @@ POOR_UNEXPLAINED_SHARE = 0.2
 
 #: A calibration is taken to leave at least this rms error, when an elevation is judged.
 LEAST_PHASE_ERROR_DEG = 2.0
-#: An elevation that is less certain than this would mislead, and is left out.
-MAX_ELEVATION_ERROR_DEG = 10.0
-#: That uncertainty is taken at so many standard deviations, so that it is seldom exceeded.
-ELEVATION_SIGMAS = 3
+#: A signal's own wavelength gets a note if it moves an angle by more than this.
+NOTED_SHIFT_DEG = 0.5
 #: A line within 8° of the vertical, whose cosine this is, sees almost nothing of the azimuth.
 UPRIGHT_COSINE = 0.99
-#: An array within 3° of level, or of facing broadside, counts as such. This is that angle's sine.
-ALIGNED_SINE = 0.05
-#: Of an arrival's images, nearness to the horizon counts so many times as much as being in front.
-PREFER_HORIZON = 2
-#: This small weight breaks a tie between mirror images, in favour of the one above.
-PREFER_ABOVE = 1e-3
-#: This still smaller one breaks any tie that is left.
-PREFER_LOW_X = 1e-6
-#: A note names at most so many directions for one arrival, to stay readable.
-LISTED_LOBES = 4
-
 #: This stands in for the power of an element that delivered only zeros.
 MIN_POWER = 1e-12
-#: This stands in for no information, along an axis on which the array cannot see a move.
-MIN_INFORMATION = 1e-9
 
 NOTHING = "No arrival stands above the noise."
 UNPLACED = "No directions are given, because the positions of the elements are unknown."
@@ -71,40 +67,31 @@ POOR_FIT = (
 
 
 @dataclass(frozen=True)
-class Arrival:
-    """An Arrival is a direction from which a signal reaches the array throughout a capture.
-
-    azimuth_deg: from broadside, in (-180, 180]. Of two mirror images, the nearer to broadside.
-    elevation_deg: None where the array cannot see it.
-    level_db: its mean power on one element, over that element's noise.
-    """
-
-    azimuth_deg: float
-    elevation_deg: float | None
-    level_db: float
-
-
-@dataclass(frozen=True)
 class Arrivals:
     """Arrivals holds what the survey found in one capture.
 
     found: strongest first; empty if the scene changes or nothing is there.
     steady: False if the directions change from frame to frame.
     note: sentences for the user on why none is given, an ambiguity or a poor fit; or "".
+    frequency_ratios: each arrival's frequency over the carrier, for which its angles allow.
     """
 
     found: tuple[Arrival, ...]
     steady: bool
     note: str
+    frequency_ratios: tuple[float, ...] = ()
 
 
 class ArrivalSurvey:
     """An ArrivalSurvey gathers a capture's frames in fixed memory, and finds their arrivals.
 
     noise_power: (elements,); infinite for an element that is to be left out.
+    spectra: of the same calibrated elements. Without any, each signal is taken to be on the carrier.
     """
 
-    def __init__(self, array: Geometry, noise_power: RealArray) -> None:
+    def __init__(
+        self, array: Geometry, noise_power: RealArray, spectra: Sequence[Spectrum] = ()
+    ) -> None:
         if isinstance(array, UniformLine):
             positions = np.outer(np.arange(array.elements), [array.spacing_wavelengths, 0, 0])
         else:
@@ -127,15 +114,30 @@ class ArrivalSurvey:
         # another thread may ask for the result.
         self._kept: tuple[list[Stretch], list[Stretch]] = [], []
         self._frames_in_stretch = 1
+        self._spectra = [
+            replace(
+                one,
+                covariance=one.count * self._whitened(one.covariance / one.count),
+                moment=self._weighted(one.moment),
+            )
+            for one in spectra
+        ]
+
+    def _weighted(self, matrix: ComplexArray) -> ComplexArray:
+        """Return an (elements, elements) matrix for the live places, with their weights."""
+        each = matrix[self._rows[:, :, None], self._rows[:, None]]
+        return np.tensordot(self._shares, each, 1) * np.outer(self._weights, self._weights)
+
+    def _whitened(self, covariance: ComplexArray) -> ComplexArray:
+        """Return the weighted covariance, with each place's noise made up to 1."""
+        return self._weighted(covariance) + np.diag(1 - self._noise * self._weights**2)
 
     def add(self, covariance: ComplexArray, count: int) -> None:
         """Add one frame's calibrated sample covariance, noise included, of `count` snapshots."""
-        each = covariance[self._rows[:, :, None], self._rows[:, None]]
-        live = np.tensordot(self._shares, each, 1) * np.outer(self._weights, self._weights)
+        live = self._whitened(covariance)
         if count < 1 or not np.isfinite(live).all():
             return
-        live[np.diag_indices(len(live))] += 1 - self._noise * self._weights**2
-        frame = Stretch(live, count * len(each))
+        frame = Stretch(live, count * len(self._rows))
         stretches, loudest = ([*kept, frame] for kept in self._kept)
         if len(stretches) > 1 and stretches[-2].frames < self._frames_in_stretch:
             _join(stretches, loudest, len(stretches) - 2)
@@ -154,19 +156,28 @@ class ArrivalSurvey:
             return Arrivals((), True, "No directions are given, because there are no frames.")
         if len(self._noise) < 2 or not np.ptp(self._positions, axis=0).any():
             return Arrivals((), True, "A direction needs two live elements in different places.")
-        aperture = Aperture(self._positions, self._weights)
+        whole = Stretch.joined(stretches)
+        signal = whole.signal()
+        # The fit is made at the wavelength of the strongest component.
+        strongest = frequency_ratios(self._spectra, signal.vectors[:, :1].conj().T)
+        ratio = float(strongest[0]) if signal.rank else 1.0
+        aperture = Aperture(ratio * self._positions, self._weights)
         if aperture.rank == 1 and abs(aperture.axes[0, 2]) > UPRIGHT_COSINE:
             return Arrivals((), True, "No directions are given: an upright line sees no azimuth.")
         steady, waves = steady_waves(aperture, stretches, loudest)
         if not steady:
             return Arrivals((), False, CHANGING)
-        whole = Stretch.joined(stretches)
         if waves is None or not (waves.fitted or _is_correlated(whole)):
             return Arrivals((), True, NOTHING)
-        return self._described(aperture, waves, whole.signal())
+        return self._described(aperture, ratio, waves, signal)
 
-    def _described(self, aperture: Aperture, waves: Waves, signal: Subspace) -> Arrivals:
-        """Return the waves as angles and levels, with notes on what is ambiguous or fits badly."""
+    def _described(
+        self, aperture: Aperture, ratio: float, waves: Waves, signal: Subspace
+    ) -> Arrivals:
+        """Return the waves as angles and levels, with notes on what is ambiguous or fits badly.
+
+        ratio: the frequency for which the aperture holds, over the carrier.
+        """
         amplitudes = waves.amplitudes(signal.root)
         powers = waves.powers(signal)
         gains = power(waves.signatures).T @ (1 / (self._noise * self._weights**2))
@@ -180,18 +191,39 @@ class ArrivalSurvey:
             or unexplained > POOR_UNEXPLAINED_SHARE + len(self._noise) * signal.scatter[0]
         ):
             notes.append(POOR_FIT)
-        for index in np.argsort(-levels_db):
+        if 0 < waves.coherent_in < len(powers):
+            shared, channels = signal.leading(waves.coherent_in), self._rows[0]
+            if board := moved_board(aperture, shared, waves.points, channels):
+                notes.append(stale_note(aperture, board, channels, len(powers)))
+        order = np.argsort(-levels_db)
+        ratios = frequency_ratios(self._spectra, np.linalg.pinv(waves.signatures))
+        for index in order:
             scatter = signal.scatter[np.abs(np.log(signal.powers / powers[index])).argmin()]
             error_rad = max(waves.phase_error_rad, np.radians(LEAST_PHASE_ERROR_DEG))
             variance = error_rad**2 / len(self._noise) + scatter / 2
-            lobes = sorted(
-                aperture.aliases(waves.points[index]), key=lambda p: _angles(aperture, p)
-            )
-            found.append(_arrival(aperture, lobes[0], variance, float(levels_db[index])))
+            points = aperture.aliases(waves.points[index])
+            if ratios[index] != ratio:
+                points = aperture.confined(points * ratio / ratios[index])
+            lobes = sorted(points, key=lambda point: ranked_angles(aperture, point))
+            found.append(arrival_at(aperture, lobes[0], variance, float(levels_db[index])))
+            notes.append(_wavelength_note(aperture, lobes[0], ratios[index]))
             if len(lobes) > 1:
-                notes.append(_grating_note(aperture, lobes))
-        notes.append(_mirror_note(aperture, found))
-        return Arrivals(tuple(found), True, " ".join(filter(None, notes)))
+                notes.append(grating_note(aperture, lobes))
+        notes.append(mirror_note(aperture, found))
+        note = " ".join(filter(None, notes))
+        return Arrivals(tuple(found), True, note, tuple(ratios[order].tolist()))
+
+
+def _wavelength_note(aperture: Aperture, point: RealArray, ratio: float) -> str:
+    """Return the sentence on an arrival so far off the carrier that its angle shows it, or ""."""
+    own, at_carrier = (ranked_angles(aperture, one)[1] for one in (point, ratio * point))
+    if abs(own - at_carrier) < NOTED_SHIFT_DEG:
+        return ""
+    return (
+        f"The arrival at {own:z.0f}° is {abs(ratio - 1):.1%} {'above' if ratio > 1 else 'below'} "
+        "the carrier frequency, and its angle is for its own wavelength. Beam scans use the "
+        f"carrier's, and show it at {at_carrier:z.0f}°."
+    )
 
 
 def _join(stretches: list[Stretch], loudest: list[Stretch], index: int) -> None:
@@ -206,71 +238,3 @@ def _is_correlated(whole: Stretch) -> bool:
     scale = np.maximum(whole.covariance.diagonal().real, MIN_POWER) ** -0.5
     largest = np.linalg.eigvalsh(whole.covariance * np.outer(scale, scale))[-1]
     return bool(largest > min(noise_edge(len(scale), whole.count), CORRELATED_SHARE * len(scale)))
-
-
-def _angles(aperture: Aperture, point: RealArray) -> tuple[float, float, float]:
-    """Return the likeliest image's sort key, lowest first, and its azimuth and elevation.
-
-    Angles are in degrees. Sources are mostly near the horizon, in front of the array, and above it.
-    """
-    x, y, z = aperture.directions(point).T
-    ranks = PREFER_HORIZON * np.abs(z) - y - PREFER_ABOVE * z + PREFER_LOW_X * x
-    best = ranks.argmin()
-    azimuth = 180 - (180 - np.degrees(np.arctan2(-x[best], y[best]))) % 360
-    return float(ranks[best]), float(azimuth), float(np.degrees(np.arcsin(np.clip(z[best], -1, 1))))
-
-
-def _is_level_plane(aperture: Aperture) -> bool:
-    return aperture.rank == 2 and bool(np.abs(aperture.axes[:, 2]).max() < ALIGNED_SINE)
-
-
-def _arrival(aperture: Aperture, point: RealArray, variance: float, level_db: float) -> Arrival:
-    """Return the arrival at a point, with its elevation only if the array can tell that.
-
-    variance: of each entry of the unit steering vector, across its phase.
-    """
-    _, azimuth_deg, elevation_deg = _angles(aperture, point)
-    if aperture.rank == 1:
-        return Arrival(azimuth_deg, None, level_db)
-    tangents = aperture.tangents(point[None])[0]
-    jacobian = tangents @ aperture.radians.T * aperture.weights
-    information, axes = np.linalg.eigh(jacobian @ jacobian.T / variance)
-    errors = (
-        ELEVATION_SIGMAS * (axes / np.sqrt(np.maximum(information, MIN_INFORMATION))).T @ tangents
-    )
-    around = aperture.confined(point + np.vstack([errors, -errors]))
-    error_deg = max(abs(_angles(aperture, near)[2] - elevation_deg) for near in around)
-    at_horizon = _is_level_plane(aperture) and np.linalg.norm(around, axis=1).max() >= 1
-    seen = error_deg < MAX_ELEVATION_ERROR_DEG and not at_horizon
-    return Arrival(azimuth_deg, elevation_deg if seen else None, level_db)
-
-
-def _grating_note(aperture: Aperture, lobes: list[RealArray]) -> str:
-    """Return the sentence that names the other directions from which an arrival could come."""
-
-    def named(point: RealArray) -> str:
-        _, azimuth, elevation = _angles(aperture, point)
-        raised = aperture.rank > 1 and abs(elevation) > MAX_ELEVATION_ERROR_DEG
-        return f"{azimuth:.0f}°" + (f" (elevation {elevation:.0f}°)" if raised else "")
-
-    others = " or ".join(map(named, lobes[1:LISTED_LOBES])) + (
-        ", among others" if len(lobes) > LISTED_LOBES else ""
-    )
-    return (
-        f"The array has grating lobes: the arrival at {named(lobes[0])} "
-        f"could as well come from {others}."
-    )
-
-
-def _mirror_note(aperture: Aperture, found: list[Arrival]) -> str:
-    """Return the sentence on the array's mirror ambiguity, or "" if none is needed.
-
-    Nothing is said of front and back where the array faces broadside, as its user knows that.
-    """
-    if _is_level_plane(aperture):
-        raised = any(arrival.elevation_deg is not None for arrival in found)
-        return "A level array cannot tell above from below." if raised else ""
-    if aperture.rank == SOLID or np.abs(aperture.axes[:, 1]).max() < ALIGNED_SINE:
-        return ""
-    shape = "line" if aperture.rank == 1 else "plane"
-    return f"Each arrival could as well come from its mirror image in the array's {shape}."

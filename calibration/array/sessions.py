@@ -34,7 +34,11 @@ def carried_over(reading: Calibration, own: Calibration, other: Calibration) -> 
         name: np.sqrt(sum(part.uncertainty[name] ** 2 for part in (reading, own, other)))
         for name in ("gain_db", "phase_deg")
     }
-    general = diagnosis.general_warnings(reading.warnings, reading.status)
+    general = dict.fromkeys(
+        text
+        for part in (reading, own, other)
+        for text in diagnosis.general_warnings(part.warnings, part.status)
+    )
     return replace(
         reading,
         gain=gain / gain[live.argmax()],

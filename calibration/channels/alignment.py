@@ -44,7 +44,7 @@ def _anchor(samples: ComplexArray) -> int:
 def mirrored_channels(samples: ComplexArray) -> BoolArray:
     """Return which channels match the others only as complex conjugates.
 
-    The majority is taken to be upright, and in a tie channel 0 is.
+    The majority is taken to be upright, and in a tie channel 0 is, which `mirror_doubts` reports.
     """
     anchor = samples[_anchor(samples)]
     plain, mirror = (_correlations(samples, row)[0].max(axis=1) for row in (anchor, anchor.conj()))

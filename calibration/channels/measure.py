@@ -6,8 +6,10 @@ from analysis.dsp.noise import noise_floor
 from analysis.numerics import BoolArray, ComplexArray, RealArray, decibels, power
 from calibration.channels import alignment, diagnosis, polarization, spectrum
 from calibration.channels.imbalance import estimate_images
+from calibration.channels.offsets import measure_offsets
 from calibration.channels.reference import Reference, find_reference, refit
 from calibration.channels.ripple import fit_ripple
+from calibration.doubts import mirror_doubts
 from calibration.errors import CalibrationError, NoReferenceError
 from calibration.manifold import Manifold
 from calibration.model import Calibration
@@ -17,16 +19,17 @@ from calibration.setup import Setup
 #: Fewer samples than this leave too few FFT bins to tell a tone from a wideband reference.
 MIN_SAMPLES = 64
 DB_PER_NEPER = 20 / np.log(10)
-#: An offset stands out at so many times its variance. Chance reaches that once in 8000 times.
-DC_SIGNIFICANCE = 9
 CONSTANT = (
     "The reference is constant, so it cannot be told from the receivers' DC offsets. "
     "Use a tone away from the carrier."
 )
+SLOW_TONE = (
+    "The reference is a tone so close to the carrier that it hides part of the receivers' DC "
+    "offsets. That part is not corrected, and can look like a signal from the reference's "
+    "direction. Move the tone further from the carrier, or record it for longer."
+)
 #: The channels were quiet if noise that they do not share makes up this much of their power.
 QUIET_NOISE_SHARE = 0.9
-#: The spectral density at DC is averaged this far to each side, in cycles per sample.
-NEAR_DC = 0.02
 
 
 def _checked(samples: ComplexArray, elements: int) -> ComplexArray:
@@ -79,35 +82,6 @@ def _locate(
         "No reference signal was found: the channels have nothing in common. "
         "Check that the source is on, and tuned inside the band."
     )
-
-
-def _dc_offsets(
-    raw: ComplexArray, mirrored: BoolArray, found: Reference
-) -> tuple[ComplexArray, RealArray]:
-    """Return each channel's DC offset and its standard deviation.
-
-    The mean is taken through a Hann window, which keeps a tone from leaking in.
-    """
-    window = np.hanning(raw.shape[1])
-    offsets = raw @ window / window.sum()
-    upright, share = (
-        np.where(mirrored, offsets.conj(), offsets),
-        spectrum.HANN_NOISE_BANDWIDTH / len(window),
-    )
-    # An offset along the reference's own response may be the reference. Subtracted from later
-    # samples, it would be an interferer from that direction.
-    along = found.weights @ upright
-    across = upright - found.response * along
-    if found.is_tone:
-        kept, density = float(not found.band[0]), found.everywhere.noise_power
-    else:
-        near = found.spectra[:, np.abs(found.frequencies) <= NEAR_DC]
-        chance, density = share * power(found.weights @ near).mean(), power(near).mean(axis=1)
-        # Unless it stands out, keep what the offsets in the other directions make likely.
-        likely = power(across).sum() / (len(raw) - 1) * power(found.weights).sum()
-        kept = 1.0 if power(along) > DC_SIGNIFICANCE * chance else likely / (likely + chance)
-    upright = across + kept * found.response * along
-    return np.where(mirrored, upright.conj(), upright), np.sqrt(share * density)
 
 
 def _images(
@@ -186,8 +160,12 @@ def measure_with_second_signal(
     ripple = fit_ripple(found)
     found = refit(found.spectra / ripple.at(found.frequencies), found.band, found.delays, guess)
 
-    offsets, offset_sigma = _dc_offsets(raw, mirrored, found)
-    if quiet is not None:
+    warnings += mirror_doubts(mirrored[usable])
+    if quiet is None:
+        dc = measure_offsets(raw, mirrored, found, constant)
+        offsets, offset_sigma = dc.values, dc.sigma
+        warnings += [SLOW_TONE] if dc.hidden else []
+    else:
         offsets = quiet[used].mean(axis=1, dtype=complex)
         offset_sigma = np.sqrt(power(_centred(quiet[used])).mean(axis=1) / quiet.shape[1])
 
@@ -199,7 +177,10 @@ def measure_with_second_signal(
 
     ideal = Manifold.ideal(setup.elements)
     gain = spread(found.response, 0) / ideal.response(setup, placement)
-    delays = spread(found.delays) - ideal.travel_samples(setup, placement)
+    travel = ideal.travel_samples(setup, placement)
+    if found.is_tone:  # It crossed the array at its own wavelength, and not at the carrier's.
+        gain *= np.exp(2j * np.pi * ripple.band[0] * travel)
+    delays = spread(found.delays) - travel
     first, states = int(np.flatnonzero(gain)[0]), iter(status)
     all_status = tuple(next(states) if is_used else "dead" for is_used in used)
     all_status = tuple(map(str, np.where(unreached, polarization.UNREACHED, all_status)))

@@ -5,5 +5,6 @@ response table among them, and also writes our own format. `matching` lines a re
 a calibration, or makes one from many calibrations. See docs/measured-arrays.md.
 
 `codebook` reads the beams of an array that takes only an index, from such arrays or from those that
-`codebook_csv` makes of `text`. `codebook_names` tells what each one holds.
+`codebook_csv` makes of `text`. `codebook_names` tells what each one holds. `gains` reads the
+channels' gains and phases that another tool measured, in the same way.
 """

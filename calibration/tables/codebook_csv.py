@@ -36,7 +36,7 @@ def _is_count(values: Any) -> bool:
     return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
 
 
-def _header_and_rows(path: Path) -> tuple[list[str], Rows]:
+def header_and_rows(path: Path) -> tuple[list[str], Rows]:
     """Return the header, which may be empty, and the rows, without titles or empty columns."""
     if path.stat().st_size > MAX_TEXT_BYTES:
         raise CalibrationError(
@@ -79,7 +79,7 @@ def _header_and_rows(path: Path) -> tuple[list[str], Rows]:
     return [header[n] for n in used if header], rows
 
 
-def _column(rows: Rows, position: int, name: str, path: Path) -> Any:
+def column_numbers(rows: Rows, position: int, name: str, path: Path) -> Any:
     """Return a column's numbers, which are real unless one has an imaginary part."""
     numbers = []
     for line, row in rows.items():
@@ -99,7 +99,7 @@ def _unnamed(rows: Rows, counts: Collection[int], path: Path) -> tuple[Arrays, b
     """Return the matrix of a file with no header, and its first column if that is an index."""
     width = len(next(iter(rows.values())))
     check_beam_count(max(len(rows), width - 1), path)
-    matrix = np.column_stack([_column(rows, n, "", path) for n in range(width)])
+    matrix = np.column_stack([column_numbers(rows, n, "", path) for n in range(width)])
     first = matrix[:, 0]
     if 1 in matrix.shape and matrix.dtype.kind != "c" and np.abs(matrix).max() <= 90:
         return {"azimuths": matrix.ravel()}, True
@@ -125,7 +125,7 @@ def _received(rows: Rows, position: int, path: Path) -> Rows:
     return {line: row for line, row in rows.items() if row[position].upper() == "RX"}
 
 
-def _element_order(numbers: Any, what: str, path: Path) -> Any:
+def element_order(numbers: Any, what: str, path: Path) -> Any:
     """Return the order that sorts the elements' numbers, which must have no gap or repeat."""
     if not _is_count(np.sort(numbers)):
         raise CalibrationError(
@@ -149,7 +149,7 @@ def _from_long(columns: Arrays, index: str, element: str, path: Path) -> Arrays:
                 f"Beam {beam:g} in {path} has {len(own)} rows for {len(every)} elements. "
                 "Give each element once in each beam."
             )
-        picks.append(np.array(own)[_element_order(numbers[own], f"beam {beam:g}", path)])
+        picks.append(np.array(own)[element_order(numbers[own], f"beam {beam:g}", path)])
     arrays = {name: values[np.array(picks)] for name, values in columns.items()}
     for name, values in arrays.items():
         is_of_beam = label_of(name).role in ("index", "azimuth", "elevation", "theta", "phi")
@@ -181,7 +181,7 @@ def _named(header: list[str], rows: Rows, path: Path) -> Arrays:
                 f"The column {name[:40]!r} of {path} is unknown or repeated. Remove it, or use "
                 "names such as index, phase_deg_0, gain_db_0, real_0, imag_0 or azimuth_deg."
             )
-        values = _column(rows, position, name, path)
+        values = column_numbers(rows, position, name, path)
         if label.numbers:
             group = groups.setdefault(Label(label.role, label.unit, ()), [])
             group.append((label.numbers[0], values))
@@ -194,10 +194,10 @@ def _named(header: list[str], rows: Rows, path: Path) -> Arrays:
         numbers, values = map(np.array, zip(*group, strict=True))
         if label.role == "index":  # There is a column for each beam, and a row for each element.
             counted = singles.pop(by_role.get("element", by_role.get("index", "")), None)
-            order = slice(None) if counted is None else _element_order(counted, "the rows", path)
+            order = slice(None) if counted is None else element_order(counted, "the rows", path)
             singles |= {"beam indices": numbers, "beam weights": values[:, order]}
         else:
-            order = _element_order(numbers, f"the columns of {label.role}", path)
+            order = element_order(numbers, f"the columns of {label.role}", path)
             singles[f"{label.role} {label.unit} columns".replace("  ", " ")] = values[order].T
     return singles
 
@@ -207,7 +207,7 @@ def read_csv(path: Path, counts: Collection[int]) -> tuple[Arrays, bool]:
 
     counts: how many elements a beam may have.
     """
-    header, rows = _header_and_rows(path)
+    header, rows = header_and_rows(path)
     if (numbered := [name for name in header if name]) and all(map(str.isdecimal, numbered)):
         # Bare numbers, as pandas writes them, may count the elements or the beams.
         if len(numbered) not in counts:

@@ -12,6 +12,7 @@ import numpy as np
 
 from analysis.array.response_table import ResponseTable
 from analysis.numerics import ComplexArray, power
+from calibration.channels.diagnosis import general_warnings
 from calibration.errors import CalibrationError
 from calibration.model import Calibration
 from calibration.placement import Placement
@@ -101,6 +102,9 @@ def alignment_warnings(
     if not table.has_angles:
         described = "the samples after this calibration"
         return ["No angles are listed, " + AS_IT_IS.format(described, "save its azimuths with it")]
+    if calibration.is_from_table:
+        described = "the samples after these gains are corrected"
+        return ["The gains name no direction, " + AS_IT_IS.format(described, "leave them out")]
     if places[0].splitter:
         described = "the antennas at the connectors where the splitter was attached"
         return ["A splitter bypasses the antennas, " + AS_IT_IS.format(described, "remove it")]
@@ -172,6 +176,15 @@ def tabulate(
                 f"A channel is {fault} with the reference {listed}, so the table "
                 "is in doubt there. Measure those directions again."
             )
+    doubts = {
+        text: place
+        for place, one in zip(places, references, strict=True)
+        for text in general_warnings(one.warnings, one.status)
+        if text not in base.warnings
+    }
+    warnings += [f"With the reference {p}: {text}" for text, p in doubts.items()][
+        :LISTED_REFERENCES
+    ]
     return replace(
         base, table=table_of(placed), warnings=(*dict.fromkeys(warnings), *base.warnings)
     )

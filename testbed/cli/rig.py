@@ -74,6 +74,20 @@ def calibrate(
     responses: Annotated[
         Path | None, typer.Option(help="With --from: a measured table for the calibration to hold.")
     ] = None,
+    gains: Annotated[
+        Path | None,
+        typer.Option(
+            help="Take the gains and phases from this table, and the rig from --config or --from."
+        ),
+    ] = None,
+    gains_are: Annotated[
+        str,
+        typer.Option(
+            metavar="errors|corrections",
+            help="What the table of --gains holds.",
+            show_default=False,
+        ),
+    ] = "",
     force: Force = False,
     out: Out = Path("cal.h5"),
     report: Report = None,
@@ -87,7 +101,20 @@ def calibrate(
     angles = _numbers(reference_angle, units.DEGREES, "--reference-angle")
     elevations = _numbers(reference_elevation, units.DEGREES, "--reference-elevation")
     ranges = _numbers(reference_range, units.LENGTH, "--reference-range")
-    if not sources:
+    if gains is not None:
+        has_two_rigs = len(sources or ()) + bool(config or settings) > 1
+        if has_two_rigs or any((angles, elevations, ranges, splitter, table, uri, beamformer)):
+            raise testbed.InputError(
+                "--gains measures nothing, and needs only the rig: --config, or one capture in "
+                "--from. Leave out any second rig, and the options for a reference or a radio."
+            )
+        array = sources[0] if sources else find_config(config, None, settings)
+        result = testbed.calibrate_from_gains(
+            gains, array, out, gains_are=gains_are, report=report, responses=responses
+        )
+    elif gains_are:
+        raise testbed.InputError("--gains-are describes a table. Give its file to --gains.")
+    elif not sources:
         if table or responses:
             raise testbed.InputError(
                 "--table and --responses need --from. Calibrate at each angle first, then give "

@@ -1,4 +1,4 @@
-"""This module calibrates an array: live, or from captures of the reference."""
+"""This module calibrates an array: live, from captures of the reference, or from known gains."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -6,13 +6,16 @@ from pathlib import Path
 import calibration
 from analysis.numerics import ComplexArray
 from calibration import Calibration, storage
+from calibration.tables.gains import MEANINGS, load_gains
 from calibration.tables.matching import tabulate
+from captures import Capture
 from captures.files import new_file
 from testbed.acquisition.calibrating import measure_rig
 from testbed.config.schema import Config
 from testbed.errors import InputError
 from testbed.feedback import Warnings
 from testbed.files import PathLike, as_paths, check_outputs, write_text
+from testbed.headers import setup_of_header
 from testbed.radios.driver import DriverLike, as_driver
 from testbed.recordings.references import (
     attach_table,
@@ -111,3 +114,40 @@ def calibrate_from(
     whole = made[0] if len(made) == 1 else calibration.combine_angles(made, force=force)
     whole = whole if responses is None else attach_table(whole, responses)
     return _store(whole, first_samples, out, report, made)
+
+
+def calibrate_from_gains(
+    gains: PathLike,
+    rig: Config | PathLike,
+    out: PathLike,
+    *,
+    gains_are: str,
+    report: PathLike | None = None,
+    responses: PathLike | None = None,
+) -> Calibration:
+    """Write a new calibration from a table of the gains and phases that another tool measured.
+
+    gains: a CSV, .mat, .npy or .npz file. A phase p means exp(+i p), and a positive delay is later.
+    rig: the configuration, or a capture from the array.
+    gains_are: "errors", which the channels apply to the signal, or "corrections", which undo them.
+    responses: a table of the array's responses, for the calibration to hold.
+    """
+    if gains_are not in MEANINGS:
+        raise InputError(
+            "Say what the table holds: `--gains-are errors` if each channel multiplies the signal "
+            "by its gain, or `--gains-are corrections` if its samples are to be multiplied by it. "
+            "The two have opposite signs."
+        )
+    check_outputs(out, report)
+    if isinstance(rig, Config):
+        setup = rig.setup
+    else:
+        with Capture(Path(rig)) as capture:
+            setup = setup_of_header(capture.header)
+    if setup.chain_of:
+        raise InputError(
+            "--gains needs a digital array. A hybrid array's calibration also holds what its "
+            "weights do, so run `testbed calibrate` on the rig."
+        )
+    made = load_gains(gains, setup, gains_are)
+    return _store(made if responses is None else attach_table(made, responses), None, out, report)

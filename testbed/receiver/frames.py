@@ -1,6 +1,6 @@
 """This module turns frames into receptions, whether they come from a file or from a radio."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -19,6 +19,7 @@ from testbed.receiver.hybrid import HybridReception
 from testbed.receiver.hybrid_plan import settle_hybrid
 from testbed.receiver.plan import ReceiverPlan, settle_digital
 from testbed.receiver.reception import Reception
+from testbed.receiver.signal_band import SPECTRUM_FRAMES, with_signal_band
 from testbed.receiver.truth import calibrated_truth
 from testbed.waveforms.lookup import stored_waveform
 
@@ -53,6 +54,13 @@ def opening_frames(capture: Capture, most: int = OPENING_FRAMES) -> list[Frame]:
     return opening
 
 
+def spread_frames(capture: Capture) -> Iterator[Frame]:
+    """Yield a few usable frames from all over the capture."""
+    for index in np.unique(np.linspace(0, len(capture) - 1, SPECTRUM_FRAMES).astype(int)):
+        if not isinstance(frame := read_usable(capture, int(index)), str):
+            yield frame
+
+
 def plan_receiver(
     path: Path,
     header: Header,
@@ -61,15 +69,18 @@ def plan_receiver(
     track: Track | None,
     options: AnalysisConfig,
     warnings: Warnings,
+    spread: Iterable[Frame] | None = None,
 ) -> ReceiverPlan:
     """Settle all that the receiver must know of a capture before it scores a frame.
 
     opening: the first few of the capture's `frames`.
+    spread: a few from all over it, if it is there already.
     """
     waveform, noise = stored_waveform(header), np.ones(header.elements)
     array, table = array_of(header, track, warnings)
     plan = ReceiverPlan(path, header, frames, options, waveform, track, noise, array, table)
-    return (settle_hybrid if header.chain_of else settle_digital)(plan, opening, warnings)
+    plan = (settle_hybrid if header.chain_of else settle_digital)(plan, opening, warnings)
+    return with_signal_band(plan, spread or opening, warnings)
 
 
 def receptions(plan: ReceiverPlan, frame: Frame) -> Sequence[Reception]:

@@ -10,6 +10,7 @@ import numpy as np
 from analysis.array.geometry import Geometry, UniformLine
 from analysis.array.response_table import ResponseTable, UnplacedArray
 from analysis.arrivals.beam_scan import directions_deg, is_panel
+from analysis.arrivals.spectrum import Spectrum
 from analysis.dsp.independence import measure_independence
 from analysis.dsp.noise import noise_floor, sound_element_noise
 from analysis.dsp.observation import check_paths
@@ -49,6 +50,7 @@ class ReceiverPlan:
     stage: a hybrid array's analog stage, scaled so that an element's noise is 1 in the mean.
     dwells: how many probing dwells its estimators get.
     as_loaded: the options are those for which the capture's own weights were set.
+    spectra: one for a digital array's recording, which gives each arrival's wavelength.
     identity: the same only in the copies of this plan that are sent to other processes.
     """
 
@@ -68,6 +70,7 @@ class ReceiverPlan:
     stage: AnalogStage | None = None
     dwells: int | None = None
     as_loaded: bool = False
+    spectra: tuple[Spectrum, ...] = ()
     identity: UUID = field(default_factory=uuid4, init=False, repr=False, compare=False)
 
     @property

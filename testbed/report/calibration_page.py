@@ -216,9 +216,10 @@ def render_calibration_page(
             figures.append(_gain_law(calibration.analog))
     nulls = _by_reference(calibration, parts if len(parts) > 1 else ())
     places = ", ".join(map(str, calibration.placements))
+    source = f"a {calibration.reference_kind} signal, {places}"
     facts = rig_facts(calibration.setup) | {
         "Calibrated": date_in_words(calibration.created),
-        "Reference": f"a {calibration.reference_kind} signal, {places}",
+        "Reference": "none; the gains are from a table" if calibration.is_from_table else source,
     }
     return html.render(
         "calibration",
@@ -226,7 +227,7 @@ def render_calibration_page(
         facts=facts,
         path=shlex.quote(path),
         calibration=calibration,
-        has_findings=bool(set(calibration.warnings) - {TRUSTED})
+        has_findings=(bool(set(calibration.warnings) - {TRUSTED}) and not calibration.is_from_table)
         or set(calibration.status) != {"ok"},
         figures=figures,
         nulls=nulls,

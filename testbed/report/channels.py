@@ -40,6 +40,9 @@ def _channels(calibration: Calibration) -> list[dict[str, Any]]:
         "noise_power_db": decibels(calibration.noise_power),
         "snr_db": calibration.snr_db,
     }
+    if calibration.is_from_table:
+        unmeasured = ("dc_offset", "dc_offset_db", "noise_power_db")
+        columns |= dict.fromkeys(unmeasured, np.full(len(image), np.nan))
     columns |= {f"{name}_sigma": sigma[name] for name in columns if name in sigma}
     columns["iq_image_sigma"] = sigma["image"]
     return [
@@ -62,6 +65,8 @@ def to_json(calibration: Calibration) -> dict[str, Any]:
         "channels": _channels(calibration),
         "warnings": calibration.warnings,
     }
+    if calibration.is_from_table:
+        values |= {"references": [], "band_hz": None, "noise_power": None}
     if calibration.analog is not None:
         law = calibration.analog.law
         values["weight_settings"] = calibration.analog.settings
@@ -89,7 +94,8 @@ def rows(calibration: Calibration) -> list[tuple[str, ...]]:
             "-" if channel[key] is None else format(channel[key], f"z{form}")
             for _, key, form in _COLUMNS
         )
-        is_trusted = trusts_codebook(calibration) and channel["status"] == "ok"
+        is_given = trusts_codebook(calibration) or calibration.is_from_table
+        is_trusted = is_given and channel["status"] == "ok"
         listed.append((str(index), *figures, "trusted" if is_trusted else channel["status"]))
     return listed
 
@@ -102,6 +108,12 @@ def trusts_codebook(calibration: Calibration) -> bool:
 def legend(calibration: Calibration) -> str:
     """Return the text that explains `rows`, and says how well the errors are known."""
     sigma, live, manifold = calibration.uncertainty, calibration.live, calibration.manifold
+    if calibration.is_from_table:
+        return (
+            f"These are the channels' errors, relative to channel {live.argmax()}: a positive phase "
+            "leads, and a positive delay is later. They come from a table, so nothing was measured "
+            "or checked, and there are no intervals."
+        )
     gain, phase, delay = (
         SIGMAS_95 * sigma[key][live].max() for key in ("gain_db", "phase_deg", "delay_samples")
     )
@@ -120,7 +132,7 @@ def legend(calibration: Calibration) -> str:
         )
         text += f", and ±{delay:.2g} samples of delay." if delay > 0 else "."
     if np.isnan(delay):
-        text += " A tone cannot reveal a delay or a ripple."
+        text += " A tone cannot reveal a delay or a ripple, so this holds near its frequency."
     elif delay == 0 and calibration.analog is not None:
         text += " One chain alone shows no delay or ripple."
     text += " An IQ image is listed only if it stands out from the noise."

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from analysis.arrivals.survey import Arrival
+from analysis.arrivals.directions import Arrival
 from analysis.numerics import IntArray
 from analysis.performance.scenes import Scenes
 from testbed.results.all_snapshots import AllSnapshots

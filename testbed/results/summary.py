@@ -84,9 +84,14 @@ def angles_deg(
     peaks = totals.angles.peaks()
     if not azimuths or not len(peaks):
         return ()
-    apart = np.abs(wrap(peaks[:, None] - array.phase_shifts(azimuths)))
+    # Each arrival has its own wavelength, and a peak takes that of the nearest.
+    ratios = np.array(arrivals.frequency_ratios or [1.0] * len(azimuths))
+    shifts = ratios * array.spacing_wavelengths * np.sin(np.radians(azimuths))
+    apart = np.abs(wrap(peaks[:, None] - shifts))
     real = apart.argmin(axis=0)[apart.min(axis=0) < SAME_ARRIVAL_BEAMWIDTHS / array.elements]
-    return tuple(array.angles_deg(peaks[sorted({0, *real})]).tolist())
+    kept = sorted({0, *real})
+    sines = wrap(peaks[kept]) / array.spacing_wavelengths / ratios[apart[kept].argmin(axis=1)]
+    return tuple(np.degrees(np.arcsin(np.clip(sines, -1.0, 1.0))).tolist())
 
 
 def best_of(tallies: Mapping[str, EstimatorTally]) -> str | None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from analysis.array.geometry import Geometry
 from analysis.arrivals.histogram import AngleHistogram
+from analysis.arrivals.spectrum import Spectrum
 from analysis.arrivals.survey import Arrivals, ArrivalSurvey
 from analysis.estimators.interface import Estimator
 from analysis.numerics import RealArray, decibels
@@ -114,8 +115,10 @@ class Tally:
         array: Geometry,
         noise_power: RealArray,
         outage_target: float | None = None,
+        spectra: Sequence[Spectrum] = (),
     ) -> None:
-        self.array, self.bound, self._survey = array, SinrTally(), ArrivalSurvey(array, noise_power)
+        self.array, self.bound = array, SinrTally()
+        self._survey = ArrivalSurvey(array, noise_power, spectra)
         self.estimators = {
             one.name: EstimatorTally(one, array.elements, outage_target) for one in estimators
         }

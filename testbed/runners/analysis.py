@@ -79,14 +79,19 @@ def _score(
     total, done, each = sum(len(indices) for *_, indices in work), 0, []
     # What is remembered passes from each frame to the next, so they must all be scored here.
     results = (Runner(1) if work[0][1].remembers else runner).run(jobs, -(-total // FRAMES_PER_JOB))
-    tally = Tally(scored, first.array, first.noise_power)
+    spectra = [spectrum for one in plan.captures for spectrum in one.spectra]
+    tally = Tally(scored, first.array, first.noise_power, spectra=spectra)
     with_all = Tally(work[0][2].estimators if work[0][2] else (), first.array, first.noise_power)
     progress("Analyzing", 0, total)
     for capture_plan, (_, parts) in zip(
         plan.captures, groupby(results, lambda pair: id(pair[0].plan)), strict=True
     ):
         own = (
-            tally if len(work) == 1 else Tally(scored, capture_plan.array, capture_plan.noise_power)
+            tally
+            if len(work) == 1
+            else Tally(
+                scored, capture_plan.array, capture_plan.noise_power, spectra=capture_plan.spectra
+            )
         )
         left_out, clipped = Counter[str](), 0
         for job, part in parts:

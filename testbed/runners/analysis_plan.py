@@ -23,7 +23,7 @@ from testbed.errors import InputError
 from testbed.events import SETTING_CHANGED
 from testbed.feedback import Warnings
 from testbed.headers import setup_of_header
-from testbed.receiver.frames import opening_frames, plan_receiver
+from testbed.receiver.frames import opening_frames, plan_receiver, spread_frames
 from testbed.receiver.plan import ReceiverPlan, spacing_warnings
 from testbed.receiver.receiver import Receiver
 
@@ -173,7 +173,10 @@ def plan_analysis(
                     "second or so of frames may have the new settings."
                 )
             header, frames, opening = capture.header, len(capture), opening_frames(capture)
-            plans.append(plan_receiver(path, header, frames, opening, track, options, warnings))
+            spread = spread_frames(capture)
+            plans.append(
+                plan_receiver(path, header, frames, opening, track, options, warnings, spread)
+            )
             no_truth = no_truth or (None if capture.has_true_angles else str(path))
         _check_alike(plans[0], plans[-1])
     warnings.extend(spacing_warnings(plans))

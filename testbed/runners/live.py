@@ -88,7 +88,9 @@ class LiveRun:
     def start(self, plan: ReceiverPlan) -> None:
         """Begin the tally. It must be called before the first frame is fed."""
         target = plan.options.outage_target
-        self._tally = Tally(self.receiver.estimators, plan.array, plan.noise_power, target)
+        self._tally = Tally(
+            self.receiver.estimators, plan.array, plan.noise_power, target, plan.spectra
+        )
         self.plan = plan
 
     def count(self, arrived_at: float) -> None:
