@@ -33,7 +33,7 @@ def band_doubts(calibration: Calibration, frequencies: RealArray, shares: RealAr
     outside = (frequencies < low - BAND_MARGIN) | (frequencies > high + BAND_MARGIN)
     if calibration.is_from_table or not np.any(shares @ outside > OUTSIDE_SHARE):
         return []  # A table names no frequency, and has its own warning.
-    first, last = (f"{edge * calibration.setup.sample_rate_hz / 1e3:+z.0f}" for edge in (low, high))
+    first, last = (f"{edge * calibration.setup.sample_rate_hz / 1e3:+z.1f}" for edge in (low, high))
     if calibration.reference_kind == "tone":
         known = f"is from a tone {first} kHz from the carrier, which shows no delay or ripple"
     else:

@@ -109,15 +109,19 @@ def mirror_note(aperture: Aperture, found: list[Arrival]) -> str:
 
 
 def stale_note(aperture: Aperture, board: MovedBoard, channels: IntArray, rays: int) -> str:
-    """Return the sentences which say that a moved board would look like so many coherent rays."""
+    """Return the sentences which say that a moved board would look like so many coherent rays.
+
+    rays: 0 if it explains a poor fit instead.
+    """
+    what = f"the data as well as these {rays} rays do" if rays else "the poor fit"
     moved = np.sort(channels[board.moved])
     which = f"channel {moved[0]}" if len(moved) == 1 else f"channels {moved[0]} to {moved[-1]}"
     lobes = (aperture.aliases(point) for point in board.points)
     azimuths = (min(ranked_angles(aperture, one) for one in each)[1] for each in lobes)
     sources = "one source" if len(board.points) == 1 else f"{len(board.points)} sources"
     return (
-        f"A stale calibration explains the data as well as these {rays} rays do: {sources} at "
+        f"A stale calibration explains {what}: {sources} at "
         f"{' and '.join(f'{azimuth:z.0f}°' for azimuth in azimuths)}, with {which} moved by "
         f"{np.angle(board.factor, deg=True):+z.0f}° and {decibels(power(board.factor)):+z.1f} dB "
-        "against the rest. Calibrate again to tell which it is."
+        "against the rest. Calibrate again to find out."
     )

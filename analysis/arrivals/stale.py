@@ -1,4 +1,4 @@
-"""This module asks whether a stale calibration explains coherent rays as well as they do.
+"""This module asks whether a stale calibration explains coherent rays, or a poor fit.
 
 The rival model is V = D A X, with one plane wave in A for each component in V. D is the identity,
 but for one complex factor on a single channel or on the channels of one board.
@@ -24,6 +24,10 @@ FINALISTS, FINAL_STEPS = 4, 10
 MISFIT_MARGIN = 2.0
 #: It may also leave what a good calibration does, 2° rms in each element.
 USUAL_MISFIT = np.radians(2.0) ** 2
+#: With fewer real values than this left to test it, the rival would mend many a poor fit by chance.
+MIN_FREE_VALUES = 3
+#: The rival is fitted to no more components than this, which bounds the time.
+MAX_COMPONENTS = 8
 #: A step changes the logarithm of the factor by no more than this, where its derivative holds.
 MAX_LOG_STEP = 1.0
 #: The factor starts no smaller than this, since a step can only scale it.
@@ -83,13 +87,18 @@ def _fitted(
 
 
 def moved_board(
-    aperture: Aperture, signal: Subspace, rays: RealArray, channels: IntArray
+    aperture: Aperture, signal: Subspace, rays: RealArray | None, channels: IntArray
 ) -> MovedBoard | None:
     """Return the moved board or channel that explains the signal as well as the rays, or None.
 
-    rays: their points, of which there are more than the signal has components.
+    rays: their points, of which there are more than the signal has components. With None, the
+        rival must leave little more than noise.
     channels: (elements,), the number of each one's channel.
     """
+    unknowns = signal.rank * aperture.angles_seen + 2
+    free = 2 * signal.rank * (len(channels) - signal.rank) - unknowns
+    if signal.rank > MAX_COMPONENTS or (rays is None and free < MIN_FREE_VALUES):
+        return None
     noise = len(channels) * signal.scatter
     weights, plain = (noise + USUAL_MISFIT) ** -0.5, first_waves(aperture, signal)
     model = signal.vectors - plain.residual
@@ -108,5 +117,5 @@ def moved_board(
 
     trials = ranked(list(map(started, _boards(channels))), TRIAL_STEPS)
     best = ranked(trials[:FINALISTS], FINAL_STEPS)[0]
-    of_rays = power(RayFit.at(aperture, signal, rays).residual).sum(axis=0)
+    of_rays = 0 if rays is None else power(RayFit.at(aperture, signal, rays).residual).sum(axis=0)
     return best if (best.misfits < MISFIT_MARGIN * (of_rays + noise) + USUAL_MISFIT).all() else None

@@ -86,7 +86,7 @@ class ArrivalSurvey:
     """An ArrivalSurvey gathers a capture's frames in fixed memory, and finds their arrivals.
 
     noise_power: (elements,); infinite for an element that is to be left out.
-    spectra: of the same calibrated elements. Without any, each signal is taken to be on the carrier.
+    spectra: of the same calibrated elements. With none, each signal is taken to be on the carrier.
     """
 
     def __init__(
@@ -126,11 +126,13 @@ class ArrivalSurvey:
     def _weighted(self, matrix: ComplexArray) -> ComplexArray:
         """Return an (elements, elements) matrix for the live places, with their weights."""
         each = matrix[self._rows[:, :, None], self._rows[:, None]]
-        return np.tensordot(self._shares, each, 1) * np.outer(self._weights, self._weights)
+        return np.asarray(
+            np.tensordot(self._shares, each, 1) * np.outer(self._weights, self._weights)
+        )
 
     def _whitened(self, covariance: ComplexArray) -> ComplexArray:
         """Return the weighted covariance, with each place's noise made up to 1."""
-        return self._weighted(covariance) + np.diag(1 - self._noise * self._weights**2)
+        return np.asarray(self._weighted(covariance) + np.diag(1 - self._noise * self._weights**2))
 
     def add(self, covariance: ComplexArray, count: int) -> None:
         """Add one frame's calibrated sample covariance, noise included, of `count` snapshots."""
@@ -184,17 +186,17 @@ class ArrivalSurvey:
         levels_db = decibels(powers * gains / len(self._noise))
         unexplained = power(signal.root - waves.signatures @ amplitudes).sum() / signal.powers.sum()
         found, notes = [], [ONE_POLARIZATION] if self._lacks_polarization else []
-        if not waves.fitted:
-            notes.append(NOT_PLANE)
-        elif (
+        is_poor = (
             np.degrees(waves.phase_error_rad) > POOR_PHASE_ERROR_DEG
             or unexplained > POOR_UNEXPLAINED_SHARE + len(self._noise) * signal.scatter[0]
-        ):
-            notes.append(POOR_FIT)
-        if 0 < waves.coherent_in < len(powers):
-            shared, channels = signal.leading(waves.coherent_in), self._rows[0]
-            if board := moved_board(aperture, shared, waves.points, channels):
-                notes.append(stale_note(aperture, board, channels, len(powers)))
+        )
+        if is_poor:  # So is every beam scan's peak.
+            notes.append(POOR_FIT if waves.fitted else NOT_PLANE)
+        are_rays, channels = 0 < waves.coherent_in < len(powers), self._rows[0]
+        if are_rays or is_poor:
+            shared = signal.leading(waves.coherent_in or len(powers))
+            if board := moved_board(aperture, shared, waves.points if are_rays else None, channels):
+                notes.append(stale_note(aperture, board, channels, len(powers) if are_rays else 0))
         order = np.argsort(-levels_db)
         ratios = frequency_ratios(self._spectra, np.linalg.pinv(waves.signatures))
         for index in order:

@@ -88,7 +88,7 @@ def measure_offsets(
         likely = power(across).sum() / (len(raw) - 1) * power(found.weights).sum()
         along *= 1.0 if power(along) > DC_SIGNIFICANCE * chance else likely / (likely + chance)
     elif is_constant:
-        along, doubt = 0j, power(along)
+        along, doubt = 0j, float(power(along))
     elif found.band[0]:
         source = found.weights @ np.where(mirrored[:, None], raw.conj(), raw)
         along, doubt = _constant_beside_tone(source, window)

@@ -83,7 +83,7 @@ def _text_arrays(path: Path) -> list[tuple[str, Any]]:
             columns = [np.concatenate(columns)]
         if len(columns) > 2 or columns[-1].dtype.kind != "c":
             raise CalibrationError(
-                f"{path} does not say what its columns hold. Add a header that names them, as {_USUAL}."
+                f"{path} does not say what its columns hold. Add a header, such as {_USUAL}."
             )
         return list(zip(["channel", "gain"][-len(columns) :], columns, strict=True))
     arrays: list[tuple[str, Any]] = []
@@ -123,8 +123,8 @@ def _columns(path: Path, elements: int, are: str) -> tuple[dict[str, _Column], l
                 )
         if values.shape != (elements,):
             raise CalibrationError(
-                f"{name!r} in {path} has {' by '.join(map(str, values.shape))} values, and the array "
-                f"has {elements} channels. Give one for each channel, the first included."
+                f"{name!r} in {path} has {' by '.join(map(str, values.shape))} values, and the "
+                f"array has {elements} channels. Give one for each channel, the first included."
             )
         if not np.isfinite(values).all() or (role != "complex" and values.imag.any()):
             kind = "finite" if role == "complex" else "real, finite"
@@ -160,7 +160,7 @@ def _phases_rad(column: _Column, path: Path) -> RealArray:
     if column.unit == "deg" or not 0 < np.abs(column.values).max() < FULL_TURN_RAD:
         return np.asarray(np.radians(column.values))
     raise CalibrationError(
-        f"{column.name!r} in {path} could be in degrees or in radians. End its name in _deg or _rad."
+        f"{column.name!r} in {path} could be in degrees or radians. End its name in _deg or _rad."
     )
 
 

@@ -110,9 +110,9 @@ def legend(calibration: Calibration) -> str:
     sigma, live, manifold = calibration.uncertainty, calibration.live, calibration.manifold
     if calibration.is_from_table:
         return (
-            f"These are the channels' errors, relative to channel {live.argmax()}: a positive phase "
-            "leads, and a positive delay is later. They come from a table, so nothing was measured "
-            "or checked, and there are no intervals."
+            f"These are the channels' errors, relative to channel {live.argmax()}: a positive "
+            "phase leads, and a positive delay is later. They come from a table, so nothing was "
+            "measured or checked, and there are no intervals."
         )
     gain, phase, delay = (
         SIGMAS_95 * sigma[key][live].max() for key in ("gain_db", "phase_deg", "delay_samples")
