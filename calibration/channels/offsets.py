@@ -38,7 +38,7 @@ def _constant_beside_tone(source: ComplexArray, window: RealArray) -> tuple[comp
     """Return the constant in samples of a tone close to DC, and the variance of that constant.
 
     The two are fitted together by least squares, weighted by the window. If the tone is too slow
-    for that, the constant is 0, with the power of the samples' mean as its variance.
+    to trust that, the constant is 0, and the fitted one adds to its variance.
     """
     from scipy.optimize import minimize_scalar
 
@@ -58,10 +58,11 @@ def _constant_beside_tone(source: ComplexArray, window: RealArray) -> tuple[comp
         bounds=(-1, 1),
         options={"xatol": CYCLES_TOLERANCE},
     )
-    if abs(peak + best.x) < MIN_CYCLES:
-        return 0j, float(power(mean))
     constant, residual = fit(peak + best.x)
-    return constant, float(power(np.fft.fft(residual * shares)[BINS_BESIDE_DC]).mean())
+    variance = float(power(np.fft.fft(residual * shares)[BINS_BESIDE_DC]).mean())
+    if abs(peak + best.x) < MIN_CYCLES:
+        return 0j, variance + float(power(constant))
+    return constant, variance
 
 
 def measure_offsets(

@@ -17,6 +17,7 @@ MAX_BEAMS = 4096
 MAX_TEXT_BYTES = 32 * 2**20
 #: A row of these under the header gives the units.
 _UNIT_CELLS = {"", "-", "°", "deg", "degrees", "rad", "radians", "db", "linear"}
+_UNIT_CELLS |= {"s", "us", "ns", "ps", "samples"}
 
 #: The cells of each row, by line number.
 Rows = dict[int, list[str]]
