@@ -20,6 +20,11 @@ BINS_BESIDE_DC = [-5, -4, -3, -2, 2, 3, 4, 5]
 CYCLES_TOLERANCE = 1e-6
 #: An offset below this share of the noise power, -10 dB, is too small to warn of.
 HARMLESS_SHARE = 0.1
+#: Offsets are suspected behind a tone if those in the other directions are 3 dB above the noise.
+#: Measured USRP references, whose radios remove DC, stay below that.
+SUSPECT_OVER_NOISE = 2.0
+#: They are also suspected if the doubt is this share of the tone's power, more than wander gives.
+SUSPECT_TONE_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -96,7 +101,9 @@ def measure_offsets(
         along = along if power(along) > DC_SIGNIFICANCE * doubt else 0j
         chance = share * power(found.weights) @ density
         level = doubt * np.median(power(found.response) / density)
-        hidden = bool(doubt > DC_SIGNIFICANCE * chance and level > HARMLESS_SHARE)
+        elsewhere = (power(across) / density).sum() / (len(raw) - 1)
+        is_suspect = elsewhere > SUSPECT_OVER_NOISE or doubt > SUSPECT_TONE_SHARE
+        hidden = bool(is_suspect and doubt > DC_SIGNIFICANCE * chance and level > HARMLESS_SHARE)
     upright = across + found.response * along
     sigma = np.sqrt(share * density + doubt * power(found.response))
     return Offsets(np.where(mirrored, upright.conj(), upright), sigma, hidden)

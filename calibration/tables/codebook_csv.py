@@ -54,10 +54,11 @@ def header_and_rows(path: Path) -> tuple[list[str], Rows]:
         is_numbering = len(numbers) > 2 and sum(map(bool, header)) < 2 and None not in numbers[1:]
         is_numbering = is_numbering and _is_count(numbers[numbers[0] is None :])
         has_words = any(letter.isalpha() or letter == "°" for letter in "".join(row))
-        if not is_numbering and (not has_words or any(one is not None for one in numbers)):
-            break
         units = {cell.strip("[]()").lower() for cell in row}
         is_units = len(row) == len(header) and units <= _UNIT_CELLS
+        is_data = not has_words or any(one is not None for one in numbers)
+        if is_data and not (is_numbering or is_units):
+            break
         header = list(map(" ".join, zip(header, row, strict=True))) if is_units else row
         del rows[line]
     if not rows:

@@ -8,9 +8,10 @@ from analysis.numerics import complex_normal
 from calibration import Placement, Setup
 from calibration.channels.measure import SLOW_TONE
 from calibration.doubts import HALF_MIRRORED
+from tests import recordings
 from tests.calibration.references import GAINS, SETUP, reference
 
-OFFSETS = np.array([1, 0.8j, 0.2 - 0.9j, -0.6, 0.5, 1j])
+OFFSETS = 3 * np.array([1, 0.8j, 0.2 - 0.9j, -0.6, 0.5, 1j])
 
 
 @pytest.mark.parametrize("kind", ["noise", 700])
@@ -34,7 +35,7 @@ def slow_tone(rng, cycles, offsets=OFFSETS, wander_rad=0.0):
 
 
 @pytest.mark.parametrize("cycles", [1.8, -2.5, 4.3, -15.7, 35])
-@pytest.mark.parametrize("size", [0, 10])
+@pytest.mark.parametrize("size", [0, 3])
 def test_a_tone_close_to_dc_is_told_from_the_offsets(rng, cycles, size):
     found = slow_tone(rng, cycles, size * OFFSETS)
     np.testing.assert_allclose(found.dc_offset, size * OFFSETS, atol=0.07)  # 5 sigma.
@@ -55,3 +56,10 @@ def test_a_tone_off_the_carrier_crosses_the_array_at_its_own_wavelength(rng):
     samples += 0.01 * complex_normal(rng, 4, 2000)
     found = calibration.measure(samples, Setup(4, 4.8, 28e6, 2.4e6), Placement(40))
     np.testing.assert_allclose(found.gain, 1, atol=0.003)
+
+
+def test_the_measured_references_of_one_cycle_raise_no_alarm(data):
+    setup = Setup(4, recordings.RIG["spacing_m"], 916e6, 500e3)
+    for _, files in recordings.listing(data)[::3]:
+        samples = np.array([np.fromfile(f, np.complex64)[100:900] for f in files])
+        assert SLOW_TONE not in calibration.measure(samples, setup, Placement()).warnings
