@@ -12,7 +12,7 @@ import numpy as np
 
 from analysis.array.response_table import ResponseTable
 from analysis.hybrid.stage import GainLaw
-from calibration.channels.alignment import MAX_DELAY_SAMPLES
+from calibration.channels.alignment import MAX_LATE_SAMPLES
 from calibration.errors import CalibrationError
 from calibration.manifold import Manifold
 from calibration.model import Analog, Calibration
@@ -41,7 +41,7 @@ _SIGMA, _TABLE = "sigma_", "table_"
 #: Reading a damaged file can raise any of these.
 _DAMAGE = (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError, AttributeError)
 #: No measurement gives a delay near this. A longer one is damage, and would make the FFT huge.
-MAX_STORED_DELAY_SAMPLES = 4 * MAX_DELAY_SAMPLES
+MAX_STORED_DELAY_SAMPLES = 2 * MAX_LATE_SAMPLES
 
 
 def _analog_record(calibration: Calibration) -> dict[str, Any]:

@@ -173,6 +173,15 @@ class Track:
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_states": self._states.copy()}
 
+    def without(self, channels: list[int]) -> "Track":
+        """Return a copy that leaves those channels out."""
+        kept = ~np.isin(np.arange(len(self.base.gain)), channels)
+        known = {id(one): one for one in (self.base, *(s.calibration for s in self._states))}
+        fewer = {key: replace(one, gain=one.gain * kept) for key, one in known.items()}
+        track = Track(fewer[id(self.base)], self._placement)
+        track._states = [replace(s, calibration=fewer[id(s.calibration)]) for s in self._states]
+        return track
+
     def add(self, check: Check) -> None:
         """Take in the next check. One that fewer than two live channels heard is ignored."""
         base, setup, findings = self.base, self.base.setup, self.findings

@@ -8,6 +8,8 @@ from calibration.channels import rank_one
 
 #: Delays are searched this far each way. Synchronized channels differ by far less.
 MAX_DELAY_SAMPLES = 128
+#: A channel that starts late is found by the health check, and may be so much further out.
+MAX_LATE_SAMPLES = 2**15
 #: Each channel's fractional delay is refitted so many times, as the others' sum improves.
 ROUNDS = 3
 #: Noise alone passes this once in about 10^4 searches over the lags.
@@ -60,14 +62,6 @@ def whole_delays(samples: ComplexArray) -> IntArray:
     seen = strength.max(axis=1) >= CORRELATION_THRESHOLD
     delays = lags[strength.argmax(axis=1)]
     return np.where(seen, delays - int(np.median(delays[seen])), 0)
-
-
-def aligned(samples: ComplexArray, delays: IntArray) -> ComplexArray:
-    """Return the stretch of samples that every channel holds, with the whole delays taken out."""
-    starts, length = delays - delays.min(), samples.shape[1] - np.ptp(delays)
-    return np.stack(
-        [row[start : start + length] for row, start in zip(samples, starts, strict=True)]
-    )
 
 
 def advanced(spectra: ComplexArray, frequencies: RealArray, delays: RealArray) -> ComplexArray:

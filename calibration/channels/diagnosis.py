@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.numerics import BoolArray, ComplexArray, RealArray, decibels, power, sample_covariance
+from analysis.health.values import clipped
+from analysis.numerics import BoolArray, ComplexArray, decibels, power, sample_covariance
 from calibration.channels.polarization import relative_power
 from calibration.channels.reference import Reference
+from calibration.channels.spectrum import tapered_spectra
 
 #: A channel this far below the median may hear nothing but crosstalk.
 DEAD_BELOW_DB = -25.0
@@ -20,21 +22,14 @@ UNSTABLE_ABOVE = np.radians(5.0)
 SEGMENTS = 16
 ADVICE = {
     "dead": "does not hear the reference. Check its cable and antenna.",
+    "copied": "repeats another channel's samples. Check that no file was given twice.",
     "weak": "is more than 10 dB below the others. Check its cable and antenna.",
     "clipping": "clips, which biases its gain. Lower the reference or the receive gain.",
     "unstable": "drifts in phase during the reference. Check that it shares the clock and the LO.",
     "mirrored": "has its spectrum mirrored, which is corrected. Retune, or check its I and Q.",
 }
-#: Samples that agree to this share are at one level, but for single-precision rounding.
-SAME_LEVEL = 1e-6
-#: Fewer samples than this at the top level can be chance.
-MIN_CLIPPED_SAMPLES = 4
-#: A smaller share of clipped samples than this does not bias a gain.
-MIN_CLIPPED_SHARE = 0.001
-#: With more than this share at the top level, the signal has a constant envelope by design.
-MAX_CLIPPED_SHARE = 0.9
-#: The top level must hold so many times the samples of the next, which chance seldom gives.
-PILE_UP_RATIO = 3
+#: A stretch is taken to hold at least this share of signal, which keeps its gain finite.
+LEAST_SIGNAL_SHARE = 1e-3
 #: A gain must vary by so many times the variance that noise gives it.
 WANDER_MARGIN = 4
 #: A second eigenvalue must be this far above the largest that noise gives, which scatters.
@@ -59,45 +54,33 @@ class SecondSignal:
     warning: str
 
 
-def _piles_up(values: RealArray) -> bool:
-    """Return whether far more samples lie at the top level than at the next.
-
-    Coarse quantization alone makes them thin out toward the top instead.
-    """
-    at_top = values >= values.max() - SAME_LEVEL * abs(values.max())
-    rest = values[~at_top]
-    if (
-        at_top.sum() < max(MIN_CLIPPED_SAMPLES, MIN_CLIPPED_SHARE * len(values))
-        or at_top.mean() > MAX_CLIPPED_SHARE
-    ):
-        return False
-    near = rest >= rest.max() - SAME_LEVEL * abs(values.max())
-    return bool(at_top.sum() > PILE_UP_RATIO * near.sum())
-
-
 def clipping(raw: ComplexArray) -> BoolArray:
-    """Return which of the raw (channels, L) rows clip, in I, in Q or in magnitude.
-
-    This is judged from the samples alone, since a recording does not tell its full scale.
-    """
-    return np.array(
-        [any(map(_piles_up, (x.real, -x.real, x.imag, -x.imag, np.abs(x)))) for x in raw]
-    )
+    """Return which of the raw (channels, L) rows clip."""
+    return np.asarray(clipped(raw).any(axis=1))
 
 
 def unstable(reference: Reference) -> BoolArray:
-    """Return which channels follow the rest over short stretches, with a gain that wanders."""
-    length = reference.spectra.shape[1] // SEGMENTS * SEGMENTS
-    own, rest = (
-        np.fft.ifft(part)[:, :length].reshape(len(part), SEGMENTS, -1)
-        for part in (reference.spectra, reference.others)
+    """Return which channels follow the rest over short stretches, with a gain that wanders.
+
+    A stretch counts by the signal in it, so the pauses of a reference in packets do not.
+    """
+    size = reference.spectra.shape[1]
+    window = tapered_spectra(np.ones((1, size), dtype=complex))
+    own, rest, taper = (
+        np.fft.ifft(part)[:, : size // SEGMENTS * SEGMENTS].reshape(len(part), SEGMENTS, -1)
+        for part in (reference.spectra, reference.others, window)
     )
-    energy = np.maximum(power(rest).sum(axis=2), np.finfo(float).tiny)
-    gains = (own * rest.conj()).sum(axis=2) / energy
-    noise = power(own - gains[..., None] * rest).mean(axis=(1, 2))
-    mean = np.average(gains, axis=1, weights=energy)
-    wander = np.average(power(gains - mean[:, None]), axis=1, weights=energy)
-    chance = noise / energy.mean(axis=1)
+    energy = np.maximum(power(rest).sum(axis=2), TINY)
+    cross = (own * rest.conj()).sum(axis=2)
+    noise = power(own - (cross / energy)[..., None] * rest).mean(axis=(1, 2))
+    # The noise in the rest adds to its energy and not to the product, and so would lower the gain.
+    shares = power(reference.weights) * reference.everywhere.noise_power
+    signal = energy - (shares.sum() - shares)[:, None] * power(taper).sum(axis=2)
+    signal = np.maximum(signal, LEAST_SIGNAL_SHARE * energy)
+    gains, weights = cross / signal, signal**2 / energy
+    mean = np.average(gains, axis=1, weights=weights)
+    wander = np.average(power(gains - mean[:, None]), axis=1, weights=weights)
+    chance = noise / weights.mean(axis=1)
     result: BoolArray = (wander > WANDER_MARGIN * chance) & (
         wander - chance > UNSTABLE_ABOVE**2 * power(mean)
     )

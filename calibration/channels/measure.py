@@ -6,6 +6,7 @@ from analysis.dsp.noise import noise_floor
 from analysis.numerics import BoolArray, ComplexArray, RealArray, decibels, power
 from calibration.channels import alignment, diagnosis, polarization, spectrum
 from calibration.channels.imbalance import estimate_images
+from calibration.channels.mending import mend_reference
 from calibration.channels.reference import Reference, find_reference, refit
 from calibration.channels.ripple import fit_ripple
 from calibration.errors import CalibrationError, NoReferenceError
@@ -156,9 +157,10 @@ def measure_with_second_signal(
 ) -> tuple[Calibration, diagnosis.SecondSignal | None]:
     """Return what `measure` does, and the second signal that it warns of, if there is one."""
     warnings = placement.check_seen_by(setup)
-    samples = _checked(samples, setup.elements)
+    mended = mend_reference(_checked(samples, setup.elements), MIN_SAMPLES)
+    samples, warnings = mended.samples, warnings + mended.warnings
     varying = _centred(samples).any(axis=1) & (np.ptp(samples.real, axis=1) > 0)
-    used = np.asarray(varying if varying.sum() >= 2 else samples.any(axis=1))
+    used = np.asarray(varying if varying.sum() >= 2 else samples.any(axis=1)) & ~mended.copied
     raw, noise = samples[used], None if quiet is None else _quiet_noise(quiet[used])
     guess = np.ones(len(raw)) if noise is None else noise
     upright, mirrored, found, constant = _locate(raw, guess, quiet is None)
@@ -199,10 +201,11 @@ def measure_with_second_signal(
 
     ideal = Manifold.ideal(setup.elements)
     gain = spread(found.response, 0) / ideal.response(setup, placement)
-    delays = spread(found.delays) - ideal.travel_samples(setup, placement)
+    delays = spread(found.delays + mended.late[used]) - ideal.travel_samples(setup, placement)
     first, states = int(np.flatnonzero(gain)[0]), iter(status)
     all_status = tuple(next(states) if is_used else "dead" for is_used in used)
-    all_status = tuple(map(str, np.where(unreached, polarization.UNREACHED, all_status)))
+    named = np.select([mended.copied, unreached], ["copied", polarization.UNREACHED], "")
+    all_status = tuple(str(name) or state for name, state in zip(named, all_status, strict=True))
     all_status = diagnosis.with_weakness(all_status, gain, masks)
     variances = {name: spread(values) for name, values in found.variances().items()}
     sigma = {n: np.sqrt(v + v[first]) * (np.arange(len(v)) != first) for n, v in variances.items()}

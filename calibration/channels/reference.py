@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from analysis.health.timing import aligned
 from analysis.numerics import BoolArray, ComplexArray, RealArray, power, sample_covariance
 from calibration.channels import alignment, rank_one, spectrum
 
@@ -108,7 +109,7 @@ def find_reference(samples: ComplexArray, noise_guess: RealArray) -> Reference:
     band, delays = spectrum.tone_bins(spectra), np.full(len(samples), np.nan)
     if band is None:
         whole = alignment.whole_delays(samples)
-        spectra = spectrum.tapered_spectra(alignment.aligned(samples, whole))
+        spectra = spectrum.tapered_spectra(aligned(samples, whole))
         frequencies = np.fft.fftfreq(spectra.shape[1])
         rough = rank_one.fit(sample_covariance(spectra), noise_guess)
         band = spectrum.occupied_bins(spectra, rough.response, rough.noise_power)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from analysis.health import values
 from analysis.numerics import ComplexArray, decibels, power
 from testbed.acquisition.beam_checks import check_beams
 from testbed.acquisition.stream import Stream
@@ -31,8 +32,6 @@ SAMPLES = 16384
 #: Channels differ by a few dB in gain, so these gaps below the median point to a fault.
 DEAD_BELOW_MEDIAN_DB = 20.0
 WEAK_BELOW_MEDIAN_DB = 8.0
-#: No ADC's own noise is this low, so such a channel gives only a constant.
-SILENT_DBFS = -150
 #: Above this rms level, the peaks of a noise-like signal come close to full scale.
 HIGHEST_DBFS = -10.0
 #: A lone clipped sample in a burst stays under this share.
@@ -44,6 +43,7 @@ SHARED_CORRELATION = 0.1
 _ADVICE = {
     "dead": ("problem", "is dead. Check its cable and antenna."),
     "clipping": ("problem", "clips. {lower}"),
+    "copied": ("problem", "repeats another channel's samples. Check the list of channels."),
     "weak": ("warning", "is well below the others. Check its cable and antenna."),
     "low": ("warning", "is near the ADC's smallest step. {higher}"),
     "high": ("warning", "is close to clipping. {lower}"),
@@ -61,7 +61,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class ChannelLevel:
-    """A ChannelLevel rates one channel: "ok", "dead", "clipping", "weak", "low" or "high"."""
+    """A ChannelLevel rates one channel. Its status is "ok", or a key of `_ADVICE`."""
 
     level_dbfs: float
     clipped_share: float
@@ -99,8 +99,9 @@ def _levels(samples: ComplexArray) -> list[ChannelLevel]:
     clipped = np.array([count_clipped(row) for row in samples]) / samples.shape[1]
     below = np.sort(levels)[len(levels) // 2] - levels
     findings = {
-        "clipping": clipped > MAX_CLIPPED_SHARE,
-        "dead": (below > DEAD_BELOW_MEDIAN_DB) | (levels < SILENT_DBFS),
+        "clipping": (clipped > MAX_CLIPPED_SHARE) | values.clipped(samples).any(axis=1),
+        "dead": (below > DEAD_BELOW_MEDIAN_DB) | values.constant(samples),
+        "copied": np.isin(np.arange(len(samples)), list(values.copies(samples))),
         "weak": below > WEAK_BELOW_MEDIAN_DB,
         "low": levels < LOWEST_DBFS,
         "high": levels > HIGHEST_DBFS,

@@ -1,6 +1,7 @@
 """This module turns frames into receptions, whether they come from a file or from a radio."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -15,6 +16,7 @@ from testbed.config.tables import AnalysisConfig
 from testbed.errors import InputError
 from testbed.feedback import Warnings
 from testbed.receiver.digital import DigitalReception
+from testbed.receiver.health import HealthCheck, Mending
 from testbed.receiver.hybrid import HybridReception
 from testbed.receiver.hybrid_plan import settle_hybrid
 from testbed.receiver.plan import ReceiverPlan, settle_digital
@@ -24,10 +26,23 @@ from testbed.waveforms.lookup import stored_waveform
 
 #: A capture's plan is settled from this many frames, so that one odd frame does not decide it.
 OPENING_FRAMES = 8
+#: Why a frame is left out, if the health check has said so already.
+UNSOUND = "unsound"
+NO_MENDING = Mending()
 
 
-def read_usable(capture: Capture, index: int) -> Frame | str:
-    """Return the frame, or the words for why it is left out."""
+def check_health(capture: Capture, track: Track | None, step: int = 1) -> Mending:
+    """Check every `step`th frame that can be read, and return how the frames are to be mended."""
+    indices = range(0, len(capture), step)
+    check = HealthCheck(capture.header, track, len(indices))
+    for index in indices:
+        with suppress(DamagedFrameError):
+            check.add(index, capture[index])
+    return check.result()
+
+
+def read_usable(capture: Capture, index: int, mending: Mending = NO_MENDING) -> Frame | str:
+    """Return the mended frame, or the words for why it is left out."""
     try:
         frame = capture[index]
     except DamagedFrameError:
@@ -39,15 +54,23 @@ def read_usable(capture: Capture, index: int) -> Frame | str:
         )
     if frame.reference and capture.header.radio.get("has_scene"):
         return "marked as a calibration signal"
-    return frame if frame.samples.any() else "all zero"
+    mended = mending.mend(frame, index)
+    if mended is None:
+        return UNSOUND
+    return mended if frame.samples.any() else "all zero"
 
 
-def opening_frames(capture: Capture, most: int = OPENING_FRAMES) -> list[Frame]:
+def opening_frames(
+    capture: Capture, most: int = OPENING_FRAMES, mending: Mending = NO_MENDING, step: int = 1
+) -> list[Frame]:
     """Return the first few frames that can be used. Raise InputError if there is none."""
-    frames = (read_usable(capture, index) for index in range(len(capture)))
+    step = step if mending.damage.faults else 1  # Only those frames were checked.
+    frames = (read_usable(capture, index, mending) for index in range(0, len(capture), step))
     opening = list(islice((frame for frame in frames if not isinstance(frame, str)), most))
     if not opening:
-        reasons = sorted({str(read_usable(capture, index)) for index in range(len(capture))})
+        reasons = sorted(
+            {str(read_usable(capture, n, mending)) for n in range(0, len(capture), step)}
+        )
         what = f"Every frame of {capture.path} is {' or '.join(reasons)}"
         raise InputError(f"{what if reasons else f'{capture.path} is empty'}. Capture it again.")
     return opening
@@ -61,14 +84,19 @@ def plan_receiver(
     track: Track | None,
     options: AnalysisConfig,
     warnings: Warnings,
+    mending: Mending = NO_MENDING,
 ) -> ReceiverPlan:
     """Settle all that the receiver must know of a capture before it scores a frame.
 
-    opening: the first few of the capture's `frames`.
+    opening: the first few of the capture's `frames`, after the `mending`.
     """
     waveform, noise = stored_waveform(header), np.ones(header.elements)
     array, table = array_of(header, track, warnings)
-    plan = ReceiverPlan(path, header, frames, options, waveform, track, noise, array, table)
+    if track is not None and mending.damage.left_out:
+        track = track.without(mending.damage.left_out)
+    plan = ReceiverPlan(
+        path, header, frames, options, waveform, track, noise, array, table, mending=mending
+    )
     return (settle_hybrid if header.chain_of else settle_digital)(plan, opening, warnings)
 
 

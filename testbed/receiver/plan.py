@@ -23,6 +23,7 @@ from testbed.config.tables import AnalysisConfig
 from testbed.errors import InputError
 from testbed.feedback import Warnings
 from testbed.headers import capture_facts, date_in_words
+from testbed.receiver.health import Mending
 from testbed.waveforms.base import SentWaveform, Waveform
 from testbed.waveforms.recording import MIN_SCORING_SAMPLES, Recording, VirtualUser, clear_angle_deg
 
@@ -49,6 +50,7 @@ class ReceiverPlan:
     stage: a hybrid array's analog stage, scaled so that an element's noise is 1 in the mean.
     dwells: how many probing dwells its estimators get.
     as_loaded: the options are those for which the capture's own weights were set.
+    mending: what the check of the samples' health found, which is applied as frames are read.
     identity: the same only in the copies of this plan that are sent to other processes.
     """
 
@@ -68,6 +70,7 @@ class ReceiverPlan:
     stage: AnalogStage | None = None
     dwells: int | None = None
     as_loaded: bool = False
+    mending: Mending = field(default_factory=Mending)
     identity: UUID = field(default_factory=uuid4, init=False, repr=False, compare=False)
 
     @property
@@ -163,6 +166,12 @@ class ReceiverPlan:
         return angle_deg, steering / np.sqrt(power(steering[steering != 0]).mean())
 
 
+def frame_step(header: Header, frames: int, options: AnalysisConfig) -> int:
+    """Return every how many frames one is scored, if a recording has more than its windows."""
+    is_cut = header.kind == "recording" and not header.chain_of
+    return max(-(-frames // options.windows), 1) if is_cut else 1
+
+
 def noise_mismatch(excess_db: float, cause: str) -> str:
     """Return the warning for a noise floor that differs from the calibration's."""
     return (
@@ -206,6 +215,8 @@ def settle_digital(plan: ReceiverPlan, opening: list[Frame], warnings: Warnings)
             f"{plan.path} is from a digital array, which has no dwells. Leave --dwells out."
         )
     parts = [waveform.interference(frame, plan.track) for frame in opening]
+    if plan.mending.damage.faults:  # The first may be one of which little is left.
+        parts.sort(key=lambda part: -part.shape[1])
     parts, length = [part for part in parts if part.shape == parts[0].shape], parts[0].shape[1]
     if isinstance(waveform, SentWaveform):
         most, holder = waveform.snapshots_per_block, "each block"
@@ -218,7 +229,8 @@ def settle_digital(plan: ReceiverPlan, opening: list[Frame], warnings: Warnings)
             f"at most {most}. Lower --snapshots, or store more."
         )
     if isinstance(waveform, Recording):
-        step, independence = -(-plan.frames // options.windows), measure_independence(parts)
+        step = frame_step(plan.header, plan.frames, options)
+        independence = measure_independence(parts)
         windows = options.windows // len(range(0, plan.frames, step))
         waveform = replace(waveform, windows=windows, independence=independence)
         spacing = waveform.spacing(options.snapshots, length)

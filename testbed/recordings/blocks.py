@@ -48,7 +48,7 @@ def blocks_of(plan: ReceiverPlan) -> Iterator[Block]:
     count, noise = plan.options.snapshots, plan.noise_power
     with Capture(plan.path) as source:
         for index in plan.frame_indices:
-            if isinstance(frame := read_usable(source, index), str):
+            if isinstance(frame := read_usable(source, index, plan.mending), str):
                 continue
             for part in plan.waveform.take_apart(frame, plan.track, plan.options):
                 for block, channel in enumerate(part.user_channels):

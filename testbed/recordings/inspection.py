@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from analysis.numerics import decibels, power
+from calibration.tracking import Track
 from captures import Capture
 from captures.hdf5_access import writer_is_alive
 from captures.layout import SWEPT
@@ -15,6 +16,7 @@ from testbed.capture_calibration import track_of, whole_calibration
 from testbed.feedback import Progress, Warnings
 from testbed.files import PathLike
 from testbed.headers import array_in_words
+from testbed.receiver.health import Health, HealthCheck
 from testbed.waveforms.lookup import stored_name
 
 #: The most damaged frames whose numbers are given.
@@ -34,6 +36,7 @@ class Inspection:
     channels: fewer than the elements in a hybrid array, whose frames have `dwells` probing
         dwells, and then one at the weights of each estimator in `loaded`.
     has_slots: each frame is a numbered slot. waveform: the name of what the user sent, if any.
+    health: what is wrong with the samples, and what an analysis would do about it.
     """
 
     path: str
@@ -65,12 +68,11 @@ class Inspection:
     array: str
     has_slots: bool = False
     waveform: str | None = None
+    health: Health = field(default_factory=Health)
 
 
-def _calibration(capture: Capture, warnings: Warnings) -> dict[str, Any] | None:
+def _calibration(track: Track | None) -> dict[str, Any] | None:
     """Return a summary of the stored calibration and its checks, or None if there is none."""
-    stored = "calibration" in capture.header.groups
-    track = track_of(capture, None, False, warnings) if stored else None
     if track is None:
         return None
     return {
@@ -89,7 +91,11 @@ def inspect_capture(capture: PathLike, progress: Progress) -> Inspection:
         header, events = source.header, source.events()
         energy, sound = np.zeros(header.channels), np.zeros(len(source), dtype=bool)
         samples, clipped, end_s, names = 0, 0, 0.0, list[str]()
+        stored = "calibration" in header.groups
+        track = track_of(source, None, False, warnings) if stored else None
+        check = HealthCheck(header, track, len(source))
         for index, frame in source.sound_frames():
+            check.add(index, frame)
             with np.errstate(over="ignore", invalid="ignore"):
                 energy += power(frame.samples).sum(axis=1)
             sound[index], clipped = True, clipped + (frame.clipped > 0)
@@ -126,7 +132,7 @@ def inspect_capture(capture: PathLike, progress: Progress) -> Inspection:
             sample_rate_hz=header.sample_rate_hz,
             spacing_m=header.spacing_m,
             radio=header.radio,
-            calibration=_calibration(source, warnings),
+            calibration=_calibration(track),
             has_truth=source.has_truth,
             gaps=len({one.frame for one in events if one.kind not in HARMLESS and one.frame}),
             events=dict(Counter(event.kind for event in events)),
@@ -139,4 +145,5 @@ def inspect_capture(capture: PathLike, progress: Progress) -> Inspection:
             dwells=names.count("") or None,
             array=array_in_words(header),
             loaded=tuple(filter(None, names)),
+            health=check.result().health,
         )

@@ -11,7 +11,7 @@ from analysis.estimators import LS_BASELINE
 from analysis.numerics import RealArray, power
 from testbed.headers import date_in_words
 from testbed.receiver.hybrid import HybridReception
-from testbed.report import analysis_text, figures, html, maps, overview
+from testbed.report import analysis_text, figures, health, html, maps, overview
 from testbed.results import tables
 from testbed.results.analysis import Analysis, CaptureResult
 from testbed.results.closeup import Example
@@ -235,6 +235,7 @@ def render_analysis_page(analysis: Analysis, example: Example, curve: Curve) -> 
         header=example.plan.header,
         captures=[headings, *map(_capture_row, analysis.captures)],
         overview=overview,
+        health=list(health.pictures(analysis)),
         groups=analysis.groups(),
         leading=analysis.leading(),
         software=software(),

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from testbed.config.campaign import in_words
+from testbed.receiver.health import ENOUGH_SHARE
 from testbed.results import tables
 from testbed.results.campaign import Campaign
 from testbed.results.leads import scenes_in_words
@@ -68,10 +69,16 @@ def notes(campaign: Campaign) -> list[str]:
             f"With all {held} snapshots in place of {point['snapshots']}, {best['estimator']} "
             f"gives {best['throughput']:.2f}."
         )
+        health = [one.get("health") for one in point.get("captures", ())]
+        is_damaged = any(one and one["used_share"] < ENOUGH_SHARE for one in health)
         for note in (
-            unused if held > point["snapshots"] else "",
-            comparison.leads_over_rival(),
-            scenes_in_words(comparison.scenes),
+            (point["verdict"],)
+            if is_damaged
+            else (
+                unused if held > point["snapshots"] else "",
+                comparison.leads_over_rival(),
+                scenes_in_words(comparison.scenes),
+            )
         ):
             places.setdefault(note, []).append(in_words(comparison.settings))
     return [

@@ -45,6 +45,10 @@ def lines(found: Inspection) -> list[tuple[str, str]]:
         ("clipping", f"{found.clipped_frames} frames"),
         ("levels", f"{min(levels):.1f} (channel {weakest}) to {max(levels):.1f} dBFS"),
     ]
+    health = found.health
+    summary = f"{health.share_in_words} of the samples can be used"
+    rows.append(("health", summary if health.findings else "no fault was found in the samples"))
+    rows += [("", one.text) for one in health.findings]
     if found.dwells:
         loaded = f"then the weights of {', '.join(found.loaded)}" if found.loaded else "open loop"
         probes = counted(found.dwells, "probing dwell")

@@ -11,6 +11,7 @@ from testbed.results import tables
 from testbed.results.leads import scenes_in_words
 from testbed.results.live import LiveResult
 from testbed.results.tables import basis_legend, short
+from testbed.results.verdict import no_verdict
 from testbed.wording import counted
 
 SPECTRUM_ROWS = 5
@@ -85,6 +86,8 @@ def state(result: LiveResult) -> list[str]:
 
 def conclusions(result: LiveResult) -> list[str]:
     """Return the lines for the run's end: the leads over a rival, and how the scene changed."""
+    if result.health and not result.health.is_enough:
+        return list(no_verdict({"this capture": result.health}))
     if result.scenes is None:
         return []
     unit = "window" if result.virtual_user and not result.dwells else "frame"

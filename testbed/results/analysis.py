@@ -7,6 +7,7 @@ from typing import Any
 from analysis.arrivals.survey import Arrival
 from analysis.numerics import IntArray
 from analysis.performance.scenes import Scenes
+from testbed.receiver.health import Health
 from testbed.results.all_snapshots import AllSnapshots
 from testbed.results.result import Comparison, Result, fields_as_json
 from testbed.results.summary import EstimatorResult
@@ -38,6 +39,7 @@ class CaptureResult:
     arrivals_note: why there are none, or what to keep in mind about them.
     snapshot_spacing: in a recording, the samples from one snapshot to the next.
     rot_db, rot_db_ci, emulated, estimators, scenes: as in an `Analysis`, for this capture alone.
+    health: what was wrong with its samples, and how much of them was used.
     """
 
     path: str
@@ -58,6 +60,7 @@ class CaptureResult:
     emulated: bool = False
     estimators: Mapping[str, EstimatorResult] = field(default_factory=dict)
     scenes: Scenes | None = None
+    health: Health = field(default_factory=Health)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import Any
 from analysis.numerics import RealArray
 from analysis.performance.scenes import Scenes
 from testbed.acquisition.capturing import CaptureSummary
+from testbed.receiver.health import Health
 from testbed.results.result import Comparison, Result, fields_as_json
 from testbed.results.summary import EstimatorResult
 
@@ -38,6 +39,7 @@ class LiveResult(Result):
     calibration: its state, in words. capture: set once a capture has ended.
     dwells, per_block, rot_db, emulated, scenes, rival: as in an `Analysis`.
     noise_source: as in a `CaptureResult`; None until the first frame.
+    health: of the frames that a file held when the run began; None from a radio.
     """
 
     frames: int
@@ -65,6 +67,7 @@ class LiveResult(Result):
     scenes: Scenes | None = None
     rival: str | None = None
     tracked_elevations_deg: tuple[float, ...] = field(default=(), repr=False, compare=False)
+    health: Health | None = None
 
     @property
     def comparisons(self) -> tuple[Comparison]:

@@ -1,8 +1,10 @@
 """This module words the result in a few paragraphs, which say so when PBCE loses or only draws."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from analysis.estimators import LS_BASELINE
+from testbed.receiver.health import Health
 from testbed.results.all_snapshots import AllSnapshots
 from testbed.results.leads import Lead, lead_in_words, scenes_in_words, sign_of
 from testbed.results.summary import baselines, best_of
@@ -146,6 +148,17 @@ def _decoded(tally: Tally) -> str:
     lead = own.lead_over(other, (len(rest), len(rivals)), tally.scenes().independent)
     lead = lead and (lead[0] / 1e6, lead[1] / 1e6)
     return f"{text}. {best} decodes {mbps[best]:.3g}{_bracket(tally, lead)}."
+
+
+def no_verdict(captures: Mapping[str, Health]) -> tuple[str, ...]:
+    """Return a paragraph for each capture, by its path, of which too little is left to judge."""
+    return tuple(
+        f"There is no verdict: {health.share_in_words} of the samples of {path} are sound "
+        f"(found: {', '.join(dict.fromkeys(one.kind for one in health.findings))}). Do not rely "
+        "on these figures. Mend the cause, and record again."
+        for path, health in captures.items()
+        if not health.is_enough
+    )
 
 
 def verdict(tally: Tally, conditions: Conditions) -> tuple[str, ...]:

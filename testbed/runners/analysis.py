@@ -7,6 +7,7 @@ from analysis.estimators import LS_BASELINE
 from testbed.errors import InputError
 from testbed.feedback import Progress, Warnings
 from testbed.headers import is_emulated
+from testbed.receiver.frames import UNSOUND
 from testbed.receiver.plan import ReceiverPlan
 from testbed.results.all_snapshots import all_snapshots
 from testbed.results.analysis import Analysis, Bound, CaptureResult
@@ -17,7 +18,7 @@ from testbed.results.result import Comparison
 from testbed.results.rot import NOISE_TOLERANCES
 from testbed.results.summary import angles_deg, best_baseline, summarize
 from testbed.results.tally import Tally
-from testbed.results.verdict import Conditions, verdict
+from testbed.results.verdict import Conditions, no_verdict, verdict
 from testbed.runners.analysis_plan import AnalysisPlan
 from testbed.runners.batches import Runner
 from testbed.runners.frame_jobs import FrameJob
@@ -55,6 +56,7 @@ def _capture_result(capture_plan: ReceiverPlan, tally: Tally, plan: AnalysisPlan
         emulated=is_emulated(capture_plan.header.radio),
         estimators={name: results[name] for name in plan.names if name in results},
         scenes=tally.scenes(),
+        health=capture_plan.mending.health,
     )
 
 
@@ -99,6 +101,7 @@ def _score(
                 with_all.add(score)
             left_out, clipped = left_out + part.left_out, clipped + part.clipped
             progress("Analyzing", done := done + len(job.indices), total)
+        del left_out[UNSOUND]
         for reason, count in left_out.items():
             warnings.add(
                 f"Frames of {capture_plan.path} left out because they are {reason}: {count}."
@@ -156,6 +159,7 @@ def run_analysis(
     paragraphs += tuple(
         filter(None, [Comparison(shown, {}, scenes, plan.rival_name).leads_over_rival()])
     )
+    paragraphs = no_verdict({one.path: one.health for one in each}) or paragraphs
     return Analysis(
         verdict=" ".join(paragraphs),
         frames=sum(capture.frames for capture in each),

@@ -23,8 +23,8 @@ from testbed.errors import InputError
 from testbed.events import SETTING_CHANGED
 from testbed.feedback import Warnings
 from testbed.headers import setup_of_header
-from testbed.receiver.frames import opening_frames, plan_receiver
-from testbed.receiver.plan import ReceiverPlan, spacing_warnings
+from testbed.receiver.frames import check_health, opening_frames, plan_receiver
+from testbed.receiver.plan import ReceiverPlan, frame_step, spacing_warnings
 from testbed.receiver.receiver import Receiver
 
 VIRTUAL_USER_OPTIONS = ("user_angle_deg", "user_snr_db")
@@ -172,8 +172,14 @@ def plan_analysis(
                     f"Another program changed the radio's settings at the end of {path}. Its last "
                     "second or so of frames may have the new settings."
                 )
-            header, frames, opening = capture.header, len(capture), opening_frames(capture)
-            plans.append(plan_receiver(path, header, frames, opening, track, options, warnings))
+            header, frames = capture.header, len(capture)
+            step = frame_step(header, frames, options)
+            mending = check_health(capture, track, step)
+            warnings.extend(mending.health.warnings(path))
+            opening = opening_frames(capture, mending=mending, step=step)
+            plans.append(
+                plan_receiver(path, header, frames, opening, track, options, warnings, mending)
+            )
             no_truth = no_truth or (None if capture.has_true_angles else str(path))
         _check_alike(plans[0], plans[-1])
     warnings.extend(spacing_warnings(plans))

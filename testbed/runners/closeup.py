@@ -12,7 +12,13 @@ def example_of(analysis: Analysis, plan: ReceiverPlan) -> Example:
     """Score the first usable frame of that capture again, keeping all that a close-up draws."""
     receiver = Receiver(tuple(analysis.scored.values()), plan.options)
     with Capture(plan.path) as capture:
-        (frame,) = opening_frames(capture, 1)
+        frames = opening_frames(capture, mending=plan.mending, step=plan.frame_step)
+    # The largest T is that of the frame of which most is left.
+    frame = (
+        max(frames, key=lambda one: plan.waveform.interference(one, plan.track).size)
+        if plan.mending.in_parts and plan.mending.damage.faults
+        else frames[0]
+    )
     reception = receptions(plan, frame)[0]
     longer = receptions(plan.with_options(snapshots=plan.most_snapshots), frame)[0]
     return Example(plan, reception, longer, receiver.receive(reception, 0).insisting())

@@ -75,7 +75,8 @@ def curve_of(
     first, own = plans[0], analysis.dwells or analysis.snapshots
     scenes, ample = analysis.scenes.independent, analysis.all_snapshots
     contenders = [name for name in names if not analysis.scored[name].is_baseline]
-    if analysis.dwells or not analysis.scenes.enough:
+    is_sound = all(one.health.is_enough for one in analysis.captures)
+    if analysis.dwells or not (analysis.scenes.enough and is_sound):
         contenders = []
     names = names if analysis.dwells else list(dict.fromkeys([*names, ample.estimator]))
     pooled = any(analysis.scored[name].needs_neighbours for name in contenders)

@@ -80,7 +80,7 @@ class FrameJob:
         done, capture = ScoredFrames(), READER.open(self.folder / self.plan.path)
         plan = READER.cached_plan(self.plan)
         for index in self.indices:
-            frame = read_usable(capture, index)
+            frame = read_usable(capture, index, plan.mending)
             if isinstance(frame, str):
                 done.left_out[frame] += 1
                 continue
@@ -112,7 +112,9 @@ class CurveJob:
 
     def run(self) -> list[tuple[int, FrameScore]]:
         """Return each score, with the T or the number of dwells that gave it."""
-        frame = read_usable(READER.open(self.folder / self.plan.path), self.index)
+        frame = read_usable(
+            READER.open(self.folder / self.plan.path), self.index, self.plan.mending
+        )
         plan, scores = READER.cached_plan(self.plan), list[tuple[int, FrameScore]]()
         if isinstance(frame, str):
             return scores

@@ -240,5 +240,6 @@ class LiveRun:
             facts=plan.facts if plan else {},
             scenes=scenes,
             rival=self.rival,
+            health=plan.mending.health if plan and not self._causal else None,
             scored={one.name: one for one in self.receiver.estimators},
         )

@@ -11,7 +11,7 @@ from calibration.tracking import Check
 from captures import Capture
 from captures.hdf5_access import writer_is_alive
 from testbed.capture_calibration import CheckLog, whole_calibration
-from testbed.receiver.frames import read_usable
+from testbed.receiver.frames import UNSOUND, read_usable
 from testbed.receiver.plan import ReceiverPlan
 from testbed.runners.batches import Runner
 from testbed.runners.frame_jobs import FrameJob
@@ -79,7 +79,7 @@ def play(
     with Capture(plan.path) as capture, closing(_growing(capture, live, stop)) as growing:
         live.events.update(event.kind for event in (() if follow else capture.events()))
         for index in growing if follow else range(plan.frames):
-            frame = read_usable(capture, index)
+            frame = read_usable(capture, index, plan.mending)
             if isinstance(frame, str):
                 left_out[frame] += 1
                 continue
@@ -119,4 +119,5 @@ def play_in_workers(
 def _note_unread(live: LiveRun, left_out: Counter[str]) -> None:
     """Tell the run how many frames could not be used, and warn of each reason."""
     live.unread = left_out.total()
+    del left_out[UNSOUND]
     live.warnings.extend(f"Frames left out because they are {k}: {n}." for k, n in left_out.items())

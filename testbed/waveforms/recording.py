@@ -8,7 +8,7 @@ import numpy as np
 from analysis.array.geometry import Geometry
 from analysis.arrivals.beam_scan import steering_pairs
 from analysis.dsp.independence import Independence
-from analysis.numerics import ComplexArray, power
+from analysis.numerics import BoolArray, ComplexArray, IntArray, power
 from calibration.tracking import Track
 from captures import Frame
 from testbed.config.tables import AnalysisConfig
@@ -36,6 +36,13 @@ class VirtualUser:
     snr_db: float
 
 
+@dataclass(frozen=True, kw_only=True)
+class PartlySound(Frame):
+    """This is a frame of a recording, of which only the `sound` samples may be used."""
+
+    sound: BoolArray
+
+
 def clear_angle_deg(samples: ComplexArray, array: Geometry) -> float:
     """Return an angle for the virtual user: off the strongest arrival, toward broadside."""
     angles = np.arange(-90.0, 91.0)
@@ -57,13 +64,27 @@ class Recording(Waveform):
     windows: int = 1
     independence: Independence = field(default_factory=Independence)
 
+    def _usable(self, frame: Frame, track: Track | None) -> tuple[ComplexArray, IntArray]:
+        """Return the calibrated samples that can be used, and the number of each among them all.
+
+        Undoing the delays spoils some at each end, and beside each stretch that is left out.
+        """
+        samples, margin = frame.samples, 0
+        if track is not None:
+            longest = float(np.abs(track.at(frame.time_s)[0].known_delays).max())
+            margin = int(longest) + INTERPOLATION_MARGIN if longest else 0
+            samples = track.apply(samples, frame.time_s)
+        samples = samples[:, margin : max(samples.shape[1] - margin, 0)]
+        places = np.arange(samples.shape[1])
+        if not isinstance(frame, PartlySound):
+            return samples, places
+        spoilt = np.concatenate([[0], np.cumsum(~frame.sound)])
+        places = places[spoilt[places + 2 * margin + 1] == spoilt[places]]
+        return samples[:, places], places
+
     def interference(self, frame: Frame, track: Track | None) -> ComplexArray:
-        """Return the calibrated samples, without the ends that undoing the delays has spoilt."""
-        if track is None:
-            return frame.samples
-        longest = float(np.abs(track.at(frame.time_s)[0].known_delays).max())
-        margin = int(longest) + INTERPOLATION_MARGIN if longest else 0
-        return track.apply(frame.samples, frame.time_s)[:, margin : frame.samples.shape[1] - margin]
+        """Return the calibrated samples that can be used, end to end."""
+        return self._usable(frame, track)[0]
 
     def spacing(self, snapshots: int, length: int) -> int:
         """Return the snapshots' spacing in samples. They take at most half of `length`."""
@@ -78,7 +99,7 @@ class Recording(Waveform):
         self, frame: Frame, track: Track | None, options: AnalysisConfig
     ) -> list[Blocks]:
         """Cut evenly spaced windows, each scored on the samples that follow it."""
-        samples, snapshots, windows = self.interference(frame, track), options.snapshots, []
+        (samples, places), snapshots, windows = self._usable(frame, track), options.snapshots, []
         spacing = self.spacing(snapshots, samples.shape[1])
         span = snapshots * spacing
         spare = samples.shape[1] - span
@@ -90,7 +111,7 @@ class Recording(Waveform):
             seen, later = np.split(samples[:, int(start) :][:, : span + scoring], [span], axis=1)
             window, later = seen[None, :, ::spacing].astype(complex), later[:, ::step]
             sinr, count = partial(self._sinr, later), max(scoring // spacing, 1)
-            delay_s = int(start) / self.sample_rate_hz
+            delay_s = int(places[int(start)]) / self.sample_rate_hz
             windows.append(Blocks(window, self.user_channel[None], sinr, later, count, delay_s))
         return windows
 
