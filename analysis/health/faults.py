@@ -18,7 +18,7 @@ WORDS = {
     "silent": ("Silence on {on}", "Check the receiver and its file."),
     "copied": ("A copy of channel {size:.0f} on {on}", "Check that no file was given twice."),
     "late": ("A start {late} on {on}", "Start the receivers on one trigger."),
-    "slip": ("A slip that leaves {on} {late}", "Check the recorder for lost samples."),
+    "slip": ("A slip on {on}, to {late}", "Check the recorder for lost samples."),
     "slipping": ("The moment of a slip on {on}", "It cannot be placed more closely."),
     "gain step": ("A step in gain of {size:+.1f} dB on {on}", "Switch the AGC off."),
     "dc offset": ("A constant (DC offset) on {on}", "A tone exactly on the carrier is one too."),

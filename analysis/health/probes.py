@@ -14,9 +14,11 @@ PROBE_SAMPLES, SAMPLES_PER_CHANNEL = 512, 8
 #: About so many probes are spread over the samples, but each stretch that is added gets one.
 PROBES = 32
 #: A channel that is not heard is looked for far and wide, after so many probes in a row.
-WIDE_SEARCH_AT = (1, 4, 16, 64, 256, 1024)
+WIDE_SEARCH_AT = (2, 8, 32, 128, 512, 2048)
+#: A probe this far under the last that all channels heard is a pause, and needs no search.
+PAUSE_DB = 3.0
 #: That search takes at most so many samples, which bounds its time and the lags that it finds.
-WIDE_SAMPLES = 2**16
+WIDE_SAMPLES = 2**14
 #: Undoing the calibration's fractional delays spoils so many samples at each end of a probe.
 EDGE = 16
 
@@ -40,7 +42,7 @@ class Probes:
         self._lags = self._harmless = np.zeros(len(channels), dtype=int)
         self._proposed: tuple[IntArray, int] | None = None
         self._in_line_at = np.full(len(channels), -1)
-        self._anchor = self._unheard = 0
+        self._anchor, self._unheard, self._heard_db = 0, 0, -np.inf
         self._off_frequency = np.zeros(len(channels), dtype=bool)
         self._moves: list[tuple[int, int, IntArray]] = []
         self._gain_steps: list[tuple[int, int, RealArray]] = []
@@ -50,7 +52,7 @@ class Probes:
     def add(
         self, raw: ComplexArray, start: int, sound: BoolArray, delays: IntArray, undo: Equalizer
     ) -> None:
-        """Probe the next raw samples where they are `sound`. The known whole `delays` are undone."""
+        """Probe the next raw samples where they are `sound`. `delays` are known, and whole."""
 
         def taken(place: int, length: int) -> ComplexArray:
             shifts = delays.copy()
@@ -76,12 +78,14 @@ class Probes:
             if self._follow_timing(part, probe) and self._continuous:
                 wide = taken(place, WIDE_SAMPLES)
                 lags = timing.find_lags(wide, self._anchor)[0]
-                if lags.any():
+                # The lags must hold here already, and not only further on.
+                here = timing.aligned(wide, lags)[:, : self._length]
+                if lags.any() and timing.hears(here, self._anchor)[lags != 0].all():
                     self._move(lags, probe.stop + int(np.ptp(lags)))
 
     def _follow_timing(self, part: ComplexArray, probe: Probe) -> bool:
         """Look for lags and frequency offsets, and return whether a wide search is due."""
-        lags, heard, in_line = timing.find_lags(part, self._anchor)
+        lags, in_line = timing.find_lags(part, self._anchor)
         if lags.any():
             if self._proposed and np.array_equal(lags, self._proposed[0]):
                 self._move(*self._proposed)
@@ -92,6 +96,12 @@ class Probes:
             self._in_line_at[in_line] = probe.start
         if in_line.all():
             self._proposed = None
+        heard = np.abs(probe.coherence[self._anchor]) ** 2 * part.shape[1] > timing.CHANCE
+        level_db = float(probe.level_db.mean())
+        if heard.all():
+            self._heard_db = level_db
+        elif level_db < self._heard_db - PAUSE_DB:
+            return False
         if heard.sum() < 2:  # The anchor may be the one at fault.
             self._anchor = int(np.abs(probe.coherence).sum(axis=1).argmax())
         self._unheard = 0 if heard.all() else self._unheard + 1

@@ -13,6 +13,8 @@ from analysis.numerics import BoolArray, ComplexArray, IntArray, power, sample_c
 CHANCE = 25.0
 #: Undoing a fault must divide the determinant by this much, for each channel that is moved.
 BETTER_BY = 3.0
+#: An echo can mimic a lag after which a narrow signal keeps half its coherence, so that needs more.
+BETTER_BY_IF_NARROW = 20.0
 #: This is added to a coherence matrix's diagonal, so that rounding decides nothing.
 LOADING = 1e-6
 
@@ -41,9 +43,9 @@ def about_majority(values: IntArray) -> IntArray:
     return np.asarray(values - values[(values[:, None] == values).sum(axis=1).argmax()])
 
 
-def _is_better(before: ComplexArray, after: ComplexArray, moves: IntArray) -> bool:
+def _is_better(before: ComplexArray, after: ComplexArray, moves: IntArray, by: float = BETTER_BY) -> bool:
     gain = np.linalg.slogdet(coherence(before))[1] - np.linalg.slogdet(coherence(after))[1]
-    return bool(gain > np.log(BETTER_BY) * len(set(moves[moves != 0])))
+    return bool(gain > np.log(by) * len(set(moves[moves != 0])))
 
 
 def _peaks(
@@ -57,8 +59,8 @@ def _peaks(
     return np.where(heard, (places + size // 2) % size - size // 2, 0), heard
 
 
-def find_lags(samples: ComplexArray, anchor: int) -> tuple[IntArray, BoolArray, BoolArray]:
-    """Return each channel's lag in samples, and which are heard, and which are seen in line.
+def find_lags(samples: ComplexArray, anchor: int) -> tuple[IntArray, BoolArray]:
+    """Return each channel's lag in samples, and which channels are seen to be in line.
 
     Lags of up to half the length are searched. All are 0 unless they are certain.
 
@@ -67,13 +69,21 @@ def find_lags(samples: ComplexArray, anchor: int) -> tuple[IntArray, BoolArray, 
     from scipy import fft
 
     spectra = fft.fft(samples)
-    peaks, heard = _peaks(fft.ifft(spectra * spectra[anchor].conj()), samples, anchor)
+    products = fft.ifft(spectra * spectra[anchor].conj())
+    peaks, heard = _peaks(products, samples, anchor)
     lags = np.zeros_like(peaks)
     if peaks.any() and np.ptp(peaks) <= samples.shape[1] // 2:
         lags[heard] = about_majority(peaks[heard])
-        moved = aligned(samples, lags)
-        lags *= _is_better(samples[:, -lags.min() :][:, : moved.shape[1]], moved, lags)
-    return lags, heard, heard & (peaks == 0)
+        moved, rows = aligned(samples, lags), np.flatnonzero(peaks)
+        is_narrow = (2 * power(products[rows, 0]) > power(products[rows, peaks[rows]])).any()
+        unmoved = samples[:, -lags.min() :][:, : moved.shape[1]]
+        lags *= _is_better(unmoved, moved, lags, BETTER_BY_IF_NARROW if is_narrow else BETTER_BY)
+    return lags, heard & (peaks == 0)
+
+
+def hears(samples: ComplexArray, anchor: int) -> BoolArray:
+    """Return which channels correlate with the anchor as they stand, beyond chance."""
+    return np.asarray(power(coherence(samples)[anchor]) * samples.shape[1] > CHANCE)
 
 
 def off_frequency(samples: ComplexArray, anchor: int) -> BoolArray:

@@ -26,6 +26,7 @@ from testbed.headers import setup_of_header
 from testbed.receiver.frames import check_health, opening_frames, plan_receiver
 from testbed.receiver.plan import ReceiverPlan, frame_step, spacing_warnings
 from testbed.receiver.receiver import Receiver
+from testbed.runners.batches import one_blas_thread
 
 VIRTUAL_USER_OPTIONS = ("user_angle_deg", "user_snr_db")
 #: Two arrays are the same if their elements' places, in wavelengths, agree to these tolerances.
@@ -174,7 +175,8 @@ def plan_analysis(
                 )
             header, frames = capture.header, len(capture)
             step = frame_step(header, frames, options)
-            mending = check_health(capture, track, step)
+            with one_blas_thread():
+                mending = check_health(capture, track, step)
             warnings.extend(mending.health.warnings(path))
             opening = opening_frames(capture, mending=mending, step=step)
             plans.append(

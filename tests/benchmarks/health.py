@@ -18,6 +18,7 @@ from captures import Capture
 from testbed.capture_calibration import track_of
 from testbed.feedback import Warnings
 from testbed.receiver.frames import check_health
+from testbed.runners.batches import one_blas_thread
 from tests.benchmarks.wrong_model import _first_array
 from tests.damage import check, plain, sound_scene
 from tests.recordings import REFERENCE_SPAN, TARGET_SPAN, listing
@@ -40,7 +41,6 @@ def measured(data):
 
 def added_time(name, path):
     for estimators in (None, "fml"):
-        testbed.analyze(path, estimators=estimators)  # This loads the compiled code.
         began = time.process_time()
         testbed.analyze(path, estimators=estimators)
         whole = time.process_time() - began
@@ -49,11 +49,12 @@ def added_time(name, path):
             check_health(capture, track)
             own = time.process_time() - began
         added = f"{1e3 * own:.0f} ms, which adds {own / (whole - own):.1%}"
-        print(f"{name}, {estimators or 'the usual estimators'}: {added}")
+        print(f"{name}, {estimators or 'the usual estimators'}: {added}", flush=True)
 
 
 def main():
     logging.disable(logging.WARNING)
+    one_blas_thread()
     count = int(sys.argv[1]) if sys.argv[1:] else 1000
     alarms("Seeded scenes", (sound_scene(np.random.default_rng(seed)) for seed in range(count)))
     if os.environ.get("TESTBED_DATA"):
@@ -61,8 +62,9 @@ def main():
     with tempfile.TemporaryDirectory() as name:
         place, config = Path(name), rig()
         testbed.calibrate(config, place / "cal.h5")
-        testbed.capture(config, place / "run.h5", calibration=place / "cal.h5", frames=20, seed=1)
-        added_time("20 frames", place / "run.h5")
+        testbed.capture(config, place / "run.h5", calibration=place / "cal.h5", frames=10, seed=1)
+        testbed.analyze(place / "run.h5")  # This loads the compiled code.
+        added_time("10 frames", place / "run.h5")
         np.save(place / "x.npy", plain(np.random.default_rng(1), length=2**20).astype("c8"))
         testbed.import_recording(
             place / "x.npy", place / "x.h5", sample_rate_hz=1e6, carrier_hz=2.4e9
