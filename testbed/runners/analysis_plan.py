@@ -23,9 +23,10 @@ from testbed.errors import InputError
 from testbed.events import SETTING_CHANGED
 from testbed.feedback import Warnings
 from testbed.headers import setup_of_header
-from testbed.receiver.frames import opening_frames, plan_receiver, spread_frames
-from testbed.receiver.plan import ReceiverPlan, spacing_warnings
+from testbed.receiver.frames import check_health, opening_frames, plan_receiver, spread_frames
+from testbed.receiver.plan import ReceiverPlan, frame_step, spacing_warnings
 from testbed.receiver.receiver import Receiver
+from testbed.runners.batches import one_blas_thread
 
 VIRTUAL_USER_OPTIONS = ("user_angle_deg", "user_snr_db")
 #: Two arrays are the same if their elements' places, in wavelengths, agree to these tolerances.
@@ -172,10 +173,17 @@ def plan_analysis(
                     f"Another program changed the radio's settings at the end of {path}. Its last "
                     "second or so of frames may have the new settings."
                 )
-            header, frames, opening = capture.header, len(capture), opening_frames(capture)
-            spread = spread_frames(capture)
+            header, frames = capture.header, len(capture)
+            step = frame_step(header, frames, options)
+            with one_blas_thread():
+                mending = check_health(capture, track, step)
+            warnings.extend(mending.health.warnings(path))
+            opening = opening_frames(capture, mending=mending, step=step)
+            spread = spread_frames(capture, mending, step)
             plans.append(
-                plan_receiver(path, header, frames, opening, track, options, warnings, spread)
+                plan_receiver(
+                    path, header, frames, opening, track, options, warnings, mending, spread
+                )
             )
             no_truth = no_truth or (None if capture.has_true_angles else str(path))
         _check_alike(plans[0], plans[-1])
