@@ -34,7 +34,7 @@ MAX_TEXT_BYTES = 2**20
 NOT_MEASURED = (
     "The calibration is a table of gains from another tool. It measured no noise, {}DC offset or "
     "IQ image, and has no intervals. The gains are used across the whole band, and the raw "
-    "channels are taken as equally noisy."
+    "channels are taken as equally noisy. If they are not, the ROT reads too high."
 )
 _WHAT = "table of gains"
 _USUAL = "channel, gain_db, phase_deg and delay_ns, or real and imag"

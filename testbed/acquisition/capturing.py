@@ -128,7 +128,6 @@ def run_capture(
         warnings.extend(
             [UNCALIBRATED] if known is None else known.check_fits(rig.setup, force=order.force)
         )
-        warnings.extend(known.warnings if known else ())
         if rig.layout is None:
             acquisition = Acquisition(stream, known)
         else:

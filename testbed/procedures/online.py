@@ -43,6 +43,7 @@ def online(
     known, driver = as_calibration(calibration), as_driver(beamformer, config)
     order = CaptureOrder(Path(out), known, force, frames, duration_s, seed, driver)
     warnings, array, hybrid = Warnings(), config.geometry, config.hybrid is not None
+    warnings.extend(known.warnings if known else ())
     settled, named = settle_options(config.analysis.model_dump(), options, warnings)
     has_truth = config.radio.backend == "emulator" and config.link.source != "none"
     has_truth = has_truth and config.emulator.scene.channel is None and array.grid is not None

@@ -78,6 +78,14 @@ def test_a_table_of_gains_calibrates_and_claims_nothing_else(rng, tmp_path):
     assert "No channel was measured" in page.read_text()
 
 
+def test_an_online_run_repeats_the_calibrations_doubts(tmp_path):
+    config = testbed.Config().changed({"array.elements": 4})
+    np.save(table := tmp_path / "gains.npy", GAINS)
+    made = testbed.calibrate_from_gains(table, config, tmp_path / "cal.h5", gains_are="errors")
+    run = testbed.online(config, tmp_path / "run.h5", calibration=made, frames=2, estimators="fml")
+    assert made.warnings[0] in run.run().warnings
+
+
 @pytest.mark.parametrize(
     "text",
     [
