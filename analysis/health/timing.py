@@ -43,7 +43,9 @@ def about_majority(values: IntArray) -> IntArray:
     return np.asarray(values - values[(values[:, None] == values).sum(axis=1).argmax()])
 
 
-def _is_better(before: ComplexArray, after: ComplexArray, moves: IntArray, by: float = BETTER_BY) -> bool:
+def _is_better(
+    before: ComplexArray, after: ComplexArray, moves: IntArray, by: float = BETTER_BY
+) -> bool:
     gain = np.linalg.slogdet(coherence(before))[1] - np.linalg.slogdet(coherence(after))[1]
     return bool(gain > np.log(by) * len(set(moves[moves != 0])))
 
