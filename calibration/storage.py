@@ -14,7 +14,7 @@ import numpy as np
 
 from analysis.array.response_table import ResponseTable
 from analysis.hybrid.stage import GainLaw
-from calibration.channels.alignment import MAX_DELAY_SAMPLES
+from calibration.channels.alignment import MAX_LATE_SAMPLES
 from calibration.errors import CalibrationError
 from calibration.hdf5_file import (
     CHECKSUMS,
@@ -60,7 +60,7 @@ _SIGMAS = {
 }
 _SIGMA, _TABLE = "sigma_", "table_"
 #: No measurement gives a delay near this. A longer one is damage, and would make the FFT huge.
-MAX_STORED_DELAY_SAMPLES = 4 * MAX_DELAY_SAMPLES
+MAX_STORED_DELAY_SAMPLES = 2 * MAX_LATE_SAMPLES
 #: Every real rig lies far inside these, and a flipped bit in an exponent mostly lands outside.
 POSSIBLE = {"spacing_m": (1e-9, 1e6), "carrier_hz": (1e-3, 1e15), "sample_rate_hz": (1e-3, 1e15)}
 

@@ -88,7 +88,9 @@ class LiveRun:
     def start(self, plan: ReceiverPlan) -> None:
         """Begin the tally. It must be called before the first frame is fed."""
         target = plan.options.outage_target
-        self._tally = Tally(self.receiver.estimators, plan.array, plan.noise_power, target)
+        self._tally = Tally(
+            self.receiver.estimators, plan.array, plan.noise_power, target, plan.spectra
+        )
         self.plan = plan
 
     def count(self, arrived_at: float) -> None:
@@ -240,5 +242,6 @@ class LiveRun:
             facts=plan.facts if plan else {},
             scenes=scenes,
             rival=self.rival,
+            health=plan.mending.health if plan and not self._causal else None,
             scored={one.name: one for one in self.receiver.estimators},
         )
