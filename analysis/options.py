@@ -6,8 +6,10 @@ flag are all made from that field. This module imports nothing heavy, so `testbe
 
 import inspect
 import operator
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from decimal import Decimal
 from typing import Annotated, Any, Literal, TypeVar
 
 from analysis import units
@@ -15,6 +17,10 @@ from analysis.errors import AnalysisError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _BOUNDS = {"gt": operator.gt, "ge": operator.ge, "lt": operator.lt, "le": operator.le}
+_NUMBER = r"\s*([-+]?(?:[0-9]{1,18}\.?[0-9]{0,18}|\.[0-9]{1,18})(?:[eE][-+]?[0-9]{1,2})?)\s*"
+_RANGE = re.compile(f"{_NUMBER}:(?:{_NUMBER}:)?{_NUMBER}([^0-9:]*)")
+#: A range with more values than this is a slip.
+MAX_RANGE_VALUES = 1000
 
 
 def word(value: object) -> object:
@@ -27,6 +33,29 @@ def listed(values: Any) -> Any:
     if isinstance(values, str):
         return [item.strip() for item in values.split(",") if item.strip()]
     return values if hasattr(values, "__len__") else [values]
+
+
+def in_range(text: Any) -> list[Any]:
+    """Return the values of FIRST:STEP:LAST or FIRST:LAST as text, or else the one value given.
+
+    As in MATLAB, the step stands in the middle, and the last value counts. A unit may follow.
+    """
+    match = _RANGE.fullmatch(text.replace("\N{MINUS SIGN}", "-")) if isinstance(text, str) else None
+    if match is None:
+        return [text]
+    first, step, last = (Decimal(part or 1) for part in match.groups()[:3])
+    steps = (last - first) / step if step else -1
+    if not 0 <= steps < MAX_RANGE_VALUES or (0 < steps < 1 and match[2]):
+        raise ValueError(
+            f"the range {text} must lead to its end in 1 to {MAX_RANGE_VALUES - 1} steps; write it "
+            "as first:step:last, as in 0:5:20"
+        )
+    return [f"{first + n * step:f} {match[4]}".strip() for n in range(int(steps) + 1)]
+
+
+def ranged(values: Any) -> list[Any]:
+    """Return `listed`, with each range written out."""
+    return [value for item in listed(values) for value in in_range(item)]
 
 
 def between(low: float, high: float) -> dict[str, float]:

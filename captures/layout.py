@@ -1,6 +1,7 @@
 """This module has the names and types in a capture, which docs/file-format.md describes."""
 
 import math
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -56,6 +57,18 @@ def check_row(elements: int) -> np.dtype[Any]:
 
 #: The `estimator` of a dwell of the beam sweep. That of a probing dwell is empty.
 SWEPT = b"(sweep)"
+LABEL_BYTES = 24
+
+
+def dwell_label(estimator: str) -> bytes:
+    """Return an estimator's name as a dwell stores it, in at most 24 bytes.
+
+    A long name with arguments ends in a checksum, since it may differ from another only at its end.
+    """
+    label = estimator.encode()
+    if len(label) <= LABEL_BYTES or b":" not in label:
+        return label
+    return label[: LABEL_BYTES - 9] + f"~{zlib.crc32(label):08x}".encode()
 
 
 def dwell_row(elements: int, chains: int) -> np.dtype[Any]:
@@ -66,7 +79,7 @@ def dwell_row(elements: int, chains: int) -> np.dtype[Any]:
             ("time_s", "<f8"),
             ("frequency_offset_hz", "<f8"),
             ("heard", "?"),
-            ("estimator", "S24"),
+            ("estimator", f"S{LABEL_BYTES}"),
             ("digital", "<c16", (chains,)),
             ("predicted_sinr", "<f8"),
         ]

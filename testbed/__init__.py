@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from testbed.procedures.recover import recover
     from testbed.procedures.replay import replay
     from testbed.procedures.sweep import sweep
+    from testbed.procedures.trials import trials
     from testbed.procedures.waveform import write_waveform
     from testbed.radios.emulated_board import emulate
     from testbed.results.result import Result
@@ -68,6 +69,7 @@ __all__ = [
     "recover",
     "replay",
     "sweep",
+    "trials",
     "write_preset",
     "write_waveform",
 ]

@@ -104,6 +104,12 @@ def is_emulated(radio: Mapping[str, Any]) -> bool:
     return radio.get("backend") == "emulator" or named is not None
 
 
+def scene_seed(header: Header) -> int | None:
+    """Return the seed of a capture from the built-in emulator, and else None."""
+    seed = header.radio.get("details", {}).get("scene_seed")
+    return seed if isinstance(seed, int) else None
+
+
 def emulation_notice(radio: Mapping[str, Any]) -> str:
     """Return the line that marks an emulated run. It is empty for a real radio."""
     return EMULATED if is_emulated(radio) else ""

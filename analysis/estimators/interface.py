@@ -25,8 +25,8 @@ class Estimator:
     needs_full_grid: it works only on a uniform line or panel.
     needs_neighbours: it pools a frame's blocks, so it is compared with baselines that do too.
     sweeps: its covariance is a mere placeholder, and the receiver sweeps beams for it.
-    tunings: settings to choose from. All are scored, and each frame counts with the one that did
-        best in the frames before it.
+    tunings: a list of settings to choose from, or a function of the slot that gives one. Each is
+        scored as `Slot.tuning`, and a frame counts with the one that did best in those before it.
     remembers: it uses `Slot.memory`, so frames must reach it in order.
     by_default: it runs when no estimators are named.
     colour: in plots. operations: the paper's count of them, from N, T and the number of paths.
@@ -55,6 +55,10 @@ class Estimator:
     compiled_modules: tuple[str, ...] = field(default=(), repr=False, compare=False)
     # A function and its arguments that make this estimator again, in another process.
     recipe: tuple[Any, ...] = field(default=(), repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        if not callable(given := self.tunings):
+            object.__setattr__(self, "tunings", lambda slot, settings=tuple(given): settings)
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         return self.recipe or super().__reduce_ex__(protocol)

@@ -12,7 +12,7 @@ from analysis.hybrid.stage import Layout
 from analysis.numerics import ComplexArray
 from calibration import Calibration
 from calibration.hybrid.chains import of_chains, stage_of, toward_reference
-from captures.layout import MAX_FRAME_VALUES, SWEPT, Frame, Record, dwell_row
+from captures.layout import MAX_FRAME_VALUES, SWEPT, Frame, Record, dwell_label, dwell_row
 from testbed.acquisition.frames import MAX_MISSES, Acquisition
 from testbed.acquisition.stream import Stream
 from testbed.errors import InputError
@@ -168,7 +168,7 @@ class HybridAcquisition(Acquisition):
             beams = self._loop.swept_beams(_joined(dwells)) if self._sweeps else ()
             swept = [self._dwell(beam, SWEPT) for beam in beams]
             for proposal in self._loop.propose(_joined(dwells + swept), stream.arrived_at):
-                dwells.append(self._dwell(proposal.analog, proposal.estimator.encode()))
+                dwells.append(self._dwell(proposal.analog, dwell_label(proposal.estimator)))
                 row: Any = dwells[-1].dwells
                 row["digital"], row["predicted_sinr"] = proposal.digital_for(row["weights"][0])
             dwells += swept  # Last, so that the others stand where earlier releases had them.

@@ -10,10 +10,14 @@ from analysis.options import listed
 from calibration import Calibration
 from captures import Capture
 from testbed.config.estimators import fingerprint, with_rival
+from testbed.errors import InputError
 from testbed.feedback import Progress, Warnings
 from testbed.headers import what_was_measured
 from testbed.procedures.analyze import analyze
-from testbed.runners.analysis_plan import settle_options
+from testbed.provenance import file_digest
+from testbed.runners.analysis_plan import plan_analysis, settle_options
+from testbed.runners.witness import Witness, answering_anew, witness_of_capture
+from testbed.version import software
 
 #: What is stored of each estimator, so that a page can be drawn without its code.
 TRAITS = ("description", "family", "needs_truth", "needs_neighbours", "colour")
@@ -47,6 +51,32 @@ class Analyzer:
         made = self.calibration and self.calibration.created
         return {"analysis": given | {"estimators": code, "calibration": made}}
 
+    def _witness(self, path: Path) -> Witness:
+        """Return how the user's own estimators answer on that capture."""
+        quiet = Warnings(logged=False)
+        plan = plan_analysis(
+            [path], self.calibration, False, self.options, quiet, against=self.against
+        )
+        return witness_of_capture(plan)
+
+    def why_stale(self, path: Path, result: Mapping[str, Any]) -> str | None:
+        """Return why a stored result is not what its capture would give now, or None if it is."""
+        record = result.get("made_with", {})
+        if record.get("software") != software():
+            return "it was analyzed by another release"
+        if not path.exists():  # Its figures can still be shown, though not checked.
+            if result.get("witness"):
+                raise InputError(
+                    f"{path} is gone, so the stored figures of {' and '.join(result['witness'])} "
+                    "cannot be checked. Put it back, or give another --out."
+                )
+            return None
+        if file_digest(path) not in record["inputs"].values():
+            return "its capture has changed"
+        if result["witness"] and (names := answering_anew(result["witness"], self._witness(path))):
+            return f"{' and '.join(names)} now gives other answers"
+        return None
+
     def result(self, path: Path, warnings: Sequence[str], step: str) -> dict[str, Any]:
         """Analyze one point's capture, and return the JSON that is stored for the point.
 
@@ -66,5 +96,11 @@ class Analyzer:
             name: {trait: getattr(found.scored[name], trait) for trait in TRAITS}
             for name in found.estimators
         }
-        extras = {"rig": rig, "about": about, "warnings": [*warnings, *found.warnings]}
+        extras: dict[str, Any] = {
+            "rig": rig,
+            "about": about,
+            "warnings": [*warnings, *found.warnings],
+        }
+        has_own = any(one.family == "user" for one in found.scored.values())
+        extras |= {"witness": self._witness(path) if has_own else {}, "of_capturing": warnings}
         return dict(json.loads(json.dumps(found.to_json() | extras), parse_constant=lambda _: None))

@@ -20,13 +20,16 @@ from testbed.config.campaign import (
 from testbed.config.options import AnalysisOptions
 from testbed.config.overrides import with_keys
 from testbed.config.schema import Config
+from testbed.config.user_code import one_run
 from testbed.errors import InputError
 from testbed.feedback import Progress, Warnings, no_progress
 from testbed.files import PathLike, as_calibration, as_paths
+from testbed.provenance import calibration_digest, file_digest
 from testbed.radios.driver import DriverLike, as_driver
 from testbed.results.campaign import Campaign
 from testbed.results.differences import differing_keys
 from testbed.runners.analysis_plan import settle_options
+from testbed.runners.folder_lock import sole_use
 
 #: Captures that differ in more keys than this are told apart by their notes or paths.
 MOST_KEYS_SHOWN = 4
@@ -37,6 +40,7 @@ MOVED_REFERENCE = (
 
 
 @takes(AnalysisOptions)
+@one_run()
 def campaign(
     config: Config,
     out: PathLike,
@@ -80,18 +84,22 @@ def campaign(
         "points": [point.settings for point in planned],
         "rig": config.model_dump(mode="json", exclude=ADDRESSES, exclude_defaults=True),
     }
-    folder = CampaignFolder(Path(out), plan | analyzer.plan(), seed)
-    if config.hybrid is None:
-        _, named = settle_options(config.analysis.model_dump(), options, Warnings())
-        compile_ahead(named or BUILT_IN.values())
+    files = {name for point in planned for name in point.config.files}
+    inputs = calibration_digest(calibration) | {name: file_digest(name) for name in sorted(files)}
     if points and wait is None:
         wait = lambda text: input(f"{text}. Press Enter when it is ready. ")  # noqa: E731
-    bench = Bench(config, planned, folder, calibration, wait, analyzer, driver)
-    places = [(one.settings, folder.place(n) / "run.h5") for n, one in enumerate(planned, start=1)]
-    return run_points(folder, places, bench.take, analyzer)
+    with sole_use(Path(out), "campaign"):
+        folder = CampaignFolder(Path(out), plan | analyzer.plan() | {"inputs": inputs}, seed)
+        if config.hybrid is None:
+            _, named = settle_options(config.analysis.model_dump(), options, Warnings())
+            compile_ahead(named or BUILT_IN.values())
+        bench = Bench(config, planned, folder, calibration, wait, analyzer, driver)
+        places = [(one.settings, folder.place(n) / "run.h5") for n, one in enumerate(planned, 1)]
+        return run_points(folder, places, bench.take, analyzer)
 
 
 @takes(AnalysisOptions)
+@one_run()
 def campaign_from(
     captures: PathLike | Sequence[PathLike],
     out: PathLike,
@@ -126,6 +134,6 @@ def campaign_from(
     given = {key: value for key, value in options.items() if value is not None}
     analyzer = Analyzer(given, workers, progress, as_calibration(calibration), against)
     plan = {"points": [[str(p), h.created] for p, h in zip(paths, headers, strict=True)], "rig": {}}
-    return run_points(
-        CampaignFolder(Path(out), plan | analyzer.plan()), points, lambda *_: (), analyzer
-    )
+    plan |= analyzer.plan() | {"inputs": calibration_digest(calibration)}
+    with sole_use(Path(out), "campaign"):
+        return run_points(CampaignFolder(Path(out), plan), points, lambda *_: (), analyzer)

@@ -39,24 +39,31 @@ def run_points(
         for number, (settings, path) in enumerate(points, start=1):
             step, result = f"Point {number} of {len(points)}", folder.read(number)
             analyzer.progress("Points", number - 1, len(points))
-            resumed += result is not None
             try:
                 if result is None:
                     result = analyzer.result(path, take(number, step), step)
                     folder.store(number, result)
+                elif reason := analyzer.why_stale(path, result):
+                    Warnings().add(f"{step} is analyzed again, since {reason}.")
+                    result = analyzer.result(path, result.get("of_capturing", ()), step)
+                    folder.set_aside(number)
+                    folder.store(number, result)
+                else:
+                    resumed += 1
             except POINT_FAULTS as error:
                 result = {"error": str(error), "estimators": {}}
                 Warnings().add(f"The point {in_words(settings)} failed: {error}")
             about = about | result.pop("about", {})
+            result = {k: v for k, v in result.items() if k not in ("witness", "of_capturing")}
             results.append({"settings": settings, "capture": str(path), "error": None} | result)
         analyzer.progress("Points", len(points), len(points))
         # A user's own estimator may no longer be at hand, and a page needs only its description.
         scored = {name: Estimator(name, **traits) for name, traits in about.items()}
-        done = Campaign(folder.path, results, resumed, scored=scored)
+        done = Campaign(folder.path, results, resumed, scored=scored, made_with=folder.made_with)
         if resumed < len(points) or not (folder.path / "report.html").exists():
             (folder.path / "report.html").unlink(missing_ok=True)  # It comes last, and says "done".
             for name, content in campaign_files(done):
                 folder.publish(name, content)
-    except KeyboardInterrupt:
-        raise KeyboardInterrupt(RESUME.format(folder.path)) from None
+    except KeyboardInterrupt as stop:
+        raise KeyboardInterrupt(f"{stop} {RESUME.format(folder.path)}".strip()) from None
     return done

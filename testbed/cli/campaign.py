@@ -62,7 +62,7 @@ def campaign(
     **options: Any,
 ) -> None:
     """Calibrate, capture and analyze at each point, and draw the throughput."""
-    from testbed.config.typed_values import as_typed, assignments, split
+    from testbed.config.typed_values import assignments, split, varied_values
     from testbed.report import campaign_text
 
     given = (vary, points, wait or None, config, uri, settings, beamformer, frames, seed)
@@ -82,7 +82,7 @@ def campaign(
             result = testbed.campaign(
                 rig,
                 out,
-                vary={key: [as_typed(key, one) for one in split(texts[key])] for key in texts},
+                vary={key: varied_values(key, text) for key, text in texts.items()},
                 points=split(points or ""),
                 wait=_wait_for_enter if wait or points else None,
                 calibration=calibration,

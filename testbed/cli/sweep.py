@@ -20,7 +20,10 @@ def sweep(
     as_json: Json = False,
     **options: Any,
 ) -> None:
-    """Run Monte Carlo trials over ROT, T and estimators."""
+    """Run Monte Carlo trials over ROT, T and estimators.
+
+    One more option may have several values too. Write them as 0,10,20, or as the range 0:5:20.
+    """
     from testbed.report import sweep_text
 
     with progress_display() as progress:

@@ -8,7 +8,15 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any
 
 from analysis import units
-from analysis.options import EstimatorOptions, Option, SequenceOptions, between, listed, word
+from analysis.options import (
+    EstimatorOptions,
+    Option,
+    SequenceOptions,
+    between,
+    listed,
+    ranged,
+    word,
+)
 from testbed.config import waveforms
 
 MAX_SNAPSHOTS = 1024
@@ -27,7 +35,7 @@ _DB, _DEG = units.DECIBELS.parse, units.DEGREES.parse
 _LEVEL, _POSITIVE, _SOME = between(-200, 200), {"ge": 1}, {"min_length": 1}
 Names = Annotated[
     tuple[str, ...] | None,
-    Option("A,B", "Those listed below, or your own as FILE.py:FUNCTION.", parse=listed),
+    Option("A,B", "Those listed below, or your own as FILE.py:FUNCTION[:KEY=VALUE].", parse=listed),
 ]
 
 
@@ -56,11 +64,11 @@ class SweepOptions(EstimatorOptions, _WaveformsSweepOptions):
 
     rot_db: Annotated[
         tuple[Annotated[float, Option(limits=between(-60, 80), parse=_DB)], ...],
-        Option("DB,DB", "The interference's power over the noise.", _SOME, listed),
+        Option("DB,DB", "The interference's power over the noise.", _SOME, ranged),
     ] = (-10.0, 0.0, 10.0, 20.0)
     snapshots: Annotated[
         tuple[Annotated[int, Option(limits=between(1, MAX_SNAPSHOTS))], ...],
-        Option("T,T", "Snapshots for each estimate.", _SOME, listed),
+        Option("T,T", "Snapshots for each estimate.", _SOME, ranged),
     ] = (2, 4)
     estimators: Names = None
     against: Annotated[

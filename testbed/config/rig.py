@@ -8,6 +8,7 @@ from pydantic import Field, PrivateAttr
 from analysis.array.geometry import SPEED_OF_LIGHT_M_S, Geometry
 from analysis.hybrid.codebook import Codebook
 from analysis.hybrid.stage import Layout
+from analysis.simulation.channels import NAMES
 from analysis.simulation.scene import PANEL_ELEVATION_DEG
 from calibration import Setup
 from calibration.tables.codebook import load_codebook
@@ -84,6 +85,16 @@ class RigTables(Table):
         copy = self.model_copy()
         copy._stored_codebook = codebook
         return copy
+
+    @property
+    def files(self) -> list[str]:
+        """Return the names of the files that the keys name: responses, a codebook, or paths."""
+        names = (
+            self.array.responses,
+            self.hybrid and self.hybrid.codebook,
+            self.emulator.scene.channel,
+        )
+        return [name for name in names if isinstance(name, str) and name not in NAMES]
 
     @property
     def chains(self) -> int:

@@ -5,7 +5,6 @@ import math
 import re
 from collections.abc import Iterable
 from functools import cached_property
-from pathlib import Path
 from typing import Self
 
 from pydantic import field_validator, model_validator
@@ -182,18 +181,14 @@ class SweepSettings(Table, SweepOptions):
                 f"limit is {MAX_CELL_SIZE}. Lower one of them."
             )
 
-    def file_digests(self) -> dict[str, str]:
-        """Return the SHA-256 of each file of the scene, so that a changed one is not resumed."""
-        files = {"--array": self.array, "--channel": self.channel}
-        return {
-            option: hashlib.sha256(Path(name).read_bytes()).hexdigest()
-            for option, name in files.items()
-            if name and name not in NAMES
-        }
+    @property
+    def files(self) -> list[str]:
+        """Return the names of the files that the scene is read from."""
+        return [name for name in (self.array, self.channel) if name and name not in NAMES]
 
     @property
     def cells(self) -> list[tuple[float, int]]:
-        """Return the sweep's points, each as (ROT in dB, snapshots T)."""
+        """Return the points that these settings have, each as (ROT in dB, snapshots T)."""
         if self.paper:
             grid = {(rot, count) for rot in PAPER_ROT_DB for count in (2, 4, 5)}
             return sorted(grid | {(rot, t) for rot in (-10.0, 0.0) for t in PAPER_SNAPSHOTS})

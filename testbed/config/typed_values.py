@@ -5,6 +5,7 @@ import tomllib
 from collections.abc import Iterable
 from datetime import date, time
 
+from analysis.options import in_range
 from testbed.config.overrides import kinds_of
 from testbed.config.schema import Config
 from testbed.errors import InputError
@@ -33,6 +34,16 @@ def as_typed(key: str, text: str) -> object:
         is_list = text[0] + text[-1] == "[]" and text.count("[") < MAX_BRACKETS
         return [as_typed("", item) for item in split(text[1:-1])] if is_list else text
     return text if isinstance(value, date | time) else value
+
+
+def varied_values(key: str, text: str) -> list[object]:
+    """Return the values of one --vary, with the ranges of a numeric key written out."""
+    is_text = str in kinds_of(Config, key)
+    try:
+        items = [one for item in split(text) for one in ([item] if is_text else in_range(item))]
+    except ValueError as error:
+        raise InputError(f"--vary {key}: {error}.") from error
+    return [as_typed(key, item) for item in items]
 
 
 def assignments(words: Iterable[str], flag: str, example: str) -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 from analysis.options import takes
@@ -53,6 +54,7 @@ def analyze(
     file = None if isinstance(calibration, Calibration | None) else str(calibration)
     with Runner(workers, scheduler) as runner, closing(READER), block_log(per_block) as log:
         result = run_analysis(plan, plan.command(file, force), runner, log, warnings, progress)
+        result = replace(result, made_with=plan.made_with(calibration))
         if report is not None:
             from testbed.report.analysis_page import render_analysis_page
 

@@ -11,7 +11,7 @@ from testbed.config.validation import validate
 from testbed.errors import InputError
 from testbed.feedback import Progress, Warnings, no_progress
 from testbed.files import PathLike
-from testbed.headers import layout_of_header
+from testbed.headers import layout_of_header, scene_seed
 from testbed.procedures.capture import capture
 from testbed.procedures.online import online
 from testbed.runners.analysis_plan import stored_options
@@ -26,12 +26,12 @@ def repeat(original: PathLike, out: PathLike, progress: Progress = no_progress) 
         header, frames = stored.header, len(stored)
         dwells, known = stored[0].dwells if frames else None, stored_calibration(stored)
         options = stored_options(stored, Warnings())
-    seed = header.radio.get("details", {}).get("scene_seed")
+    seed = scene_seed(header)
     config = validate(
         Config, {**header.configuration, "analysis": options}, f"the configuration in {original}"
     )
     radios = {one.backend for one in (config.radio, config.second_radio) if one is not None}
-    if not isinstance(seed, int) or radios != {"emulator"}:
+    if seed is None or radios != {"emulator"}:
         raise InputError(
             f"{original} is not a capture of the built-in emulator, so it cannot be repeated. "
             "Leave --repeat out."

@@ -71,4 +71,5 @@ def replay(
             runner.start_workers()
             feed = partial(play_in_workers, capture_plan, runner, live)
         with block_log(per_block) as live.log:
-            return Session(live, feed).run(watch)
+            result = Session(live, feed).run(watch)
+    return replace(result, made_with=plan.made_with(calibration))

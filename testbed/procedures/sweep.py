@@ -5,16 +5,19 @@ from pathlib import Path
 from typing import Any
 
 from analysis.options import takes
-from testbed.config.estimators import fingerprint
 from testbed.config.options import SweepOptions
+from testbed.errors import InputError
 from testbed.feedback import Progress, no_progress
 from testbed.files import PathLike
+from testbed.provenance import code_digests, file_digest, made_with
 from testbed.results.sweep import Sweep
 from testbed.results.sweep_point import SweepPoint
 from testbed.runners.batches import Runner
-from testbed.runners.scene_trials import run_points
+from testbed.runners.folder_lock import sole_use
+from testbed.runners.scene_trials import run_points, witness_at
 from testbed.runners.sweep_folder import SweepFolder
-from testbed.runners.sweep_plan import plan_sweep
+from testbed.runners.sweep_plan import Point, SweepPlan, plan_sweep
+from testbed.runners.witness import answering_anew
 from testbed.waveforms.lookup import trial_link
 
 REPORT = "report.html"
@@ -37,6 +40,21 @@ def _write_outputs(result: Sweep, folder: SweepFolder, runner: Runner) -> None:
     folder.write(REPORT, page.encode())
 
 
+def _missing_points(plan: SweepPlan, folder: SweepFolder) -> list[Point]:
+    """Return the points that are still to run, once the stored ones have proved not to be stale."""
+    missing = []
+    for point in plan.points:
+        if (stored := folder.read(point)) is None:
+            missing.append(point)
+        elif stale := answering_anew(stored.get("witness", {}), witness_at(point, plan.named)):
+            raise InputError(
+                f"{folder.path} holds a sweep in which {' and '.join(stale)} gave other answers to "
+                "the same trials. Its model or a module that it imports has changed, or it draws "
+                "random numbers without a seed. Give another --out."
+            )
+    return missing
+
+
 @takes(SweepOptions)
 def sweep(
     out: PathLike | None = None,
@@ -50,36 +68,41 @@ def sweep(
 
     out: left out, it is named after the options. Points that are there already are not repeated.
     scheduler: the address of a Dask scheduler, to use instead of local `workers`.
-    options: those of `testbed sweep --help`, each with its unit in its name.
+    options: those of `testbed sweep --help`, each with its unit in its name. Beside `rot_db` and
+        `snapshots`, one more may be a list.
     """
-    settings, named = plan_sweep(
-        {key: value for key, value in options.items() if value is not None}
+    plan = plan_sweep({key: value for key, value in options.items() if value is not None})
+    settings, named = plan.variants[0], plan.named
+    inputs = code_digests(named)
+    inputs |= {name: file_digest(name) for one in plan.variants for name in one.files}
+    chosen = settings.model_dump(mode="json") | {k: list(v) for k, v in plan.values.items()}
+    path = Path(
+        out
+        or f"sweep-{settings.fingerprint_with([*inputs.values(), *map(str, plan.values.items())])}"
     )
-    code = {one.name: fingerprint(one) for one in named if one.family == "user"}
-    code |= settings.file_digests()
-    name = settings.fingerprint_with(code.values())
-    with Runner(workers, scheduler) as runner:
-        folder = SweepFolder(Path(out or f"sweep-{name}"), settings, code)
-        missing = [point for point in settings.cells if folder.read(*point) is None]
+    with Runner(workers, scheduler) as runner, sole_use(path, "sweep"):
+        folder = SweepFolder(path, record := made_with(settings.seed, chosen, inputs))
+        missing = _missing_points(plan, folder)
         try:
-            run_points(settings, named, missing, folder, runner, progress)
-        except KeyboardInterrupt:
+            run_points(plan, missing, folder, runner, progress)
+        except KeyboardInterrupt as stop:
             raise KeyboardInterrupt(
-                f"The finished points are kept in {folder.path}. Run the same command again to "
-                "resume."
+                f"{stop} The finished points are kept in {folder.path}. Run the same command again "
+                "to resume.".strip()
             ) from None
-        points: list[SweepPoint] = [folder.read(*point) or {} for point in settings.cells]
-        times = [point.pop("time_ms") for point in points]
-        link = trial_link(settings)
+        points: list[SweepPoint] = [folder.read(point) or {} for point in plan.points]
+        times, link = [point["time_ms"] for point in points], trial_link(settings)
         result = Sweep(
             folder.path,
             settings,
-            points,
+            [{k: v for k, v in one.items() if k not in ("time_ms", "witness")} for one in points],
             times,
             resumed=len(points) - len(missing),
             words={one.name: word for one, word in named.items()},
             coding=link.coding if link else "",
+            varied=plan.values,
             scored={one.name: one for one in named},
+            made_with=record,
         )
         _write_outputs(result, folder, runner)
     return result

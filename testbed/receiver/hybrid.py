@@ -9,6 +9,7 @@ import numpy as np
 
 from analysis.array.geometry import steering
 from analysis.combiner import measured_sinr
+from analysis.estimators import BUILT_IN
 from analysis.estimators import auto_single as auto
 from analysis.estimators.slot import Estimate, Slot
 from analysis.hybrid.angles import grid
@@ -23,13 +24,16 @@ from analysis.options import SequenceOptions, values_of
 from analysis.performance.scenes import describe_scene
 from analysis.performance.theory import mean_square_error
 from captures import Frame
-from captures.layout import SWEPT
+from captures.layout import SWEPT, dwell_label
 from testbed.config.tables import AnalysisConfig
 from testbed.receiver.plan import ReceiverPlan
 from testbed.receiver.reception import Combiners, Outcome, Reception, Truth
 from testbed.receiver.truth import true_phase_shifts
 from testbed.waveforms.base import Dwell, KnownSymbols
 from testbed.waveforms.recording import Recording
+
+#: A model predicts the same SINR again within this share, as later checks refine the chains' drift.
+SAME_PREDICTION = 0.02
 
 
 @dataclass(frozen=True)
@@ -59,7 +63,7 @@ class HybridReception(Reception):
     def place_of(self, estimator: str) -> int | None:
         """Return the number of the dwell at that estimator's weights, if they were set."""
         names = self._rows["estimator"]
-        places = np.flatnonzero(names == np.array(estimator.encode(), names.dtype))
+        places = np.flatnonzero(names == np.array(dwell_label(estimator), names.dtype))
         return int(places[0]) if len(places) else None
 
     def samples_of(self, index: int) -> tuple[ComplexArray, float]:
@@ -187,6 +191,11 @@ class HybridReception(Reception):
         place = self.place_of(estimator) if estimator and self.plan.as_loaded else None
         hybrid_weights = combiners.hybrid_weights
         assert hybrid_weights is not None
+        if place is not None and estimator not in BUILT_IN:
+            # The user's model may have been trained again since its weights were loaded.
+            row = self._rows[place]
+            now = self.digital_stage(estimates[0], hybrid_weights, row["weights"])[1]
+            place = place if np.isclose(now, row["predicted_sinr"], SAME_PREDICTION, 0) else None
         if place is None:
             covariance, channel = self._scoring_model
             sinr = hybrid_weights.sinr(self.stage, covariance, channel)

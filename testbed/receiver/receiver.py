@@ -1,9 +1,12 @@
 """The receiver runs every estimator on the same frame, then combines, and then scores."""
 
+import math
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
+
+import numpy as np
 
 from analysis.array.geometry import UniformLine
 from analysis.compile_ahead import compile_ahead, warm_up
@@ -16,14 +19,21 @@ from testbed.config.tables import AnalysisConfig
 from testbed.errors import InputError
 from testbed.receiver.reception import Combiners, Outcome, Reception
 
+#: A tuning's text is cut to this, in case it is a whole array.
+LONGEST_TUNING = 80
+
 
 @dataclass(frozen=True)
 class Choice:
-    """A Choice holds one estimator's estimates for a frame, their combiners, and its time."""
+    """A Choice holds one estimator's estimates for a frame, their combiners, and its time.
+
+    tuning: the one that it ran with, as a number or as text.
+    """
 
     estimates: Sequence[Estimate]
     combiners: Combiners
     seconds: float
+    tuning: float | str | None = None
 
 
 @dataclass(frozen=True)
@@ -48,7 +58,7 @@ class EstimatorScore:
 
     beam_powers: over the noise, at each of the phase shifts of a form of PBCE on a line.
     square_errors: in units of the noise power squared, where there is truth.
-    tunings: the scores of each of its tunings, until the tally has chosen one.
+    tuning: as in a `Choice`. tunings: the scores of each of its tunings, until the tally has chosen one.
     """
 
     outcome: Outcome
@@ -58,6 +68,7 @@ class EstimatorScore:
     beam_powers: list[RealArray]
     square_errors: RealArray | None
     tunings: Sequence["EstimatorScore"] = ()
+    tuning: float | str | None = None
 
 
 @dataclass(frozen=True)
@@ -89,13 +100,20 @@ class FrameScore:
         return self
 
 
+def _in_plain_form(tuning: Any) -> float | str | None:
+    """Return a tuning as JSON can hold it."""
+    tuning = tuning.item() if isinstance(tuning, np.generic) else tuning
+    is_number = isinstance(tuning, int | float) and math.isfinite(tuning)
+    return tuning if is_number or tuning is None else str(tuning)[:LONGEST_TUNING]
+
+
 def _choose(estimator: Estimator, slot: Slot, reception: Reception) -> Choice:
     """Run and time one estimator, and make its combiners."""
     began = slot.clock()
     estimates = estimator.run(slot)
     seconds = slot.clock() - began
     combiners = reception.swept(slot) if estimator.sweeps else reception.combiners(estimates)
-    return Choice(estimates, combiners, seconds)
+    return Choice(estimates, combiners, seconds, _in_plain_form(slot.tuning))
 
 
 def _would_reach(choice: Choice, reception: Reception) -> EstimatorScore:
@@ -123,6 +141,7 @@ def _score(
         phase_shifts=[one.phase_shifts for one in estimates],
         beam_powers=[reception.beam_powers(slot, block, one) for block, one in own_angles],
         square_errors=None if truth is None else reception.square_errors(truth, estimates),
+        tuning=choice.tuning,
     )
 
 

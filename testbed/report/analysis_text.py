@@ -111,4 +111,5 @@ def legend(analysis: Analysis) -> str:
             "is what a receiver would reach if it knew the true covariance and channel."
         )
     told = (name for name in analysis.estimators if analysis.scored[name].needs_truth)
-    return text + "".join(f" {name} is given the true angles." for name in told)
+    text += "".join(f" {name} is given the true angles." for name in told)
+    return f"{text} {analysis.tunings_in_words()}".strip()

@@ -1,8 +1,11 @@
 """This module draws the figures of a sweep. Bands are 95% intervals."""
 
-from collections.abc import Callable, Iterator, Sequence
+import re
+import zlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,13 +16,13 @@ from analysis.estimators import LS_BASELINE, PRINTED
 from testbed.report import html
 from testbed.report.style import BOUND_LINE, add_legend, dress, image, lines, restyled
 from testbed.results import families
-from testbed.results.sweep import Sweep
+from testbed.results.sweep import Sweep, axis_label, label_of, setting_in_words
 from testbed.results.sweep_point import SweepPoint
+from testbed.wording import value_in_words
 
 MAX_PANELS = 4
 #: Up to so many points each get a tick. More labels would overlap.
 MOST_TICKS = 10
-LABELS = {"rot_db": "ROT (dB)", "snapshots": "Snapshots T"}
 ANGLE_CAPTION = (
     "The error is the distance from the strongest ray to the nearest angle found. It is given as a "
     "standard deviation, estimated from the median so that outliers do not dominate. The bound "
@@ -68,8 +71,9 @@ def _draw(
     axes: Axes, points: Sequence[SweepPoint], styles: dict[str, Any], metric: str, across: str
 ) -> None:
     """Draw one panel: the metric against the key `across`, with a line for each style."""
-    points = sorted(points, key=lambda point: point[across])
-    x = [point[across] for point in points]
+    is_number = type(points[0][across]) in (int, float)
+    points = sorted(points, key=lambda point: point[across]) if is_number else points
+    x: list[Any] = [point[across] if is_number else str(point[across]) for point in points]
     # As in the paper, the interference is held and the noise varied.
     scale = np.array([10 ** (-point["rot_db"] / 5) if metric == "mse" else 1 for point in points])
     for name, line in styles.items():
@@ -92,7 +96,7 @@ def _draw(
         axes.axhline(0.1, color="#555555", linewidth=0.8)
     if len(x) <= MOST_TICKS:
         axes.set_xticks(x)
-    axes.set_xlabel(LABELS[across])
+    axes.set_xlabel(axis_label(across))
     dress(axes)
 
 
@@ -135,22 +139,22 @@ def _leading(sweep: Sweep) -> list[str]:
     return [one.name for one in sweep.scored.values()] if sweep.settings.paper else sweep.leading()
 
 
-def _plot(sweep: Sweep, metric: str, across: str, values: Sequence[float]) -> Plot:
-    """Plot the metric against ROT or T, with a panel for each of the other's `values`."""
-    if across == "rot_db":
-        x_name, held, held_name, wording = "ROT", "snapshots", "T", "T = {:g}"
-    else:
-        x_name, held, held_name, wording = "T", "rot_db", "ROT", "ROT {:g} dB"
+def _plot(sweep: Sweep, metric: str, across: str, values: Sequence[Mapping[str, Any]]) -> Plot:
+    """Plot the metric against one option, with a panel for each of the other options' `values`."""
+
+    def wording(held: Mapping[str, Any]) -> str:
+        return " and ".join(setting_in_words(*pair) for pair in held.items())
+
     versions, shown = _versions(sweep), METRICS[metric]
     panels = [(value, version) for value in values for version in versions]
 
     def drawn(names: Sequence[str]) -> Figure:
         figure, grid = _panels(len(panels), shown.axis_label)
         for axes, (value, version) in zip(grid, panels, strict=True):
-            points = [point for point in sweep.cells if point[held] == value]
+            points = [point for point in sweep.cells if value.items() <= point.items()]
             styles = {name: line for name, line in versions[version].items() if name in names}
             _draw(axes, points, styles, metric, across)
-            axes.set_title(", ".join(filter(None, (wording.format(value), version))), fontsize=10)
+            axes.set_title(", ".join(filter(None, (wording(value), version))), fontsize=10)
         if sweep.condition:
             figure.supxlabel(f"{sweep.condition}.", fontsize=9, color="#555555")
         return _with_legend(figure)
@@ -158,9 +162,17 @@ def _plot(sweep: Sweep, metric: str, across: str, values: Sequence[float]) -> Pl
     every = [name for name, one in sweep.cells[0]["estimators"].items() if metric in one]
     few = [name for name in _leading(sweep) if name in every]
     few = few if few and len(every) > families.FEW_CURVES else every
-    numbers = "_".join(f"{value:g}" for value in values)
-    name = f"{metric.removesuffix('_deg')}-against-{x_name}-at-{held_name}{numbers}"
-    title = f"{shown.title} against {x_name}: {', '.join(map(wording.format, values))}"
+    x_name = label_of(across)[0]
+    held = (
+        label_of(key)[0] + "_".join(dict.fromkeys(value_in_words(one[key]) for one in values))
+        for key in values[0]
+    )
+    name = re.sub(
+        r"[^\w.+-]+", "-", f"{metric.removesuffix('_deg')}-against-{x_name}-at-{'-'.join(held)}"
+    )
+    if len(values[0]) > 1:  # Two figures may then hold the same values in other pairs.
+        name += f"-{zlib.crc32(str(values).encode()):08x}"
+    title = f"{shown.title} against {x_name}: {', '.join(map(wording, values))}"
     return Plot(
         name, title, drawn(few), shown.caption, None if len(few) == len(every) else drawn(every)
     )
@@ -181,9 +193,9 @@ def _complexity(sweep: Sweep) -> Plot:
             formulas.semilogy(list(timed), counts, **line)
             times = [ms[one.name] for ms in timed.values()]
             measured.semilogy(list(timed), times, marker="o", ms=3, **line)
-    formulas.set(title="By the paper's formulas", xlabel=LABELS["snapshots"])
+    formulas.set(title="By the paper's formulas", xlabel=axis_label("snapshots"))
     measured.set(
-        title="Run time here, at ROT 0 dB", xlabel=LABELS["snapshots"], ylabel="Mean time (ms)"
+        title="Run time here, at ROT 0 dB", xlabel=axis_label("snapshots"), ylabel="Mean time (ms)"
     )
     dress(formulas)
     dress(measured)
@@ -210,20 +222,21 @@ class PlotJob:
 def plots(sweep: Sweep) -> Iterator[Callable[[], Plot]]:
     """Yield a function to draw each figure, so that workers can share the drawing."""
     if sweep.settings.paper:
-        yield partial(_plot, sweep, "mse", "rot_db", [2, 4])
+        yield partial(_plot, sweep, "mse", "rot_db", [{"snapshots": 2}, {"snapshots": 4}])
         for metric, count in (("rate", 2), ("throughput", 2), ("rate", 5), ("angle_error_deg", 4)):
-            yield partial(_plot, sweep, metric, "rot_db", [count])
+            yield partial(_plot, sweep, metric, "rot_db", [{"snapshots": count}])
         for rot_db in (-10, 0):
-            yield partial(_plot, sweep, "throughput", "snapshots", [rot_db])
+            yield partial(_plot, sweep, "throughput", "snapshots", [{"rot_db": rot_db}])
         yield partial(_complexity, sweep)
         return
-    rots, counts = (
-        sorted({point[key] for point in sweep.cells}) for key in ("rot_db", "snapshots")
-    )
-    per_figure = MAX_PANELS // len(_versions(sweep))
-    views = [("snapshots", rots)] if len(counts) > 1 else []
-    if len(rots) > 1 or not views:
-        views.insert(0, ("rot_db", counts))
+    axes: dict[str, Sequence[Any]] = dict(sweep.varied)
+    axes |= {key: sorted({point[key] for point in sweep.cells}) for key in ("rot_db", "snapshots")}
+    per_figure, views = MAX_PANELS // len(_versions(sweep)), []
+    for across in [key for key, values in axes.items() if len(values) > 1] or ["rot_db"]:
+        held = {key: values for key, values in axes.items() if key != across}
+        views.append(
+            (across, [dict(zip(held, one, strict=True)) for one in product(*held.values())])
+        )
     figures = sweep.cells[0]["estimators"].values()
     metrics = [metric for metric in METRICS if any(metric in one for one in figures)]
     for index, (across, values) in enumerate(views):

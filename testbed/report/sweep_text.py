@@ -2,7 +2,8 @@
 
 from analysis.estimators import PRINTED
 from testbed.results.leads import worth_having
-from testbed.results.sweep import Sweep, in_tables
+from testbed.results.result import Comparison
+from testbed.results.sweep import Sweep, in_tables, place_in_words
 from testbed.results.tables import BLER, Rows
 
 #: Fewer values of T than this show no trend.
@@ -16,17 +17,20 @@ def worth(sweep: Sweep) -> list[str]:
     if len(counts) < LEAST_VALUES_OF_T or not points[0].names_winners:
         return []
     rivals = {name for name, one in sweep.scored.items() if one.is_baseline or one.needs_truth}
+    curves: dict[str, list[Comparison]] = {}
+    for point in points:
+        held = {key: value for key, value in point.settings.items() if key != "snapshots"}
+        curves.setdefault(place_in_words(held), []).append(point)
     return [
-        f"At ROT {rot_db:g} dB, "
+        f"At {place}, "
         + worth_having(
             name,
             {
-                point.settings["snapshots"]: point.estimators[name].lead_over_best_baseline_ci
-                for point in points
-                if point.rot_db == rot_db
+                one.settings["snapshots"]: one.estimators[name].lead_over_best_baseline_ci
+                for one in curve
             },
         )
-        for rot_db in dict.fromkeys(point.rot_db for point in points)
+        for place, curve in curves.items()
         for name in sweep.leading()
         if name not in rivals and not name.endswith(PRINTED)
     ]
@@ -41,4 +45,5 @@ def bler_tables(sweep: Sweep, columns: int = 6) -> list[Rows]:
 
 def bler_legend(sweep: Sweep) -> str:
     """Return the text that explains `bler_tables`."""
-    return f"BLER: the share of slots whose CRC fails, at {sweep.coding}."
+    coding = "each point's MCS" if sweep.varied.keys() & {"mcs", "mcs_table"} else sweep.coding
+    return f"BLER: the share of slots whose CRC fails, at {coding}."

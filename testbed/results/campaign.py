@@ -42,7 +42,8 @@ class Campaign(Result):
         ]
 
     def to_json(self) -> dict[str, Any]:
-        return {"folder": str(self.folder), "resumed": self.resumed, "points": list(self.points)}
+        figures = {"folder": str(self.folder), "resumed": self.resumed, "points": list(self.points)}
+        return figures | {"made_with": self.made_with}
 
     @property
     def failures(self) -> list[str]:

@@ -16,7 +16,7 @@ from analysis.performance.scenes import Scenes
 from testbed.results import families
 from testbed.results.leads import leads_over
 from testbed.results.summary import EstimatorResult
-from testbed.wording import as_csv, with_interval_ends
+from testbed.wording import as_csv, value_in_words, with_interval_ends
 
 
 @dataclass(frozen=True)
@@ -54,9 +54,11 @@ class Result(ABC):
     """A Result is what every command that compares estimators returns.
 
     scored: what each estimator is, by name. It may hold baselines that were not asked for.
+    made_with: the release, the seed, the options, and a digest of each input.
     """
 
     scored: Mapping[str, Estimator] = field(kw_only=True, repr=False, compare=False)
+    made_with: Mapping[str, Any] = field(default_factory=dict, kw_only=True, compare=False)
 
     @property
     @abstractmethod
@@ -69,7 +71,9 @@ class Result(ABC):
 
     def to_csv(self) -> str:
         """Return CSV text with a row for each comparison and estimator."""
-        return as_csv(list(self._csv_rows()))
+        rows = list(self._csv_rows())
+        columns = dict.fromkeys(key for row in rows for key in row if key != "tuning")
+        return as_csv([columns | row for row in rows])  # The older columns keep their places.
 
     def _csv_rows(self) -> Iterator[dict[str, Any]]:
         for comparison in self.comparisons:
@@ -85,6 +89,23 @@ class Result(ABC):
     def names(self) -> list[str]:
         """Return the estimators that are shown, in the order of the tables."""
         return list(dict.fromkeys(name for one in self.comparisons for name in one.estimators))
+
+    def tunings_in_words(self) -> str:
+        """Say which tuning each of the user's estimators ended on; nothing if none has any."""
+        chosen = {
+            name: [
+                one.estimators[name].tuning for one in self.comparisons if name in one.estimators
+            ]
+            for name in self.names
+            if self.scored[name].family == "user"
+        }
+        listed = "; ".join(
+            f"{name} {', '.join(map(value_in_words, values))}"
+            for name, values in chosen.items()
+            if any(value is not None for value in values)
+        )
+        where = ", point by point" if len(self.comparisons) > 1 else ""
+        return f"The tunings that were chosen{where}: {listed}." if listed else ""
 
     def leading(self) -> list[str]:
         """Return the few estimators that plots and sentences lead with, printed forms included."""

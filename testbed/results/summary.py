@@ -32,6 +32,7 @@ class EstimatorResult:
     lead_over_rival_ci: the same interval against the estimator named by `against`, if one was.
     bler, goodput_bps: for a waveform that carries bits, from decoding at the MCS sent.
     predicted_goodput_bps: what link adaptation would reach. It is predicted, and not decoded.
+    tuning: of an estimator with `tunings`, the one that had been chosen by the last frame.
     """
 
     sinr_db: float
@@ -54,11 +55,12 @@ class EstimatorResult:
     goodput_bps_ci: tuple[float, float] | None = None
     best_baseline: str | None = None
     lead_over_rival_ci: tuple[float, float] | None = None
+    tuning: float | str | None = None
 
     def to_json(self, has_rival: bool = True) -> dict[str, Any]:
-        """Return the figures by name. Angles, bits and a rival have keys only if they exist."""
+        """Return the figures by name. Those that only some have are left out of the rest."""
         absent = set(DECODED if self.bler is None else ())
-        absent |= {"angles_deg"} if self.angles_deg is None else set()
+        absent |= {key for key in ("angles_deg", "tuning") if getattr(self, key) is None}
         absent |= set() if has_rival else {"lead_over_rival_ci"}
         return {key: value for key, value in asdict(self).items() if key not in absent}
 
@@ -157,5 +159,6 @@ def summarize(
             goodput_bps_ci=one.goodput.goodput_interval(scenes),
             best_baseline=best,
             lead_over_rival_ci=lead(one, rival),
+            tuning=one.tuning,
         )
     return results

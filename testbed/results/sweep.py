@@ -15,7 +15,43 @@ from testbed.results.result import Comparison, Result
 from testbed.results.summary import EstimatorResult
 from testbed.results.sweep_point import LAST_COLUMNS, SweepPoint
 from testbed.results.tables import Rows, across_points
-from testbed.wording import plus_minus, with_interval_ends
+from testbed.wording import plus_minus, value_in_words, with_interval_ends
+
+#: What each option that may be varied is called in tables and on axes, and its unit.
+LABELS = {
+    "rot_db": ("ROT", "dB"),
+    "snapshots": ("T", ""),
+    "user_snr_db": ("user's SNR", "dB"),
+    "element_error_deg": ("element error", "degrees"),
+    "noise_error_db": ("error of the noise power", "dB"),
+    "delay_spread_s": ("delay spread", "s"),
+    "antennas": ("antennas of each interferer", ""),
+    "users": ("users in each cell", ""),
+    "mcs": ("MCS", ""),
+}
+
+
+def label_of(option: str) -> tuple[str, str]:
+    """Return an option's name in words, and its unit."""
+    return LABELS.get(option, (option.replace("_", " "), ""))
+
+
+def axis_label(option: str) -> str:
+    """Return an option's name with its unit, such as "User's SNR (dB)"."""
+    name, unit = ("Snapshots T", "") if option == "snapshots" else label_of(option)
+    return name[0].upper() + name[1:] + (f" ({unit})" if unit else "")
+
+
+def setting_in_words(option: str, value: object) -> str:
+    """Return text such as "ROT 10 dB" or "T = 4"."""
+    name, unit = label_of(option)
+    return f"{name} {value_in_words(value)} {unit}" if unit else f"{name} = {value_in_words(value)}"
+
+
+def place_in_words(settings: Mapping[str, Any]) -> str:
+    """Return a point's settings, such as "ROT 10 dB and T = 4"."""
+    *others, last = (setting_in_words(*pair) for pair in settings.items())
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 @dataclass(frozen=True)
@@ -26,6 +62,8 @@ class Sweep(Result):
     resumed: how many points an earlier run had done.
     words: what names each estimator on the command line.
     coding: how the frames were coded, in words. It is empty if the trials were ideal.
+    varied: the values of the option that is varied beside the ROT and T, if one is. `settings` has
+        the first of them, and each point its own.
     """
 
     folder: Path
@@ -35,6 +73,7 @@ class Sweep(Result):
     resumed: int
     words: Mapping[str, str] = field(repr=False, compare=False)
     coding: str = field(repr=False, compare=False)
+    varied: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)
 
     @cached_property
     def comparisons(self) -> list[Comparison]:
@@ -46,7 +85,7 @@ class Sweep(Result):
                     )
                     for name, figures in point["estimators"].items()
                 },
-                {key: point[key] for key in ("rot_db", "snapshots")},
+                {key: point[key] for key in (*self.varied, "rot_db", "snapshots")},
                 Scenes.apart(self.settings.trials),
                 self.settings.against,
                 point["rot_db"],
@@ -56,8 +95,12 @@ class Sweep(Result):
         ]
 
     def to_json(self) -> dict[str, Any]:
-        settings = self.settings.model_dump(mode="json")
-        return {"settings": settings, "cells": list(self.cells), "time_ms": list(self.time_ms)}
+        return {
+            "settings": self.made_with["options"],
+            "cells": list(self.cells),
+            "time_ms": list(self.time_ms),
+            "made_with": self.made_with,
+        }
 
     def _csv_rows(self) -> Iterator[dict[str, Any]]:
         rows = [
@@ -73,11 +116,17 @@ class Sweep(Result):
     def command(self) -> str:
         """Return a command line that repeats the sweep, and depends on no default."""
         settings = self.settings
-        values = settings.model_dump() | {"estimators": tuple(self.words.values())}
+        values = settings.model_dump() | {"estimators": tuple(self.words.values()), **self.varied}
         values |= {"against": self.words.get(settings.against or "")}
         values |= {"estimate_paths": settings.estimate_paths or None}
         unused = ["rot_db", "snapshots"] if settings.paper else ["paper"]
         unused += settings.idle_waveform_options
+        unused += (
+            ["elements"]
+            if self.varied.keys() & {"panel", "channel", "array"}
+            and (settings.panel or settings.files)
+            else []
+        )
         unused += ["waveform"] if settings.waveform == IDEAL else []
         return shlex.join(["testbed", "sweep", *as_flags(values | dict.fromkeys(unused))])
 
@@ -85,7 +134,7 @@ class Sweep(Result):
         """Say how the estimators compare with a named rival, and the user's own with baselines."""
         lines = []
         for point in self.comparisons:
-            place = "At ROT {rot_db:g} dB and T = {snapshots}".format_map(point.settings)
+            place = f"At {place_in_words(point.settings)}"
             for name, one in point.estimators.items():
                 if self.scored[name].family == "user" and one.lead_over_best_baseline_ci:
                     lead = lead_in_words(one.lead_over_best_baseline_ci, point.names_winners)
@@ -98,9 +147,12 @@ class Sweep(Result):
     def condition(self) -> str:
         """Say what PBCE is told that it would not know on a capture; nothing if there is none."""
         counts = any(one.projects and one.finds_angles for one in self.scored.values())
-        if not (counts and self.settings.tells_true_paths):
+        if not (counts and self.settings.tells_true_paths) or "paths" in self.varied:
             return ""
-        return f"PBCE is told the true number of paths, {self.settings.path_count}"
+        number = (
+            "" if self.varied.keys() & {"interferers", "rays"} else f", {self.settings.path_count}"
+        )
+        return f"PBCE is told the true number of paths{number}"
 
     def tables(self, columns: int = 6) -> list[Rows]:
         """Return the throughputs in % of the perfect-knowledge rate, a few points to a table."""
@@ -121,7 +173,7 @@ class Sweep(Result):
         )
         if self.condition:
             text += f" {self.condition}, which nobody knows on a capture; see --estimate-paths."
-        return text
+        return f"{text} {self.tunings_in_words()}".strip()
 
 
 def in_tables(
@@ -131,8 +183,17 @@ def in_tables(
     tables = {}
     for start in range(0, len(sweep.comparisons), columns):
         points = sweep.comparisons[start : start + columns]
-        headings = ("{rot_db:g} dB\nT = {snapshots}".format_map(one.settings) for one in points)
-        tables[start] = [("ROT\nsnapshots", *headings), *across_points(points, sweep.names, text)]
+        headings = (
+            "\n".join(
+                [
+                    *(value_in_words(one.settings[key]) for key in sweep.varied),
+                    "{rot_db:g} dB\nT = {snapshots}".format_map(one.settings),
+                ]
+            )
+            for one in points
+        )
+        names = "".join(f"{axis_label(key)}\n" for key in sweep.varied) + "ROT\nsnapshots"
+        tables[start] = [(names, *headings), *across_points(points, sweep.names, text)]
     return tables
 
 
@@ -149,7 +210,7 @@ def _throughput_share(point: Comparison, one: EstimatorResult) -> str:
 def _best_baselines(points: Sequence[SweepPoint]) -> Iterator[tuple[str, ...]]:
     """Yield the rows that give the best baseline's throughput and name at each point."""
     for key, label in (("best_baseline", "best baseline"), ("best_pooled_baseline", "best pooled")):
-        if key in points[0]:
+        if all(key in point for point in points):
             figure = f"{key}_throughput"
             yield label, *(_share(p[figure], p[f"{figure}_ci"], p["optimal_rate"]) for p in points)
             yield "  which is", *(point[key].removesuffix("-pooled") for point in points)

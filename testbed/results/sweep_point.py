@@ -107,6 +107,8 @@ class PointTally:
             point["estimators"][name] |= {key: getattr(result, key) for key in LAST_COLUMNS}
             if result.lead_over_rival_ci:
                 point["estimators"][name]["lead_over_rival_ci"] = list(result.lead_over_rival_ci)
+            if result.tuning is not None:
+                point["estimators"][name]["tuning"] = result.tuning
         for key in ("best_baseline", "best_pooled_baseline"):
             if key in point:
                 best = scored[point[key]]

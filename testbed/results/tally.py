@@ -44,6 +44,7 @@ class EstimatorTally:
 
     tuned: its throughput with the back-off tuned on other frames.
     causal: the same with the back-off adapted live; None if there is no `outage_target`.
+    tuning: the one that was chosen for the last frame, if it has several.
     """
 
     def __init__(self, estimator: Estimator, elements: int, outage_target: float | None) -> None:
@@ -53,6 +54,7 @@ class EstimatorTally:
         self.goodput = GoodputTally()
         self.seconds, self.unconverged, self._measured = 0.0, 0, set[bool]()
         self._tunings: dict[int, BestThroughput] = defaultdict(BestThroughput)
+        self.tuning: float | str | None = None
 
     @property
     def estimates(self) -> int:
@@ -77,6 +79,7 @@ class EstimatorTally:
         for index, one in enumerate(score.tunings):
             predicted, achieved = one.outcome.combiners.predicted_sinrs, one.outcome.sinrs
             self._tunings[index].add_frame(rate(predicted), rate(achieved))
+        self.tuning = score.tunings[best].tuning
         return score.tunings[best]
 
     def add(self, score: EstimatorScore) -> RealArray:

@@ -19,10 +19,13 @@ from testbed.config import problems, waveforms
 from testbed.config.estimators import is_known, resolve, with_rival
 from testbed.config.options import as_flags
 from testbed.config.tables import AnalysisConfig
+from testbed.config.user_code import one_run
 from testbed.errors import InputError
 from testbed.events import SETTING_CHANGED
 from testbed.feedback import Warnings
-from testbed.headers import setup_of_header
+from testbed.files import PathLike
+from testbed.headers import scene_seed, setup_of_header
+from testbed.provenance import calibration_digest, code_digests, file_digest, made_with
 from testbed.receiver.frames import opening_frames, plan_receiver
 from testbed.receiver.plan import ReceiverPlan, spacing_warnings
 from testbed.receiver.receiver import Receiver
@@ -78,6 +81,14 @@ class AnalysisPlan:
             tuple(one for one in baselines if pooled or not one.needs_neighbours),
             self.options.model_copy(update={"snapshots": self.snapshots_available}),
         )
+
+    def made_with(self, calibration: Calibration | PathLike | None) -> dict[str, Any]:
+        """Return what an analysis by this plan is made with, given that calibration."""
+        inputs = {str(plan.path): file_digest(plan.path) for plan in self.captures}
+        inputs |= calibration_digest(calibration) | code_digests(self.shown)
+        seeds = [scene_seed(plan.header) for plan in self.captures]
+        options = self.options.model_dump(mode="json") | {"estimators": list(self.shown.values())}
+        return made_with(seeds[0] if len(set(seeds)) == 1 else seeds, options, inputs)
 
     def command(self, calibration: str | None, force: bool) -> str:
         """Return a command line that repeats the analysis, and depends on no default."""
@@ -138,6 +149,7 @@ def choose_estimators(
     return named or {one: one.name for one in usual if not (one.needs_truth and no_truth)}
 
 
+@one_run()
 def plan_analysis(
     paths: Sequence[Path],
     calibration: Calibration | None,

@@ -7,10 +7,13 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import replace
-from typing import Self
+from functools import cached_property
+from typing import Any, Self
 
 from captures.interrupts import deferred_interrupts
 from testbed.acquisition.capturing import CaptureSummary
+from testbed.headers import scene_seed
+from testbed.provenance import code_digests, file_digest, made_with
 from testbed.receiver.live_estimate import LiveEstimate
 from testbed.results.live import LiveResult
 from testbed.runners.batches import one_blas_thread
@@ -83,7 +86,16 @@ class Session:
         if self._summary is None:
             return result
         warnings = tuple(dict.fromkeys(self._summary.warnings + result.warnings))
-        return replace(result, capture=self._summary, warnings=warnings)
+        return replace(result, capture=self._summary, warnings=warnings, made_with=self._made_with)
+
+    @cached_property
+    def _made_with(self) -> dict[str, Any]:
+        """Return what a finished capture's figures were made with."""
+        assert self._summary is not None
+        path, receiver, plan = self._summary.path, self._live.receiver, self._live.plan
+        inputs = {str(path): file_digest(path)} | code_digests(receiver.estimators)
+        seed = scene_seed(plan.header) if plan else None
+        return made_with(seed, receiver.options.model_dump(mode="json"), inputs)
 
     def run(self, watch: Callable[[LiveResult], None] | None = None) -> LiveResult:
         """Run to the end or to Ctrl-C, in place of a `with` block, and return the figures.

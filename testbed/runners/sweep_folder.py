@@ -1,47 +1,54 @@
 """This module keeps a sweep's finished points in a folder, so that the same command resumes."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from captures.files import new_file
-from testbed.config.sweep import SweepSettings
+from testbed.config.options import flag
 from testbed.errors import InputError
+from testbed.provenance import changed
 from testbed.results.sweep_point import SweepPoint
-from testbed.version import software
+from testbed.runners.sweep_plan import Point
 
 FORMAT = "sdr-testbed sweep"
 VERSION = 1
 
 
+def _difference(stored: Mapping[str, Any], stamp: Mapping[str, Any]) -> str:
+    """Say what a folder holds, by the first thing in which it differs from this sweep."""
+    if stored.get("format") != FORMAT:
+        return "other files"
+    if stored.get("software") != stamp["software"]:
+        return f"a sweep from another release, {stored.get('software')}"
+    if options := changed(stored.get("settings", {}), stamp["settings"]):
+        return f"a sweep with other settings: {', '.join(map(flag, options))}"
+    names = ", ".join(changed(stored.get("code", {}), stamp["code"]))
+    return f"a sweep with other settings or estimators: {names} has changed since"
+
+
 class SweepFolder:
     """A SweepFolder holds the files of one sweep, and refuses those of any other."""
 
-    def __init__(self, path: Path, settings: SweepSettings, code: dict[str, str]) -> None:
-        """Make the folder, or check that it holds this same sweep.
-
-        code: a fingerprint of each of the user's own estimators.
-        """
-        self.path = path
-        stamp = {"format": FORMAT, "version": VERSION, "software": software()}
-        stamp |= {"settings": settings.model_dump(mode="json"), "code": code}
-        marker = path / "settings.json"
+    def __init__(self, path: Path, made_with: Mapping[str, Any]) -> None:
+        """Mark a new folder with what the sweep is made with, or check that it holds this one."""
+        self.path, marker = path, path / "settings.json"
+        stamp = {"format": FORMAT, "version": VERSION, "software": made_with["software"]}
+        stamp |= {"settings": made_with["options"], "code": made_with["inputs"]}
         try:
-            path.mkdir(parents=True, exist_ok=True)
-            stored = json.loads(marker.read_bytes()) if marker.exists() else None
+            stored = dict(json.loads(marker.read_bytes())) if marker.exists() else None
             taken = any(not item.name.startswith(".") for item in path.iterdir())
-        except (OSError, ValueError) as error:
+        except (OSError, ValueError, TypeError) as error:
             raise InputError(
                 f"{path} cannot hold a sweep ({error}). Give another --out."
             ) from error
         if stored is None and not taken:
             self.write("settings.json", json.dumps(stamp, indent=1).encode())
         elif stored != stamp:
-            what = (
-                "other files"
-                if stored is None
-                else "a sweep with other settings or estimators, or from another release"
+            raise InputError(
+                f"{path} already holds {_difference(stored or {}, stamp)}. Give another --out."
             )
-            raise InputError(f"{path} already holds {what}. Give another --out.")
 
     def write(self, name: str, content: bytes) -> None:
         """Write a file, unless it exists. Then it came from the same settings, and stays."""
@@ -51,18 +58,17 @@ class SweepFolder:
                 draft.write_bytes(content)
 
     @staticmethod
-    def _point_name(rot_db: float, snapshots: int) -> str:
-        return f"cells/rot{rot_db!r}_T{snapshots}.json"
+    def _point_name(point: Point) -> str:
+        variant = f"_{point.variant}" if point.variant else ""
+        return f"cells/rot{point.rot_db!r}_T{point.snapshots}{variant}.json"
 
-    def store(self, point: SweepPoint) -> None:
+    def store(self, point: Point, figures: SweepPoint) -> None:
         """Keep a finished point."""
-        self.write(
-            self._point_name(point["rot_db"], point["snapshots"]), json.dumps(point).encode()
-        )
+        self.write(self._point_name(point), json.dumps(figures).encode())
 
-    def read(self, rot_db: float, snapshots: int) -> SweepPoint | None:
-        """Return the point at that ROT and T; None if it has not been finished."""
-        file = self.path / self._point_name(rot_db, snapshots)
+    def read(self, point: Point) -> SweepPoint | None:
+        """Return that point's figures; None if it has not been finished."""
+        file = self.path / self._point_name(point)
         try:
             return dict(json.loads(file.read_bytes())) if file.exists() else None
         except (ValueError, TypeError) as error:
