@@ -55,7 +55,8 @@ def in_range(text: Any) -> list[Any]:
 
 def ranged(values: Any) -> list[Any]:
     """Return `listed`, with each range written out."""
-    return [value for item in listed(values) for value in in_range(item)]
+    items = listed(values.tolist() if hasattr(values, "tolist") else values)  # From NumPy too.
+    return [value for item in items for value in in_range(item)]
 
 
 def between(low: float, high: float) -> dict[str, float]:

@@ -18,7 +18,7 @@ MOST_HASHED_BYTES, PIECES = 2**28, 256
 
 
 def file_digest(path: PathLike) -> str:
-    """Return "sha256:" and a file's digest, or for a huge file "sampled:" and that of its pieces."""
+    """Return "sha256:" and a file's digest, or "sampled:" and that of a huge one's pieces."""
     try:
         with Path(path).open("rb") as file:
             if (size := Path(path).stat().st_size) <= MOST_HASHED_BYTES:

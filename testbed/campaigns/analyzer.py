@@ -62,15 +62,16 @@ class Analyzer:
     def why_stale(self, path: Path, result: Mapping[str, Any]) -> str | None:
         """Return why a stored result is not what its capture would give now, or None if it is."""
         record = result.get("made_with", {})
-        if record.get("software") != software():
-            return "it was analyzed by another release"
-        if not path.exists():  # Its figures can still be shown, though not checked.
-            if result.get("witness"):
+        is_current = record.get("software") == software()
+        if not path.exists():
+            if result.get("witness") or not is_current:
                 raise InputError(
-                    f"{path} is gone, so the stored figures of {' and '.join(result['witness'])} "
-                    "cannot be checked. Put it back, or give another --out."
+                    f"{path} is gone, and its stored result may be stale. Put it back, or give "
+                    "another --out."
                 )
             return None
+        if not is_current:
+            return "it was analyzed by another release"
         if file_digest(path) not in record["inputs"].values():
             return "its capture has changed"
         if result["witness"] and (names := answering_anew(result["witness"], self._witness(path))):

@@ -133,7 +133,8 @@ def campaign_from(
     points = [({key: keys[key][n] for key in keys}, path) for n, path in enumerate(paths)]
     given = {key: value for key, value in options.items() if value is not None}
     analyzer = Analyzer(given, workers, progress, as_calibration(calibration), against)
-    plan = {"points": [[str(p), h.created] for p, h in zip(paths, headers, strict=True)], "rig": {}}
+    taken = [[str(path), header.created] for path, header in zip(paths, headers, strict=True)]
+    plan: dict[str, Any] = {"points": taken, "rig": {}}
     plan |= analyzer.plan() | {"inputs": calibration_digest(calibration)}
     with sole_use(Path(out), "campaign"):
         return run_points(CampaignFolder(Path(out), plan), points, lambda *_: (), analyzer)

@@ -61,7 +61,7 @@ class CampaignFolder:
         elif names := changed(stored.get("inputs", {}), inputs):
             raise InputError(
                 f"{path} holds a campaign that was made with another {' and '.join(names)}. Give "
-                "another --out. To draw the two together, give their captures to `testbed campaign`."
+                "another --out. To draw both together, give their captures to `testbed campaign`."
             )
         self.seed: int = stored["seed"]
         self.made_with = made_with(self.seed, plan, inputs)

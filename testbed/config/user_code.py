@@ -24,12 +24,14 @@ from testbed.errors import InputError
 _RUN: ContextVar[str | None] = ContextVar("run", default=None)
 #: The user's own modules that their code has imported, each with the run that did so.
 _imported: dict[str, str] = {}
+#: The folders that were put on Python's path for that, likewise.
+_searched: dict[str, str] = {}
 
 
 def this_run() -> str:
-    """Return a name for this run. Code is loaded once in each run and process, and anew in the next.
+    """Return a name for this run, in which each process loads the user's code only once.
 
-    So a model that was trained again between two runs in one notebook is never the old one.
+    The next run loads it anew, so a model that was trained again in a notebook is never stale.
     """
     return _RUN.get() or uuid.uuid4().hex
 
@@ -101,10 +103,16 @@ def _load(place: str, attribute: str, namespace: Callable[[], object]) -> Any:
 
 @contextmanager
 def _own_modules_anew(folder: Path, run: str) -> Iterator[None]:
-    """Forget the user's modules that earlier runs imported, and note those in that folder now."""
+    """Forget the user's modules of earlier runs, and let the block import from that folder."""
     for name in [name for name, owner in _imported.items() if owner != run]:
         sys.modules.pop(name, None)
         del _imported[name]
+    for old in [old for old, owner in _searched.items() if owner != run]:
+        sys.path[:] = [entry for entry in sys.path if entry != old]
+        del _searched[old]
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))  # Last, so that its files hide nothing.
+        _searched[str(folder)] = run
     invalidate_caches()
     # Python's compiled files miss an edit that is made within a second and keeps the size.
     before, wrote, sys.dont_write_bytecode = set(sys.modules), sys.dont_write_bytecode, True
@@ -126,8 +134,6 @@ def _module_of(path: str, source: bytes, run: str) -> types.ModuleType:
     digest = hashlib.sha256(source).hexdigest()[:12]
     module, folder = types.ModuleType(f"user_code_{digest}"), Path(path).parent
     module.__file__, sys.modules[module.__name__] = path, module
-    if str(folder) not in sys.path:
-        sys.path.append(str(folder))  # Last, so that its neighbours hide nothing.
     with _own_modules_anew(folder, run):
         exec(compile(source, path, "exec"), vars(module))
     return module
@@ -140,7 +146,5 @@ def from_source(path: str, source: bytes, attribute: str, run: str | None = None
 
 def from_module(module: str, attribute: str, run: str | None = None) -> Any:
     """Import a module, which may lie in the current folder, and return that attribute of it."""
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))
     with _own_modules_anew(Path.cwd(), run or this_run()):
         return _load(module, attribute, lambda: import_module(module))

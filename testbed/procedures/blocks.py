@@ -19,9 +19,13 @@ def blocks(
     *,
     calibration: Calibration | PathLike | None = None,
     force: bool = False,
+    whiten: bool = False,
     **options: Any,
 ) -> Iterator[Block]:
-    """Yield the blocks that `analyze` scores with the same arguments, one at a time."""
+    """Yield the blocks that `analyze` scores with the same arguments, one at a time.
+
+    whiten: give them in the units that an estimator gets, with a noise power of 1 on each element.
+    """
     known = as_calibration(calibration)
     (plan,) = plan_analysis([Path(capture)], known, force, options, Warnings()).captures
-    yield from blocks_of(plan)
+    yield from blocks_of(plan, whiten)

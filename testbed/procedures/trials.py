@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,7 @@ DEFAULTS = {"rot_db": 10.0, "snapshots": 4}
 
 
 def _count(name: str, value: Any) -> int:
-    if not isinstance(value, Integral | float) or not 1 <= value < 2**53 or value % 1:
+    if not isinstance(value, int | float | np.integer) or not 1 <= value < 2**53 or value % 1:
         raise InputError(f"{name} is {value!r}. Give a whole number, 1 or more.")
     return int(value)
 

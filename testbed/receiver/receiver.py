@@ -58,7 +58,8 @@ class EstimatorScore:
 
     beam_powers: over the noise, at each of the phase shifts of a form of PBCE on a line.
     square_errors: in units of the noise power squared, where there is truth.
-    tuning: as in a `Choice`. tunings: the scores of each of its tunings, until the tally has chosen one.
+    tuning: as in a `Choice`.
+    tunings: the scores of each of its tunings, until the tally has chosen one.
     """
 
     outcome: Outcome

@@ -97,7 +97,7 @@ class SweepPlan:
 
 def _several_values(given: Mapping[str, Any]) -> dict[str, list[Any]]:
     """Return each option that is given as a list or a range, but for those that are lists."""
-    found = {}
+    found: dict[str, list[Any]] = {}
     for name in given.keys() - NEVER_VARIED:
         value = given[name]
         if name in ("channel", "array") and isinstance(value, str) and os.path.lexists(value):
