@@ -20,10 +20,13 @@ import numpy as np
 
 from captures import layout
 from captures.errors import CaptureError
+from captures.hdf5_access import label_of
 from captures.importers import digital_rf, gnuradio_meta, kraken, matlab, numpy_files, sigmf_files
 from captures.importers.binary import Extent, check_channels
 from captures.importers.channels import as_array, picked
+from captures.importers.checks.not_iq import doubts_about_iq
 from captures.importers.checks.not_samples import check_samples, guarded
+from captures.importers.checks.one_packet import doubts_about_time
 from captures.importers.checks.raw_types import FEWEST_BYTES, likely_types
 from captures.importers.raw import LAYOUTS, open_raw
 from captures.importers.renew import open_renew
@@ -42,6 +45,7 @@ _MALFORMED = (
     IndexError,
     AttributeError,
     EOFError,
+    MemoryError,
     OverflowError,
     RuntimeError,
     SyntaxError,
@@ -85,6 +89,8 @@ def _explained(path: Path | str) -> Iterator[None]:
         detail = (
             f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:SHOWN_CHARACTERS]
         )
+        if isinstance(error, MemoryError):
+            detail = "it states a size that does not fit in memory"
         raise CaptureError(
             f"{path} is damaged or malformed ({detail}). Copy or save it again."
         ) from error
@@ -115,7 +121,7 @@ def _open_hdf5(path: Path, is_matlab: bool, options: Options, cleanup: ExitStack
         return matlab.open_v73(path, file, options)
     if isinstance(file.get("Data"), h5py.Group):
         return open_renew(path, file, options)
-    if str(file.attrs.get("format")) == layout.FORMAT:
+    if label_of(path) == layout.FORMAT:
         raise CaptureError(f"{path} is a capture already. Give it to `testbed analyze`.")
     if "rf_data" in file or "digital_rf_version" in file.attrs:
         folder = path.resolve().parents[1 if "rf_data" in file else 0]
@@ -267,5 +273,6 @@ def open_source(paths: Sequence[Path], options: Options) -> Iterator[Source]:
                 return chosen.read(start, stop)
 
         source = replace(chosen, read=read)
-        doubts = [] if options.force else check_samples(source, origin)
+        checks = () if options.force else (check_samples, doubts_about_iq, doubts_about_time)
+        doubts = [doubt for check in checks for doubt in check(source, origin)]
         yield guarded(replace(source, notices=(*notices, *source.notices, *doubts)), options.force)

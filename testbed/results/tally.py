@@ -8,6 +8,7 @@ import numpy as np
 
 from analysis.array.geometry import Geometry
 from analysis.arrivals.histogram import AngleHistogram
+from analysis.arrivals.spectrum import Spectrum
 from analysis.arrivals.survey import Arrivals, ArrivalSurvey
 from analysis.estimators.interface import Estimator
 from analysis.numerics import RealArray, decibels
@@ -44,6 +45,7 @@ class EstimatorTally:
 
     tuned: its throughput with the back-off tuned on other frames.
     causal: the same with the back-off adapted live; None if there is no `outage_target`.
+    tuning: the one that was chosen for the last frame, if it has several.
     """
 
     def __init__(self, estimator: Estimator, elements: int, outage_target: float | None) -> None:
@@ -53,6 +55,7 @@ class EstimatorTally:
         self.goodput = GoodputTally()
         self.seconds, self.unconverged, self._measured = 0.0, 0, set[bool]()
         self._tunings: dict[int, BestThroughput] = defaultdict(BestThroughput)
+        self.tuning: float | str | None = None
 
     @property
     def estimates(self) -> int:
@@ -77,6 +80,7 @@ class EstimatorTally:
         for index, one in enumerate(score.tunings):
             predicted, achieved = one.outcome.combiners.predicted_sinrs, one.outcome.sinrs
             self._tunings[index].add_frame(rate(predicted), rate(achieved))
+        self.tuning = score.tunings[best].tuning
         return score.tunings[best]
 
     def add(self, score: EstimatorScore) -> RealArray:
@@ -114,8 +118,10 @@ class Tally:
         array: Geometry,
         noise_power: RealArray,
         outage_target: float | None = None,
+        spectra: Sequence[Spectrum] = (),
     ) -> None:
-        self.array, self.bound, self._survey = array, SinrTally(), ArrivalSurvey(array, noise_power)
+        self.array, self.bound = array, SinrTally()
+        self._survey = ArrivalSurvey(array, noise_power, spectra)
         self.estimators = {
             one.name: EstimatorTally(one, array.elements, outage_target) for one in estimators
         }
