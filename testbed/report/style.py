@@ -8,8 +8,10 @@ from typing import Any
 
 from matplotlib import rc_context
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from matplotlib.ticker import LogFormatter, ScalarFormatter
 
 from analysis.estimators.interface import Estimator
 
@@ -63,17 +65,15 @@ def add_legend(figure: Figure, handles: list[Any] | None = None) -> Figure:
 def _keep_text_literal(figure: Figure) -> None:
     """Keep matplotlib from taking users' words between dollar signs for a formula.
 
-    Our only formulas are the powers on a logarithmic axis.
+    Our only formulas are numbers on an axis, such as the powers of ten.
     """
-    scales = [axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)]
-    powers = {
-        label
-        for axis in scales
-        if axis.get_scale() != "linear"
-        for label in axis.get_ticklabels(which="both")
-    }
+    numbers = set()
+    for axis in figure.findobj(Axis):
+        labels = axis.get_ticklabels(which="both")  # Only this gives them their text.
+        if isinstance(axis.get_major_formatter(), ScalarFormatter | LogFormatter):
+            numbers |= {*labels, axis.get_offset_text()}
     for text in figure.findobj(Text):
-        if "$" in text.get_text() and text not in powers:
+        if "$" in text.get_text() and text not in numbers:
             text.set_parse_math(False)
 
 

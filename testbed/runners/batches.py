@@ -2,6 +2,7 @@
 
 import math
 import multiprocessing
+import os
 import re
 import signal
 import sys
