@@ -56,8 +56,11 @@ class ConstantSearch:
         parts = (np.array(self._sums) / self._length - known)[:, channels] @ vectors.conj()
         mean, variance = parts.mean(axis=0), parts.var(axis=0, ddof=1)
         is_smooth = power(np.diff(parts, axis=0)).mean(axis=0) < SMOOTH * variance
-        mean[is_smooth & (variance > TONE_SHARE * power(mean))] = 0
+        is_tone = is_smooth & (variance > TONE_SHARE * power(mean))
+        mean[is_tone] = 0
         limit = (count - 1) * ((len(channels) / FALSE_ALARM) ** (1 / (count - 1)) - 1)
         certain = count * power(mean) > limit * variance
-        matters = power(mean[certain]).sum() > LEAST_SHARE * values[0] * len(channels)
+        # A slow tone that moves leaks into the other components, so an offset must outweigh it.
+        least = LEAST_SHARE * values[0] * len(channels) + variance[is_tone].sum()
+        matters = power(mean[certain]).sum() > least
         return np.asarray(vectors @ mean) if matters else nothing

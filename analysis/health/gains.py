@@ -12,7 +12,7 @@ from analysis.numerics import BoolArray, ComplexArray, RealArray, decibels, powe
 #: A step is judged on so many probes on each side of the one that may hold it.
 SIDE = 2
 #: A smaller step than this is not told from the scatter of a filtered signal's power.
-LEAST_STEP_DB = 2.0
+LEAST_STEP_DB = 2.5
 #: Levels that agree to this are the same. It is four standard deviations of a white signal's.
 SAME_DB = 1.1
 #: Coherences that agree to this are the same, at five standard deviations.

@@ -11,7 +11,7 @@ from analysis.numerics import BoolArray, ComplexArray, IntArray, RealArray, samp
 
 #: A probe has so many samples, and at least so many for each channel.
 PROBE_SAMPLES, SAMPLES_PER_CHANNEL = 512, 8
-#: About so many probes are spread over the samples, but each stretch that is added gets one.
+#: About so many probes are spread over a recording, and every frame gets at least one.
 PROBES = 32
 #: A channel that is not heard is looked for far and wide, after so many probes in a row.
 WIDE_SEARCH_AT = (2, 8, 32, 128, 512, 2048)
@@ -37,7 +37,7 @@ class Probes:
     def __init__(self, channels: IntArray, total: int, continuous: bool, least_late: int) -> None:
         self.channels, self._continuous, self._least_late = channels, continuous, least_late
         self._length = max(PROBE_SAMPLES, SAMPLES_PER_CHANNEL * len(channels)) + 2 * EDGE
-        self._hop = max(self._length, total // PROBES)
+        self._hop = max(self._length, total // PROBES) if continuous else total
         self._steps, self._turns = StepSearch(), TurnSearch(len(channels))
         self._lags = self._harmless = np.zeros(len(channels), dtype=int)
         self._proposed: tuple[IntArray, int] | None = None

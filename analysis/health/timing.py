@@ -71,14 +71,25 @@ def find_lags(samples: ComplexArray, anchor: int) -> tuple[IntArray, BoolArray]:
     spectra = fft.fft(samples)
     products = fft.ifft(spectra * spectra[anchor].conj())
     peaks, heard = _peaks(products, samples, anchor)
-    lags = np.zeros_like(peaks)
+    lags, in_line = np.zeros_like(peaks), heard & (peaks == 0)
+    if not peaks.any():
+        return lags, in_line
+    energy = power(samples).sum(axis=1, dtype=float) + np.finfo(np.float32).tiny
+    now, best = (
+        power(products[np.arange(len(peaks)), at].astype(complex)) / (energy * energy[anchor])
+        for at in (0, peaks)
+    )
+    # A delay of half a sample fits two lags alike. A lag must double the coherence, or halve
+    # what is not coherent.
+    is_wide = best > 2 * now
+    peaks = peaks * (is_wide | (1 - now > 2 * (1 - best)))
     if peaks.any() and np.ptp(peaks) <= samples.shape[1] // 2:
         lags[heard] = about_majority(peaks[heard])
-        moved, rows = aligned(samples, lags), np.flatnonzero(peaks)
-        is_narrow = (2 * power(products[rows, 0]) > power(products[rows, peaks[rows]])).any()
+        moved = aligned(samples, lags)
         unmoved = samples[:, -lags.min() :][:, : moved.shape[1]]
-        lags *= _is_better(unmoved, moved, lags, BETTER_BY_IF_NARROW if is_narrow else BETTER_BY)
-    return lags, heard & (peaks == 0)
+        by = BETTER_BY if is_wide[peaks != 0].all() else BETTER_BY_IF_NARROW
+        lags *= _is_better(unmoved, moved, lags, by)
+    return lags, in_line
 
 
 def hears(samples: ComplexArray, anchor: int) -> BoolArray:
