@@ -17,6 +17,10 @@ LEAST_STEP_DB = 2.5
 SAME_DB = 1.1
 #: Coherences that agree to this are the same, at five standard deviations.
 SAME_COHERENCE = 0.2
+#: Fewer channels than this are easily filled by one source and its echoes, which hide the noise.
+FEW_CHANNELS = 4
+#: The noise shows if the two least eigenvalues lie within this factor.
+FLAT_FLOOR = 2.0
 #: A phase turns steadily if so many of its steps, as unit phasors, have a mean of this length.
 LEAST_STEPS, STEADY = 6, 0.95
 #: A channel that turns so far, in radians, while most hold still, has a frequency offset.
@@ -78,6 +82,9 @@ class StepSearch:
         own = np.array([np.mean([one.own_db for one in side], axis=0) for side in sides])
         if change.max() > SAME_COHERENCE or np.abs(own[1] - own[0]).max() > SAME_DB:
             return None
+        least, second = np.linalg.eigvalsh(before)[:2]
+        if alike.all() and len(step) < FEW_CHANNELS and second > FLAT_FLOOR * least:
+            return None  # With no noise to see, the source itself may have stepped.
         self._probes = deque(sides[1], maxlen=2 * SIDE + 1)
         return sides[0][-1].start, sides[1][0].stop, np.where(np.abs(step) < SAME_DB, 0, step)
 

@@ -13,8 +13,8 @@ from analysis.numerics import BoolArray, ComplexArray, IntArray, power, sample_c
 CHANCE = 25.0
 #: Undoing a fault must divide the determinant by this much, for each channel that is moved.
 BETTER_BY = 3.0
-#: An echo can mimic a lag after which a narrow signal keeps half its coherence, so that needs more.
-BETTER_BY_IF_NARROW = 20.0
+#: An echo can mimic a lag between just two channels, or in a narrow signal, so those need more.
+BETTER_BY_IN_DOUBT = 20.0
 #: This is added to a coherence matrix's diagonal, so that rounding decides nothing.
 LOADING = 1e-6
 
@@ -43,7 +43,9 @@ def about_majority(values: IntArray) -> IntArray:
     return np.asarray(values - values[(values[:, None] == values).sum(axis=1).argmax()])
 
 
-def _is_better(before: ComplexArray, after: ComplexArray, moves: IntArray, by: float = BETTER_BY) -> bool:
+def _is_better(
+    before: ComplexArray, after: ComplexArray, moves: IntArray, by: float = BETTER_BY
+) -> bool:
     gain = np.linalg.slogdet(coherence(before))[1] - np.linalg.slogdet(coherence(after))[1]
     return bool(gain > np.log(by) * len(set(moves[moves != 0])))
 
@@ -87,7 +89,8 @@ def find_lags(samples: ComplexArray, anchor: int) -> tuple[IntArray, BoolArray]:
         lags[heard] = about_majority(peaks[heard])
         moved = aligned(samples, lags)
         unmoved = samples[:, -lags.min() :][:, : moved.shape[1]]
-        by = BETTER_BY if is_wide[peaks != 0].all() else BETTER_BY_IF_NARROW
+        is_plain = is_wide[peaks != 0].all() and len(samples) > 2
+        by = BETTER_BY if is_plain else BETTER_BY_IN_DOUBT
         lags *= _is_better(unmoved, moved, lags, by)
     return lags, in_line
 

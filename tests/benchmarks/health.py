@@ -65,11 +65,11 @@ def main():
         testbed.capture(config, place / "run.h5", calibration=place / "cal.h5", frames=10, seed=1)
         testbed.analyze(place / "run.h5")  # This loads the compiled code.
         added_time("10 frames", place / "run.h5")
-        np.save(place / "x.npy", plain(np.random.default_rng(1), length=2**20).astype("c8"))
+        np.save(place / "x.npy", plain(np.random.default_rng(1), length=2**18).astype("c8"))
         testbed.import_recording(
             place / "x.npy", place / "x.h5", sample_rate_hz=1e6, carrier_hz=2.4e9
         )
-        added_time("A recording of 4 x 2^20", place / "x.h5")
+        added_time("A recording of 4 x 2^18", place / "x.h5")
 
 
 if __name__ == "__main__":

@@ -105,7 +105,7 @@ def test_sound_scenes_raise_no_alarm():
 
 
 def test_dwells_may_change_their_level(rng):
-    samples = plain(rng, 2) * np.where(TIME < HALF, 1, 10)
+    samples = plain(rng) * np.where(TIME < HALF, 1, 10)
     assert check(samples).faults
     assert not check(samples, layout="dwells").faults
     assert not check(samples[:1], layout="dwells").faults
