@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from testbed.config.schema import Config
     from testbed.procedures.analyze import analyze
     from testbed.procedures.blocks import blocks
-    from testbed.procedures.calibrate import calibrate, calibrate_from
+    from testbed.procedures.calibrate import calibrate, calibrate_from, calibrate_from_gains
     from testbed.procedures.capture import capture
     from testbed.procedures.demo import demo
     from testbed.procedures.doctor import doctor
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from testbed.procedures.recover import recover
     from testbed.procedures.replay import replay
     from testbed.procedures.sweep import sweep
+    from testbed.procedures.trials import trials
     from testbed.procedures.waveform import write_waveform
     from testbed.radios.emulated_board import emulate
     from testbed.results.result import Result
@@ -36,6 +37,7 @@ _MODULES = {
     "Config": "config.schema",
     "Result": "results.result",
     "calibrate_from": "procedures.calibrate",
+    "calibrate_from_gains": "procedures.calibrate",
     "campaign": "campaigns.commands",
     "campaign_from": "campaigns.commands",
     "emulate": "radios.emulated_board",
@@ -54,6 +56,7 @@ __all__ = [
     "blocks",
     "calibrate",
     "calibrate_from",
+    "calibrate_from_gains",
     "campaign",
     "campaign_from",
     "capture",
@@ -68,6 +71,7 @@ __all__ = [
     "recover",
     "replay",
     "sweep",
+    "trials",
     "write_preset",
     "write_waveform",
 ]

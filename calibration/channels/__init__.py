@@ -2,6 +2,6 @@
 
 `measure` is the way in. It has `mending` check the samples' health, and
 `reference` find the signal that the channels share, which takes its
-band from `spectrum`, its delays from `alignment` and its gains from `rank_one`. `imbalance` and
-`ripple` then measure the finer errors, and `diagnosis` names what is faulty.
+band from `spectrum`, its delays from `alignment` and its gains from `rank_one`. `imbalance`,
+`offsets` and `ripple` then measure the finer errors, and `diagnosis` names what is faulty.
 """

@@ -5,7 +5,6 @@ import math
 import re
 from collections.abc import Iterable
 from functools import cached_property
-from pathlib import Path
 from typing import Self
 
 from pydantic import field_validator, model_validator
@@ -20,11 +19,12 @@ from analysis.simulation.channels.path_file import PathFile
 from analysis.simulation.channels.rays import Rays
 from analysis.simulation.montecarlo import Experiment
 from analysis.simulation.scene import PANEL_ELEVATION_DEG, SceneModel
-from calibration.tables.reading import load_table
+from calibration.tables.reading import read_table
 from testbed.config import waveforms
 from testbed.config.fields import Table
 from testbed.config.options import IDEAL, SweepOptions, flag
 from testbed.errors import InputError
+from testbed.feedback import Warnings
 
 #: A cell's band has this many blocks, unless --blocks is given.
 CELL_BLOCKS = 24
@@ -156,7 +156,8 @@ class SweepSettings(Table, SweepOptions):
         """Return the array. A file of responses or paths sets its size, unless `elements` does."""
         given = self.elements if "elements" in self.model_fields_set else None
         if self.array is not None:
-            table = load_table(self.array, given)
+            table, notices = read_table(self.array, given)
+            Warnings().extend(notices)
             if not table.has_angles:
                 raise InputError(
                     f"A sweep needs the direction of each response, and {self.array} has no "
@@ -182,18 +183,14 @@ class SweepSettings(Table, SweepOptions):
                 f"limit is {MAX_CELL_SIZE}. Lower one of them."
             )
 
-    def file_digests(self) -> dict[str, str]:
-        """Return the SHA-256 of each file of the scene, so that a changed one is not resumed."""
-        files = {"--array": self.array, "--channel": self.channel}
-        return {
-            option: hashlib.sha256(Path(name).read_bytes()).hexdigest()
-            for option, name in files.items()
-            if name and name not in NAMES
-        }
+    @property
+    def files(self) -> list[str]:
+        """Return the names of the files that the scene is read from."""
+        return [name for name in (self.array, self.channel) if name and name not in NAMES]
 
     @property
     def cells(self) -> list[tuple[float, int]]:
-        """Return the sweep's points, each as (ROT in dB, snapshots T)."""
+        """Return the points that these settings have, each as (ROT in dB, snapshots T)."""
         if self.paper:
             grid = {(rot, count) for rot in PAPER_ROT_DB for count in (2, 4, 5)}
             return sorted(grid | {(rot, t) for rot in (-10.0, 0.0) for t in PAPER_SNAPSHOTS})

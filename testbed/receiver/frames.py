@@ -1,6 +1,6 @@
 """This module turns frames into receptions, whether they come from a file or from a radio."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import islice
@@ -21,6 +21,7 @@ from testbed.receiver.hybrid import HybridReception
 from testbed.receiver.hybrid_plan import settle_hybrid
 from testbed.receiver.plan import ReceiverPlan, settle_digital
 from testbed.receiver.reception import Reception
+from testbed.receiver.signal_band import SPECTRUM_FRAMES, with_signal_band
 from testbed.receiver.truth import calibrated_truth
 from testbed.waveforms.lookup import stored_waveform
 
@@ -76,6 +77,14 @@ def opening_frames(
     return opening
 
 
+def spread_frames(capture: Capture, mending: Mending, step: int) -> Iterator[Frame]:
+    """Yield a few usable frames from all over the capture."""
+    checked = range(0, len(capture), step)
+    for place in np.unique(np.linspace(0, len(checked) - 1, SPECTRUM_FRAMES).astype(int)):
+        if not isinstance(frame := read_usable(capture, checked[place], mending), str):
+            yield frame
+
+
 def plan_receiver(
     path: Path,
     header: Header,
@@ -85,10 +94,12 @@ def plan_receiver(
     options: AnalysisConfig,
     warnings: Warnings,
     mending: Mending = NO_MENDING,
+    spread: Iterable[Frame] | None = None,
 ) -> ReceiverPlan:
     """Settle all that the receiver must know of a capture before it scores a frame.
 
     opening: the first few of the capture's `frames`, after the `mending`.
+    spread: a few from all over it, if it is there already.
     """
     waveform, noise = stored_waveform(header), np.ones(header.elements)
     array, table = array_of(header, track, warnings)
@@ -97,7 +108,8 @@ def plan_receiver(
     plan = ReceiverPlan(
         path, header, frames, options, waveform, track, noise, array, table, mending=mending
     )
-    return (settle_hybrid if header.chain_of else settle_digital)(plan, opening, warnings)
+    plan = (settle_hybrid if header.chain_of else settle_digital)(plan, opening, warnings)
+    return with_signal_band(plan, spread or opening, warnings)
 
 
 def receptions(plan: ReceiverPlan, frame: Frame) -> Sequence[Reception]:
