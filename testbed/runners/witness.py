@@ -42,9 +42,10 @@ def witness_of(receiver: Receiver, heard: Iterable[Reception]) -> Witness:
 
 def witness_of_capture(plan: AnalysisPlan) -> Witness:
     """Return the witness of an analysis, from the first frames of its first capture."""
-    with Capture(plan.captures[0].path) as capture:
-        frames = opening_frames(capture, WITNESSED)
-    heard = (one for frame in frames for one in receptions(plan.captures[0], frame)[:WITNESSED])
+    first = plan.captures[0]
+    with Capture(first.path) as capture:
+        frames = opening_frames(capture, WITNESSED, first.mending, first.frame_step)
+    heard = (one for frame in frames for one in receptions(first, frame)[:WITNESSED])
     return witness_of(plan.receiver(), heard)
 
 
