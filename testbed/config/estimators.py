@@ -139,7 +139,8 @@ def _from_object(given: Any, others: Collection[Any]) -> Estimator:
     """
     import cloudpickle
 
-    function = getattr(given, "on_blocks", None) or getattr(given, "func", given)
+    method = getattr(given, "on_blocks", None) or getattr(given, "on_dwells", None)
+    function = method or getattr(given, "func", given)
     name = getattr(given, "name", None) or getattr(function, "__name__", type(given).__name__)
     if isinstance(given, partial) and sum(getattr(o, "func", o) is function for o in others) > 1:
         name += _suffix(tuple(given.keywords.items()))

@@ -38,10 +38,10 @@ def _serve(pipe: Any) -> None:
     memory_of = lru_cache(KEPT_MEMORIES)(lambda key: dict[str, Any]())
     try:
         estimator = pipe.recv()
-    except TestbedError as error:
-        pipe.send(AnalysisError(str(error)))
+    except Exception:  # It has loaded in the parent, which will then have to run it.
+        pipe.send(False)
         return
-    pipe.send(None)
+    pipe.send(True)
     while True:
         slot, key = pipe.recv()
         try:
@@ -95,7 +95,9 @@ class Isolation:
                 self._running[estimator] = None
             else:
                 self._running[estimator] = child = _Process(packed)
-                self._answer(estimator, child, math.inf)
+                if not self._answer(estimator, child, math.inf):
+                    self._end(estimator)
+                    self._running[estimator] = None
         return self._running[estimator]
 
     def _end(self, estimator: Estimator) -> None:
