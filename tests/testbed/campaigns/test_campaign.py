@@ -11,7 +11,7 @@ import testbed
 from testbed.campaigns import bench
 from testbed.cli import app
 from testbed.radios.emulated import EmulatedRadio
-from testbed.report import campaign_page
+from testbed.report import campaign_figures
 from tests.support import cli, cli_json, preset, refusal, small_rig
 
 ROT = "emulator.scene.rot_db"
@@ -21,7 +21,7 @@ FLAGS = ("--set", "array.elements=4", "--frames", 3, "--estimators", "fml", "--o
 
 @pytest.fixture
 def no_figures(monkeypatch):
-    monkeypatch.setattr(campaign_page, "_plots", lambda campaign: ())
+    monkeypatch.setattr(campaign_figures, "plots", lambda campaign: ())
 
 
 def test_a_campaign_writes_every_kind_of_file_and_stored_captures_give_the_same(folder):

@@ -20,7 +20,7 @@ COMMANDS = {
 @pytest.mark.parametrize("command", COMMANDS)
 def test_the_comparisons_the_table_and_the_csv_file_agree(command, run, tmp_path, monkeypatch):
     monkeypatch.setattr("testbed.report.sweep_figures.plots", lambda sweep: [])
-    monkeypatch.setattr("testbed.report.campaign_page._plots", lambda campaign: [])
+    monkeypatch.setattr("testbed.report.campaign_figures.plots", lambda campaign: [])
     result = COMMANDS[command](run, tmp_path / "out")
     assert isinstance(result, testbed.Result)
     assert result.names == result.leading() == NAMES
