@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -100,6 +100,7 @@ class Analyzer:
         extras: dict[str, Any] = {
             "rig": rig,
             "about": about,
+            "contests": list(map(asdict, found.contests)),
             "warnings": [*warnings, *found.warnings],
         }
         has_own = any(one.family == "user" for one in found.scored.values())

@@ -11,6 +11,7 @@ from testbed.cli import live
 from testbed.cli.options import (
     Against,
     CalibrationFile,
+    Everything,
     Force,
     Json,
     PerBlock,
@@ -20,11 +21,15 @@ from testbed.cli.options import (
     as_flag,
     worker_count,
 )
-from testbed.cli.terminal import print_json, print_table, progress_display, say
+from testbed.cli.terminal import print_json, print_table, progress_display, say, wrapped
 from testbed.config.options import AnalysisOptions
+from testbed.wording import counted
 
 if TYPE_CHECKING:
     from testbed.results.analysis import Analysis
+
+#: Without --all, the lesser parts are left out if they would take the screen past so many lines.
+MOST_LINES = 30
 
 
 def _show_each_capture(analysis: "Analysis") -> None:
@@ -40,16 +45,43 @@ def _show_each_capture(analysis: "Analysis") -> None:
         say(line)
 
 
-def show(analysis: "Analysis", as_json: bool, *written: Path | None) -> None:
-    """Print an analysis, as JSON or as text. The text ends with the files that were `written`."""
+def _lines(*texts: str) -> int:
+    """Return how many lines the texts take in a standard terminal."""
+    from testbed.results.tables import TERMINAL_COLUMNS as WIDTH
+
+    return sum(-(-len(line) // WIDTH) for text in texts for line in wrapped(text, WIDTH))
+
+
+def _show_answer(analysis: "Analysis", answer: str, ending: list[str]) -> None:
+    """Print the short table, what qualifies it, and as much more as the screen has room for."""
+    from testbed.report import analysis_text
+    from testbed.results import tables
+
+    spare = (tables.OUTAGE.heading, tables.SINR.heading, analysis_text.ROLE)
+    rows = tables.for_terminal(analysis_text.short_rows(analysis), spare)
+    notes, warnings = analysis_text.caveats(analysis), analysis.warnings
+    if warnings:
+        notes.insert(0, f"Read these figures with the {counted(len(warnings), 'warning')} above.")
+    height = len(rows) + max(one.count("\n") for one in rows[0]) + 2  # With a blank line each side.
+    used = height + _lines(answer, *notes, *ending, *(f"Warning: {one}" for one in warnings))
+    first, *others = analysis.captures
+    found = analysis_text.arrivals(first) if first.arrivals and not others else ""
+    for text in filter(None, (found, analysis_text.short_legend(analysis))):
+        if used + _lines(text) <= MOST_LINES:
+            notes.append(text)
+            used += _lines(text)
+    print_table(rows)
+    say()
+    for note in notes:
+        say(note)
+
+
+def _show_everything(analysis: "Analysis") -> None:
+    """Print the rig, every estimator's figures with their legends, and the whole verdict."""
     from testbed.report import analysis_text, overview
     from testbed.results import tables
 
-    if as_json:
-        print_json(analysis.to_json())
-        return
     real = {k: one for k, one in analysis.estimators.items() if not analysis.scored[k].needs_truth}
-    lesser = analysis_text.lesser(analysis)
     if notice := overview.notice(analysis):
         say(notice, bold=True)
     for line in overview.fact_lines(overview.facts(analysis)):
@@ -58,20 +90,18 @@ def show(analysis: "Analysis", as_json: bool, *written: Path | None) -> None:
     say()
     print_table(
         tables.for_terminal(
-            analysis_text.rows(analysis, lesser),
+            analysis_text.rows(analysis),
             (one.heading for one in (tables.TO_LS, tables.TIME, tables.MSE)),
         ),
         sorted(real, key=lambda name: -real[name].throughput)[:1],
     )
-    if lesser:
-        say(analysis_text.also_scored(analysis))
     say()
     say(analysis_text.legend(analysis))
     say()
-    for group in analysis.groups(lesser):
+    for group in analysis.groups():
         for one in group.members:
             say(f"{one.name}: {one.description}")
-    if decoded := tables.decoded(analysis, (n for n in analysis.names if n not in lesser)):
+    if decoded := tables.decoded(analysis, analysis.names):
         say()
         print_table(decoded)
         say()
@@ -84,9 +114,27 @@ def show(analysis: "Analysis", as_json: bool, *written: Path | None) -> None:
         say(arrivals)
     for paragraph in analysis.verdict_paragraphs:
         say()
-        say(paragraph, bold=True)
-    for path in filter(None, written):
-        say(f"Wrote {path}")
+        say(paragraph)
+
+
+def show(analysis: "Analysis", as_json: bool, everything: bool, *written: Path | None) -> None:
+    """Print an analysis, as JSON or as text. The text ends with the files that were `written`."""
+    from testbed.report import analysis_text
+
+    if as_json:
+        print_json(analysis.to_json())
+        return
+    answer, files = analysis_text.answer(analysis), " and ".join(map(str, filter(None, written)))
+    ending = [] if everything else ["--all prints every estimator, and the whole verdict."]
+    ending += [f"Wrote {files}"] if files else []
+    say(answer, bold=True)
+    say()
+    if everything:
+        _show_everything(analysis)
+    else:
+        _show_answer(analysis, answer, ending)
+    for line in ending:
+        say(line)
 
 
 @takes(AnalysisOptions, as_flag)
@@ -103,6 +151,7 @@ def analyze(
     ] = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    everything: Everything = False,
     as_json: Json = False,
     **options: Any,
 ) -> None:
@@ -122,7 +171,7 @@ def analyze(
         with live.live_view() as watch:
             followed = testbed.replay(captures[0], follow=True, watch=watch, **live_options)
         if ends_live:
-            live.show(followed, as_json)
+            live.show(followed, as_json, everything)
             return
     with progress_display() as progress:
         analysis = testbed.analyze(
@@ -135,12 +184,13 @@ def analyze(
             progress=progress,
             **options,
         )
-    show(analysis, as_json, report, csv, per_block)
+    show(analysis, as_json, everything, report, csv, per_block)
 
 
 def demo(
     out: Annotated[Path | None, typer.Option(help="A folder. Default: a new testbed-demo.")] = None,
     workers: Workers = None,
+    everything: Everything = False,
     as_json: Json = False,
 ) -> None:
     """Calibrate, capture and analyze on the emulated rig."""
@@ -149,4 +199,4 @@ def demo(
     folder = out or free_folder()
     with progress_display() as progress:
         analysis = testbed.demo(folder, workers=worker_count(workers), progress=progress)
-    show(analysis, as_json, folder / REPORT)
+    show(analysis, as_json, everything, folder / REPORT)

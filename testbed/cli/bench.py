@@ -4,7 +4,7 @@ import time
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -14,6 +14,7 @@ from testbed.cli.foreign_code import expect_driver
 from testbed.cli.options import (
     Beamformer,
     ConfigFile,
+    Everything,
     Json,
     Out,
     Settings,
@@ -23,6 +24,13 @@ from testbed.cli.options import (
 )
 from testbed.cli.terminal import print_json, print_table, progress_display, say, tell
 from testbed.wording import format_hz
+
+if TYPE_CHECKING:
+    from testbed.acquisition.checkup import Diagnosis
+
+STATUSES = ("problem", "warning", "ok")
+#: The levels of up to so many channels fit a screen with the findings. More are summed up.
+MOST_LEVELS = 8
 
 
 def init(
@@ -56,6 +64,33 @@ def _range_hz(text: str) -> tuple[float, float]:
     return low, high
 
 
+def _show_diagnosis(diagnosis: "Diagnosis", everything: bool) -> None:
+    """Print the answer, the findings with the worst first, and the channels' levels."""
+    from testbed.report.doctor_report import answer
+
+    say(answer(map(asdict, diagnosis.findings)), bold=True)
+    say()
+    for one in sorted(diagnosis.findings, key=lambda one: STATUSES.index(one.status)):
+        say(f"{one.status:8}{one.subject}: {one.text}", bold=one.status != "ok")
+    levels = [one.level_dbfs for one in diagnosis.channels]
+    is_whole = everything or len(levels) <= MOST_LEVELS
+    rows = [
+        (str(index), f"{one.level_dbfs:.1f}", f"{one.clipped_share:.2%}", one.status)
+        for index, one in enumerate(diagnosis.channels)
+        if is_whole or one.status != "ok"
+    ]
+    if rows:
+        say()
+        shown = rows if is_whole else rows[:MOST_LEVELS]
+        print_table([("channel", "level dBFS", "clipped", "status"), *shown])
+    if not is_whole:
+        say()
+        say(
+            f"{len(levels) - len(rows)} of {len(levels)} channels are ok. The levels are "
+            f"{min(levels):.1f} to {max(levels):.1f} dBFS; --all prints each."
+        )
+
+
 def doctor(
     config: ConfigFile = None,
     uri: Uri = None,
@@ -68,6 +103,7 @@ def doctor(
     report: Annotated[
         Path | None, typer.Option(help="Write all that was found, as JSON. It is sent nowhere.")
     ] = None,
+    everything: Everything = False,
     as_json: Json = False,
 ) -> None:
     """Say what is missing or wrong, and how to fix it.
@@ -85,15 +121,7 @@ def doctor(
     if as_json:
         print_json({"ok": diagnosis.ok, **asdict(diagnosis)})
     else:
-        for finding in diagnosis.findings:
-            say(f"{finding.status:8}{finding.subject}: {finding.text}", bold=finding.status != "ok")
-        rows = [
-            (str(index), f"{level.level_dbfs:.1f}", f"{level.clipped_share:.2%}", level.status)
-            for index, level in enumerate(diagnosis.channels)
-        ]
-        if rows:
-            say()
-            print_table([("channel", "level dBFS", "clipped", "status"), *rows])
+        _show_diagnosis(diagnosis, everything)
         if report is not None:
             say(f"Wrote {report}. It holds no samples, but does name your radio and its address.")
     raise typer.Exit(0 if diagnosis.ok else 1)

@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -14,6 +14,7 @@ from testbed.cli.options import (
     Beamformer,
     CalibrationFile,
     ConfigFile,
+    Everything,
     Json,
     Settings,
     Uri,
@@ -22,10 +23,11 @@ from testbed.cli.options import (
     find_config,
     worker_count,
 )
-from testbed.cli.terminal import print_json, print_table, progress_display, say, tell
+from testbed.cli.terminal import print_json, print_table, print_wide_table, progress_display, say, tell
 from testbed.config.options import AnalysisOptions
 
-ESTIMATORS_IN_A_TABLE = 3  # So that it fits a terminal.
+if TYPE_CHECKING:
+    from testbed.results.campaign import Campaign
 
 
 def _wait_for_enter(point: str) -> None:
@@ -33,6 +35,32 @@ def _wait_for_enter(point: str) -> None:
     if not sys.stdin.readline():
         tell("The input has ended, so nobody is there to set the point up.")
         raise KeyboardInterrupt
+
+
+def _show(result: "Campaign", everything: bool) -> None:
+    """Print the answer, and the short table or every figure."""
+    from testbed.report import campaign_text as text
+    from testbed.results import tables
+    from testbed.results.shortlist import shortlist
+
+    say(text.answer(result), bold=True)
+    say()
+    keys = len(result.comparisons[0].settings)
+    if everything:
+        names, lines = result.names, [text.legend(result), text.rig(result)]
+        lines += text.unused_snapshots(result)
+        print_wide_table(text.rows(result, names), keys)
+    else:
+        names = [name for one in shortlist(result) for name in one.names]
+        lines = [f"{text.legend(result)} {tables.short_legend(result)}"]
+        print_wide_table(text.short_rows(result), keys)
+    for line in [*lines, *text.caveats(result), *text.leads(result)]:
+        say(line)
+    if decoded := text.decoded_rows(result, list(dict.fromkeys(names))):
+        say()
+        print_table(decoded)
+    if not everything:
+        say("--all prints every estimator at every point.")
 
 
 @takes(AnalysisOptions, as_flag)
@@ -58,12 +86,12 @@ def campaign(
     frames: Annotated[int | None, typer.Option(help="At each point.")] = None,
     seed: Annotated[int | None, typer.Option(help="For the emulator's scenes and noise.")] = None,
     workers: Workers = None,
+    everything: Everything = False,
     as_json: Json = False,
     **options: Any,
 ) -> None:
     """Calibrate, capture and analyze at each point, and draw the throughput."""
     from testbed.config.typed_values import assignments, split, varied_values
-    from testbed.report import campaign_text
 
     given = (vary, points, wait or None, config, uri, settings, beamformer, frames, seed)
     if captures and any(value not in (None, []) for value in given):
@@ -96,18 +124,7 @@ def campaign(
     if as_json:
         print_json(result.to_json())
     else:
-        for line in campaign_text.rigs(result):
-            say(line)
-        say()
-        names = result.leading()
-        for start in range(0, max(len(names), 1), ESTIMATORS_IN_A_TABLE):
-            print_table(campaign_text.rows(result, names[start : start + ESTIMATORS_IN_A_TABLE]))
-            say()
-        for line in [campaign_text.legend(result), *campaign_text.notes(result)]:
-            say(line)
-        if decoded := campaign_text.decoded_rows(result, names):
-            say()
-            print_table(decoded)
+        _show(result, everything)
         say(f"Wrote report.html, campaign.json, campaign.csv and figures/ in {out}")
     if result.failures:
         failed = f"{len(result.failures)} of {len(result.points)} points failed."

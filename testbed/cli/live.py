@@ -14,6 +14,7 @@ from analysis.options import takes
 from testbed.cli.options import (
     Against,
     CalibrationFile,
+    Everything,
     Force,
     Json,
     PerBlock,
@@ -78,7 +79,7 @@ def live_view() -> Iterator[Callable[["LiveResult"], None]]:
         yield draw
 
 
-def show(result: "LiveResult", as_json: bool) -> None:
+def show(result: "LiveResult", as_json: bool, everything: bool) -> None:
     """Print the final figures of a live run, as JSON or as text."""
     from testbed.report import live_view as view
     from testbed.results import tables
@@ -86,18 +87,22 @@ def show(result: "LiveResult", as_json: bool) -> None:
     if as_json:
         print_json(result.to_json())
         return
-    for line in [*view.heading(result), ""]:
-        say(line)
-    print_table(view.rows(result))
+    say(view.answer(result), bold=True)
     say()
-    say(view.legend(result))
-    if decoded := tables.decoded(result, result.names):
-        say()
-        print_table(decoded)
-        say()
-        say(tables.DECODED_LEGEND)
+    for line in [*view.heading(result), ""] if everything else []:
+        say(line)
+    decoded = tables.decoded(result, result.names)
+    for rows, legend in ((view.rows(result), view.legend(result)), (decoded, tables.DECODED_LEGEND)):
+        if rows:
+            print_table(rows)
+            say()
+        if rows and everything:
+            say(legend)
+            say()
     for line in [*view.state(result), *view.conclusions(result)]:
         say(line)
+    if not everything:
+        say("--all explains the columns. `testbed analyze` scores every baseline.")
 
 
 @takes(AnalysisOptions, as_flag)
@@ -112,6 +117,7 @@ def replay(
     force: Force = False,
     per_block: PerBlock = None,
     workers: Workers = None,
+    everything: Everything = False,
     as_json: Json = False,
     **options: Any,
 ) -> None:
@@ -128,4 +134,4 @@ def replay(
             workers=worker_count(workers),
             **options,
         )
-    show(result, as_json)
+    show(result, as_json, everything)

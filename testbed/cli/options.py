@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Everything = Annotated[
+    bool, typer.Option("--all", help="Print every figure and its legend, and not just the answer.")
+]
 Out = Annotated[Path, typer.Option(help="The file to make. An existing one is never replaced.")]
 ConfigFile = Annotated[
     Path | None,

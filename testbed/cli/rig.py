@@ -16,6 +16,7 @@ from testbed.cli.options import (
     Beamformer,
     CalibrationFile,
     ConfigFile,
+    Everything,
     Force,
     Json,
     Out,
@@ -91,6 +92,7 @@ def calibrate(
     force: Force = False,
     out: Out = Path("cal.h5"),
     report: Report = None,
+    everything: Everything = False,
     as_json: Json = False,
 ) -> None:
     """Measure each channel's gain, phase, delay and noise."""
@@ -156,9 +158,15 @@ def calibrate(
     if as_json:
         print_json({"path": out, **channels.to_json(result)})
     else:
-        _tell_if_emulated({"identity": result.setup.radio})
-        print_table(channels.rows(result))
+        rows = channels.rows(result)
+        shown = rows if everything else channels.short_rows(result)
+        say(channels.answer(result), bold=True)
+        say()
+        print_table(shown)
+        say()
         say(channels.legend(result))
+        if shown != rows:
+            say("--all prints every row.")
         say("Wrote " + " and ".join(str(path) for path in (out, table, report) if path))
 
 
@@ -189,6 +197,7 @@ def capture(
         ),
     ] = None,
     out: Out = Path("run.h5"),
+    everything: Everything = False,
     as_json: Json = False,
     **options: Any,
 ) -> None:
@@ -210,7 +219,7 @@ def capture(
         session = testbed.online(rig, out, **order, **options)
         with live.live_view() as watch:
             result = session.run(watch)
-        live.show(result, as_json)
+        live.show(result, as_json, everything)
         if result.capture is not None and not as_json:
             _tell_of(result.capture)
         return

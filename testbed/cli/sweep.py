@@ -1,15 +1,34 @@
 """This module has the command that runs Monte Carlo trials."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import testbed
 from analysis.options import takes
-from testbed.cli.options import Json, Scheduler, Workers, as_flag, worker_count
-from testbed.cli.terminal import print_json, print_table, progress_display, say, tell
+from testbed.cli.options import Everything, Json, Scheduler, Workers, as_flag, worker_count
+from testbed.cli.terminal import print_json, print_table, print_wide_table, progress_display, say, tell
 from testbed.config.options import SweepOptions
+
+if TYPE_CHECKING:
+    from testbed.results.sweep import Sweep
+
+
+def _show_everything(result: "Sweep") -> None:
+    from testbed.report import sweep_text
+
+    for table in result.tables():
+        print_table(table)
+        say()
+    for line in (result.legend, *result.leads(), *sweep_text.worth(result)):
+        say(line)
+    for table in sweep_text.bler_tables(result):
+        say()
+        print_table(table)
+    if sweep_text.bler_tables(result):
+        say()
+        say(sweep_text.bler_legend(result))
 
 
 @takes(SweepOptions, as_flag)
@@ -17,6 +36,7 @@ def sweep(
     out: Annotated[Path | None, typer.Option(help="A folder. The same command resumes it.")] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    everything: Everything = False,
     as_json: Json = False,
     **options: Any,
 ) -> None:
@@ -35,15 +55,14 @@ def sweep(
     if as_json:
         print_json({"folder": result.folder, **result.to_json()})
         return
-    for table in result.tables():
-        print_table(table)
-        say()
-    for line in (result.legend, *result.leads(), *sweep_text.worth(result)):
-        say(line)
-    for table in sweep_text.bler_tables(result):
-        say()
-        print_table(table)
-    if sweep_text.bler_tables(result):
-        say()
-        say(sweep_text.bler_legend(result))
+    say(sweep_text.answer(result), bold=True)
+    say()
+    if everything:
+        _show_everything(result)
+    else:
+        print_wide_table(sweep_text.short_rows(result), len(result.comparisons[0].settings))
+        say(sweep_text.short_legend(result))
+        for line in result.leads() if result.settings.against else ():
+            say(line)
+        say(f"--all prints every estimator{' and the BLER' if result.coding else ''} at every point.")
     say(f"Wrote report.html, sweep.json, sweep.csv and figures/ in {result.folder}")

@@ -63,13 +63,17 @@ def _printable(text: str, stream: Any) -> str:
     return text.encode(encoding, errors="replace").decode(encoding)
 
 
+def wrapped(text: str, width: int) -> list[str]:
+    """Return the lines of the text, broken between words."""
+    import textwrap
+
+    return textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False)
+
+
 def say(text: str = "", *, bold: bool = False, wrap: bool = True) -> None:
     """Print a line of the result to standard output, wrapped if that is a terminal."""
     if wrap and sys.stdout.isatty():
-        import textwrap
-
-        width = shutil.get_terminal_size().columns or 80
-        text = textwrap.fill(text, width, break_long_words=False, break_on_hyphens=False)
+        text = "\n".join(wrapped(text, shutil.get_terminal_size().columns or 80))
     typer.secho(_printable(text, sys.stdout), bold=bold or None)
 
 
@@ -103,6 +107,15 @@ def print_table(rows: Sequence[Sequence[str]], highlight: Collection[str] = ()) 
     from rich.console import Console
 
     Console(width=10**4).print(as_table(rows, highlight))  # So wide that no entry is ever cut.
+
+
+def print_wide_table(rows: Sequence[Sequence[str]], repeated: int) -> None:
+    """Print the rows in as many tables as a terminal needs, each with the first few columns."""
+    from testbed.results.tables import side_by_side
+
+    for part in side_by_side(list(map(tuple, rows)), repeated):
+        print_table(part)
+        say()
 
 
 def _valid_json(value: Any) -> Any:

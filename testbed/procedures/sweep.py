@@ -10,6 +10,7 @@ from testbed.errors import InputError
 from testbed.feedback import Progress, no_progress
 from testbed.files import PathLike
 from testbed.provenance import code_digests, file_digest, made_with
+from testbed.results.contests import Contest
 from testbed.results.sweep import Sweep
 from testbed.results.sweep_point import SweepPoint
 from testbed.runners.batches import Runner
@@ -21,11 +22,14 @@ from testbed.runners.witness import answering_anew
 from testbed.waveforms.lookup import trial_link
 
 REPORT = "report.html"
+#: A stored point has these keys beside its figures.
+NOT_IN_CELLS = ("time_ms", "witness", "contests")
 
 
 def _write_outputs(result: Sweep, folder: SweepFolder, runner: Runner) -> None:
     """Write the JSON, the CSV, the figures and the report, except those that exist already."""
-    from testbed.report import html, sweep_figures, sweep_text
+    from testbed.report import sweep_figures
+    from testbed.report.sweep_page import render_sweep_page
 
     folder.write("sweep.json", json.dumps(result.to_json(), indent=1, allow_nan=False).encode())
     folder.write("sweep.csv", result.to_csv().encode())
@@ -36,8 +40,7 @@ def _write_outputs(result: Sweep, folder: SweepFolder, runner: Runner) -> None:
         for name, content in files.items():
             folder.write(f"figures/{name}", content)
         figures.append(figure)
-    page = html.render("sweep", sweep=result, sweep_text=sweep_text, figures=figures)
-    folder.write(REPORT, page.encode())
+    folder.write(REPORT, render_sweep_page(result, figures).encode())
 
 
 def _missing_points(plan: SweepPlan, folder: SweepFolder) -> list[Point]:
@@ -95,12 +98,13 @@ def sweep(
         result = Sweep(
             folder.path,
             settings,
-            [{k: v for k, v in one.items() if k not in ("time_ms", "witness")} for one in points],
+            [{k: v for k, v in one.items() if k not in NOT_IN_CELLS} for one in points],
             times,
             resumed=len(points) - len(missing),
             words={one.name: word for one, word in named.items()},
             coding=link.coding if link else "",
             varied=plan.values,
+            contests=[list(map(Contest.from_json, one.get("contests", ()))) for one in points],
             scored={one.name: one for one in named},
             made_with=record,
         )

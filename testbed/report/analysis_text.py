@@ -1,35 +1,92 @@
 """This module gives an analysis in words and as its main table, for the terminal and the page."""
 
-from collections.abc import Collection
-
 from analysis.estimators import LS_BASELINE
+from testbed.report import answer as answers
 from testbed.results import tables
 from testbed.results.analysis import Analysis, CaptureResult
+from testbed.results.leads import scenes_in_words
+from testbed.results.shortlist import shortlist
 from testbed.results.tables import THROUGHPUT_LEGEND, Rows, basis_legend, short
 from testbed.wording import counted
 
-
-def lesser(analysis: Analysis) -> list[str]:
-    """Return the estimators that a short table leaves out.
-
-    It keeps the best of each kind, and the paper's own pair.
-
-    A table is shortened only if it holds the pooled estimators too, and the user did not name them.
-    """
-    if analysis.named or analysis.best_pooled_baseline is None:
-        return []
-    best: dict[object, str] = {}
-    for name in sorted(analysis.estimators, key=lambda name: -analysis.estimators[name].throughput):
-        one = analysis.scored[name]
-        best.setdefault((one.family, one.needs_neighbours, one.needs_truth), name)
-    pair = LS_BASELINE.name, next((n for n, one in analysis.scored.items() if one.projects), None)
-    return [name for name in analysis.estimators if name not in (*best.values(), *pair)]
+ROLE = "role"
 
 
-def also_scored(analysis: Analysis) -> str:
-    """Return a sentence with the throughputs that a short table leaves out, if there are any."""
-    listed = (f"{name} {analysis.estimators[name].throughput:.2f}" for name in lesser(analysis))
-    return f"Also scored, in bit/s/Hz: {', '.join(listed)}." if lesser(analysis) else ""
+def answer(analysis: Analysis) -> str:
+    """Return the sentence or two that open the page and the screen."""
+    captures = analysis.captures
+    opening = answers.circumstances(
+        analysis,
+        "run",
+        (one.emulated for one in captures),
+        "" if all(one.calibration_created for one in captures) else "no calibration",
+        "a virtual user" if any(one.virtual_user for one in captures) else "",
+    )
+    checks = {one.path: one.health for one in captures}
+    return answers.withheld(opening, checks) or answers.answer(analysis, opening)
+
+
+def short_rows(analysis: Analysis) -> Rows:
+    """Return the short table: LS, the best PBCE, its rival, the user's own, and the bound."""
+    roles = {one.label: one.role for one in shortlist(analysis)}
+    if not analysis.contests:
+        roles[analysis.best_baseline] = "best baseline"
+    results, columns = analysis.all_results, [tables.THROUGHPUT]
+    if all(results[name].bler is not None for name in roles):
+        columns += [tables.BLER, tables.Column("goodput\nMbit/s", tables.GOODPUT.text)]
+    else:
+        columns += [tables.SINR, tables.OUTAGE]
+    if analysis.rival:
+        columns.append(
+            tables.Column(
+                f"lead over\n{analysis.rival}",
+                lambda one: " to ".join(f"{end:+.2f}" for end in one.lead_over_rival_ci or ()),
+            )
+        )
+    if analysis.dwells:
+        columns.append(tables.basis_column(analysis.emulated))
+    rows = [("estimator", *(one.heading for one in columns), ROLE)]
+    rows += [(n, *(one.text(results[n]) for one in columns), role) for n, role in roles.items()]
+    if bound := analysis.bound:
+        known = {tables.THROUGHPUT: f"{bound.rate:.2f}" + " " * 6, tables.SINR: f"{bound.sinr_db:.1f}"}
+        role = "best weights" if analysis.dwells else "perfect knowledge"
+        rows.append(("bound", *(known.get(one, "") for one in columns), role))
+    return rows
+
+
+def _unit(analysis: Analysis) -> str:
+    return "window" if analysis.captures[0].virtual_user and not analysis.dwells else "frame"
+
+
+def short_legend(analysis: Analysis) -> str:
+    """Return the text that explains `short_rows`, and says what its figures are from."""
+    unit = _unit(analysis)
+    count = counted(analysis.estimates if unit == "window" else analysis.frames, unit)
+    each = counted(analysis.snapshots, "snapshot")
+    each = f"{counted(analysis.dwells, 'dwell')} of {each}" if analysis.dwells else each
+    level = analysis.rot_db
+    level_text = "too weak to tell from" if level is None else f"{level:z.1f} dB over"
+    return (
+        f"Throughput is what gets through, ± its 95% interval. It is from {count} on "
+        f"{analysis.elements} elements, with {each} for each estimate. The interference is "
+        f"{level_text} the noise."
+    )
+
+
+def caveats(analysis: Analysis) -> list[str]:
+    """Return what qualifies the short table, beside the warnings."""
+    ample, held, notes = analysis.all_snapshots, analysis.snapshots_available, []
+    if held > analysis.snapshots and all(one.health.is_enough for one in analysis.captures):
+        notes.append(
+            f"With all {held} snapshots in place of {analysis.snapshots}, the baseline "
+            f"{ample.estimator} {'would give' if analysis.dwells else 'gives'} "
+            f"{ample.throughput:.2f} bit/s/Hz."
+        )
+    bases = (analysis.all_results[one.label].basis for one in shortlist(analysis))
+    notes.append(basis_legend(one for one in bases if one != "measured").strip())
+    if analysis.scenes.enough or analysis.scenes.still:  # Otherwise it is among the warnings.
+        notes.append(scenes_in_words(analysis.scenes, _unit(analysis)))
+    return list(filter(None, notes))
 
 
 def _ratio_to(rival: str) -> tables.Column:
@@ -40,7 +97,7 @@ def _ratio_to(rival: str) -> tables.Column:
     )
 
 
-def rows(analysis: Analysis, without: Collection[str] = ()) -> Rows:
+def rows(analysis: Analysis) -> Rows:
     """Return the main table. Each family's title is a row of one entry. The bound comes last."""
     rivals = {one.best_baseline for one in analysis.estimators.values() if one.best_baseline}
     in_order = sorted(rivals - {LS_BASELINE.name}, key=lambda n: (n != analysis.best_baseline, n))
@@ -50,13 +107,13 @@ def rows(analysis: Analysis, without: Collection[str] = ()) -> Rows:
     elif analysis.bound:
         columns.append(tables.MSE)
     rows = tables.by_estimator(analysis, (), columns)
-    for group in analysis.groups(without):
+    for group in analysis.groups():
         rows.append((f"{group.title}:",))
         rows += tables.by_estimator(analysis, (one.name for one in group.members), columns)[1:]
     if analysis.bound is None:
         return rows
     rate = f"{analysis.bound.rate:.2f}"
-    bound = ("bound", f"{analysis.bound.sinr_db:.1f}", rate, "", rate + " " * 6)
+    bound = ("bound", rate + " " * 6, f"{analysis.bound.sinr_db:.1f}", rate)
     return [*rows, ("Ideal:",), bound + ("",) * (len(rows[0]) - len(bound))]
 
 

@@ -1,5 +1,6 @@
 """This module shows a calibration channel by channel, as JSON and as a table."""
 
+from collections import Counter
 from dataclasses import asdict
 from typing import Any
 
@@ -7,11 +8,15 @@ import numpy as np
 
 from analysis.numerics import decibels, power
 from calibration import Calibration
+from testbed.headers import is_emulated
+from testbed.wording import counted
 
 #: A Gaussian error lies within so many standard deviations 95% of the time.
 SIGMAS_95 = 1.96
 #: A power of zero is shown as this, -200 dB, since JSON has no infinity.
 LEAST_POWER = 1e-20
+#: A short table lists up to so many channels, which fit a screen. More are summed up.
+MOST_LISTED = 12
 #: Each column's heading, its key in the JSON, and its format.
 _COLUMNS = (
     ("gain\ndB", "gain_db", ".2f"),
@@ -98,6 +103,37 @@ def rows(calibration: Calibration) -> list[tuple[str, ...]]:
         is_trusted = is_given and channel["status"] == "ok"
         listed.append((str(index), *figures, "trusted" if is_trusted else channel["status"]))
     return listed
+
+
+def short_rows(calibration: Calibration) -> list[tuple[str, ...]]:
+    """Return `rows` if they are few. Otherwise return the faulty ones, and each column's range."""
+    headings, *every = rows(calibration)
+    if len(every) <= MOST_LISTED:
+        return [headings, *every]
+    faulty = [row for row in every if row[-1] not in ("ok", "trusted")]
+    figures = [[one for one in column if one != "-"] for column in list(zip(*every, strict=True))[1:-1]]
+    least = ("least", *(min(one, key=float, default="-") for one in figures), "")
+    most = ("most", *(max(one, key=float, default="-") for one in figures), "")
+    return [headings, least, most, *faulty[:MOST_LISTED]]
+
+
+def answer(calibration: Calibration) -> str:
+    """Return the sentence or two that open the page and the screen."""
+    if trusts_codebook(calibration):
+        text = "this calibration trusts the codebook. No element was measured."
+    elif calibration.is_from_table:
+        text = "this calibration trusts a table of gains. No channel was measured."
+    else:
+        status, noun = calibration.status, "elements" if calibration.analog else "channels"
+        text = f"{status.count('ok')} of {len(status)} {noun} passed the checks."
+        faults = [f"{count} {kind}" for kind, count in Counter(status).items() if kind != "ok"]
+        if faults:
+            text += f" The rest did not: {', '.join(faults)}."
+        elif calibration.warnings:
+            text += f" Read the {counted(len(calibration.warnings), 'warning')} before you go on."
+    if is_emulated({"identity": calibration.setup.radio}):
+        return f"On this emulated rig, {text}"
+    return text[0].upper() + text[1:]
 
 
 def trusts_codebook(calibration: Calibration) -> bool:

@@ -2,6 +2,7 @@
 
 import json
 import platform
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
 from importlib import metadata
@@ -9,9 +10,26 @@ from typing import Any
 
 from testbed.config.schema import Config
 from testbed.version import software
+from testbed.wording import counted
 
 FORMAT, VERSION = "sdr-testbed doctor report", 1
 PACKAGES = ("numpy", "scipy", "h5py", "numba", "pydantic", "pyadi-iio", "pylibiio", "uhd")
+
+
+def answer(findings: Iterable[Mapping[str, str]]) -> str:
+    """Return the sentence that opens the doctor's screen and report."""
+    subjects: dict[str, list[str]] = {"problem": [], "warning": [], "ok": []}
+    for one in findings:
+        subjects[one["status"]].append(one["subject"])
+    problems, warnings = (
+        f"{counted(len(subjects[status]), status)} ({', '.join(dict.fromkeys(subjects[status]))})"
+        for status in ("problem", "warning")
+    )
+    if subjects["problem"]:
+        return f"The rig is not ready: the checks found {problems}."
+    if subjects["warning"]:
+        return f"The checks found no problem, but gave {warnings}."
+    return "The checks found no problem."
 
 
 def render_doctor_report(config: Config, found: dict[str, Any]) -> str:
@@ -23,6 +41,7 @@ def render_doctor_report(config: Config, found: dict[str, Any]) -> str:
     report = {
         "format": FORMAT,
         "version": VERSION,
+        "answer": answer(found["findings"]),
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "system": f"{platform.system()} {platform.release()} on {platform.machine()}",
         "versions": versions,

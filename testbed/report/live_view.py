@@ -6,12 +6,12 @@ import numpy as np
 
 from analysis.numerics import RealArray
 from testbed.headers import EMULATED
+from testbed.report import answer as answers
 from testbed.report import overview
 from testbed.results import tables
 from testbed.results.leads import scenes_in_words
 from testbed.results.live import LiveResult
 from testbed.results.tables import basis_legend, short
-from testbed.results.verdict import no_verdict
 from testbed.wording import counted
 
 SPECTRUM_ROWS = 5
@@ -53,6 +53,19 @@ def names_to_fit(result: LiveResult, excess: int, tables_shown: int) -> list[str
     return [name for name in result.names if name in kept]
 
 
+def answer(result: LiveResult) -> str:
+    """Return the sentence or two that open the figures at the run's end."""
+    opening = answers.circumstances(
+        result,
+        "run",
+        [result.emulated],
+        "no calibration" if result.calibration == "none" else "",
+        "a virtual user" if result.virtual_user else "",
+    )
+    withheld = answers.withheld(opening, {"this capture": result.health} if result.health else {})
+    return withheld or answers.answer(result, opening, "the best baseline that ran")
+
+
 def heading(result: LiveResult) -> list[str]:
     """Return the lines that say what is being captured or replayed."""
     return ([EMULATED] if result.emulated else []) + overview.fact_lines(result.facts)
@@ -86,9 +99,7 @@ def state(result: LiveResult) -> list[str]:
 
 def conclusions(result: LiveResult) -> list[str]:
     """Return the lines for the run's end: the leads over a rival, and how the scene changed."""
-    if result.health and not result.health.is_enough:
-        return list(no_verdict({"this capture": result.health}))
-    if result.scenes is None:
+    if result.scenes is None or (result.health and not result.health.is_enough):
         return []
     unit = "window" if result.virtual_user and not result.dwells else "frame"
     lines = (

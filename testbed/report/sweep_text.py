@@ -1,13 +1,48 @@
 """This module words what the terminal and the page say of a sweep, beside its main table."""
 
 from analysis.estimators import PRINTED
+from testbed.report import answer as answers
+from testbed.results import tables
 from testbed.results.leads import worth_having
 from testbed.results.result import Comparison
-from testbed.results.sweep import Sweep, in_tables, place_in_words
+from testbed.results.sweep import Sweep, in_tables, label_of, place_in_words, share_of_bound
 from testbed.results.tables import BLER, Rows
+from testbed.wording import value_in_words
 
 #: Fewer values of T than this show no trend.
 LEAST_VALUES_OF_T = 3
+
+
+def answer(sweep: Sweep) -> str:
+    """Return the sentence or two that open the page and the screen."""
+    told = ", where PBCE is told the true number of paths" if sweep.condition else ""
+    return answers.answer(sweep, f"In this simulation{told}")
+
+
+def short_rows(sweep: Sweep) -> Rows:
+    """Return the short table: at each point, the outcome and the few leading throughputs."""
+    points = sweep.comparisons
+    columns = [
+        ("\n".join(filter(None, label_of(key))), *(value_in_words(p.settings[key]) for p in points))
+        for key in points[0].settings
+    ]
+    columns += tables.short_columns(sweep, share_of_bound)
+    bound = ("bound\nbit/s/Hz", *(f"{one.bound_rate:.2f}" for one in points))
+    return tables.short_rows([*columns, bound])
+
+
+def short_legend(sweep: Sweep) -> str:
+    """Return the text that explains `short_rows`."""
+    return (
+        "Throughput in % of the bound, which is perfect knowledge, ± the 95% interval from "
+        f"{sweep.settings.trials} trials. ROT is the interference over the noise, and T the "
+        f"snapshots. {tables.short_legend(sweep)}"
+    ).strip()
+
+
+def warnings(sweep: Sweep) -> list[str]:
+    """Return each different warning of the points."""
+    return list(dict.fromkeys(text for one in sweep.cells for text in one.get("warnings", ())))
 
 
 def worth(sweep: Sweep) -> list[str]:

@@ -9,6 +9,7 @@ from analysis.numerics import IntArray
 from analysis.performance.scenes import Scenes
 from testbed.receiver.health import Health
 from testbed.results.all_snapshots import AllSnapshots
+from testbed.results.contests import Contest
 from testbed.results.result import Comparison, Result, fields_as_json
 from testbed.results.summary import EstimatorResult
 from testbed.waveforms.recording import VirtualUser
@@ -106,6 +107,7 @@ class Analysis(Result):
     emulated: bool = False
     differing_keys: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)
     verdict_paragraphs: tuple[str, ...] = field(default=(), repr=False, compare=False)
+    contests: tuple[Contest, ...] = field(default=(), repr=False, compare=False)
     # For each capture: its radio, array, carrier, date and calibration in words, by label.
     facts: tuple[Mapping[str, str], ...] = field(default=(), repr=False, compare=False)
     scenes: Scenes = field(kw_only=True)
@@ -118,7 +120,8 @@ class Analysis(Result):
     @property
     def comparisons(self) -> tuple[Comparison]:
         bound = self.bound.rate if self.bound else None
-        return (Comparison(self.estimators, {}, self.scenes, self.rival, self.rot_db, bound),)
+        about = self.scenes, self.rival, self.rot_db, bound
+        return (Comparison(self.estimators, {}, *about, contests=self.contests),)
 
     def to_json(self) -> dict[str, Any]:
         values = fields_as_json(self, self.estimators, self.rival)

@@ -8,10 +8,23 @@ from typing import Any
 
 from analysis.performance.scenes import Scenes
 from testbed.config.campaign import in_words
+from testbed.receiver.health import ENOUGH_SHARE
 from testbed.results.analysis import evidence_columns
+from testbed.results.contests import Contest
 from testbed.results.result import Comparison, Result
 from testbed.results.summary import EstimatorResult
 from testbed.wording import value_in_words, with_interval_ends
+
+
+def is_damaged(point: Mapping[str, Any]) -> bool:
+    """Tell whether the check of the samples' health withheld that point's verdict."""
+    checks = (one.get("health") for one in point.get("captures", ()))
+    return any(one and one["used_share"] < ENOUGH_SHARE for one in checks)
+
+
+def _contests(point: Mapping[str, Any]) -> list[Contest]:
+    withheld = {"doubt": "the health check withheld the verdict"} if is_damaged(point) else {}
+    return [Contest.from_json(one | withheld) for one in point.get("contests", ())]
 
 
 @dataclass(frozen=True)
@@ -37,6 +50,7 @@ class Campaign(Result):
                 point.get("rival"),
                 point.get("rot_db"),
                 error=point["error"],
+                contests=_contests(point),
             )
             for point in self.points
         ]

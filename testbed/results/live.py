@@ -8,6 +8,7 @@ from analysis.numerics import RealArray
 from analysis.performance.scenes import Scenes
 from testbed.acquisition.capturing import CaptureSummary
 from testbed.receiver.health import Health
+from testbed.results.contests import Contest
 from testbed.results.result import Comparison, Result, fields_as_json
 from testbed.results.summary import EstimatorResult
 
@@ -66,12 +67,14 @@ class LiveResult(Result):
     facts: Mapping[str, str] = field(default_factory=dict, repr=False, compare=False)
     scenes: Scenes | None = None
     rival: str | None = None
+    contests: tuple[Contest, ...] = field(default=(), repr=False, compare=False, kw_only=True)
     tracked_elevations_deg: tuple[float, ...] = field(default=(), repr=False, compare=False)
     health: Health | None = None
 
     @property
     def comparisons(self) -> tuple[Comparison]:
-        return (Comparison(self.estimators, {}, self.scenes, self.rival, self.rot_db),)
+        about = self.scenes, self.rival, self.rot_db
+        return (Comparison(self.estimators, {}, *about, contests=self.contests),)
 
     def to_json(self) -> dict[str, Any]:
         values = fields_as_json(self, self.estimators, self.rival)

@@ -6,7 +6,7 @@ own subclass adds only the attributes and the JSON keys that it has beside them.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
@@ -14,6 +14,7 @@ from analysis.estimators import PRINTED
 from analysis.estimators.interface import Estimator
 from analysis.performance.scenes import Scenes
 from testbed.results import families
+from testbed.results.contests import Contest
 from testbed.results.leads import leads_over
 from testbed.results.summary import EstimatorResult
 from testbed.wording import as_csv, value_in_words, with_interval_ends
@@ -28,6 +29,7 @@ class Comparison:
     rot_db: the interference power over the noise power on one element, if it is known.
     bound_rate: in bit/s/Hz, what perfect knowledge would give, if there is truth.
     error: why a campaign's point failed. It then has no estimators.
+    contests: how PBCE, ours and the user's own fare against the best baseline.
     """
 
     estimators: Mapping[str, EstimatorResult]
@@ -37,6 +39,7 @@ class Comparison:
     rot_db: float | None = None
     bound_rate: float | None = None
     error: str | None = None
+    contests: Sequence[Contest] = ()
 
     @property
     def names_winners(self) -> bool:
@@ -116,9 +119,9 @@ class Result(ABC):
         few = families.featured(self._plain(), shares)
         return [name for name in shares if name.removesuffix(PRINTED) in few]
 
-    def groups(self, without: Collection[str] = ()) -> list[families.Group]:
+    def groups(self) -> list[families.Group]:
         """Return the estimators that are shown, family by family."""
-        return families.grouped(one for one in self._plain() if one.name not in without)
+        return families.grouped(self._plain())
 
     def _plain(self) -> list[Estimator]:
         """Return the estimators that are shown, without their printed forms."""

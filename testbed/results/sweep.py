@@ -10,6 +10,7 @@ from typing import Any
 from analysis.performance.scenes import Scenes
 from testbed.config.options import IDEAL, as_flags
 from testbed.config.sweep import SweepSettings
+from testbed.results.contests import Contest, Entry
 from testbed.results.leads import lead_in_words
 from testbed.results.result import Comparison, Result
 from testbed.results.summary import EstimatorResult
@@ -64,6 +65,7 @@ class Sweep(Result):
     coding: how the frames were coded, in words. It is empty if the trials were ideal.
     varied: the values of the option that is varied beside the ROT and T, if one is. `settings` has
         the first of them, and each point its own.
+    contests: those of each point.
     """
 
     folder: Path
@@ -74,6 +76,7 @@ class Sweep(Result):
     words: Mapping[str, str] = field(repr=False, compare=False)
     coding: str = field(repr=False, compare=False)
     varied: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)
+    contests: Sequence[Sequence[Contest]] = field(kw_only=True, repr=False, compare=False)
 
     @cached_property
     def comparisons(self) -> list[Comparison]:
@@ -90,8 +93,9 @@ class Sweep(Result):
                 self.settings.against,
                 point["rot_db"],
                 point["optimal_rate"],
+                contests=held,
             )
-            for point, times in zip(self.cells, self.time_ms, strict=True)
+            for point, times, held in zip(self.cells, self.time_ms, self.contests, strict=True)
         ]
 
     def to_json(self) -> dict[str, Any]:
@@ -159,7 +163,7 @@ class Sweep(Result):
     def tables(self, columns: int = 6) -> list[Rows]:
         """Return the throughputs in % of the perfect-knowledge rate, a few points to a table."""
         whole = []
-        for start, rows in in_tables(self, columns, _throughput_share).items():
+        for start, rows in in_tables(self, columns, share_of_bound).items():
             points = self.cells[start : start + columns]
             optimal = ("100% in bit/s/Hz", *(f"{one['optimal_rate']:.2f}" for one in points))
             whole.append([*rows, *_best_baselines(points), optimal])
@@ -205,7 +209,8 @@ def _share(throughput: float, interval: Sequence[float] | None, optimal_rate: fl
     return plus_minus(percent * throughput, [percent * end for end in interval or ()], 0)
 
 
-def _throughput_share(point: Comparison, one: EstimatorResult) -> str:
+def share_of_bound(point: Comparison, one: EstimatorResult | Entry) -> str:
+    """Return a throughput and its interval as text, in % of the point's bound."""
     return _share(one.throughput, one.throughput_ci, point.bound_rate or 1)
 
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from analysis.simulation.montecarlo import Experiment
 from testbed.config.sweep import SweepSettings
 from testbed.feedback import Warnings
 from testbed.receiver.receiver import FrameScore
+from testbed.results.contests import contests
 from testbed.results.summary import best_baseline, summarize
 from testbed.results.tally import Tally
 
@@ -121,4 +123,5 @@ class PointTally:
         if self._warnings.messages:
             point["warnings"] = list(self._warnings.messages)
         times = {name: result.time_ms for name, result in results.items()}
-        return point | _median("angle_bound_deg", bounds) | {"time_ms": times}
+        held = list(map(asdict, contests(tally)))
+        return point | _median("angle_bound_deg", bounds) | {"time_ms": times, "contests": held}

@@ -5,13 +5,18 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from testbed.results.contests import Entry
 from testbed.results.result import Comparison, Result
+from testbed.results.shortlist import main_contests, shortlist
 from testbed.results.summary import EstimatorResult
 from testbed.wording import plus_minus, value_in_words
 
 TERMINAL_COLUMNS = 80
 #: From here on, a figure is shorter with an exponent than written out.
 EXPONENT_FROM = 1e5
+#: A short table has at most so many points, so that it fits a screen with its answer.
+MOST_POINTS = 12
+OUTCOMES = {1: "wins", 0: "draws", -1: "loses", None: "no call"}
 THROUGHPUT_LEGEND = (
     "The rate is what the SINR would allow. The user sends at a share (the back-off) of the rate "
     "that the estimator predicts. If that is too fast, the block is lost, which is an outage. The "
@@ -42,6 +47,17 @@ def for_terminal(rows: Rows, spare: Iterable[str]) -> Rows:
             place = rows[0].index(heading)
             rows = [row[:place] + row[place + 1 :] for row in rows]
     return rows
+
+
+def side_by_side(rows: Rows, repeated: int) -> list[Rows]:
+    """Return the columns in as many tables as a terminal needs. The first few are in each."""
+    columns = list(zip(*rows, strict=True))
+    parts = [columns[: repeated + 1]]
+    for column in columns[repeated + 1 :]:
+        if width(list(zip(*parts[-1], column, strict=True))) > TERMINAL_COLUMNS:
+            parts.append(columns[:repeated])
+        parts[-1].append(column)
+    return [list(zip(*part, strict=True)) for part in parts]
 
 
 def basis_word(basis: str, emulated: bool) -> str:
@@ -82,8 +98,8 @@ TIME = Column("time\nms", lambda one: short(one.time_ms))
 MSE = Column("MSE\n/noise²", lambda one: short(one.mse))
 BLER = Column("BLER", lambda one: f"{one.bler:.1%}")
 GOODPUT = Column("decoded\ngoodput\nMbit/s", lambda one: megabits(one.goodput_bps))
-#: The tables of an analysis and of a live run both begin with these.
-MAIN_COLUMNS = (SINR, RATE, OUTAGE, THROUGHPUT, TO_LS)
+#: The tables of an analysis and of a live run both begin with these, the answer first.
+MAIN_COLUMNS = (THROUGHPUT, SINR, RATE, OUTAGE, TO_LS)
 DECODED_COLUMNS = (
     BLER,
     Column("95% interval\nof the BLER", lambda one: "{:.1%} to {:.1%}".format(*one.bler_ci)),
@@ -134,6 +150,43 @@ def across_points(
         )
         for name in names
     ]
+
+
+def short_columns(result: Result, text: Callable[[Comparison, Entry], str]) -> Rows:
+    """Return the columns of a short table of points: the first contest, and the throughputs."""
+    points, columns = result.comparisons, list[tuple[str, ...]]()
+    for each in main_contests(result)[:1]:
+        title = next(filter(None, each)).title
+        columns.append((title, *(OUTCOMES[one.sign] if one else "-" for one in each)))
+    for series in shortlist(result):
+        figures = (text(at, e) if e else "-" for at, e in zip(points, series.entries, strict=True))
+        heading = series.label.replace(" ", "\n").replace("-pooled", "-\npooled")
+        columns.append((heading, *figures))
+    return columns
+
+
+def short_rows(columns: Rows) -> Rows:
+    """Return the columns as rows: the headings, and evenly spaced points if there are many."""
+    headings, *rows = zip(*columns, strict=True)
+    count = min(len(rows), MOST_POINTS)
+    return [headings, *(rows[n * (len(rows) - 1) // max(count - 1, 1)] for n in range(count))]
+
+
+def short_legend(result: Result) -> str:
+    """Return the text that explains `short_columns` and `short_rows`."""
+    sentences = [
+        f"{next(filter(None, each)).title} wins or loses against the best baseline, at 95% "
+        "confidence."
+        for each in main_contests(result)[:1]
+    ]
+    sentences += (
+        f"The {one.role.replace(', pooled', ' that pools')} is {' or '.join(one.names)}."
+        for one in shortlist(result)
+        if one.role.startswith("best baseline") or len(one.names) > 1
+    )
+    if len(result.comparisons) > MOST_POINTS:
+        sentences.append(f"These are {MOST_POINTS} of the {len(result.comparisons)} points.")
+    return " ".join(sentences)
 
 
 def setting_headings(result: Result) -> list[str]:

@@ -1,14 +1,15 @@
 """This module words the result in a few paragraphs, which say so when PBCE loses or only draws."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from analysis.estimators import LS_BASELINE
 from testbed.receiver.health import Health
 from testbed.results.all_snapshots import AllSnapshots
-from testbed.results.leads import Lead, lead_in_words, scenes_in_words, sign_of
-from testbed.results.summary import baselines, best_of
-from testbed.results.tally import EstimatorTally, Tally
+from testbed.results.contests import Contest, competitors, contests
+from testbed.results.leads import Lead, lead_in_words, scenes_in_words
+from testbed.results.summary import baselines, best_baseline
+from testbed.results.tally import Tally
 from testbed.wording import counted
 
 
@@ -28,27 +29,12 @@ class Conditions:
     unit: str = "frame"
 
 
-def _throughput(one: EstimatorTally) -> str:
-    return f"{one.tuned.result().mean:.2f}"
-
-
-def _outcome(tally: Tally, title: str, lead: Lead) -> str:
-    """Say whether `title` wins or loses, or why that cannot be called."""
-    if lead is None:
-        return "One frame is too little to call"
-    if not tally.scenes().enough:
-        what = "frames" if tally.scenes().still else "independent scenes"
-        return f"There are too few {what} to call"
-    return {0: "Too close to call", 1: f"{title} wins", -1: f"{title} loses"}[sign_of(lead)]
-
-
-def _lead(tally: Tally, name: str, rival: str, picked_from: tuple[int, int] = (1, 1)) -> Lead:
-    """Return the 95% interval of one estimator's lead over another, in bit/s/Hz.
-
-    picked_from: of how many each of the two was picked as the best.
-    """
-    one, other = tally.estimators[name].tuned, tally.estimators[rival].tuned
-    return one.lead_over(other, picked_from, tally.scenes().independent)
+def _outcome(contest: Contest) -> str:
+    """Say whether the estimator wins or loses, or why that cannot be called."""
+    if contest.sign is None:
+        return f"{contest.doubt.capitalize()} to call"
+    title = contest.title
+    return {0: "Too close to call", 1: f"{title} wins", -1: f"{title} loses"}[contest.sign]
 
 
 def _bracket(tally: Tally, lead: Lead) -> str:
@@ -58,52 +44,42 @@ def _bracket(tally: Tally, lead: Lead) -> str:
     return f" ({lead_in_words(lead, tally.scenes().enough)}, at 95% confidence)"
 
 
-def _competitors(tally: Tally) -> dict[str, EstimatorTally]:
-    """Return the estimators that compete, which are those not told the true angles."""
-    return {name: one for name, one in tally.scored.items() if not one.estimator.needs_truth}
-
-
-def _answer(tally: Tally, pooled: bool, setting: str, caveat: str = "") -> str:
+def _answer(tally: Tally, held: Sequence[Contest], pooled: bool, setting: str, caveat: str) -> str:
     """Compare PBCE, or else the best of ours, with the best baseline that sees as much.
 
     pooled: compare the estimators that see the whole frame.
     setting: the words after the first throughput. caveat: the words after the first outcome.
     """
-    fair, rivals = _competitors(tally), baselines(tally, pooled)
-    baseline = best_of(rivals) or LS_BASELINE.name
-    alike = {name: one for name, one in fair.items() if one.estimator.needs_neighbours == pooled}
-    users = [name for name, one in alike.items() if one.estimator.family == "user"]
-    rest = {n: one for n, one in alike.items() if one.estimator.family in ("paper", "ours")}
-    pbce = {name: one for name, one in rest.items() if one.estimator.projects}
-    best, picks = best_of(pbce or rest), len(pbce or rest)
-    others = [name for name in rest if name not in (*pbce, best)]
+    leading, others, users = (
+        [one for one in held if (one.role, one.pooled) == (role, pooled)]
+        for role in ("best", "other", "user")
+    )
 
-    def compared(name: str, leading: bool = False) -> str:
-        lead = _lead(tally, name, baseline, (picks if leading else 1, len(rivals)))
-        outcome = _outcome(tally, "PBCE" if leading and pbce else name, lead)
-        note, unit, rival = (caveat, setting, "the best baseline, ") if leading else ("", "", "")
+    def gives(one: Contest) -> str:
+        return f"{one.entry.name} gives {one.entry.throughput:.2f}"
+
+    def compared(one: Contest) -> str:
+        is_best = one.role == "best"
+        note, unit, rival = (caveat, setting, "the best baseline, ") if is_best else ("", "", "")
         return (
-            f"{outcome}{note}: {name} gives {_throughput(fair[name])}{unit}, against "
-            f"{_throughput(fair[baseline])} for {rival}{baseline}{_bracket(tally, lead)}."
+            f"{_outcome(one)}{note}: {gives(one)}{unit}, against {one.baseline.throughput:.2f} "
+            f"for {rival}{one.baseline.name}{_bracket(tally, one.lead)}."
         )
 
-    if best is None:
-        sentences = [
-            f"The best baseline, {baseline}, gives {_throughput(fair[baseline])}{setting}."
-        ]
-    else:
-        sentences = [compared(best, leading=True)]
-    if best is not None and baseline != LS_BASELINE.name and not pooled:
-        lead = _lead(tally, best, LS_BASELINE.name, (picks, 1))
-        sentences.append(
-            f"The baseline in the paper is {LS_BASELINE.name}: {best} gives "
-            f"{_throughput(fair[best])}, against its {_throughput(fair[LS_BASELINE.name])}"
-            f"{_bracket(tally, lead)}."
-        )
+    sentences = list(map(compared, leading))
+    if not leading:
+        name = best_baseline(tally, pooled) or LS_BASELINE.name
+        mean = tally.estimators[name].tuned.result().mean
+        sentences.append(f"The best baseline, {name}, gives {mean:.2f}{setting}.")
+    sentences += (
+        f"The baseline in the paper is {one.ls.name}: {gives(one)}, against its "
+        f"{one.ls.throughput:.2f}{_bracket(tally, one.lead_over_ls)}."
+        for one in leading
+        if one.baseline.name != one.ls.name and not pooled
+    )
     sentences += map(compared, [*others, *users] if pooled else users)
     if others and not pooled:
-        listed = " and ".join(f"{name} gives {_throughput(fair[name])}" for name in others)
-        sentences.append(f"For comparison, {listed}.")
+        sentences.append(f"For comparison, {' and '.join(map(gives, others))}.")
     return " ".join(sentences)
 
 
@@ -121,7 +97,7 @@ def _unused_snapshots(tally: Tally, conditions: Conditions) -> str:
         f"With all {available} the best baseline, {with_all.estimator}, {reaches} "
         f"{with_all.throughput:.2f} bit/s/Hz"
     )
-    one_block = (one for one in _competitors(tally).values() if not one.estimator.needs_neighbours)
+    one_block = (one for one in competitors(tally).values() if not one.estimator.needs_neighbours)
     if with_all.throughput > max(one.tuned.result().mean for one in one_block):
         text += f", which is more than any estimator gets from {used} of them"
     if (pooled := with_all.pooled) and pooled.estimator != with_all.estimator:
@@ -131,7 +107,7 @@ def _unused_snapshots(tally: Tally, conditions: Conditions) -> str:
 
 def _decoded(tally: Tally) -> str:
     """Compare the best decoded goodput of PBCE, ours or the user's with the best baseline's."""
-    slots = {name: one for name, one in _competitors(tally).items() if one.goodput.slots}
+    slots = {name: one for name, one in competitors(tally).items() if one.goodput.slots}
     mbps = {name: one.goodput.delivered.value / 1e6 for name, one in slots.items()}
     if not any(mbps.values()):
         return "No slot was decoded." if slots else ""
@@ -168,11 +144,12 @@ def verdict(tally: Tally, conditions: Conditions) -> tuple[str, ...]:
     if conditions.dwells:
         setting = f"{counted(conditions.dwells, 'dwell')} of {setting}"
     caveat = "" if conditions.calibrated else ", on an array that was not calibrated"
-    paragraphs = [_answer(tally, False, f" bit/s/Hz from {setting}", caveat)]
+    held = contests(tally)
+    paragraphs = [_answer(tally, held, False, f" bit/s/Hz from {setting}", caveat)]
     rivals = baselines(tally, pooled=True)
     quoted = (
         one
-        for name, one in _competitors(tally).items()
+        for name, one in competitors(tally).items()
         if name in rivals or not one.estimator.is_baseline
     )
     bases = {one.basis for one in quoted}
@@ -180,7 +157,7 @@ def verdict(tally: Tally, conditions: Conditions) -> tuple[str, ...]:
         caveat = "Predicted, not measured" if bases == {"predicted"} else "Partly predicted"
         paragraphs[0] = f"{caveat}. {paragraphs[0]}"
     if has_pooled:
-        whole = _answer(tally, True, " bit/s/Hz from the whole frame")
+        whole = _answer(tally, held, True, " bit/s/Hz from the whole frame", "")
         paragraphs.append(f"A real receiver can pool the blocks. {whole}")
     paragraphs += [_decoded(tally), _unused_snapshots(tally, conditions)]
     return tuple(filter(None, [*paragraphs, scenes_in_words(tally.scenes(), conditions.unit)]))

@@ -18,6 +18,7 @@ from testbed.results.result import Comparison
 from testbed.results.rot import NOISE_TOLERANCES
 from testbed.results.summary import angles_deg, best_baseline, summarize
 from testbed.results.tally import Tally
+from testbed.results.contests import contests
 from testbed.results.verdict import Conditions, no_verdict, verdict
 from testbed.runners.analysis_plan import AnalysisPlan
 from testbed.runners.batches import Runner
@@ -191,6 +192,7 @@ def run_analysis(
         emulated=any(one.emulated for one in each),
         differing_keys=differing,
         verdict_paragraphs=paragraphs,
+        contests=contests(tally),
         facts=tuple(one.facts for one in plan.captures),
         scenes=scenes,
         snapshots_available=available,

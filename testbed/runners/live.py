@@ -24,6 +24,7 @@ from testbed.receiver.live_estimate import LiveEstimate, LiveEstimates, shortfal
 from testbed.receiver.plan import ReceiverPlan
 from testbed.receiver.receiver import Decision, FrameScore, Receiver
 from testbed.receiver.reception import Reception
+from testbed.results.contests import contests
 from testbed.results.live import LiveFigures, LiveResult
 from testbed.results.per_block import BlockLog
 from testbed.results.summary import ratio, summarize
@@ -241,7 +242,9 @@ class LiveRun:
             tally, roughly = self._tally, not self._finished
             rot_db = tally.rot_db(plan.noise_source, roughly)[0] if tally and plan else None
             scenes = tally.scenes(roughly) if tally else None
+            held = contests(tally) if tally and self._finished and not self._causal else ()
         return LiveResult(
+            contests=held,
             frames=self._frames + self.unread,
             seconds=seconds,
             causal=self._causal,

@@ -1,0 +1,143 @@
+"""This module draws the one plot that shows a page's answer. It is small enough for a phone."""
+
+from collections.abc import Callable, Mapping, Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from analysis.estimators import built_in
+from testbed.report import html
+from testbed.report.style import BOUND_LINE, dress, lines
+from testbed.results.result import Result
+from testbed.results.shortlist import Series, main_contests, shortlist
+from testbed.wording import value_in_words
+
+#: In inches. Text of 10 points is then still 10 pixels high on a phone.
+WIDTH = 4.9
+THROUGHPUT_LABEL = "Throughput (bit/s/Hz)"
+#: More ticks or legend entries than this would crowd so small a plot.
+MOST_LABELS = 8
+#: Longer values are cut on an axis.
+MOST_CHARACTERS = 24
+
+
+def _canvas(x_label: str, y_label: str, height: float) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    axes = figure.add_subplot(xlabel=x_label, ylabel=y_label)
+    dress(axes)
+    return figure, axes
+
+
+def _styles(result: Result, listed: Sequence[Series]) -> list[dict[str, Any]]:
+    """Return the line style of each series, which is that of its first estimator."""
+    unasked = {name for one in listed for name in one.names} - result.scored.keys()
+    styles = lines([*result.scored.values(), *map(built_in, sorted(unasked))])
+    return [styles[one.names[0]] | {"label": one.label.lstrip("_")} for one in listed]
+
+
+def _whiskers(means: Sequence[float], intervals: Sequence[Sequence[float] | None]) -> Any:
+    ends = np.array([ends or (mean, mean) for mean, ends in zip(means, intervals, strict=True)])
+    return np.maximum([means - ends[:, 0], ends[:, 1] - means], 0)
+
+
+def bars(result: Result, bound: float | None) -> html.Picture:
+    """Draw the short table's throughputs of a result that has one comparison."""
+    listed = shortlist(result)
+    figure, axes = _canvas(THROUGHPUT_LABEL, "", 0.8 + 0.25 * max(len(listed), 3))
+    entries = [entry for one in listed for entry in one.entries if entry]
+    means = [one.throughput for one in entries]
+    errors = _whiskers(means, [one.throughput_ci for one in entries])
+    colours = [style["color"] for style in _styles(result, listed)]
+    drawn = axes.barh(range(len(means)), means, xerr=errors, color=colours, ecolor="#444", capsize=3)
+    axes.bar_label(drawn, fmt="%.2f", padding=4)
+    axes.set_yticks(range(len(means)), [one.name[:MOST_CHARACTERS] for one in entries])
+    axes.invert_yaxis()
+    axes.grid(False, axis="y")
+    axes.set_xlim(0, max(1.2 * max(means + errors[1]), 1.05 * (bound or 0), 0.1))
+    caption = "Whiskers are 95% intervals."
+    if bound is not None:
+        axes.axvline(bound, **BOUND_LINE)
+        caption += " The dotted line is the bound."
+    return html.picture("Throughput of the leading estimators", caption, figure)
+
+
+def _places(axes: Axes, values: Sequence[Any]) -> list[float]:
+    """Mark the x axis, and return each value's place. Words stand in the order given."""
+    if all(type(value) in (int, float) for value in values):
+        if len(set(values)) <= MOST_LABELS:
+            axes.set_xticks(sorted(set(values)))
+        return list(values)
+    words = list(dict.fromkeys(map(value_in_words, values)))
+    cut = [word[-MOST_CHARACTERS:] for word in words]
+    axes.set_xticks(range(len(words)), cut, rotation=20, ha="right")
+    return [words.index(value_in_words(value)) for value in values]
+
+
+def _line(axes: Axes, rows: Sequence[tuple[float, float, Any]], style: Mapping[str, Any]) -> None:
+    """Draw a line with whiskers through the rows, each a place, a mean and its interval."""
+    if rows:
+        x, means, intervals = zip(*sorted(rows, key=lambda row: row[0]), strict=True)
+        marks = {"marker": "o", "markersize": 4, "capsize": 2, "elinewidth": 0.8}
+        axes.errorbar(x, means, _whiskers(means, intervals), **{**marks, **style})
+
+
+def _with_legend(figure: Figure) -> Figure:
+    if len(figure.axes[0].get_legend_handles_labels()[0]) <= MOST_LABELS + 1:
+        figure.legend(loc="outside upper center", ncols=3, frameon=False, fontsize=9)
+    return figure
+
+
+def varying(result: Result) -> list[str]:
+    """Return the settings that differ between the points, those with the most values first."""
+    points = result.comparisons
+    counts = {key: len({str(one.settings[key]) for one in points}) for key in points[0].settings}
+    return sorted((key for key in counts if counts[key] > 1), key=lambda key: -counts[key])
+
+
+def _leads(result: Result, axes: Axes, x: Sequence[float], held: Sequence[str]) -> str:
+    """Draw the first contest's lead, with a line for each text in `held`. Return whose it is."""
+    contests = main_contests(result)[0]
+    for label, marker in zip(dict.fromkeys(held), cycle("osD^v<>P")):
+        rows = [
+            (place, one.entry.throughput - one.baseline.throughput, one.lead)
+            for place, one, own in zip(x, contests, held, strict=True)
+            if one and own == label
+        ]
+        _line(axes, rows, {"label": label, "marker": marker})
+    axes.axhline(0, color="#222222", linewidth=1)
+    return next(filter(None, contests)).title
+
+
+def over_points(
+    result: Result,
+    bounds: Sequence[float | None],
+    axis_label: Callable[[str], str],
+    in_words: Callable[[Mapping[str, Any]], str],
+) -> html.Picture:
+    """Draw the short table's throughputs; or, on a grid of settings, the lead over the baseline.
+
+    bounds: at each point. axis_label: names a setting. in_words: names some settings' values.
+    """
+    points = result.comparisons
+    if not (keys := varying(result)):
+        return bars(result, bounds[0])
+    figure, axes = _canvas(axis_label(keys[0]), THROUGHPUT_LABEL, 3.2)
+    x = _places(axes, [one.settings[keys[0]] for one in points])
+    held = [in_words({k: one.settings[k] for k in keys[1:]}) if keys[1:] else "" for one in points]
+    if keys[1:] and main_contests(result):
+        title = f"The lead of {_leads(result, axes, x, held)} over the best baseline"
+        axes.set_ylabel("Lead (bit/s/Hz)")
+        caption = f"{title}. It wins where the whole 95% interval is above zero."
+        return html.picture(title, caption, _with_legend(figure))
+    shown, listed = [n for n, own in enumerate(held) if own == held[0]], shortlist(result)
+    for series, style in zip(listed, _styles(result, listed), strict=True):
+        rows = [(x[n], e.throughput, e.throughput_ci) for n in shown if (e := series.entries[n])]
+        _line(axes, rows, style)
+    if known := sorted((x[n], bounds[n]) for n in shown if bounds[n]):
+        axes.plot(*zip(*known, strict=True), **BOUND_LINE)
+    axes.set_ylim(bottom=0)
+    caption = "Whiskers are 95% intervals." + (f" This is at {held[0]}." if held[0] else "")
+    return html.picture("Throughput of the leading estimators", caption, _with_legend(figure))
