@@ -1,6 +1,8 @@
 """This module renders self-contained pages. The templates escape all the text that they get."""
 
+import json
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import jinja2
@@ -14,6 +16,7 @@ _PAGES = jinja2.Environment(
     undefined=jinja2.StrictUndefined,
     trim_blocks=True,
 )
+_PAGES.filters["as_json"] = partial(json.dumps, indent=2, ensure_ascii=False)
 
 
 @dataclass(frozen=True)
