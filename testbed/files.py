@@ -1,7 +1,8 @@
 """This module handles the files that the user names: inputs, and outputs that must be new."""
 
 import os
-from collections.abc import Sequence
+import secrets
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
@@ -30,6 +31,26 @@ def check_outputs(*outputs: PathLike | bool | None) -> None:
         check_new(path)
     if len({path.resolve() for path in paths}) < len(paths):
         raise InputError("Two outputs name the same file. Give each its own.")
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """Write or replace a file that can be made again. It is never left half written."""
+    path.parent.mkdir(exist_ok=True)
+    fresh = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
+    with new_file(fresh) as draft:
+        draft.write_bytes(content)
+    fresh.replace(path)
+
+
+def write_folder(path: PathLike, files: Mapping[str, bytes]) -> None:
+    """Make a new folder that holds those files, which are given by name."""
+    try:
+        Path(path).mkdir()
+    except OSError as error:
+        raise InputError(f"The folder {path} cannot be made: {error.strerror}.") from error
+    for name, content in files.items():
+        with new_file(Path(path, name)) as draft:
+            draft.write_bytes(content)
 
 
 def write_text(path: PathLike, text: str) -> None:

@@ -26,6 +26,7 @@ from testbed.feedback import Progress, Warnings, no_progress
 from testbed.files import PathLike, as_calibration, as_paths
 from testbed.provenance import calibration_digest, file_digest
 from testbed.radios.driver import DriverLike, as_driver
+from testbed.report.sizes import PAGE, size_named
 from testbed.results.campaign import Campaign
 from testbed.results.differences import differing_keys
 from testbed.runners.analysis_plan import settle_options
@@ -53,6 +54,7 @@ def campaign(
     frames: int | None = None,
     seed: int | None = None,
     beamformer: DriverLike = None,
+    figure_size: str = PAGE.name,
     workers: int = 1,
     progress: Progress = no_progress,
     **options: Any,
@@ -65,8 +67,9 @@ def campaign(
         ready. With `points` the default is to wait for Enter.
     calibration: is used wherever it fits. Otherwise the campaign calibrates when it must.
     beamformer: your own driver for the analog weights: a function, or FILE.py:FUNCTION.
-    against, options: as for `analyze`.
+    against, figure_size, options: as for `analyze`.
     """
+    size = size_named(figure_size)
     options = {key: value for key, value in options.items() if value is not None}
     if seed is not None and seed < 0:
         raise InputError(f"--seed is {seed}. Give 0 or more.")
@@ -95,7 +98,7 @@ def campaign(
             compile_ahead(named or BUILT_IN.values())
         bench = Bench(config, planned, folder, calibration, wait, analyzer, driver)
         places = [(one.settings, folder.place(n) / "run.h5") for n, one in enumerate(planned, 1)]
-        return run_points(folder, places, bench.take, analyzer)
+        return run_points(folder, places, bench.take, analyzer, size)
 
 
 @takes(AnalysisOptions)
@@ -106,6 +109,7 @@ def campaign_from(
     *,
     calibration: PathLike | None = None,
     against: Any = None,
+    figure_size: str = PAGE.name,
     workers: int = 1,
     progress: Progress = no_progress,
     **options: Any,
@@ -116,7 +120,7 @@ def campaign_from(
 
     calibration: replaces the one stored in each capture.
     """
-    paths, headers = as_paths(captures), []
+    paths, headers, size = as_paths(captures), [], size_named(figure_size)
     if not paths:
         raise InputError("No capture was given. Name at least one.")
     for path in paths:
@@ -137,4 +141,4 @@ def campaign_from(
     plan: dict[str, Any] = {"points": taken, "rig": {}}
     plan |= analyzer.plan() | {"inputs": calibration_digest(calibration)}
     with sole_use(Path(out), "campaign"):
-        return run_points(CampaignFolder(Path(out), plan), points, lambda *_: (), analyzer)
+        return run_points(CampaignFolder(Path(out), plan), points, lambda *_: (), analyzer, size)

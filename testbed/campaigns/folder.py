@@ -6,10 +6,9 @@ import secrets
 from pathlib import Path
 from typing import Any
 
-from captures.files import new_file
 from testbed.errors import InputError
 from testbed.feedback import Warnings
-from testbed.files import write_text
+from testbed.files import replace_file, write_text
 from testbed.provenance import changed, made_with
 
 FORMAT, VERSION = "sdr-testbed campaign", 1
@@ -93,9 +92,4 @@ class CampaignFolder:
 
     def publish(self, name: str, content: bytes) -> None:
         """Write or replace a file that follows from the points, and so changes as more finish."""
-        path = self.path / name
-        path.parent.mkdir(exist_ok=True)
-        fresh = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
-        with new_file(fresh) as draft:
-            draft.write_bytes(content)
-        fresh.replace(path)
+        replace_file(self.path / name, content)

@@ -15,6 +15,15 @@ from testbed.config.campaign import (
 )
 from testbed.errors import TestbedError
 from testbed.feedback import Warnings
+from testbed.procedures.presenters import (
+    SIZE_FILE,
+    TABLE,
+    CampaignPresenter,
+    has_size,
+    pdf_files,
+    replace_figures,
+)
+from testbed.report.sizes import Size
 from testbed.results.campaign import Campaign
 
 #: These errors fail one point, and the campaign goes on.
@@ -27,10 +36,12 @@ def run_points(
     points: Sequence[tuple[Mapping[str, Any], Path]],
     take: Callable[[int, str], Sequence[str]],
     analyzer: Analyzer,
+    size: Size,
 ) -> Campaign:
     """Capture and analyze each point that the folder lacks, and return the whole campaign.
 
     points: each one's settings and capture. take: makes that capture, and gives warnings.
+    size: of the figures' files.
     """
     from testbed.report.campaign_page import campaign_files
 
@@ -61,11 +72,22 @@ def run_points(
         analyzer.progress("Points", len(points), len(points))
         # A user's own estimator may no longer be at hand, and a page needs only its description.
         scored = {name: Estimator(name, **traits) for name, traits in about.items()}
-        done = Campaign(folder.path, results, resumed, scored=scored, made_with=folder.made_with)
+        done = Campaign(
+            folder.path,
+            results,
+            resumed,
+            scored=scored,
+            made_with=folder.made_with,
+            presenter=CampaignPresenter(),
+        )
         if resumed < len(points) or not (folder.path / "report.html").exists():
             (folder.path / "report.html").unlink(missing_ok=True)  # It comes last, and says "done".
+            (folder.path / SIZE_FILE).unlink(missing_ok=True)  # These figures are the page's.
+            folder.publish(TABLE, done.to_latex().encode())
             for name, content in campaign_files(done):
                 folder.publish(name, content)
+        if not has_size(folder.path, size):
+            replace_figures(folder.path, pdf_files(done, size), size)
     except KeyboardInterrupt as stop:
         raise KeyboardInterrupt(f"{stop} {RESUME.format(folder.path)}".strip()) from None
     return done

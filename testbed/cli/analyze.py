@@ -11,6 +11,7 @@ from testbed.cli import live
 from testbed.cli.options import (
     Against,
     CalibrationFile,
+    FigureSize,
     Force,
     Json,
     PerBlock,
@@ -98,6 +99,10 @@ def analyze(
     report: Report = None,
     csv: Annotated[Path | None, typer.Option(help="Write the table as CSV.")] = None,
     per_block: PerBlock = None,
+    figures: Annotated[
+        Path | None, typer.Option(help="A new folder for the figures and a LaTeX table.")
+    ] = None,
+    figure_size: FigureSize = "page",
     follow: Annotated[
         bool, typer.Option("--follow", help="Show a growing file live, until it is finished.")
     ] = False,
@@ -111,13 +116,15 @@ def analyze(
     Settings that are not given come from the configuration stored in the capture.
     """
     from testbed.files import check_outputs
+    from testbed.procedures.analyze import check_figures
 
     options |= {"calibration": calibration, "force": force, "against": against}
     if follow:
         if len(captures) > 1:
             raise testbed.InputError("--follow takes one capture. Give only the growing one.")
-        check_outputs(report, csv, per_block)
-        ends_live = report is None and csv is None
+        check_figures(figures, figure_size)
+        check_outputs(report, csv, per_block, figures)
+        ends_live = report is None and csv is None and figures is None
         live_options: dict[str, Any] = options | {"per_block": per_block if ends_live else None}
         with live.live_view() as watch:
             followed = testbed.replay(captures[0], follow=True, watch=watch, **live_options)
@@ -130,12 +137,14 @@ def analyze(
             report=report,
             csv=csv,
             per_block=per_block,
+            figures=figures,
+            figure_size=figure_size,
             scheduler=scheduler,
             workers=worker_count(workers),
             progress=progress,
             **options,
         )
-    show(analysis, as_json, report, csv, per_block)
+    show(analysis, as_json, report, csv, per_block, figures)
 
 
 def demo(

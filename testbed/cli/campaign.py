@@ -14,6 +14,7 @@ from testbed.cli.options import (
     Beamformer,
     CalibrationFile,
     ConfigFile,
+    FigureSize,
     Json,
     Settings,
     Uri,
@@ -57,6 +58,7 @@ def campaign(
     against: Against = None,
     frames: Annotated[int | None, typer.Option(help="At each point.")] = None,
     seed: Annotated[int | None, typer.Option(help="For the emulator's scenes and noise.")] = None,
+    figure_size: FigureSize = "page",
     workers: Workers = None,
     as_json: Json = False,
     **options: Any,
@@ -73,6 +75,7 @@ def campaign(
         )
     with progress_display() as progress:
         options |= {"workers": worker_count(workers), "progress": progress, "against": against}
+        options["figure_size"] = figure_size
         if captures:
             result = testbed.campaign_from(captures, out, calibration=calibration, **options)
         else:

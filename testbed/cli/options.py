@@ -45,6 +45,10 @@ Against = Annotated[
     typer.Option(metavar="NAME", help="Give each estimator's paired lead over this one."),
 ]
 Report = Annotated[Path | None, typer.Option(help="Write an HTML page.")]
+FigureSize = Annotated[
+    str,
+    typer.Option(metavar="SIZE", help="one-column or two-column of an IEEE paper, or page."),
+]
 Scheduler = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="A Dask scheduler, instead of local processes."),

@@ -7,7 +7,7 @@ import typer
 
 import testbed
 from analysis.options import takes
-from testbed.cli.options import Json, Scheduler, Workers, as_flag, worker_count
+from testbed.cli.options import FigureSize, Json, Scheduler, Workers, as_flag, worker_count
 from testbed.cli.terminal import print_json, print_table, progress_display, say, tell
 from testbed.config.options import SweepOptions
 
@@ -15,6 +15,7 @@ from testbed.config.options import SweepOptions
 @takes(SweepOptions, as_flag)
 def sweep(
     out: Annotated[Path | None, typer.Option(help="A folder. The same command resumes it.")] = None,
+    figure_size: FigureSize = "page",
     workers: Workers = None,
     scheduler: Scheduler = None,
     as_json: Json = False,
@@ -28,7 +29,12 @@ def sweep(
 
     with progress_display() as progress:
         result = testbed.sweep(
-            out, workers=worker_count(workers), scheduler=scheduler, progress=progress, **options
+            out,
+            figure_size=figure_size,
+            workers=worker_count(workers),
+            scheduler=scheduler,
+            progress=progress,
+            **options,
         )
     if result.resumed:
         tell(f"{result.resumed} of {len(result.cells)} points were in {result.folder} already.")

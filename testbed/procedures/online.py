@@ -12,6 +12,7 @@ from testbed.config.options import AnalysisOptions
 from testbed.config.schema import Config
 from testbed.feedback import Warnings
 from testbed.files import PathLike, as_calibration
+from testbed.procedures.presenters import LivePresenter
 from testbed.radios.driver import DriverLike, as_driver
 from testbed.receiver.receiver import Receiver
 from testbed.runners.analysis_plan import choose_estimators, settle_options
@@ -59,6 +60,7 @@ def online(
     if hybrid and not named:  # The file must tell whose weights were loaded.
         settled = settled.model_copy(update={"estimators": tuple(names)})
     live = LiveRun(Receiver(tuple(dict.fromkeys(shown + rivals)), settled), names, warnings, True)
+    live.presenter = LivePresenter()
 
     def run(stop: threading.Event) -> CaptureSummary:
         if config.hybrid is None:

@@ -14,6 +14,7 @@ from testbed.config.options import AnalysisOptions
 from testbed.errors import InputError
 from testbed.feedback import Warnings
 from testbed.files import PathLike, as_calibration, check_outputs
+from testbed.procedures.presenters import LivePresenter
 from testbed.results.live import LiveResult
 from testbed.results.per_block import block_log
 from testbed.runners.analysis_plan import plan_analysis
@@ -55,7 +56,7 @@ def replay(
     if not any(one.family == "user" for one in plan.shown):  # Only they get a verdict here.
         receiver = replace(receiver, estimators=tuple(dict.fromkeys([*plan.shown, LS_BASELINE])))
     live = LiveRun(receiver, plan.names, warnings, causal=False)
-    live.rival = plan.rival_name
+    live.rival, live.presenter = plan.rival_name, LivePresenter()
     if not capture_plan.dwells:
         receiver.warm_up()
     live.start(capture_plan)

@@ -9,7 +9,9 @@ from testbed.config.options import SweepOptions
 from testbed.errors import InputError
 from testbed.feedback import Progress, no_progress
 from testbed.files import PathLike
+from testbed.procedures.presenters import TABLE, SweepPresenter, has_size, replace_figures
 from testbed.provenance import code_digests, file_digest, made_with
+from testbed.report.sizes import PAGE, Size, size_named
 from testbed.results.sweep import Sweep
 from testbed.results.sweep_point import SweepPoint
 from testbed.runners.batches import Runner
@@ -23,19 +25,25 @@ from testbed.waveforms.lookup import trial_link
 REPORT = "report.html"
 
 
-def _write_outputs(result: Sweep, folder: SweepFolder, runner: Runner) -> None:
-    """Write the JSON, the CSV, the figures and the report, except those that exist already."""
+def _write_outputs(result: Sweep, folder: SweepFolder, runner: Runner, size: Size) -> None:
+    """Write the files that the folder lacks, and replace any figures of another size."""
     from testbed.report import html, sweep_figures, sweep_text
 
     folder.write("sweep.json", json.dumps(result.to_json(), indent=1, allow_nan=False).encode())
     folder.write("sweep.csv", result.to_csv().encode())
-    if (folder.path / REPORT).exists():
+    folder.write(TABLE, result.to_latex().encode())
+    is_resized = not has_size(folder.path, size)
+    if (folder.path / REPORT).exists() and not is_resized:
         return
-    jobs, figures = [sweep_figures.PlotJob(draw) for draw in sweep_figures.plots(result)], []
+    jobs = [sweep_figures.PlotJob(draw, size) for draw in sweep_figures.plots(result)]
+    figures, drawn = [], dict[str, bytes]()
     for _, (files, figure) in runner.run(jobs, len(jobs)):
-        for name, content in files.items():
-            folder.write(f"figures/{name}", content)
+        drawn |= files
         figures.append(figure)
+    if is_resized:
+        replace_figures(folder.path, drawn, size)
+    for name, content in drawn.items():
+        folder.write(f"figures/{name}", content)
     page = html.render("sweep", sweep=result, sweep_text=sweep_text, figures=figures)
     folder.write(REPORT, page.encode())
 
@@ -59,18 +67,21 @@ def _missing_points(plan: SweepPlan, folder: SweepFolder) -> list[Point]:
 def sweep(
     out: PathLike | None = None,
     *,
+    figure_size: str = PAGE.name,
     workers: int = 1,
     scheduler: str | None = None,
     progress: Progress = no_progress,
     **options: Any,
 ) -> Sweep:
-    """Run the trials, and write JSON, CSV, figures and a report into a folder.
+    """Run the trials, and write JSON, CSV, LaTeX, figures and a report into a folder.
 
     out: left out, it is named after the options. Points that are there already are not repeated.
+    figure_size: of the files in figures/: "one-column" or "two-column" of an IEEE paper, or "page".
     scheduler: the address of a Dask scheduler, to use instead of local `workers`.
     options: those of `testbed sweep --help`, each with its unit in its name. Beside `rot_db` and
         `snapshots`, one more may be a list.
     """
+    size = size_named(figure_size)
     plan = plan_sweep({key: value for key, value in options.items() if value is not None})
     settings, named = plan.variants[0], plan.named
     inputs = code_digests(named)
@@ -103,6 +114,7 @@ def sweep(
             varied=plan.values,
             scored={one.name: one for one in named},
             made_with=record,
+            presenter=SweepPresenter(),
         )
-        _write_outputs(result, folder, runner)
+        _write_outputs(result, folder, runner, size)
     return result

@@ -1,4 +1,4 @@
-"""This module draws the figures on the page of an analysis."""
+"""This module draws the figures of an analysis, some of which a live run has too."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,34 +12,74 @@ from numpy.typing import ArrayLike
 from analysis.arrivals.beam_scan import beam_powers, directions_deg, steering_pairs
 from analysis.dsp.observation import Observation
 from analysis.numerics import ComplexArray, RealArray, decibels, power
-from testbed.report.style import BOUND_LINE, add_legend, canvas, dress, lines, restyled
+from testbed.report import panels
+from testbed.report.sizes import PAGE, Size
+from testbed.report.style import (
+    BOUND_LINE,
+    add_legend,
+    canvas,
+    dress,
+    lines,
+    restyled,
+    sheet,
+    sparsely_marked,
+)
 from testbed.results.analysis import Analysis
 from testbed.results.closeup import Example
 from testbed.results.curve import Curve
+from testbed.results.result import Result
 from testbed.results.tally import SINR_EDGES_DB, SINR_FLOOR_DB
 
 ANGLES_DEG = np.linspace(-90, 90, 1441)
+#: A beam pattern has a marker at every so many of those angles, which is every 20 degrees.
+MARKER_STEP = 160
 ANGLE_LABEL = "Angle from broadside (degrees)"
-THROUGHPUT_LABEL = "Throughput (bit/s/Hz)"
+THROUGHPUT_LABEL = panels.METRIC_LABELS["throughput"]
 
 
-def throughput_bars(analysis: Analysis) -> Figure:
-    """Draw each estimator's throughput as a bar, with whiskers for its 95% interval."""
-    ranked = sorted(analysis.estimators.items(), key=lambda item: item[1].throughput)
-    figure, axes = canvas(THROUGHPUT_LABEL, "", 1.1 + 0.27 * len(ranked))
-    styles = lines(analysis.scored.values())
-    for name, result in ranked:
-        mean = result.throughput
-        low, high = result.throughput_ci or (mean, mean)
-        errors = [[max(mean - low, 0)], [max(high - mean, 0)]]
-        axes.barh(name, mean, color=styles[name]["color"], xerr=errors, ecolor="#444444", capsize=3)
-        axes.annotate(f"{mean:.2f}", (high, name), (5, 0), textcoords="offset points", va="center")
-    if analysis.bound is not None:
-        axes.axvline(analysis.bound.rate, **BOUND_LINE)
-        axes.legend(loc="lower right", bbox_to_anchor=(0.9, 0), frameon=False)
-    axes.margins(x=0.08)
+def _ranking(result: Result, metric: str) -> tuple[Figure, Axes, dict[str, RealArray]]:
+    """Return a figure with a row for each estimator, the best on top, and what each row shows.
+
+    That is the estimator's value of the metric, and the two ends of its 95% interval.
+    """
+    rows = {
+        name: panels.with_interval(metric, value, getattr(one, f"{metric}_ci"))
+        for name, one in result.comparisons[0].estimators.items()
+        if (value := getattr(one, metric)) is not None
+    }
+    ranked = sorted(rows, key=lambda name: rows[name][0], reverse=metric == "bler")
+    figure, axes = canvas(panels.METRIC_LABELS[metric], "", 1.1 + 0.27 * len(ranked))
+    axes.set_yticks(range(len(ranked)), map(panels.tick_label, ranked))
+    axes.set_ylim(-0.7, len(ranked) - 0.3)
     axes.grid(False, axis="y")
-    return figure
+    return figure, axes, {name: rows[name] for name in ranked}
+
+
+def throughput_bars(result: Result, metric: str = "throughput") -> Figure:
+    """Draw each estimator's throughput or goodput as a bar, with whiskers for its 95% interval."""
+    (figure, axes, rows), styles = _ranking(result, metric), lines(result.scored.values())
+    for row, (name, (mean, low, high)) in enumerate(rows.items()):
+        errors = panels.whiskers(mean, low, high)[:, None]
+        axes.barh(row, mean, color=styles[name]["color"], alpha=0.6, xerr=errors, capsize=3)
+        axes.annotate(f"{mean:.2f}", (high, row), (5, 0), textcoords="offset points", va="center")
+    axes.margins(x=0.15)
+    bound = result.comparisons[0].bound_rate
+    if metric != "throughput" or bound is None:
+        return figure
+    axes.axvline(bound, **BOUND_LINE)
+    return add_legend(figure)
+
+
+def blers(result: Result) -> Figure:
+    """Draw each estimator's BLER on a log axis, with whiskers for its 95% interval."""
+    (figure, axes, rows), styles = _ranking(result, "bler"), lines(result.scored.values())
+    for row, (name, values) in enumerate(rows.items()):
+        style, at = restyled(styles[name], linestyle="", label=None), np.array([row])
+        mean, low, high = values[:, None]
+        mean = panels.mark_zero_blers(axes, at, mean, high, style, "x")
+        axes.errorbar(mean, at, xerr=panels.whiskers(mean, low, high), capsize=3, lw=0.8, **style)
+    panels.log_bler_axis(axes.xaxis, rows.values())
+    return add_legend(figure) if axes.get_legend_handles_labels()[0] else figure
 
 
 def curves(analysis: Analysis, curve: Curve) -> Figure:
@@ -51,7 +91,7 @@ def curves(analysis: Analysis, curve: Curve) -> Figure:
     counts, styles = list(next(iter(curve.points.values()))), lines(analysis.scored.values())
     for name, points in curve.points.items():
         values, low, high = np.array([(p.value, p.low, p.high) for p in points.values()]).T
-        axes.plot(counts, values, marker="o", markersize=3.5, **styles[name])
+        axes.plot(counts, values, **styles[name])
         axes.fill_between(counts, low, high, color=styles[name]["color"], alpha=0.08, lw=0)
     axes.axvline(curve.own, color="#999999", linewidth=1, zorder=1, label="as in the table")
     axes.set_xscale("log", base=2)
@@ -67,9 +107,10 @@ def sinr_distributions(analysis: Analysis, names: Sequence[str]) -> Figure:
     histograms = {n: h for n, h in analysis.sinr_histograms.items() if n in (*names, "bound")}
     used = np.flatnonzero(np.sum(list(histograms.values()), axis=0))
     shown, styles = slice(used[0], used[-1] + 2), lines(analysis.scored.values())
-    for name, counts in histograms.items():
+    for index, (name, counts) in enumerate(histograms.items()):
         below = (np.cumsum(counts) - counts) / counts.sum()
-        axes.plot(SINR_EDGES_DB[shown], below[shown], **styles.get(name, BOUND_LINE))
+        style = sparsely_marked(styles.get(name, BOUND_LINE), index)
+        axes.plot(SINR_EDGES_DB[shown], below[shown], **style)
     return add_legend(figure)
 
 
@@ -108,7 +149,7 @@ def first_blocks(example: Example) -> list[tuple[Observation, dict[str, Any]]]:
     slots = example.reception.slot(example.plan.options), example.longer.slot(longer)
     return [
         (slot.blocks[0], {"color": colour, "label": f"T = {slot.blocks[0].count}"})
-        for slot, colour in zip(slots, ("#222222", "#d55e00"), strict=True)
+        for slot, colour in zip(slots, ("#222222", "#e8853d"), strict=True)  # Apart in grey too.
     ]
 
 
@@ -132,7 +173,7 @@ def angular_spectrum(analysis: Analysis, example: Example) -> Figure:
     for row, name in enumerate(reversed(finders)):
         found, style = found_deg(example, name)[0], lines(analysis.scored.values())[name]
         height = np.full(len(found), top + 0.05 * row * (top - bottom))
-        axes.plot(found, height, marker="v", markersize=6, **restyled(style, linestyle=""))
+        axes.plot(found, height, **restyled(style, linestyle=""))
     mark_arrivals(axes, example.plan.angles_deg(truth.phase_shifts) if truth else [], "true ray")
     axes.set_ylim(bottom=bottom)
     return add_legend(figure)
@@ -161,11 +202,12 @@ def beam_patterns(analysis: Analysis, example: Example, user_deg: float | None) 
     """Draw the beam patterns of the leading estimators, in the first block."""
     over = "relative to the user's direction" if analysis.dwells else "relative to the peak"
     (figure, axes), truth = canvas(ANGLE_LABEL, f"Gain (dB {over})", 4.0), example.reception.truth
-    for name in analysis.leading():
+    for index, name in enumerate(analysis.leading()):
         gains, style = gains_db(example, name, ANGLES_DEG), lines(analysis.scored.values())[name]
         gains -= gains_db(example, name, [user_deg or 0.0]) if analysis.dwells else gains.max()
         label = f"{style['label']}\n{sinr_text(example, name)} here"
-        axes.plot(ANGLES_DEG, gains, **restyled(style, label=label, linewidth=1.2))
+        every = (MARKER_STEP * index // 7 % MARKER_STEP, MARKER_STEP)  # Staggered.
+        axes.plot(ANGLES_DEG, gains, **restyled(style, label=label, linewidth=1.2, markevery=every))
     if truth is not None:
         mark_arrivals(axes, example.plan.angles_deg(truth.phase_shifts), "true ray")
     else:
@@ -176,10 +218,11 @@ def beam_patterns(analysis: Analysis, example: Example, user_deg: float | None) 
     return add_legend(figure)
 
 
-def constellations(example: Example, names: Sequence[str]) -> Figure:
+def constellations(example: Example, names: Sequence[str], size: Size = PAGE) -> Figure:
     """Draw each of those combiners' output, scaled so that the symbols sent have unit power."""
-    rows, columns = -(-len(names) // 3), min(len(names), 3)
-    figure = Figure(figsize=(8.6, 3.1 * rows), layout="constrained")
+    columns = min(len(names), max(size.most_panels, 2))  # They are square, so two fit a column.
+    rows = -(-len(names) // columns)
+    figure = sheet(8.6, 3.1 * rows)
     for place, name in enumerate(names, start=1):
         decoding, axes = (
             example.score.estimators[name].outcome.decoding,
@@ -195,7 +238,13 @@ def constellations(example: Example, names: Sequence[str]) -> Figure:
             rasterized=True,
         )
         axes.set_title(f"{name}: CRC {'passes' if decoding.passed else 'fails'}", fontsize=10)
-        axes.set(xlim=(-1.8, 1.8), ylim=(-1.8, 1.8), xlabel="I", ylabel="Q", aspect="equal")
+        axes.set(
+            xlim=(-1.8, 1.8),
+            ylim=(-1.8, 1.8),
+            xlabel="In-phase",
+            ylabel="Quadrature",
+            aspect="equal",
+        )
         axes.set(xticks=(-1, 0, 1), yticks=(-1, 0, 1))
         dress(axes)
     return figure

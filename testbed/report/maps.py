@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from analysis.arrivals.beam_scan import directions_deg, steering_pairs
 from analysis.numerics import RealArray
 from testbed.report import figures
-from testbed.report.style import lines
+from testbed.report.sizes import PAGE, Size
+from testbed.report.style import lines, sheet
 from testbed.results.analysis import Analysis
 from testbed.results.closeup import Example
 
@@ -32,12 +33,13 @@ MARKS: dict[str, dict[str, Any]] = {
 
 
 def _maps(
-    levels_db: Mapping[str, RealArray], label: str, limits_db: tuple[float, float]
+    levels_db: Mapping[str, RealArray], label: str, limits_db: tuple[float, float], size: Size
 ) -> tuple[Figure, list[Axes]]:
     """Draw each of the levels at `MAP_DEG` under its title, with one labelled scale for all."""
     columns = 2 if len(levels_db) in (1, 2, 4) else 3
+    columns = min(columns, size.most_panels if len(levels_db) <= 3 else max(size.most_panels, 2))
     rows = -(-len(levels_db) // columns)
-    figure = Figure(figsize=(8.6, 0.7 + 6.9 / columns * rows), layout="constrained")
+    figure = sheet(8.6, 0.7 + 6.9 / max(columns, 2) * rows)
     for place, (title, levels) in enumerate(levels_db.items(), start=1):
         axes = figure.add_subplot(rows, columns, place)
         image = axes.imshow(
@@ -51,7 +53,7 @@ def _maps(
             alpha=0.75,  # Marks stay visible on the peaks.
         )
         axes.set_title(title, fontsize=10)
-        ticks = range(-90, 91, 30 if columns == 2 else 45)
+        ticks = range(-90, 91, 30 if columns <= min(size.most_panels, 2) else 45)
         axes.set(xlim=(-90, 90), ylim=(-90, 90), xticks=ticks, yticks=ticks)
         axes.set_xlabel("Azimuth (degrees)" if place > len(levels_db) - columns else "")
         axes.set_ylabel("Elevation (degrees)" if (place - 1) % columns == 0 else "")
@@ -82,7 +84,7 @@ def _with_key(figure: Figure) -> Figure:
     return figure
 
 
-def interference(analysis: Analysis, example: Example) -> Figure:
+def interference(analysis: Analysis, example: Example, size: Size = PAGE) -> Figure:
     """Draw the first block's beam power, with the true rays and the directions that were found."""
     pairs = steering_pairs(example.plan.array, *MAP_DEG)
     titles = "The estimators' snapshots", "All the snapshots"
@@ -92,7 +94,7 @@ def interference(analysis: Analysis, example: Example) -> Figure:
     }
     top = max(LEAST_RANGE_DB, *(float(one.max()) for one in levels.values()))
     figure, (few, every) = _maps(
-        levels, "Beam power over noise (dB)", (max(top - POWER_RANGE_DB, 0), top)
+        levels, "Beam power over noise (dB)", (max(top - POWER_RANGE_DB, 0), top), size
     )
     finders = [
         name
@@ -113,7 +115,9 @@ def interference(analysis: Analysis, example: Example) -> Figure:
     return _with_key(figure)
 
 
-def beam_patterns(analysis: Analysis, example: Example, user_deg: RealArray | None) -> Figure:
+def beam_patterns(
+    analysis: Analysis, example: Example, user_deg: RealArray | None, size: Size = PAGE
+) -> Figure:
     """Draw the beam patterns of the leading estimators in the first block, each under its peak.
 
     user_deg: the user's azimuth and elevation, if it has one direction.
@@ -123,7 +127,7 @@ def beam_patterns(analysis: Analysis, example: Example, user_deg: RealArray | No
         gains = figures.gains_db(example, name, *MAP_DEG)
         title = f"{styles[name]['label']}: {figures.sinr_text(example, name)} here"
         levels[title] = gains - gains.max()
-    figure, every = _maps(levels, "Gain (dB relative to the peak)", (-GAIN_RANGE_DB, 0))
+    figure, every = _maps(levels, "Gain (dB relative to the peak)", (-GAIN_RANGE_DB, 0), size)
     for axes, name in zip(every, names, strict=True):
         if _true_deg(example).size:
             _mark(axes, _true_deg(example), "true ray")

@@ -13,16 +13,23 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from analysis.estimators import LS_BASELINE, PRINTED
-from testbed.report import html
-from testbed.report.style import BOUND_LINE, add_legend, dress, image, lines, restyled
+from analysis.numerics import RealArray
+from testbed.report import html, panels
+from testbed.report.labels import are_numbers, axis_of
+from testbed.report.paper import fitted
+from testbed.report.sizes import PAGE, Size
+from testbed.report.style import BOUND_LINE, add_legend, add_note, image, lines, restyled, sheet
 from testbed.results import families
-from testbed.results.sweep import Sweep, axis_label, label_of, setting_in_words
+from testbed.results.goodput import BLER_TARGET
+from testbed.results.sweep import Sweep, label_of, setting_in_words
 from testbed.results.sweep_point import SweepPoint
 from testbed.wording import value_in_words
 
 MAX_PANELS = 4
-#: Up to so many points each get a tick. More labels would overlap.
-MOST_TICKS = 10
+BLER_CAPTION = (
+    "From decoded slots. The line marks 10%. Where no slot failed, an arrow starts at the upper "
+    "end of the 95% interval."
+)
 ANGLE_CAPTION = (
     "The error is the distance from the strongest ray to the nearest angle found. It is given as a "
     "standard deviation, estimated from the median so that outliers do not dominate. The bound "
@@ -48,8 +55,11 @@ _PERFECT = {"optimal_rate": "perfect knowledge"}
 _CLOSED_FORMS = {"ls_mse": "LS, closed form", "pbce_mse": "PBCE, closed form"}
 _CRAMER_RAO = {"angle_bound_deg": "Cramér-Rao bound"}
 METRICS = {
-    "bler": Metric("BLER", "Block error rate", {}, "From decoded slots. The line marks 10%."),
-    "throughput": Metric("Throughput", "Throughput (bit/s/Hz)", _PERFECT),
+    "bler": Metric("BLER", panels.METRIC_LABELS["bler"], {}, BLER_CAPTION),
+    "throughput": Metric("Throughput", panels.METRIC_LABELS["throughput"], _PERFECT),
+    "goodput_bps": Metric(
+        "Goodput", panels.METRIC_LABELS["goodput_bps"], {}, "From decoded slots."
+    ),
     "rate": Metric("Rate", "Achievable rate (bit/s/Hz)", _PERFECT),
     "mse": Metric("MSE", "MSE / interference power²", _CLOSED_FORMS),
     "angle_error_deg": Metric("Angle error", "Angle error (degrees)", _CRAMER_RAO, ANGLE_CAPTION),
@@ -66,26 +76,41 @@ class Plot:
     caption: str = ""
     with_all: Figure | None = None  # If `figure` has only the leading estimators.
 
+    @property
+    def by_name(self) -> dict[str, Figure]:
+        """Return its one or two figures, by the names of their files."""
+        fuller = {} if self.with_all is None else {f"{self.name}-all": self.with_all}
+        return {self.name: self.figure} | fuller
+
 
 def _draw(
     axes: Axes, points: Sequence[SweepPoint], styles: dict[str, Any], metric: str, across: str
-) -> None:
-    """Draw one panel: the metric against the key `across`, with a line for each style."""
-    is_number = type(points[0][across]) in (int, float)
-    points = sorted(points, key=lambda point: point[across]) if is_number else points
-    x: list[Any] = [point[across] if is_number else str(point[across]) for point in points]
+) -> list[RealArray]:
+    """Draw one panel: the metric against the key `across`, with a line for each style.
+
+    Return each value that was drawn, with its interval's ends.
+    """
+    if are_numbers([point[across] for point in points]):
+        points = sorted(points, key=lambda point: point[across])
+    x, drawn = panels.places(axes, across, [point[across] for point in points]), []
     # As in the paper, the interference is held and the noise varied.
     scale = np.array([10 ** (-point["rot_db"] / 5) if metric == "mse" else 1 for point in points])
     for name, line in styles.items():
         figures = [point["estimators"][name] for point in points]
         if all(metric in one for one in figures):
             style = line | {"label": line["label"].removesuffix(PRINTED), "linewidth": 1.2}
-            means = scale * [one[metric] for one in figures]
-            axes.plot(x, means, marker="o", markersize=2.5, **style)
-            low, high = scale * np.array([one[f"{metric}_ci"] for one in figures]).T
+            rows = [
+                panels.with_interval(metric, one[metric], one[f"{metric}_ci"]) for one in figures
+            ]
+            means, low, high = scale * np.array(rows).T
+            drawn += rows
+            if metric == "bler":
+                means = panels.mark_zero_blers(axes, x, means, high, style, "y")
+                low = np.where(np.isnan(means), np.nan, low)
+            axes.plot(x, means, **style)
             axes.fill_between(x, low, high, color=style["color"], alpha=0.12, linewidth=0)
-            if len(x) == 1:
-                axes.vlines(x, low, high, color=style["color"])
+            if np.isfinite(means).sum() == 1:  # A band needs two points.
+                axes.vlines(x, low, high, color=style["color"], linewidth=0.8)
     for marker, (key, label) in zip("x+", METRICS[metric].theory.items(), strict=False):
         if all(key in point for point in points):
             expected = scale * [point[key] for point in points]
@@ -93,32 +118,16 @@ def _draw(
     if metric in ("mse", "angle_error_deg"):
         axes.set_yscale("log")
     if metric == "bler":
-        axes.axhline(0.1, color="#555555", linewidth=0.8)
-    if len(x) <= MOST_TICKS:
-        axes.set_xticks(x)
-    axes.set_xlabel(axis_label(across))
-    dress(axes)
+        axes.axhline(BLER_TARGET, color="#555555", linewidth=0.8)
+    return drawn
 
 
-def _panels(count: int, y_label: str, shared: bool = True) -> tuple[Figure, list[Axes]]:
+def _panels(count: int, y_label: str, size: Size, shared: bool = True) -> tuple[Figure, list[Axes]]:
     """Return a figure and its `count` panels, which are at most MAX_PANELS."""
-    rows, columns = (2, 2) if count > 2 else (1, count)
-    figure = Figure(figsize=(2.2 + 3.4 * columns, 0.3 + 3.2 * rows), layout="constrained")
-    grid = figure.subplots(rows, columns, sharey=shared, squeeze=False)
-    for axes in grid[:, 0]:
-        axes.set_ylabel(y_label)
-    for spare in grid.ravel()[count:]:
-        spare.remove()
-    return figure, list(grid.ravel()[:count])
-
-
-def _with_legend(figure: Figure) -> Figure:
-    """Add one legend for all the panels, and return the figure."""
-    entries: dict[str, Any] = {}
-    for axes in figure.axes:
-        handles, labels = axes.get_legend_handles_labels()
-        entries |= dict(zip(labels, handles, strict=True))
-    return add_legend(figure, list(entries.values()))
+    columns = min(count, 2, size.most_panels)
+    rows = -(-count // columns)
+    figure = sheet(2.6 + 3.4 * columns, 0.3 + (3.2 if rows <= 2 else 2.6) * rows)
+    return figure, panels.grid_of(figure, count, columns, y_label, shared)
 
 
 def _versions(sweep: Sweep) -> dict[str, dict[str, Any]]:
@@ -139,25 +148,28 @@ def _leading(sweep: Sweep) -> list[str]:
     return [one.name for one in sweep.scored.values()] if sweep.settings.paper else sweep.leading()
 
 
-def _plot(sweep: Sweep, metric: str, across: str, values: Sequence[Mapping[str, Any]]) -> Plot:
+def _plot(
+    sweep: Sweep, metric: str, across: str, values: Sequence[Mapping[str, Any]], size: Size = PAGE
+) -> Plot:
     """Plot the metric against one option, with a panel for each of the other options' `values`."""
 
     def wording(held: Mapping[str, Any]) -> str:
         return " and ".join(setting_in_words(*pair) for pair in held.items())
 
     versions, shown = _versions(sweep), METRICS[metric]
-    panels = [(value, version) for value in values for version in versions]
+    parts = [(value, version) for value in values for version in versions]
 
     def drawn(names: Sequence[str]) -> Figure:
-        figure, grid = _panels(len(panels), shown.axis_label)
-        for axes, (value, version) in zip(grid, panels, strict=True):
+        (figure, grid), seen = _panels(len(parts), shown.axis_label, size), []
+        for axes, (value, version) in zip(grid, parts, strict=True):
             points = [point for point in sweep.cells if value.items() <= point.items()]
             styles = {name: line for name, line in versions[version].items() if name in names}
-            _draw(axes, points, styles, metric, across)
+            seen += _draw(axes, points, styles, metric, across)
             axes.set_title(", ".join(filter(None, (wording(value), version))), fontsize=10)
-        if sweep.condition:
-            figure.supxlabel(f"{sweep.condition}.", fontsize=9, color="#555555")
-        return _with_legend(figure)
+        if metric == "bler":
+            panels.log_bler_axis(grid[0].yaxis, seen)
+        add_note(figure, sweep.condition and f"{sweep.condition}.")
+        return fitted(add_legend(figure), size)
 
     every = [name for name, one in sweep.cells[0]["estimators"].items() if metric in one]
     few = [name for name in _leading(sweep) if name in every]
@@ -167,9 +179,8 @@ def _plot(sweep: Sweep, metric: str, across: str, values: Sequence[Mapping[str, 
         label_of(key)[0] + "_".join(dict.fromkeys(value_in_words(one[key]) for one in values))
         for key in values[0]
     )
-    name = re.sub(
-        r"[^\w.+-]+", "-", f"{metric.removesuffix('_deg')}-against-{x_name}-at-{'-'.join(held)}"
-    )
+    stem = metric.removesuffix("_deg").removesuffix("_bps")
+    name = re.sub(r"[^\w.+-]+", "-", f"{stem}-against-{x_name}-at-{'-'.join(held)}")
     if len(values[0]) > 1:  # Two figures may then hold the same values in other pairs.
         name += f"-{zlib.crc32(str(values).encode()):08x}"
     title = f"{shown.title} against {x_name}: {', '.join(map(wording, values))}"
@@ -178,9 +189,9 @@ def _plot(sweep: Sweep, metric: str, across: str, values: Sequence[Mapping[str, 
     )
 
 
-def _complexity(sweep: Sweep) -> Plot:
+def _complexity(sweep: Sweep, size: Size = PAGE) -> Plot:
     """Plot the paper's operation counts against T, beside the run times at ROT 0 dB."""
-    figure, (formulas, measured) = _panels(2, "Operations", shared=False)
+    figure, (formulas, measured) = _panels(2, "Operations", size, shared=False)
     timed = {
         point["snapshots"]: ms
         for point, ms in zip(sweep.cells, sweep.time_ms, strict=True)
@@ -192,35 +203,32 @@ def _complexity(sweep: Sweep) -> Plot:
             counts = [one.operations(elements, count, paths) for count in timed]
             formulas.semilogy(list(timed), counts, **line)
             times = [ms[one.name] for ms in timed.values()]
-            measured.semilogy(list(timed), times, marker="o", ms=3, **line)
-    formulas.set(title="By the paper's formulas", xlabel=axis_label("snapshots"))
-    measured.set(
-        title="Run time here, at ROT 0 dB", xlabel=axis_label("snapshots"), ylabel="Mean time (ms)"
-    )
-    dress(formulas)
-    dress(measured)
-    return Plot("complexity-against-T", "Complexity against T", _with_legend(figure))
+            measured.semilogy(list(timed), times, **line)
+    label = axis_of("snapshots")[0]
+    formulas.set(title="By the paper's formulas", xlabel=label)
+    measured.set(title="Run time here, at ROT 0 dB", xlabel=label, ylabel="Mean time (ms)")
+    return Plot("complexity-against-T", "Complexity against T", fitted(add_legend(figure), size))
 
 
 @dataclass(frozen=True)
 class PlotJob:
-    """A PlotJob draws and renders one plot, in any process."""
+    """A PlotJob draws and renders one plot, in any process. `size` is that of its files."""
 
-    draw: Callable[[], Plot]
+    draw: Callable[..., Plot]
+    size: Size = PAGE
 
     def run(self) -> tuple[dict[str, bytes], html.Picture]:
         """Return the files by name, and the report's picture."""
         plot, files = self.draw(), {}
-        for name, figure in ((plot.name, plot.figure), (f"{plot.name}-all", plot.with_all)):
-            if figure is not None:
-                for kind in ("pdf", "png"):
-                    files[f"{name}.{kind}"] = image(figure, kind)
-                    figure.set_layout_engine("none")  # Laying out takes longer than drawing.
+        for name, figure in (plot if self.size == PAGE else self.draw(self.size)).by_name.items():
+            for kind in ("pdf", "png"):
+                files[f"{name}.{kind}"] = image(figure, kind)
+                figure.set_layout_engine("none")  # Laying out takes longer than drawing.
         return files, html.picture(plot.title, plot.caption, plot.figure, plot.with_all)
 
 
-def plots(sweep: Sweep) -> Iterator[Callable[[], Plot]]:
-    """Yield a function to draw each figure, so that workers can share the drawing."""
+def plots(sweep: Sweep) -> Iterator[Callable[..., Plot]]:
+    """Yield a function to draw each figure, which may be given a Size. Workers can share them."""
     if sweep.settings.paper:
         yield partial(_plot, sweep, "mse", "rot_db", [{"snapshots": 2}, {"snapshots": 4}])
         for metric, count in (("rate", 2), ("throughput", 2), ("rate", 5), ("angle_error_deg", 4)):

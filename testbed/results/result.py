@@ -8,7 +8,7 @@ own subclass adds only the attributes and the JSON keys that it has beside them.
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from analysis.estimators import PRINTED
 from analysis.estimators.interface import Estimator
@@ -17,6 +17,17 @@ from testbed.results import families
 from testbed.results.leads import leads_over
 from testbed.results.summary import EstimatorResult
 from testbed.wording import as_csv, value_in_words, with_interval_ends
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Presenter(Protocol):
+    """A Presenter draws one kind of result, and writes its table. It comes from a layer above."""
+
+    def figures(self, result: Any, size: str) -> dict[str, "Figure"]: ...
+
+    def latex(self, result: Any) -> str: ...
 
 
 @dataclass(frozen=True)
@@ -55,10 +66,12 @@ class Result(ABC):
 
     scored: what each estimator is, by name. It may hold baselines that were not asked for.
     made_with: the release, the seed, the options, and a digest of each input.
+    presenter: given by the command that made the result, for `figures` and `to_latex`.
     """
 
     scored: Mapping[str, Estimator] = field(kw_only=True, repr=False, compare=False)
     made_with: Mapping[str, Any] = field(default_factory=dict, kw_only=True, compare=False)
+    presenter: Presenter | None = field(default=None, kw_only=True, repr=False, compare=False)
 
     @property
     @abstractmethod
@@ -74,6 +87,20 @@ class Result(ABC):
         rows = list(self._csv_rows())
         columns = dict.fromkeys(key for row in rows for key in row if key != "tuning")
         return as_csv([columns | row for row in rows])  # The older columns keep their places.
+
+    def figures(self, size: str = "page") -> dict[str, "Figure"]:
+        """Draw the matplotlib figures, and return them under the names of their files.
+
+        size: "one-column" (3.5 in) or "two-column" (7.16 in) of an IEEE paper, or "page".
+        An analysis reads its captures again for this, so they must still be there.
+        """
+        assert self.presenter is not None
+        return self.presenter.figures(self, size)
+
+    def to_latex(self) -> str:
+        """Return the main table as LaTeX, for a paper to input. It needs no package."""
+        assert self.presenter is not None
+        return self.presenter.latex(self)
 
     def _csv_rows(self) -> Iterator[dict[str, Any]]:
         for comparison in self.comparisons:

@@ -26,6 +26,7 @@ from testbed.receiver.receiver import Decision, FrameScore, Receiver
 from testbed.receiver.reception import Reception
 from testbed.results.live import LiveFigures, LiveResult
 from testbed.results.per_block import BlockLog
+from testbed.results.result import Presenter
 from testbed.results.summary import ratio, summarize
 from testbed.results.tally import Tally
 from testbed.runners.isolation import Isolation
@@ -61,6 +62,7 @@ class LiveRun:
     publish: is called with every estimate, perhaps from another thread.
     causal: the frames come from a radio, so the rates are those that a link would have chosen.
     rival: the estimator over which the others get paired leads.
+    presenter: for the results, which draw their figures with it.
     unread: frames of a file that could not be used.
     stop: is set to end the run early.
     """
@@ -69,6 +71,7 @@ class LiveRun:
         self.receiver, self._shown, self.warnings, self._causal = receiver, shown, warnings, causal
         self.publish: Publish | None = None
         self.rival: str | None = None
+        self.presenter: Presenter | None = None
         self.log, self.events, self.unread = BlockLog(None, keep=False), Counter[str](), 0
         self.plan: ReceiverPlan | None = None
         self._tally: Tally | None = None
@@ -266,4 +269,5 @@ class LiveRun:
             rival=self.rival,
             health=plan.mending.health if plan and not self._causal else None,
             scored={one.name: one for one in self.receiver.estimators},
+            presenter=self.presenter,
         )

@@ -15,7 +15,7 @@ def draw(axes, cells, across):
         mean, low, high = np.array(
             [np.multiply([one["throughput"], *one["throughput_ci"]], to) for one, to in figures]
         ).T
-        axes.plot(places, mean, marker="o", ms=3, **style)
+        axes.plot(places, mean, **style)
         axes.fill_between(places, low, high, color=style["color"], alpha=0.12, linewidth=0)
     if across == "snapshots":
         axes.set_xscale("log")
