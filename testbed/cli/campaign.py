@@ -15,6 +15,7 @@ from testbed.cli.options import (
     CalibrationFile,
     ConfigFile,
     Everything,
+    FigureSize,
     Json,
     Settings,
     Uri,
@@ -85,6 +86,7 @@ def campaign(
     against: Against = None,
     frames: Annotated[int | None, typer.Option(help="At each point.")] = None,
     seed: Annotated[int | None, typer.Option(help="For the emulator's scenes and noise.")] = None,
+    figure_size: FigureSize = "page",
     workers: Workers = None,
     everything: Everything = False,
     as_json: Json = False,
@@ -101,6 +103,7 @@ def campaign(
         )
     with progress_display() as progress:
         options |= {"workers": worker_count(workers), "progress": progress, "against": against}
+        options["figure_size"] = figure_size
         if captures:
             result = testbed.campaign_from(captures, out, calibration=calibration, **options)
         else:

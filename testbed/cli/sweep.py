@@ -7,7 +7,7 @@ import typer
 
 import testbed
 from analysis.options import takes
-from testbed.cli.options import Everything, Json, Scheduler, Workers, as_flag, worker_count
+from testbed.cli.options import Everything, FigureSize, Json, Scheduler, Workers, as_flag, worker_count
 from testbed.cli.terminal import print_json, print_table, print_wide_table, progress_display, say, tell
 from testbed.config.options import SweepOptions
 
@@ -34,6 +34,7 @@ def _show_everything(result: "Sweep") -> None:
 @takes(SweepOptions, as_flag)
 def sweep(
     out: Annotated[Path | None, typer.Option(help="A folder. The same command resumes it.")] = None,
+    figure_size: FigureSize = "page",
     workers: Workers = None,
     scheduler: Scheduler = None,
     everything: Everything = False,
@@ -48,7 +49,12 @@ def sweep(
 
     with progress_display() as progress:
         result = testbed.sweep(
-            out, workers=worker_count(workers), scheduler=scheduler, progress=progress, **options
+            out,
+            figure_size=figure_size,
+            workers=worker_count(workers),
+            scheduler=scheduler,
+            progress=progress,
+            **options,
         )
     if result.resumed:
         tell(f"{result.resumed} of {len(result.cells)} points were in {result.folder} already.")

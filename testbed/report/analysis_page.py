@@ -1,7 +1,5 @@
 """This module makes the HTML page of an analysis."""
 
-import json
-from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -11,12 +9,12 @@ from analysis.estimators import LS_BASELINE
 from analysis.numerics import RealArray, power
 from testbed.headers import date_in_words
 from testbed.receiver.hybrid import HybridReception
-from testbed.report import analysis_text, figures, health, html, maps, overview
+from testbed.report import analysis_text, answer_figures, figures, health, html, maps, overview
 from testbed.results import tables
 from testbed.results.analysis import Analysis, CaptureResult
 from testbed.results.closeup import Example
 from testbed.results.curve import Curve
-from testbed.version import software
+from testbed.results.shortlist import shortlist
 from testbed.wording import counted
 
 #: The table of nulls has a column for at most so many angles, so that it fits the page.
@@ -48,13 +46,16 @@ def _overview(analysis: Analysis, curve: Curve, unit: str) -> list[html.Picture]
     caveat = f" These are predicted, since their weights were not loaded: {', '.join(predicted)}."
     caveat = caveat if predicted else ""
     few, every = analysis.leading(), list(analysis.estimators)
-    return [
-        html.picture(
-            "Throughput by estimator",
+    pictures = []
+    if set(every) - {one.label for one in shortlist(analysis)}:  # Else the page opens with it.
+        caption = (
             "These are the table's throughputs, with whiskers for the 95% intervals. Each frame is "
-            f"scored with a back-off that was tuned on the other frames.{caveat}",
-            figures.throughput_bars(analysis),
-        ),
+            f"scored with a back-off that was tuned on the other frames.{caveat}"
+        )
+        bars = figures.throughput_bars(analysis)
+        pictures.append(html.picture("Throughput by estimator", caption, bars))
+    return [
+        *pictures,
         html.picture(
             "SINR against the number of dwells" if analysis.dwells else "Throughput against T",
             _curve_caption(analysis, curve, unit),
@@ -132,7 +133,6 @@ def _digital(analysis: Analysis, example: Example, curve: Curve) -> dict[str, An
             figures.eigenvalues(example),
         ),
     ]
-    pictures = _overview(analysis, curve, unit) + close_up
     if any(one.bler is not None for one in analysis.estimators.values()):
         names = list(dict.fromkeys([*figures.leaders(analysis), LS_BASELINE.name]))
         symbols = html.picture(
@@ -141,10 +141,8 @@ def _digital(analysis: Analysis, example: Example, curve: Curve) -> dict[str, An
             f"after {LS_BASELINE.name}. Tighter clusters are better.",
             figures.constellations(example, names),
         )
-        pictures.insert(1, symbols)
-    if is_panel(example.plan.array):  # The map follows the list of arrivals.
-        pictures.insert(0, pictures.pop(-len(close_up)))
-    return {"figures": pictures, "nulls": None}
+        close_up.append(symbols)
+    return {"whole_run": _overview(analysis, curve, unit), "close_up": close_up, "nulls": None}
 
 
 def _weights(example: Example, name: str) -> str:
@@ -206,7 +204,8 @@ def _hybrid(analysis: Analysis, example: Example, curve: Curve) -> dict[str, Any
         "to the gain toward the user.",
     )
     return {
-        "figures": [patterns, *_overview(analysis, curve, "frame")],
+        "whole_run": _overview(analysis, curve, "frame"),
+        "close_up": [patterns],
         "nulls": nulls,
         "weights": (f"The weights of {leader}", _weights(example, leader)),
     }
@@ -229,18 +228,23 @@ def _capture_row(capture: CaptureResult) -> tuple[str, ...]:
 def render_analysis_page(analysis: Analysis, example: Example, curve: Curve) -> str:
     """Return the whole page as HTML."""
     headings = ("capture", "made", "calibration", "noise power", "note")
+    faulty = [one for one in analysis.captures if one.health.findings]
+    damaged = [one for one in faulty if not one.health.is_enough]
+    if damaged:  # There is no verdict, so the page opens with the reason.
+        opening = health.picture(damaged[0], answer_figures.WIDTH)
+    else:
+        opening = answer_figures.bars(analysis, analysis.comparisons[0].bound_rate)
     return html.render(
         "analysis",
         analysis=analysis,
         header=example.plan.header,
         captures=[headings, *map(_capture_row, analysis.captures)],
         overview=overview,
-        health=list(health.pictures(analysis)),
+        opening=opening,
+        health=[health.picture(one) for one in faulty if one not in damaged[:1]],
         groups=analysis.groups(),
         leading=analysis.leading(),
-        software=software(),
         tables=tables,
-        analysis_text=analysis_text,
-        as_json=partial(json.dumps, indent=2, ensure_ascii=False),
+        text=analysis_text,
         **(_hybrid if analysis.dwells else _digital)(analysis, example, curve),
     )

@@ -1,6 +1,6 @@
 """This module draws the one plot that shows a page's answer. It is small enough for a phone."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import cycle
 from typing import Any
 
@@ -9,23 +9,21 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from analysis.estimators import built_in
-from testbed.report import html
-from testbed.report.style import BOUND_LINE, dress, lines
+from testbed.report import html, panels
+from testbed.report.labels import setting_label
+from testbed.report.style import BOUND_LINE, dress, lines, sheet
 from testbed.results.result import Result
 from testbed.results.shortlist import Series, main_contests, shortlist
-from testbed.wording import value_in_words
 
 #: In inches. Text of 10 points is then still 10 pixels high on a phone.
 WIDTH = 4.9
-THROUGHPUT_LABEL = "Throughput (bit/s/Hz)"
-#: More ticks or legend entries than this would crowd so small a plot.
-MOST_LABELS = 8
-#: Longer values are cut on an axis.
-MOST_CHARACTERS = 24
+THROUGHPUT_LABEL = panels.METRIC_LABELS["throughput"]
+#: A legend's row is so many inches high and letters wide, and a line's sample takes so many.
+LEGEND_ROW, LEGEND_LETTERS, HANDLE_LETTERS = 0.2, 72, 8
 
 
 def _canvas(x_label: str, y_label: str, height: float) -> tuple[Figure, Axes]:
-    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    figure = sheet(WIDTH, height)
     axes = figure.add_subplot(xlabel=x_label, ylabel=y_label)
     dress(axes)
     return figure, axes
@@ -53,7 +51,7 @@ def bars(result: Result, bound: float | None) -> html.Picture:
     colours = [style["color"] for style in _styles(result, listed)]
     drawn = axes.barh(range(len(means)), means, xerr=errors, color=colours, ecolor="#444", capsize=3)
     axes.bar_label(drawn, fmt="%.2f", padding=4)
-    axes.set_yticks(range(len(means)), [one.name[:MOST_CHARACTERS] for one in entries])
+    axes.set_yticks(range(len(means)), [panels.tick_label(one.name) for one in entries])
     axes.invert_yaxis()
     axes.grid(False, axis="y")
     axes.set_xlim(0, max(1.2 * max(means + errors[1]), 1.05 * (bound or 0), 0.1))
@@ -64,33 +62,26 @@ def bars(result: Result, bound: float | None) -> html.Picture:
     return html.picture("Throughput of the leading estimators", caption, figure)
 
 
-def _places(axes: Axes, values: Sequence[Any]) -> list[float]:
-    """Mark the x axis, and return each value's place. Words stand in the order given."""
-    if all(type(value) in (int, float) for value in values):
-        if len(set(values)) <= MOST_LABELS:
-            axes.set_xticks(sorted(set(values)))
-        return list(values)
-    words = list(dict.fromkeys(map(value_in_words, values)))
-    cut = [word[-MOST_CHARACTERS:] for word in words]
-    axes.set_xticks(range(len(words)), cut, rotation=20, ha="right")
-    return [words.index(value_in_words(value)) for value in values]
-
-
 def _line(axes: Axes, rows: Sequence[tuple[float, float, Any]], style: Mapping[str, Any]) -> None:
     """Draw a line with whiskers through the rows, each a place, a mean and its interval."""
     if rows:
         x, means, intervals = zip(*sorted(rows, key=lambda row: row[0]), strict=True)
-        marks = {"marker": "o", "markersize": 4, "capsize": 2, "elinewidth": 0.8}
-        axes.errorbar(x, means, _whiskers(means, intervals), **{**marks, **style})
+        (line,) = axes.plot(x, means, **style)
+        errors = _whiskers(means, intervals)
+        axes.errorbar(x, means, errors, fmt="none", ecolor=line.get_color(), capsize=2, lw=0.8)
 
 
 def _with_legend(figure: Figure) -> Figure:
-    if len(figure.axes[0].get_legend_handles_labels()[0]) <= MOST_LABELS + 1:
-        figure.legend(loc="outside upper center", ncols=3, frameon=False, fontsize=9)
+    """Put the legend above the plot, in as many columns as fit."""
+    labels = figure.axes[0].get_legend_handles_labels()[1]
+    if labels:
+        columns = max(LEGEND_LETTERS // (max(map(len, labels)) + HANDLE_LETTERS), 1)
+        figure.legend(loc="outside upper center", ncols=columns, frameon=False, fontsize=9)
+        figure.set_figheight(figure.get_figheight() + LEGEND_ROW * -(-len(labels) // columns))
     return figure
 
 
-def varying(result: Result) -> list[str]:
+def _varying(result: Result) -> list[str]:
     """Return the settings that differ between the points, those with the most values first."""
     points = result.comparisons
     counts = {key: len({str(one.settings[key]) for one in points}) for key in points[0].settings}
@@ -111,22 +102,17 @@ def _leads(result: Result, axes: Axes, x: Sequence[float], held: Sequence[str]) 
     return next(filter(None, contests)).title
 
 
-def over_points(
-    result: Result,
-    bounds: Sequence[float | None],
-    axis_label: Callable[[str], str],
-    in_words: Callable[[Mapping[str, Any]], str],
-) -> html.Picture:
+def over_points(result: Result, bounds: Sequence[float | None]) -> html.Picture:
     """Draw the short table's throughputs; or, on a grid of settings, the lead over the baseline.
 
-    bounds: at each point. axis_label: names a setting. in_words: names some settings' values.
+    bounds: what perfect knowledge would give at each point, where that is known.
     """
     points = result.comparisons
-    if not (keys := varying(result)):
+    if not (keys := _varying(result)):
         return bars(result, bounds[0])
-    figure, axes = _canvas(axis_label(keys[0]), THROUGHPUT_LABEL, 3.2)
-    x = _places(axes, [one.settings[keys[0]] for one in points])
-    held = [in_words({k: one.settings[k] for k in keys[1:]}) if keys[1:] else "" for one in points]
+    figure, axes = _canvas("", THROUGHPUT_LABEL, 2.7)
+    x = panels.places(axes, keys[0], [one.settings[keys[0]] for one in points]).tolist()
+    held = [", ".join(setting_label(key, one.settings[key]) for key in keys[1:]) for one in points]
     if keys[1:] and main_contests(result):
         title = f"The lead of {_leads(result, axes, x, held)} over the best baseline"
         axes.set_ylabel("Lead (bit/s/Hz)")

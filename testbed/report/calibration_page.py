@@ -21,6 +21,7 @@ from testbed.headers import date_in_words, emulation_notice, rig_facts
 from testbed.report import channels, html
 from testbed.report.figures import ANGLE_LABEL
 from testbed.report.style import add_legend, canvas
+from testbed.version import software
 
 SUB_BANDS = 24
 #: More channels than this get a colour bar in place of a legend.
@@ -51,7 +52,7 @@ def _responses(samples: ComplexArray, calibration: Calibration) -> ComplexArray:
 
 def _errors(views: dict[str, ComplexArray], calibration: Calibration) -> Figure:
     """Draw each channel's gain and phase error, with a column for each of the `views`."""
-    figure = Figure(figsize=(8.6, 5), layout="constrained")
+    figure = Figure(figsize=(6.2, 4.4), layout="constrained")
     grid = figure.subplots(2, 2, sharex=True, sharey="row")
     setup = calibration.setup
     expected = Manifold.ideal(setup.elements).response(setup, calibration.placements[0])
@@ -169,7 +170,7 @@ def _by_reference(
 
 def _elements(calibration: Calibration) -> html.Picture:
     """Draw each live element's gain and phase error, with its 95% interval."""
-    figure = Figure(figsize=(8.6, 4), layout="constrained")
+    figure = Figure(figsize=(5.4, 3.6), layout="constrained")
     numbers, gain = np.flatnonzero(calibration.live), calibration.gain[calibration.live]
     top, bottom = figure.subplots(2, sharex=True)
     for axes, key, label, values in (
@@ -220,6 +221,7 @@ def render_calibration_page(
     facts = rig_facts(calibration.setup) | {
         "Calibrated": date_in_words(calibration.created),
         "Reference": "none; the gains are from a table" if calibration.is_from_table else source,
+        "Release": software(),
     }
     return html.render(
         "calibration",

@@ -4,9 +4,18 @@ import json
 from collections.abc import Iterator
 
 from testbed.config.campaign import in_words
-from testbed.report import campaign_figures, campaign_text, html
+from testbed.report import answer_figures, campaign_figures, campaign_text, html
 from testbed.report.style import image
+from testbed.results import tables
 from testbed.results.campaign import Campaign
+
+
+def _is_a_repeat(campaign: Campaign, name: str) -> bool:
+    """Tell whether the figure of that file name would repeat another plot of the page."""
+    *held, key = campaign.points[0]["settings"]
+    if name.endswith("-against-ROT"):
+        return key.endswith("rot_db")
+    return name.startswith("throughput-") and not held  # The page opens with it.
 
 
 def campaign_files(campaign: Campaign) -> Iterator[tuple[str, bytes]]:
@@ -16,12 +25,15 @@ def campaign_files(campaign: Campaign) -> Iterator[tuple[str, bytes]]:
     pictures = []
     for name, title, figure in campaign_figures.plots(campaign):
         yield f"figures/{name}.pdf", image(figure, "pdf")
-        pictures.append(html.picture(title, "Whiskers are 95% intervals.", figure))
-    finished = campaign.finished
+        if not _is_a_repeat(campaign, name):
+            pictures.append(html.picture(title, "Whiskers are 95% intervals.", figure))
+    finished, bounds = campaign.finished, campaign_text.bounds(campaign)
     page = html.render(
         "campaign",
         campaign=campaign,
-        campaign_text=campaign_text,
+        text=campaign_text,
+        tables=tables,
+        opening=answer_figures.over_points(campaign, bounds) if finished else None,
         figures=pictures,
         warnings=list(dict.fromkeys(text for point in finished for text in point["warnings"])),
         in_words=in_words,

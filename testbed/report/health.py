@@ -1,7 +1,5 @@
 """This module draws what the check of the samples' health found, against time."""
 
-from collections.abc import Iterator
-
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
@@ -9,7 +7,7 @@ from analysis.health.faults import CHANNEL_LEFT_OUT, CORRECTED, NOT_MENDED, STRE
 from testbed.receiver.health import Health
 from testbed.report import html
 from testbed.report.style import add_legend, canvas
-from testbed.results.analysis import Analysis
+from testbed.results.analysis import CaptureResult
 
 COLOURS = {
     CORRECTED: "#0072b2",
@@ -38,13 +36,12 @@ def _timeline(health: Health) -> Figure:
     return add_legend(figure, [Patch(color=COLOURS[one], label=one) for one in actions])
 
 
-def pictures(analysis: Analysis) -> Iterator[html.Picture]:
-    """Yield a picture for each capture in which something was found."""
-    for capture in analysis.captures:
-        if capture.health.findings:
-            caption = (
-                f"The bars show where each fault lies. {capture.health.share_in_words} of the "
-                "samples that were checked are sound, or were corrected."
-            )
-            title = f"The health of the samples in {capture.path}"
-            yield html.picture(title, caption, _timeline(capture.health))
+def picture(capture: CaptureResult, width_in: float | None = None) -> html.Picture:
+    """Return the picture of a capture in which something was found, by default a page wide."""
+    caption = (
+        f"The bars show where each fault lies. {capture.health.share_in_words} of the samples "
+        "that were checked are sound, or were corrected."
+    )
+    figure = _timeline(capture.health)
+    figure.set_figwidth(width_in or figure.get_figwidth())
+    return html.picture(f"The health of the samples in {capture.path}", caption, figure)
