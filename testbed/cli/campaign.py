@@ -24,7 +24,14 @@ from testbed.cli.options import (
     find_config,
     worker_count,
 )
-from testbed.cli.terminal import print_json, print_table, print_wide_table, progress_display, say, tell
+from testbed.cli.terminal import (
+    print_json,
+    print_table,
+    print_wide_table,
+    progress_display,
+    say,
+    tell,
+)
 from testbed.config.options import AnalysisOptions
 
 if TYPE_CHECKING:

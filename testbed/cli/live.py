@@ -92,7 +92,10 @@ def show(result: "LiveResult", as_json: bool, everything: bool) -> None:
     for line in [*view.heading(result), ""] if everything else []:
         say(line)
     decoded = tables.decoded(result, result.names)
-    for rows, legend in ((view.rows(result), view.legend(result)), (decoded, tables.DECODED_LEGEND)):
+    for rows, legend in (
+        (view.rows(result), view.legend(result)),
+        (decoded, tables.DECODED_LEGEND),
+    ):
         if rows:
             print_table(rows)
             say()

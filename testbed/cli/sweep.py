@@ -7,8 +7,23 @@ import typer
 
 import testbed
 from analysis.options import takes
-from testbed.cli.options import Everything, FigureSize, Json, Scheduler, Workers, as_flag, worker_count
-from testbed.cli.terminal import print_json, print_table, print_wide_table, progress_display, say, tell
+from testbed.cli.options import (
+    Everything,
+    FigureSize,
+    Json,
+    Scheduler,
+    Workers,
+    as_flag,
+    worker_count,
+)
+from testbed.cli.terminal import (
+    print_json,
+    print_table,
+    print_wide_table,
+    progress_display,
+    say,
+    tell,
+)
 from testbed.config.options import SweepOptions
 
 if TYPE_CHECKING:
@@ -70,5 +85,7 @@ def sweep(
         say(sweep_text.short_legend(result))
         for line in result.leads() if result.settings.against else ():
             say(line)
-        say(f"--all prints every estimator{' and the BLER' if result.coding else ''} at every point.")
+        say(
+            f"--all prints every figure{', and the BLER' if result.coding else ''}."
+        )
     say(f"Wrote report.html, sweep.json, sweep.csv and figures/ in {result.folder}")

@@ -11,8 +11,8 @@ from testbed.feedback import Progress, no_progress
 from testbed.files import PathLike
 from testbed.procedures.presenters import TABLE, SweepPresenter, has_size, replace_figures
 from testbed.provenance import code_digests, file_digest, made_with
-from testbed.results.contests import Contest
 from testbed.report.sizes import PAGE, Size, size_named
+from testbed.results.contests import Contest
 from testbed.results.sweep import Sweep
 from testbed.results.sweep_point import SweepPoint
 from testbed.runners.batches import Runner

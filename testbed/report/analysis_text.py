@@ -48,7 +48,10 @@ def short_rows(analysis: Analysis) -> Rows:
     rows = [("estimator", *(one.heading for one in columns), ROLE)]
     rows += [(n, *(one.text(results[n]) for one in columns), role) for n, role in roles.items()]
     if bound := analysis.bound:
-        known = {tables.THROUGHPUT: f"{bound.rate:.2f}" + " " * 6, tables.SINR: f"{bound.sinr_db:.1f}"}
+        known = {
+            tables.THROUGHPUT: f"{bound.rate:.2f}" + " " * 6,
+            tables.SINR: f"{bound.sinr_db:.1f}",
+        }
         role = "best weights" if analysis.dwells else "perfect knowledge"
         rows.append(("bound", *(known.get(one, "") for one in columns), role))
     return rows

@@ -112,7 +112,9 @@ def _over_points(main: Sequence[Sequence[Contest | None]], rival: str) -> str:
 def highest(result: Result) -> str:
     """Say which estimator has the highest throughput, and claim no more than that."""
     means = {
-        name: [one.estimators[name].throughput for one in result.comparisons if name in one.estimators]
+        name: [
+            one.estimators[name].throughput for one in result.comparisons if name in one.estimators
+        ]
         for name in result.names
     }
     fair = [name for name in means if not result.scored[name].needs_truth] or list(means)

@@ -14,7 +14,7 @@ def _is_a_repeat(campaign: Campaign, name: str) -> bool:
     """Tell whether the figure of that file name would repeat another plot of the page."""
     *held, key = campaign.points[0]["settings"]
     if name.endswith("-against-ROT"):
-        return key.endswith("rot_db")
+        return str(key).endswith("rot_db")
     return name.startswith("throughput-") and not held  # The page opens with it.
 
 

@@ -51,7 +51,9 @@ def _settings(campaign: Campaign) -> tables.Rows:
 def short_rows(campaign: Campaign) -> tables.Rows:
     """Return the short table: at each point, the outcome and the few leading throughputs."""
     columns = _settings(campaign)
-    columns += tables.short_columns(campaign, lambda _, e: plus_minus(e.throughput, e.throughput_ci))
+    columns += tables.short_columns(
+        campaign, lambda _, e: plus_minus(e.throughput, e.throughput_ci)
+    )
     if any(bounds(campaign)):
         columns.append(("bound", *(f"{one:.2f}" if one else "-" for one in bounds(campaign))))
     return tables.short_rows([*columns, ("ROT\nfound", *map(_rot, campaign.comparisons))])

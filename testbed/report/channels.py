@@ -111,7 +111,9 @@ def short_rows(calibration: Calibration) -> list[tuple[str, ...]]:
     if len(every) <= MOST_LISTED:
         return [headings, *every]
     faulty = [row for row in every if row[-1] not in ("ok", "trusted")]
-    figures = [[one for one in column if one != "-"] for column in list(zip(*every, strict=True))[1:-1]]
+    figures = [
+        [one for one in column if one != "-"] for column in list(zip(*every, strict=True))[1:-1]
+    ]
     least = ("least", *(min(one, key=float, default="-") for one in figures), "")
     most = ("most", *(max(one, key=float, default="-") for one in figures), "")
     return [headings, least, most, *faulty[:MOST_LISTED]]

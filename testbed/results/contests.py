@@ -52,7 +52,8 @@ class Contest:
     @classmethod
     def from_json(cls, values: Mapping[str, Any]) -> Self:
         """Read what `dataclasses.asdict` gave."""
-        return cls(**{**values} | {k: Entry(**values[k]) for k in ("entry", "baseline", "ls")})
+        entries: dict[str, Any] = {k: Entry(**values[k]) for k in ("entry", "baseline", "ls")}
+        return cls(**{**values} | entries)
 
 
 def competitors(tally: Tally) -> dict[str, EstimatorTally]:
@@ -74,7 +75,9 @@ def _contests(tally: Tally, pooled: bool) -> Iterator[Contest]:
 
     def entry(name: str) -> Entry:
         tuned = fair[name].tuned
-        return Entry(name, tuned.result().mean, tuned.interval(scenes.independent), fair[name].basis)
+        return Entry(
+            name, tuned.result().mean, tuned.interval(scenes.independent), fair[name].basis
+        )
 
     for name, role in roles.items():
         own, picks = fair[name].tuned, len(pbce or rest) if role == "best" else 1

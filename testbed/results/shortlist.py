@@ -69,8 +69,8 @@ def _roles(result: Result) -> Iterable[Series]:
         pooled = ", pooled" if first.pooled else ""
         best = "best PBCE" if first.title == "PBCE" else "best of ours"
         role = "your own" if first.role == "user" else best + pooled
-        yield Series(role, [one and one.entry for one in each])
-        yield Series(f"best baseline{pooled}", [one and one.baseline for one in each])
+        yield Series(role, [one.entry if one else None for one in each])
+        yield Series(f"best baseline{pooled}", [one.baseline if one else None for one in each])
     if rival := next((one.rival for one in points if one.rival), None):
         yield named("named rival", rival)
     totals = {

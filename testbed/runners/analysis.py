@@ -11,6 +11,7 @@ from testbed.receiver.frames import UNSOUND
 from testbed.receiver.plan import ReceiverPlan
 from testbed.results.all_snapshots import all_snapshots
 from testbed.results.analysis import Analysis, Bound, CaptureResult
+from testbed.results.contests import contests
 from testbed.results.differences import differing_keys, pooling_warning
 from testbed.results.leads import scenes_in_words
 from testbed.results.per_block import BlockLog
@@ -18,7 +19,6 @@ from testbed.results.result import Comparison
 from testbed.results.rot import NOISE_TOLERANCES
 from testbed.results.summary import angles_deg, best_baseline, summarize
 from testbed.results.tally import Tally
-from testbed.results.contests import contests
 from testbed.results.verdict import Conditions, no_verdict, verdict
 from testbed.runners.analysis_plan import AnalysisPlan
 from testbed.runners.batches import Runner
