@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from analysis.numerics import RealArray
 from testbed.config.campaign import LABEL
 from testbed.report import panels
 from testbed.report.labels import axis_of, setting_label
@@ -24,33 +23,29 @@ Point = Mapping[str, Any]
 
 def _draw(
     axes: Axes, campaign: Campaign, points: Sequence[Point], metric: str, key: str | None
-) -> list[RealArray]:
-    """Draw one panel: the leading estimators' metric against the key, or against the ROT.
-
-    Return each value that was drawn, with its interval's ends.
-    """
+) -> None:
+    """Draw one panel: the leading estimators' metric against the key, or against the ROT."""
     if key is None:
         places = np.array([point["rot_db"] for point in points])
         axes.set_xlabel(ROT_LABEL)
     else:
         places = panels.places(axes, key, [point["settings"][key] for point in points])
-    placed, drawn = sorted(zip(places, points, strict=True), key=lambda pair: pair[0]), []
+    placed = sorted(zip(places, points, strict=True), key=lambda pair: pair[0])
+    floor = panels.floor_of(campaign, metric)
     for name in campaign.leading():
         rows = [
-            (x, *panels.with_interval(metric, one[metric], one.get(f"{metric}_ci")))
+            (x, *panels.with_interval(metric, one[metric], one.get(f"{metric}_ci")).clip(floor))
             for x, point in placed
             if metric in (one := point["estimators"].get(name, {}))
         ]
         if rows:
             x, means, low, high = np.array(rows).T
-            drawn += list(np.column_stack([means, low, high]))
             style = lines(campaign.scored.values())[name]
-            if metric == "bler":
-                means = panels.mark_zero_blers(axes, x, means, high, style, "y")
             errors = panels.whiskers(means, low, high)
             axes.errorbar(x, means, errors, fmt="none", ecolor=style["color"], capsize=3, lw=0.8)
             axes.plot(x, means, **style)
-    return drawn
+    if metric == "bler":
+        panels.log_bler_axis(axes, "y", floor)
 
 
 def _figure(
@@ -68,13 +63,10 @@ def _figure(
     columns = min(len(groups), max(size.most_panels, -(-len(groups) // 4)))
     figure = sheet(max(8.0, 2 + 3.2 * columns), 3.4 * -(-len(groups) // columns))
     grid = panels.grid_of(figure, len(groups), columns, panels.METRIC_LABELS[metric], True)
-    drawn = []
     for axes, (title, own) in zip(grid, groups.items(), strict=True):
-        drawn += _draw(axes, campaign, own, metric, key)
+        _draw(axes, campaign, own, metric, key)
         axes.set_title(title, fontsize=10)
-    if metric == "bler":
-        panels.log_bler_axis(grid[0].yaxis, drawn)
-    else:
+    if metric != "bler":
         grid[0].set_ylim(bottom=0)
     add_note(figure, panels.caveats(campaign.comparisons, any(one["emulated"] for one in points)))
     return fitted(add_legend(figure), size)

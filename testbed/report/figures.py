@@ -73,13 +73,13 @@ def throughput_bars(result: Result, metric: str = "throughput") -> Figure:
 def blers(result: Result) -> Figure:
     """Draw each estimator's BLER on a log axis, with whiskers for its 95% interval."""
     (figure, axes, rows), styles = _ranking(result, "bler"), lines(result.scored.values())
+    floor = panels.floor_of(result, "bler")
     for row, (name, values) in enumerate(rows.items()):
-        style, at = restyled(styles[name], linestyle="", label=None), np.array([row])
-        mean, low, high = values[:, None]
-        mean = panels.mark_zero_blers(axes, at, mean, high, style, "x")
-        axes.errorbar(mean, at, xerr=panels.whiskers(mean, low, high), capsize=3, lw=0.8, **style)
-    panels.log_bler_axis(axes.xaxis, rows.values())
-    return add_legend(figure) if axes.get_legend_handles_labels()[0] else figure
+        mean, low, high = values.clip(floor)[:, None]
+        style = restyled(styles[name], linestyle="", elinewidth=0.8, capsize=3)
+        axes.errorbar(mean, [row], xerr=panels.whiskers(mean, low, high), **style)
+    panels.log_bler_axis(axes, "x", floor)
+    return figure
 
 
 def curves(analysis: Analysis, curve: Curve) -> Figure:

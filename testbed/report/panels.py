@@ -7,15 +7,14 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import NullFormatter
 
 from analysis.numerics import RealArray
 from testbed.report.labels import are_numbers, axis_of
-from testbed.report.style import dress, restyled
+from testbed.report.style import dress
 from testbed.results.goodput import BLER_TARGET
-from testbed.results.result import Comparison
+from testbed.results.result import Comparison, Result
 from testbed.wording import value_in_words
 
 #: Each figure of merit's label, by its key in the JSON.
@@ -31,9 +30,8 @@ MOST_TICKS = 10
 LEAST_TICK_GAP = 0.07
 #: A word on an axis is wrapped at so many letters, and gets at most so many lines.
 TICK_LETTERS, TICK_LINES = 24, 2
-#: The arrow at a BLER of zero ends at this share of its upper limit.
-ARROW_END = 0.55
-NO_ERRORS = "no errors (95% limit)"
+#: A BLER of zero is drawn at least this factor under any other, with the axis broken between.
+ZERO_GAP = 3.0
 
 
 def grid_of(figure: Figure, count: int, columns: int, y_label: str, shared: bool) -> list[Axes]:
@@ -81,40 +79,41 @@ def whiskers(means: RealArray, low: RealArray, high: RealArray) -> RealArray:
     return np.maximum([means - low, high - means], 0)
 
 
-def mark_zero_blers(
-    axes: Axes, at: RealArray, means: RealArray, high: RealArray, line: dict[str, Any], axis: str
-) -> RealArray:
-    """Draw each BLER of zero as an arrow from its upper limit, since a log axis has no zero.
+def floor_of(result: Result, metric: str) -> float:
+    """Return the least value at which a metric is drawn.
 
-    at: the places along the other axis. axis: "x" or "y", whichever has the BLER.
-    Return the means with NaN for those, so that a line passes only through what was counted.
+    A log axis has no zero, so a BLER of zero stands at a power of ten under all the other BLERs,
+    and under the upper end of its own interval.
     """
-    zero = means == 0
-    for place, limit in zip(at[zero], high[zero], strict=True):
-        along = [limit, ARROW_END * limit]
-        x, y = ([place] * 2, along) if axis == "y" else (along, [place] * 2)
-        head = 7 if axis == "y" else 4  # These are matplotlib's carets, down and left.
-        axes.plot(x, y, color=line["color"], lw=0.8, marker=head, ms=4, markevery=[1])
-        axes.plot(x[0], y[0], **restyled(line, linestyle="", label=None))
-    if zero.any():
-        arrow = "$\\downarrow$" if axis == "y" else "$\\leftarrow$"
-        axes.plot([], [], ls="", marker=arrow, ms=7, mew=0.3, color="#555555", label=NO_ERRORS)
-    return np.where(zero, np.nan, means)
+    if metric != "bler":
+        return -math.inf
+    figures = (one for point in result.comparisons for one in point.estimators.values())
+    lowest = min(BLER_TARGET, *(one.bler or (one.bler_ci or (0, 1))[1] or 1 for one in figures))
+    return 10.0 ** math.floor(math.log10(lowest / ZERO_GAP))
 
 
-def log_bler_axis(axis: Axis, drawn: Iterable[Sequence[float] | RealArray]) -> None:
-    """Make an axis logarithmic, from 1 down to the decade under all the BLERs that are drawn.
-
-    drawn: each BLER with its interval's two ends.
-    """
-    lowest = min(((mean or ARROW_END * high) for mean, _, high in drawn if high), default=1.0)
-    floor = 10.0 ** math.floor(math.log10(min(lowest, BLER_TARGET) / 1.2))
-    name = "y" if axis is axis.axes.yaxis else "x"
-    axis.axes.set(**{f"{name}scale": "log", f"{name}lim": (floor, 1.3)})
-    axis.set_major_formatter(
-        FuncFormatter(lambda value, _: np.format_float_positional(value, 8, trim="-"))
-    )
+def log_bler_axis(axes: Axes, name: str, floor: float) -> None:
+    """Make the axis of that name, "x" or "y", logarithmic, with a break and then 0 at the floor."""
+    decades = 10.0 ** np.arange(round(math.log10(floor)) + 1, 1)
+    steps = np.outer([floor, *decades[:-1]], range(2, 10)).ravel()
+    axes.set(**{f"{name}scale": "log"})
+    axis = getattr(axes, f"{name}axis")
+    labels = (np.format_float_positional(one, 12, trim="-") for one in decades)
+    axis.set_ticks([floor, *decades], ["0", *labels])
+    axis.set_ticks(steps[steps >= ZERO_GAP * floor], minor=True)
     axis.set_minor_formatter(NullFormatter())
+    axes.set(**{f"{name}lim": (floor / 1.4, 1.4)})
+    along, edge = [1.6 * floor, 1.9 * floor], [0, 0]
+    axes.plot(
+        *((along, edge) if name == "x" else (edge, along)),
+        marker=[(-1, -0.5), (1, 0.5)] if name == "y" else [(-0.5, -1), (0.5, 1)],
+        linestyle="",
+        color="black",
+        clip_on=False,
+        transform=getattr(axes, f"get_{name}axis_transform")(),
+        scalex=False,
+        scaley=False,
+    )
 
 
 def caveats(comparisons: Iterable[Comparison], emulated: bool) -> str:

@@ -13,7 +13,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from analysis.estimators import LS_BASELINE, PRINTED
-from analysis.numerics import RealArray
 from testbed.report import html, panels
 from testbed.report.labels import are_numbers, axis_of
 from testbed.report.paper import fitted
@@ -26,10 +25,7 @@ from testbed.results.sweep_point import SweepPoint
 from testbed.wording import value_in_words
 
 MAX_PANELS = 4
-BLER_CAPTION = (
-    "From decoded slots. The line marks 10%. Where no slot failed, an arrow starts at the upper "
-    "end of the 95% interval."
-)
+BLER_CAPTION = "From decoded slots. The line marks 10%. Under the axis's break, no slot failed."
 ANGLE_CAPTION = (
     "The error is the distance from the strongest ray to the nearest angle found. It is given as a "
     "standard deviation, estimated from the median so that outliers do not dominate. The bound "
@@ -84,15 +80,20 @@ class Plot:
 
 
 def _draw(
-    axes: Axes, points: Sequence[SweepPoint], styles: dict[str, Any], metric: str, across: str
-) -> list[RealArray]:
+    axes: Axes,
+    points: Sequence[SweepPoint],
+    styles: dict[str, Any],
+    metric: str,
+    across: str,
+    floor: float,
+) -> None:
     """Draw one panel: the metric against the key `across`, with a line for each style.
 
-    Return each value that was drawn, with its interval's ends.
+    floor: from `panels.floor_of`.
     """
     if are_numbers([point[across] for point in points]):
         points = sorted(points, key=lambda point: point[across])
-    x, drawn = panels.places(axes, across, [point[across] for point in points]), []
+    x = panels.places(axes, across, [point[across] for point in points])
     # As in the paper, the interference is held and the noise varied.
     scale = np.array([10 ** (-point["rot_db"] / 5) if metric == "mse" else 1 for point in points])
     for name, line in styles.items():
@@ -102,14 +103,10 @@ def _draw(
             rows = [
                 panels.with_interval(metric, one[metric], one[f"{metric}_ci"]) for one in figures
             ]
-            means, low, high = scale * np.array(rows).T
-            drawn += rows
-            if metric == "bler":
-                means = panels.mark_zero_blers(axes, x, means, high, style, "y")
-                low = np.where(np.isnan(means), np.nan, low)
+            means, low, high = scale * np.array(rows).clip(floor).T
             axes.plot(x, means, **style)
             axes.fill_between(x, low, high, color=style["color"], alpha=0.12, linewidth=0)
-            if np.isfinite(means).sum() == 1:  # A band needs two points.
+            if len(x) == 1:  # A band needs two points.
                 axes.vlines(x, low, high, color=style["color"], linewidth=0.8)
     for marker, (key, label) in zip("x+", METRICS[metric].theory.items(), strict=False):
         if all(key in point for point in points):
@@ -119,7 +116,7 @@ def _draw(
         axes.set_yscale("log")
     if metric == "bler":
         axes.axhline(BLER_TARGET, color="#555555", linewidth=0.8)
-    return drawn
+        panels.log_bler_axis(axes, "y", floor)
 
 
 def _panels(count: int, y_label: str, size: Size, shared: bool = True) -> tuple[Figure, list[Axes]]:
@@ -160,14 +157,12 @@ def _plot(
     parts = [(value, version) for value in values for version in versions]
 
     def drawn(names: Sequence[str]) -> Figure:
-        (figure, grid), seen = _panels(len(parts), shown.axis_label, size), []
+        figure, grid = _panels(len(parts), shown.axis_label, size)
         for axes, (value, version) in zip(grid, parts, strict=True):
             points = [point for point in sweep.cells if value.items() <= point.items()]
             styles = {name: line for name, line in versions[version].items() if name in names}
-            seen += _draw(axes, points, styles, metric, across)
+            _draw(axes, points, styles, metric, across, panels.floor_of(sweep, metric))
             axes.set_title(", ".join(filter(None, (wording(value), version))), fontsize=10)
-        if metric == "bler":
-            panels.log_bler_axis(grid[0].yaxis, seen)
         add_note(figure, sweep.condition and f"{sweep.condition}.")
         return fitted(add_legend(figure), size)
 
