@@ -42,19 +42,18 @@ def _latex(result: Result, emulated: bool, *notes: str) -> str:
 
 
 class AnalysisPresenter:
-    """An AnalysisPresenter scores some frames again for the figures, once, and on demand."""
+    """An AnalysisPresenter scores some frames again when the figures are asked for."""
 
     def __init__(self, plans: Sequence[ReceiverPlan]) -> None:
         # The script may be in another folder by the time that it asks for the figures.
         self._plans = [replace(plan, path=plan.path.absolute()) for plan in plans]
-        self._scored: tuple[Example, Curve] | None = None
+        self._curve: Curve | None = None
 
     def score(self, result: Analysis, runner: Runner, progress: Progress) -> tuple[Example, Curve]:
         """Return the close-up of the first frame, and the curve against T or the dwells."""
-        if self._scored is None:
-            curve = curve_of(result, result.leading(), self._plans, runner, progress)
-            self._scored = example_of(result, self._plans[0]), curve
-        return self._scored
+        if self._curve is None:
+            self._curve = curve_of(result, result.leading(), self._plans, runner, progress)
+        return example_of(result, self._plans[0]), self._curve
 
     def figures(self, result: Analysis, size: str) -> dict[str, "Figure"]:
         from testbed.report import capture_figures

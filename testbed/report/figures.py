@@ -61,7 +61,8 @@ def throughput_bars(result: Result, metric: str = "throughput") -> Figure:
     for row, (name, (mean, low, high)) in enumerate(rows.items()):
         errors = panels.whiskers(mean, low, high)[:, None]
         axes.barh(row, mean, color=styles[name]["color"], alpha=0.6, xerr=errors, capsize=3)
-        axes.annotate(f"{mean:.2f}", (high, row), (5, 0), textcoords="offset points", va="center")
+        text = axes.annotate(f"{mean:.2f}", (high, row), (5, 0), textcoords="offset points")
+        text.set(va="center", bbox={"color": "white", "pad": 0})  # The bound may pass behind it.
     axes.margins(x=0.15)
     bound = result.comparisons[0].bound_rate
     if metric != "throughput" or bound is None:
@@ -205,7 +206,7 @@ def beam_patterns(analysis: Analysis, example: Example, user_deg: float | None) 
     for index, name in enumerate(analysis.leading()):
         gains, style = gains_db(example, name, ANGLES_DEG), lines(analysis.scored.values())[name]
         gains -= gains_db(example, name, [user_deg or 0.0]) if analysis.dwells else gains.max()
-        label = f"{style['label']}\n{sinr_text(example, name)} here"
+        label = f"{style['label']}\nSINR {sinr_text(example, name)}"
         every = (MARKER_STEP * index // 7 % MARKER_STEP, MARKER_STEP)  # Staggered.
         axes.plot(ANGLES_DEG, gains, **restyled(style, label=label, linewidth=1.2, markevery=every))
     if truth is not None:

@@ -125,7 +125,7 @@ def beam_patterns(
     names, styles, levels = figures.leaders(analysis), lines(analysis.scored.values()), {}
     for name in names:
         gains = figures.gains_db(example, name, *MAP_DEG)
-        title = f"{styles[name]['label']}: {figures.sinr_text(example, name)} here"
+        title = f"{styles[name]['label']}: SINR {figures.sinr_text(example, name)}"
         levels[title] = gains - gains.max()
     figure, every = _maps(levels, "Gain (dB relative to the peak)", (-GAIN_RANGE_DB, 0), size)
     for axes, name in zip(every, names, strict=True):

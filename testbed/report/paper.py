@@ -21,7 +21,7 @@ LETTER_IN = 0.055
 #: A panel's height and its lines' widths shrink by these factors, about as its text does.
 HEIGHT_SCALE, LINE_SCALE = 0.64, 0.8
 #: A label along the y axis is wrapped at so many letters, which is the height of a panel.
-Y_LABEL_LETTERS = 32
+Y_LABEL_LETTERS = 35
 #: A legend has at most so many columns. More would be hard to scan.
 MOST_LEGEND_COLUMNS = 6
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")

@@ -105,7 +105,7 @@ def _draw(
             ]
             means, low, high = scale * np.array(rows).clip(floor).T
             axes.plot(x, means, **style)
-            axes.fill_between(x, low, high, color=style["color"], alpha=0.12, linewidth=0)
+            axes.fill_between(x, low, high, color=style["color"], alpha=0.08, linewidth=0)
             if len(x) == 1:  # A band needs two points.
                 axes.vlines(x, low, high, color=style["color"], linewidth=0.8)
     for marker, (key, label) in zip("x+", METRICS[metric].theory.items(), strict=False):

@@ -1,7 +1,9 @@
 """Figures go into a paper as they are: in size, in fonts, in grey, and in their words."""
 
+import copy
 import re
 import typing
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +14,10 @@ from pydantic import BaseModel
 import testbed
 from analysis.estimators import BUILT_IN
 from analysis.estimators.interface import Estimator
-from testbed.config.options import SweepOptions
-from testbed.report import campaign_figures
+from testbed.config.sweep import SweepSettings
+from testbed.report import campaign_figures, sweep_figures
 from testbed.report.labels import axis_of, setting_label
+from testbed.report.sizes import ONE_COLUMN, TWO_COLUMNS
 from testbed.report.style import lines
 from testbed.results.campaign import Campaign
 from tests.support import cli, refusal
@@ -55,7 +58,7 @@ def test_no_two_estimators_look_alike_in_grey():
 
 
 def test_every_key_and_option_is_named_in_words_and_units():
-    for key in (*keys_of(testbed.Config), *SweepOptions.model_fields):
+    for key in (*keys_of(testbed.Config), *SweepSettings.model_fields):
         label, _ = axis_of(key)
         assert not re.search(r"[._]|\b(db|dbfs|deg|hz)\b", label), key
         assert label.endswith("(dB)") == key.endswith("_db"), key
@@ -85,14 +88,13 @@ def test_a_bler_of_zero_is_drawn_on_the_log_axis_and_the_goodput_in_megabits():
         assert line.get_ydata() == pytest.approx(np.array(expected))
 
 
-def test_a_figure_has_the_columns_width_and_legible_text_inside_it(run, folder):
-    def mine(snapshots, noise_power):
-        return np.eye(len(snapshots))
-
-    mine.__name__ = r"a_very_long_name_with_$\bm{R}$_that_no_formula_could_be"
-    result = testbed.campaign_from(run.capture, "c", estimators=["ls", mine])
-    for size, inches in (("one-column", 3.5), ("two-column", 7.16)):
-        figure = result.figures(size)["throughput-against-ROT"]
+def test_a_figure_has_the_columns_width_and_legible_text_inside_it(folder):
+    name = r"a_very_long_name_with_$\bm{R}$_that_no_formula_could_be_and_no_column_holds"
+    figures = {"estimators": {name: {"throughput": 1}}, "error": None, "rot_db": None}
+    points = [figures | {"settings": {"point": one}, "emulated": True} for one in (name, "b")]
+    campaign = Campaign(Path(), points, 0, scored={name: Estimator(name, "")})
+    for size, inches in ((ONE_COLUMN, 3.5), (TWO_COLUMNS, 7.16)):
+        ((_, _, figure),) = campaign_figures.plots(campaign, size)
         figure.savefig("own.pdf")
         assert width_in("own.pdf") == pytest.approx(inches)
         assert b"/Type3" not in Path("own.pdf").read_bytes()
@@ -112,6 +114,7 @@ def test_analyze_writes_the_figures_that_its_result_hands_over(run, folder, monk
     result = testbed.analyze("run.h5", estimators="ls,fml")
     monkeypatch.chdir(folder)
     figures = result.figures("two-column")
+    assert copy.deepcopy(result).to_json() == result.to_json()
     assert {one.stem for one in Path("f").glob("*.pdf")} == set(figures)
     assert {width_in(one) for one in Path("f").glob("*.pdf")} == {3.5}
     assert Path("f/table.tex").read_text(encoding="ascii") == result.to_latex()
@@ -130,16 +133,18 @@ def test_a_live_result_draws_its_own_throughputs(run):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("command", ["sweep", "campaign"])
-def test_a_folder_that_is_resumed_with_another_size_is_redrawn(command, run, folder):
+def test_a_folder_that_is_resumed_with_another_size_is_redrawn(command, run, folder, monkeypatch):
+    module = sweep_figures if command == "sweep" else campaign_figures
+    every = module.plots  # One figure shows it, and each takes a while to draw.
+    monkeypatch.setattr(module, "plots", lambda *given: islice(every(*given), 1))
     words = SWEEP if command == "sweep" else (command, run.capture, "--out=s", "--estimators=ls")
     assert "one-column" in refusal(*words, "--figure-size=wide")
     assert not Path("s").exists()
     assert cli(*words, "--figure-size=two-column").exit_code == 0
-    files = sorted(Path("s/figures").glob("*.pdf"))
-    assert [width_in(one) for one in files] == pytest.approx([7.16] * len(files))
+    (file,) = Path("s/figures").glob("*.pdf")
+    assert width_in(file) == pytest.approx(7.16)
     assert "already" in cli(*words, "--figure-size=one-column").stderr
-    assert {width_in(one) for one in files} == {3.5}
+    assert width_in(file) == 3.5
     assert cli(*words).exit_code == 0
-    assert 3.5 not in {width_in(one) for one in files}
-    assert sorted(Path("s/figures").glob("*.pdf")) == files
+    assert width_in(file) not in (3.5, pytest.approx(7.16))
     assert Path("s/table.tex").exists()
