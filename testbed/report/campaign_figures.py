@@ -59,9 +59,9 @@ def _figure(
         groups.setdefault(title, []).append(point)
     if len(groups) > MOST_PANELS or len(groups) == len(points):
         groups = {"": list(points)}
-    # A column of more than four panels would be higher than a paper's page.
-    columns = min(len(groups), max(size.most_panels, -(-len(groups) // 4)))
-    figure = sheet(max(8.0, 2 + 3.2 * columns), 3.4 * -(-len(groups) // columns))
+    columns = min(len(groups), panels.most_columns(len(groups), size))
+    rows = -(-len(groups) // columns)
+    figure = sheet(max(8.0, 2 + 3.2 * columns), 0.6 + 2.9 * rows)
     grid = panels.grid_of(figure, len(groups), columns, panels.METRIC_LABELS[metric], True)
     for axes, (title, own) in zip(grid, groups.items(), strict=True):
         _draw(axes, campaign, own, metric, key)

@@ -247,6 +247,7 @@ def constellations(example: Example, names: Sequence[str], size: Size = PAGE) ->
             aspect="equal",
         )
         axes.set(xticks=(-1, 0, 1), yticks=(-1, 0, 1))
+        axes.set_ylabel("" if (place - 1) % columns else "Quadrature")
         dress(axes)
     return figure
 

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 
 from analysis.arrivals.beam_scan import directions_deg, steering_pairs
 from analysis.numerics import RealArray
-from testbed.report import figures
+from testbed.report import figures, panels
 from testbed.report.sizes import PAGE, Size
 from testbed.report.style import lines, sheet
 from testbed.results.analysis import Analysis
@@ -37,7 +38,7 @@ def _maps(
 ) -> tuple[Figure, list[Axes]]:
     """Draw each of the levels at `MAP_DEG` under its title, with one labelled scale for all."""
     columns = 2 if len(levels_db) in (1, 2, 4) else 3
-    columns = min(columns, size.most_panels if len(levels_db) <= 3 else max(size.most_panels, 2))
+    columns = min(columns, panels.most_columns(len(levels_db), size))
     rows = -(-len(levels_db) // columns)
     figure = sheet(8.6, 0.7 + 6.9 / max(columns, 2) * rows)
     for place, (title, levels) in enumerate(levels_db.items(), start=1):
@@ -66,7 +67,8 @@ def _mark(axes: Axes, directions: RealArray, kind: str, **changes: Any) -> None:
     """Mark (2, any) azimuths and elevations."""
     if directions.size:
         style: dict[str, Any] = {"label": kind} | MARKS[kind] | changes
-        axes.plot(*directions, ls="", mfc="none", mew=1.4, **style)
+        rim = withStroke(linewidth=3, foreground="white")  # In grey print, only this sets it off.
+        axes.plot(*directions, ls="", mfc="none", mew=1.4, path_effects=[rim], **style)
 
 
 def _true_deg(example: Example) -> RealArray:

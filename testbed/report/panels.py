@@ -12,6 +12,7 @@ from matplotlib.ticker import NullFormatter
 
 from analysis.numerics import RealArray
 from testbed.report.labels import are_numbers, axis_of
+from testbed.report.sizes import Size
 from testbed.report.style import dress
 from testbed.results.goodput import BLER_TARGET
 from testbed.results.result import Comparison, Result
@@ -24,6 +25,8 @@ METRIC_LABELS = {
     "goodput_bps": "Goodput (Mbit/s)",
 }
 MEGABIT = 1e6
+#: More rows of panels would be higher than a paper's page.
+MOST_ROWS = 4
 #: Up to so many points each get a tick. More labels would overlap.
 MOST_TICKS = 10
 #: So would the labels of points that are closer together than this share of the axis.
@@ -32,6 +35,11 @@ LEAST_TICK_GAP = 0.07
 TICK_LETTERS, TICK_LINES = 24, 2
 #: A BLER of zero is drawn at least this factor under any other, with the axis broken between.
 ZERO_GAP = 3.0
+
+
+def most_columns(count: int, size: Size) -> int:
+    """Return how many of `count` panels may stand side by side at that size."""
+    return max(size.most_panels, math.ceil(count / MOST_ROWS))
 
 
 def grid_of(figure: Figure, count: int, columns: int, y_label: str, shared: bool) -> list[Axes]:

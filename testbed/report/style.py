@@ -18,12 +18,12 @@ from analysis.estimators.interface import Estimator
 
 USER_COLOURS = ("#1b9e9e", "#7570b3", "#a6761d", "#66a61e")
 BOUND_LINE: dict[str, Any] = {"color": "#555555", "linestyle": ":", "label": "bound"}
-#: The baselines' markers are hollow and the others' are filled, so each shape serves twice.
+#: The baselines' markers are hollow and the others' are filled, so a shape can serve twice.
 MARKERS = {
     **{"ls": "o", "loaded": "s", "fml": "^", "rblw": "v", "oas": "<", "toeplitz": "D"},
-    **{"mrc": "p", "beam-sweep": "h", "fml-pooled": ">", "toeplitz-pooled": "d"},
+    **{"mrc": "1", "beam-sweep": "x", "fml-pooled": ">", "toeplitz-pooled": "d"},
     **{"pbce-gae": "o", "auto": "s", "pbce-gec": "^", "pbce-sge": "v", "pbce-music": "<"},
-    **{"pbce-pooled": "D", "auto-pooled": "p", "pbce-id": "h", "pbce-gec-weighted": ">"},
+    **{"pbce-pooled": "D", "auto-pooled": "p", "pbce-id": "2", "pbce-gec-weighted": ">"},
     "pbce-beam": "d",
 }
 #: No built-in estimator has these markers, each of which is a shape and the part that is filled.
