@@ -4,7 +4,7 @@
 
 is block b's (N, N) covariance in unit noise. C_j is block j's sample covariance, cleaned of noise,
 and the a_m are steering vectors with the elements' errors learnt. The weights w, p and e are those
-that best predict each snapshot from all the others. docs/pooling.md derives it.
+that best predict each snapshot from all the others. `auto.mixture` derives it.
 """
 
 import math

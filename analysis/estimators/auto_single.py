@@ -4,7 +4,7 @@
 
 is its core, with (N, N) matrices in unit noise. K = sum_m p_m a_m a_m^H is the angular spectrum
 that the snapshots show, and A is their second moment once K has cleaned them of noise. u is the
-share expected from interferers that were not seen. docs/auto.md derives it, with its corrections.
+share expected from interferers that were not seen. `auto.posterior` has each step.
 """
 
 import numpy as np

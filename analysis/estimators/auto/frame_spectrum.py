@@ -1,6 +1,8 @@
 """This module learns a frame's angular spectrum and the elements' errors, with earlier frames.
 
-The method is ours, and docs/pooling.md describes it.
+Two steps of Fisher scoring fit each element's gain and phase, and the spectrum is learnt again
+after each. The past counts by its *skill*: the likelihood that its spectrum adds for the present
+frame, over what that frame's own spectrum adds. The method is ours.
 """
 
 from dataclasses import dataclass

@@ -2,8 +2,18 @@
 
 A block's covariance is the noise, plus a weighted sum of things that are known: the snapshots of
 each block nearby, the same from earlier frames, plane waves, and a white floor. Every weight is
-learnt by one rule, which raises the likelihood of each snapshot given all the others.
-docs/pooling.md derives it.
+learnt by one rule, which raises the likelihood of each snapshot given all the others. In unit
+noise, with K the frame's spectrum and S its sample covariance:
+
+1. With F = K (K + I)^-1, K' = F S F + F is one step from the model toward the data. As far as the
+   geometry is doubted, it is replaced by S - I without its negative eigenvalues.
+2. Each snapshot y is cleaned to x = K' (K' + I)^-1 y, and C_j is the mean of x x^H in block j.
+3. Each snapshot is predicted without its own term, which the Sherman-Morrison formula gives at no
+   cost. With Q that covariance's inverse and z = Q y, the weight of a matrix M is multiplied by
+   sum z^H M z / sum trace(Q M). That is 1 where the leave-one-out likelihood is highest. Blocks at
+   a like distance share their evidence, and each departs from that as far as its own goes.
+4. The snapshots are cleaned again, by their own block's covariance, and the mixture is formed at
+   the power that was measured.
 """
 
 from dataclasses import dataclass
@@ -19,7 +29,9 @@ from analysis.estimators.auto.power_limit import share_of_seen
 from analysis.estimators.common.noise_floor import excess_of_covariance
 from analysis.numerics import TINY, ComplexArray, RealArray, adjoint, from_spectrum, power
 
-# These set where the learning starts, and its pace. docs/pooling.md says how they were chosen.
+# These set where the learning starts, and its pace. They were chosen on 9 rows of the benchmark
+# `pooling` and on 6 CDL scenes, with other seeds than the published results. Changing any of those
+# tried by a factor of 2 to 25 moved the mean lead by under half a percentage point.
 #: The rounds of learning. Each costs one factorization a block.
 ROUNDS = 3
 #: Beyond this doubt in the geometry, blocks with snapshots enough to bear them get more rounds.

@@ -3,7 +3,7 @@
 A wrong geometry misleads in two ways. Its vectors may miss part of the array's space, and whatever
 arrives there is taken for noise. Or they span it, and the spectrum is fitted to chance. Both are
 mended by moving power from the spectrum K to white interference, which assumes no geometry.
-The method is ours, and docs/auto.md describes it.
+The method is ours.
 """
 
 import math

@@ -3,7 +3,22 @@
 Each interferer's signature is taken to be Gaussian, with a covariance K that follows from an
 angular power spectrum and an array error. K is learnt from the data. Where the array model holds,
 K is sharp and cleans the noise off what has been seen; where it does not, K is broad and leaves
-the data as it is. docs/auto.md derives each step, and tells how the constants were chosen.
+the data as it is. Y holds the T snapshots in unit noise, and the steps are those of docs/auto.md:
+
+1. The noise power is taken from the components under (sqrt N + sqrt T)^2, and Y is divided by it.
+2. The rank r counts the leading components above that edge, in the dimensions that are left.
+3. K is learnt and checked. The rest is done in its eigenvectors, with the eigenvalues k.
+4. Y's columns are rotated by the right singular vectors of diag(sqrt(k / (k + 1))) Y. Each of the
+   first r columns z is then CN(0, alpha K + I) with its own strength alpha. The others share one.
+5. With v = alpha k, plus the least array error, and g = v / (v + 1), a column's posterior second
+   moment is (g z)(g z)^H + diag(g). A is the sum of these over T.
+6. The share u of unseen sources is a prior, times the evidence, times the room in the array.
+7. The model's estimate is M = I + (1 - u/2) A + u diag(max(k - 2 median k, 0)), at Y's power.
+8. The leading columns gather noise as T grows, which the model overlooks, and by then the sample
+   covariance needs no model. So the estimate moves from M to that, floored at the noise.
+
+The fitted constants come from about 50 simulated cases, with another seed than the published
+results. Those of the lone snapshot's ramps come from the benchmarks `wrong_model` and `auto`.
 """
 
 import math
@@ -22,7 +37,7 @@ from analysis.estimators.auto.strengths import fit_strengths
 from analysis.estimators.pbce.line_fit import refine_plane_waves
 from analysis.numerics import ComplexArray, RealArray, from_spectrum, plus_diagonal, power
 
-# The steps are those of docs/auto.md. Unless a reason is given, a value was fitted as it describes.
+# Unless a reason is given, a value was fitted.
 #: Step 1 starts above the stated noise, so that noise which is stated too low is not taken for
 #: signal. It then takes this many rounds, and trusts the stated noise to within 3 dB.
 NOISE_START, NOISE_ROUNDS, NOISE_RANGE = 1.6, 5, (0.5, 2.0)

@@ -3,7 +3,7 @@
 from analysis._jit.decorators import compiled
 from analysis.numerics import RealArray
 
-#: The rounds of the fixed-point rule, which is step 4 of docs/auto.md.
+#: The rounds of the fixed-point rule, which is step 4 of `posterior`.
 ROUNDS = 10
 #: It is added above and below, so that a spectrum of zeros leaves a strength as it is.
 GUARD = 1e-9
