@@ -2,7 +2,9 @@
 
 The channels receive G T(direction), where T is the response table and G holds one unknown gain for
 each element: what these cables and receivers do, over what the turntable's did. A reference over
-the air shows G T at its own direction, and so gives G. See docs/measured-arrays.md.
+the air shows G T at its own direction, and so gives G. The estimators then get
+a(reference) T(direction) / T(reference), where a is the plane wave that the calibration assumed.
+With several references, G is fitted to all of them.
 """
 
 from collections.abc import Sequence
