@@ -100,7 +100,8 @@ def test_the_tutorial_ends_in_a_plot_with_the_readers_estimator(folder):
         strongest = {row["estimator"]: float(row["throughput"]) for row in csv.DictReader(table)}
     assert strongest["pbce-gae"] > max(strongest["fml"], strongest["ls"])
     assert list(folder.glob("rot/figures/*.pdf"))
-    assert "my_loading" in (folder / "rot-mine/report.html").read_text(encoding="utf-8")
+    for run in ("rot-mine", "snapshots"):
+        assert "my_loading" in (folder / run / "report.html").read_text(encoding="utf-8")
 
 
 def test_the_example_estimators_are_compared_with_the_baselines(folder):
