@@ -243,7 +243,6 @@ def constellations(example: Example, names: Sequence[str], size: Size = PAGE) ->
             xlim=(-1.8, 1.8),
             ylim=(-1.8, 1.8),
             xlabel="In-phase",
-            ylabel="Quadrature",
             aspect="equal",
         )
         axes.set(xticks=(-1, 0, 1), yticks=(-1, 0, 1))

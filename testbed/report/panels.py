@@ -84,7 +84,7 @@ def with_interval(metric: str, value: float, interval: Sequence[float] | None) -
 
 def whiskers(means: RealArray, low: RealArray, high: RealArray) -> RealArray:
     """Return the intervals' lengths on each side, as matplotlib's error bars take them."""
-    return np.maximum([means - low, high - means], 0)
+    return np.array([means - low, high - means]).clip(0)
 
 
 def floor_of(result: Result, metric: str) -> float:
