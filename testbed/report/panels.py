@@ -79,12 +79,12 @@ def places(axes: Axes, key: str, values: Sequence[Any]) -> RealArray:
 def with_interval(metric: str, value: float, interval: Sequence[float] | None) -> RealArray:
     """Return a figure and its interval's two ends, in the unit of the metric's axis."""
     ends = interval or (value, value)
-    return np.array([value, *ends]) / (MEGABIT if metric == "goodput_bps" else 1)
+    return np.asarray(np.array([value, *ends]) / (MEGABIT if metric == "goodput_bps" else 1))
 
 
 def whiskers(means: RealArray, low: RealArray, high: RealArray) -> RealArray:
     """Return the intervals' lengths on each side, as matplotlib's error bars take them."""
-    return np.array([means - low, high - means]).clip(0)
+    return np.asarray(np.maximum([means - low, high - means], 0))
 
 
 def floor_of(result: Result, metric: str) -> float:

@@ -22,6 +22,8 @@ LETTER_IN = 0.055
 HEIGHT_SCALE, LINE_SCALE = 0.64, 0.8
 #: A label along the y axis is wrapped at so many letters, which is the height of a panel.
 Y_LABEL_LETTERS = 35
+#: A legend's entry is wrapped at so many letters, which fit a column even as capitals.
+LEGEND_LETTERS = 36
 #: A legend has at most so many columns. More would be hard to scan.
 MOST_LEGEND_COLUMNS = 6
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -60,7 +62,7 @@ def _legend_below(figure: Figure, width_in: float) -> float:
     """Move the legend under the panels, in as many columns as fit. Return its height in inches."""
     handles = [handle for legend in figure.legends for handle in legend.legend_handles if handle]
     labels = [
-        _wrapped(text.get_text().replace("\n", ", "), (width_in - 0.6) / LETTER_IN)
+        _wrapped(text.get_text().replace("\n", ", "), LEGEND_LETTERS)
         for legend in figure.legends
         for text in legend.get_texts()
     ]
