@@ -61,7 +61,8 @@ def throughput_bars(result: Result, metric: str = "throughput") -> Figure:
     for row, (name, (mean, low, high)) in enumerate(rows.items()):
         errors = panels.whiskers(mean, low, high)[:, None]
         axes.barh(row, mean, color=styles[name]["color"], alpha=0.6, xerr=errors, capsize=3)
-        axes.annotate(f"{mean:.2f}", (high, row), (5, 0), textcoords="offset points", va="center")
+        text = axes.annotate(f"{mean:.2f}", (high, row), (5, 0), textcoords="offset points")
+        text.set(va="center", bbox={"color": "white", "pad": 0})  # The bound may pass behind it.
     axes.margins(x=0.15)
     bound = result.comparisons[0].bound_rate
     if metric != "throughput" or bound is None:
@@ -73,13 +74,13 @@ def throughput_bars(result: Result, metric: str = "throughput") -> Figure:
 def blers(result: Result) -> Figure:
     """Draw each estimator's BLER on a log axis, with whiskers for its 95% interval."""
     (figure, axes, rows), styles = _ranking(result, "bler"), lines(result.scored.values())
+    floor = panels.floor_of(result, "bler")
     for row, (name, values) in enumerate(rows.items()):
-        style, at = restyled(styles[name], linestyle="", label=None), np.array([row])
-        mean, low, high = values[:, None]
-        mean = panels.mark_zero_blers(axes, at, mean, high, style, "x")
-        axes.errorbar(mean, at, xerr=panels.whiskers(mean, low, high), capsize=3, lw=0.8, **style)
-    panels.log_bler_axis(axes.xaxis, rows.values())
-    return add_legend(figure) if axes.get_legend_handles_labels()[0] else figure
+        mean, low, high = values.clip(floor)[:, None]
+        style = restyled(styles[name], linestyle="", elinewidth=0.8, capsize=3)
+        axes.errorbar(mean, [row], xerr=panels.whiskers(mean, low, high), **style)
+    panels.log_bler_axis(axes, "x", floor)
+    return figure
 
 
 def curves(analysis: Analysis, curve: Curve) -> Figure:
@@ -205,7 +206,7 @@ def beam_patterns(analysis: Analysis, example: Example, user_deg: float | None) 
     for index, name in enumerate(analysis.leading()):
         gains, style = gains_db(example, name, ANGLES_DEG), lines(analysis.scored.values())[name]
         gains -= gains_db(example, name, [user_deg or 0.0]) if analysis.dwells else gains.max()
-        label = f"{style['label']}\n{sinr_text(example, name)} here"
+        label = f"{style['label']}\nSINR {sinr_text(example, name)}"
         every = (MARKER_STEP * index // 7 % MARKER_STEP, MARKER_STEP)  # Staggered.
         axes.plot(ANGLES_DEG, gains, **restyled(style, label=label, linewidth=1.2, markevery=every))
     if truth is not None:
@@ -242,10 +243,10 @@ def constellations(example: Example, names: Sequence[str], size: Size = PAGE) ->
             xlim=(-1.8, 1.8),
             ylim=(-1.8, 1.8),
             xlabel="In-phase",
-            ylabel="Quadrature",
             aspect="equal",
         )
         axes.set(xticks=(-1, 0, 1), yticks=(-1, 0, 1))
+        axes.set_ylabel("" if (place - 1) % columns else "Quadrature")
         dress(axes)
     return figure
 
