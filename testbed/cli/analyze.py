@@ -24,7 +24,6 @@ from testbed.cli.options import (
 )
 from testbed.cli.terminal import print_json, print_table, progress_display, say, wrapped
 from testbed.config.options import AnalysisOptions
-from testbed.wording import counted
 
 if TYPE_CHECKING:
     from testbed.results.analysis import Analysis
@@ -58,11 +57,11 @@ def _show_answer(analysis: "Analysis", answer: str, ending: list[str]) -> None:
     from testbed.report import analysis_text
     from testbed.results import tables
 
-    spare = (tables.OUTAGE.heading, tables.SINR.heading, analysis_text.ROLE)
+    spare = (*analysis_text.SPARE, analysis_text.ROLE)
     rows = tables.for_terminal(analysis_text.short_rows(analysis), spare)
     notes, warnings = analysis_text.caveats(analysis), analysis.warnings
     if warnings:
-        notes.insert(0, f"Read these figures with the {counted(len(warnings), 'warning')} above.")
+        notes.insert(0, f"Read these figures with the warning{'s' if warnings[1:] else ''} above.")
     height = len(rows) + max(one.count("\n") for one in rows[0]) + 2  # With a blank line each side.
     used = height + _lines(answer, *notes, *ending, *(f"Warning: {one}" for one in warnings))
     first, *others = analysis.captures

@@ -68,7 +68,7 @@ def _show_diagnosis(diagnosis: "Diagnosis", everything: bool) -> None:
     """Print the answer, the findings with the worst first, and the channels' levels."""
     from testbed.report.doctor_report import answer
 
-    say(answer(map(asdict, diagnosis.findings)), bold=True)
+    say(answer(asdict(diagnosis)), bold=True)
     say()
     for one in sorted(diagnosis.findings, key=lambda one: STATUSES.index(one.status)):
         say(f"{one.status:8}{one.subject}: {one.text}", bold=one.status != "ok")

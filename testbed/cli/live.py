@@ -26,16 +26,45 @@ from testbed.cli.terminal import as_table, print_json, print_table, say, tell
 from testbed.config.options import AnalysisOptions
 
 if TYPE_CHECKING:
+    from rich.console import Console, Group
+
     from testbed.results.live import LiveResult
 
 PLAIN_INTERVAL_S = 1.0
+
+
+def screen_of(result: "LiveResult", console: "Console") -> "Group":
+    """Return the live view of the figures so far, fitted to that console."""
+    from rich.console import Group
+    from rich.text import Text
+
+    from testbed.report import live_view as view
+    from testbed.results.tables import decoded
+
+    notice = view.heading(result)[:1] if result.emulated else []
+    state = Text("\n".join([*notice, *view.state(result)]))
+
+    def screen(names: list[str]) -> tuple[Group, int]:
+        """Return the screen that lists those estimators, and how many tables it has."""
+        tables = list(filter(None, (view.rows(result, names), decoded(result, names))))
+        more = len(result.names) - len(names)
+        gap = f"{more} more will be listed at the end." if more else ""
+        above = Group(state, "", *map(as_table, tables), gap)
+        free = console.height - len(console.render_lines(above))
+        plain = console.options.ascii_only
+        bars = [] if plain else view.spectrum(result, console.width, free)
+        return Group(above, Text("\n".join(bars), "cyan")), len(tables)
+
+    whole, tables_shown = screen(result.names)
+    excess = len(console.render_lines(whole)) - console.height
+    names = view.names_to_fit(result, excess, tables_shown)
+    return whole if names == result.names else screen(names)[0]
 
 
 @contextmanager
 def live_view() -> Iterator[Callable[["LiveResult"], None]]:
     """Give a function that shows live figures: redrawn on a terminal, else a line a second."""
     from testbed.report import live_view as view
-    from testbed.results.tables import decoded
 
     if not sys.stderr.isatty():
         told_at = time.monotonic()
@@ -49,34 +78,12 @@ def live_view() -> Iterator[Callable[["LiveResult"], None]]:
         yield plain
         return
 
-    from rich.console import Console, Group
+    from rich.console import Console
     from rich.live import Live
-    from rich.text import Text
 
     console = Console(stderr=True)
     with Live(console=console, transient=True, auto_refresh=False, redirect_stdout=False) as live:
-
-        def draw(result: "LiveResult") -> None:
-            notice = view.heading(result)[:1] if result.emulated else []
-            state = Text("\n".join([*notice, *view.state(result)]))
-
-            def screen(names: list[str]) -> tuple[Group, int]:
-                """Return the screen that lists those estimators, and how many tables it has."""
-                tables = list(filter(None, (view.rows(result, names), decoded(result, names))))
-                more = len(result.names) - len(names)
-                gap = f"{more} more will be listed at the end." if more else ""
-                above = Group(state, "", *map(as_table, tables), gap)
-                free = console.height - len(console.render_lines(above))
-                plain = console.options.ascii_only
-                bars = [] if plain else view.spectrum(result, console.width, free)
-                return Group(above, Text("\n".join(bars), "cyan")), len(tables)
-
-            whole, tables_shown = screen(result.names)
-            excess = len(console.render_lines(whole)) - console.height
-            names = view.names_to_fit(result, excess, tables_shown)
-            live.update(whole if names == result.names else screen(names)[0], refresh=True)
-
-        yield draw
+        yield lambda result: live.update(screen_of(result, console), refresh=True)
 
 
 def show(result: "LiveResult", as_json: bool, everything: bool) -> None:

@@ -30,20 +30,30 @@ if TYPE_CHECKING:
     from testbed.results.sweep import Sweep
 
 
-def _show_everything(result: "Sweep") -> None:
-    from testbed.report import sweep_text
+def _show(result: "Sweep", everything: bool) -> None:
+    """Print the answer, and the short table or every figure."""
+    from testbed.report import sweep_text as text
 
-    for table in result.tables():
-        print_table(table)
-        say()
-    for line in (result.legend, *result.leads(), *sweep_text.worth(result)):
+    say(text.answer(result), bold=True)
+    say()
+    if everything:
+        lines = [result.legend, *result.leads(), *text.worth(result)]
+        for table in result.tables():
+            print_table(table)
+            say()
+    else:
+        lines = [text.short_legend(result), *(result.leads() if result.settings.against else ())]
+        print_wide_table(text.short_rows(result), len(result.comparisons[0].settings))
+    for line in lines:
         say(line)
-    for table in sweep_text.bler_tables(result):
+    for table in text.bler_tables(result, shown=() if everything else result.leading()):
         say()
         print_table(table)
-    if sweep_text.bler_tables(result):
+    if result.coding:
         say()
-        say(sweep_text.bler_legend(result))
+        say(text.bler_legend(result))
+    if not everything:
+        say("--all prints every estimator at every point.")
 
 
 @takes(SweepOptions, as_flag)
@@ -60,8 +70,6 @@ def sweep(
 
     One more option may have several values too. Write them as 0,10,20, or as the range 0:5:20.
     """
-    from testbed.report import sweep_text
-
     with progress_display() as progress:
         result = testbed.sweep(
             out,
@@ -76,16 +84,5 @@ def sweep(
     if as_json:
         print_json({"folder": result.folder, **result.to_json()})
         return
-    say(sweep_text.answer(result), bold=True)
-    say()
-    if everything:
-        _show_everything(result)
-    else:
-        print_wide_table(sweep_text.short_rows(result), len(result.comparisons[0].settings))
-        say(sweep_text.short_legend(result))
-        for line in result.leads() if result.settings.against else ():
-            say(line)
-        say(
-            f"--all prints every figure{', and the BLER' if result.coding else ''}."
-        )
+    _show(result, everything)
     say(f"Wrote report.html, sweep.json, sweep.csv and figures/ in {result.folder}")

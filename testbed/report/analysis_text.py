@@ -10,6 +10,9 @@ from testbed.results.tables import THROUGHPUT_LEGEND, Rows, basis_legend, short
 from testbed.wording import counted
 
 ROLE = "role"
+DRAW = " A draw is too close to call at 95% confidence."
+#: The short table's columns that a narrow screen does without, the least needed first.
+SPARE = (tables.OUTAGE.heading, tables.SINR.heading)
 
 
 def answer(analysis: Analysis) -> str:
@@ -67,12 +70,12 @@ def short_legend(analysis: Analysis) -> str:
     count = counted(analysis.estimates if unit == "window" else analysis.frames, unit)
     each = counted(analysis.snapshots, "snapshot")
     each = f"{counted(analysis.dwells, 'dwell')} of {each}" if analysis.dwells else each
-    level = analysis.rot_db
+    level, is_draw = analysis.rot_db, any(one.sign == 0 for one in analysis.contests)
     level_text = "too weak to tell from" if level is None else f"{level:z.1f} dB over"
     return (
         f"Throughput is what gets through, ± its 95% interval. It is from {count} on "
         f"{analysis.elements} elements, with {each} for each estimate. The interference is "
-        f"{level_text} the noise."
+        f"{level_text} the noise.{DRAW if is_draw else ''}"
     )
 
 

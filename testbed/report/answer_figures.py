@@ -20,6 +20,8 @@ WIDTH = 4.9
 THROUGHPUT_LABEL = panels.METRIC_LABELS["throughput"]
 #: A legend's row is so many inches high and letters wide, and a line's sample takes so many.
 LEGEND_ROW, LEGEND_LETTERS, HANDLE_LETTERS = 0.2, 72, 8
+#: The lines of a grid stand side by side in this share of the axis, so that their whiskers show.
+DODGE = 0.06
 
 
 def _canvas(x_label: str, y_label: str, height: float) -> tuple[Figure, Axes]:
@@ -50,7 +52,7 @@ def bars(result: Result, bound: float | None) -> html.Picture:
     errors = _whiskers(means, [one.throughput_ci for one in entries])
     colours = [style["color"] for style in _styles(result, listed)]
     drawn = axes.barh(
-        range(len(means)), means, xerr=errors, color=colours, ecolor="#444", capsize=3
+        range(len(means)), means, xerr=errors, color=colours, alpha=0.65, capsize=3
     )
     axes.bar_label(drawn, fmt="%.2f", padding=4)
     axes.set_yticks(range(len(means)), [panels.tick_label(one.name) for one in entries])
@@ -93,9 +95,11 @@ def _varying(result: Result) -> list[str]:
 def _leads(result: Result, axes: Axes, x: Sequence[float], held: Sequence[str]) -> str:
     """Draw the first contest's lead, with a line for each text in `held`. Return whose it is."""
     contests = main_contests(result)[0]
-    for label, marker in zip(dict.fromkeys(held), cycle("osD^v<>P")):
+    labels = list(dict.fromkeys(held))
+    shifts = DODGE * np.ptp(x) * (np.arange(len(labels)) - (len(labels) - 1) / 2) / len(labels)
+    for label, shift, marker in zip(labels, shifts, cycle("osD^v<>P"), strict=False):
         rows = [
-            (place, one.entry.throughput - one.baseline.throughput, one.lead)
+            (place + shift, one.entry.throughput - one.baseline.throughput, one.lead)
             for place, one, own in zip(x, contests, held, strict=True)
             if one and own == label
         ]

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from testbed.config.campaign import in_words
 from testbed.report import answer_figures, campaign_figures, campaign_text, html
+from testbed.report.labels import axis_of
 from testbed.report.style import image
 from testbed.results import tables
 from testbed.results.campaign import Campaign
@@ -31,6 +32,7 @@ def campaign_files(campaign: Campaign) -> Iterator[tuple[str, bytes]]:
     page = html.render(
         "campaign",
         campaign=campaign,
+        title="Campaign: " + "; ".join(axis_of(key)[0] for key in campaign.points[0]["settings"]),
         text=campaign_text,
         tables=tables,
         opening=answer_figures.over_points(campaign, bounds) if finished else None,

@@ -12,6 +12,8 @@ from testbed.results.result import Comparison
 from testbed.results.shortlist import main_contests
 from testbed.wording import counted, plus_minus, value_in_words
 
+ROT_FOUND = "ROT\nfound"
+
 
 def _rot(point: Comparison) -> str:
     if point.error:
@@ -56,7 +58,7 @@ def short_rows(campaign: Campaign) -> tables.Rows:
     )
     if any(bounds(campaign)):
         columns.append(("bound", *(f"{one:.2f}" if one else "-" for one in bounds(campaign))))
-    return tables.short_rows([*columns, ("ROT\nfound", *map(_rot, campaign.comparisons))])
+    return tables.short_rows([*columns, (ROT_FOUND, *map(_rot, campaign.comparisons))])
 
 
 def rows(campaign: Campaign, names: Sequence[str]) -> tables.Rows:

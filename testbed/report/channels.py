@@ -27,6 +27,8 @@ _COLUMNS = (
     ("DC\ndBFS", "dc_offset_db", ".0f"),
     ("noise\ndBFS", "noise_power_db", ".1f"),
 )
+#: The columns that a short table does without on a phone.
+SPARE = ("ripple\ndB", "IQ image\ndB", "DC\ndBFS")
 
 
 def _channels(calibration: Calibration) -> list[dict[str, Any]]:

@@ -6,7 +6,7 @@ from matplotlib.patches import Patch
 from analysis.health.faults import CHANNEL_LEFT_OUT, CORRECTED, NOT_MENDED, STRETCH_LEFT_OUT
 from testbed.receiver.health import Health
 from testbed.report import html
-from testbed.report.style import add_legend, canvas
+from testbed.report.style import canvas
 from testbed.results.analysis import CaptureResult
 
 COLOURS = {
@@ -21,7 +21,7 @@ MOST_LISTED = 4
 
 def _timeline(health: Health) -> Figure:
     """Draw a row for each finding, with a bar wherever it holds."""
-    figure, axes = canvas("Time (s)", "", 1.1 + 0.3 * len(health.findings))
+    figure, axes = canvas("Time (s)", "", 1.4 + 0.3 * len(health.findings))
     labels = []
     for row, one in enumerate(health.findings):
         bars = [(start, stop - start) for start, stop in one.spans_s]
@@ -33,7 +33,9 @@ def _timeline(health: Health) -> Figure:
     axes.set(xlim=health.span_s, ylim=(len(labels) - 0.4, -0.6))
     axes.grid(False, axis="y")
     actions = dict.fromkeys(one.action for one in health.findings)
-    return add_legend(figure, [Patch(color=COLOURS[one], label=one) for one in actions])
+    handles = [Patch(color=COLOURS[one], label=one) for one in actions]
+    figure.legend(handles=handles, loc="outside upper right", ncols=2, frameon=False, fontsize=9)
+    return figure
 
 
 def picture(capture: CaptureResult, width_in: float | None = None) -> html.Picture:

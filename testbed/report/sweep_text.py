@@ -1,5 +1,7 @@
 """This module words what the terminal and the page say of a sweep, beside its main table."""
 
+from collections.abc import Sequence
+
 from analysis.estimators import PRINTED
 from testbed.report import answer as answers
 from testbed.results import tables
@@ -71,11 +73,11 @@ def worth(sweep: Sweep) -> list[str]:
     ]
 
 
-def bler_tables(sweep: Sweep, columns: int = 6) -> list[Rows]:
+def bler_tables(sweep: Sweep, columns: int = 6, shown: Sequence[str] = ()) -> list[Rows]:
     """Return the block error rates, a few points to a table; none if nothing was decoded."""
     if not sweep.coding:
         return []
-    return list(in_tables(sweep, columns, lambda _, one: BLER.text(one)).values())
+    return list(in_tables(sweep, columns, lambda _, one: BLER.text(one), shown).values())
 
 
 def bler_legend(sweep: Sweep) -> str:

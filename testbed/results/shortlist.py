@@ -80,7 +80,7 @@ def _roles(result: Result) -> Iterable[Series]:
     }
     if len(result.names) <= FEW_CURVES:
         for name in result.names:
-            yield named("told the angles" if result.scored[name].needs_truth else "", name)
+            yield named("told the angles" if result.scored[name].needs_truth else "asked for", name)
     elif totals:
         yield named("highest of all", max(totals, key=totals.__getitem__))
 

@@ -183,9 +183,15 @@ class Sweep(Result):
 
 
 def in_tables(
-    sweep: Sweep, columns: int, text: Callable[[Comparison, EstimatorResult], str]
+    sweep: Sweep,
+    columns: int,
+    text: Callable[[Comparison, EstimatorResult], str],
+    shown: Sequence[str] = (),
 ) -> dict[int, Rows]:
-    """Return one figure of each estimator, in tables of so many points, by their first points."""
+    """Return one figure of each estimator, in tables of so many points, by their first points.
+
+    shown: the estimators, if not all.
+    """
     tables = {}
     for start in range(0, len(sweep.comparisons), columns):
         points = sweep.comparisons[start : start + columns]
@@ -199,7 +205,7 @@ def in_tables(
             for one in points
         )
         names = "".join(f"{axis_label(key)}\n" for key in sweep.varied) + "ROT\nsnapshots"
-        tables[start] = [(names, *headings), *across_points(points, sweep.names, text)]
+        tables[start] = [(names, *headings), *across_points(points, shown or sweep.names, text)]
     return tables
 
 

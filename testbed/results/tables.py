@@ -176,7 +176,7 @@ def short_legend(result: Result) -> str:
     """Return the text that explains `short_columns` and `short_rows`."""
     sentences = [
         f"{next(filter(None, each)).title} wins or loses against the best baseline, at 95% "
-        "confidence."
+        "confidence; a draw is too close to call."
         for each in main_contests(result)[:1]
     ]
     sentences += (

@@ -1,6 +1,7 @@
 import re
 import shutil
 import signal
+import textwrap
 
 import h5py
 import numpy as np
@@ -19,12 +20,13 @@ def test_the_demo_compares_and_writes_its_report(folder):
     result = cli("demo")
     assert result.exit_code == 0
     page = (folder / "testbed-demo" / "report.html").read_text()
+    assert sum(len(textwrap.wrap(line, 80)) or 1 for line in result.stdout.splitlines()) <= 30
     for text in (result.stdout, page):
-        assert "Too close to call: pbce-gae gives" in text  # It only draws with toeplitz.
-        assert re.search(r"paper is ls: .{30,50}\(ahead by 2", text)
-        assert re.search(
-            "Each block holds 48 snapshots.* more than any estimator gets from 4", text
-        )
+        assert "PBCE beats LS, but only draws with the best baseline: pbce-gae gives" in text
+        assert "With all 48 snapshots in place of 4, the baseline fml gives 3.9" in text
+    assert "Too close to call: pbce-gae gives" in page
+    assert re.search(r"paper is ls: .{30,50}\(ahead by 2", page)
+    assert re.search("Each block holds 48 snapshots.* more than any estimator gets from 4", page)
     assert re.search(r"auto-pooled is (not clearly )?ahead of the best baseline", page)
     assert "already exists" in refusal("demo", "--out", "testbed-demo")
 

@@ -152,7 +152,7 @@ def test_a_sweep_is_not_resumed_with_changed_code(folder, monkeypatch):
     monkeypatch.setattr("testbed.report.sweep_figures.plots", lambda sweep: ())
     words = ["sweep", "--rot=0", "--snapshots=2", "--trials=4", "--estimators=ls,mine.py:tapered"]
     (folder / "mine.py").write_text(EXAMPLES[0])
-    assert "tapered against toeplitz: " in cli(*words, "--out=a").stdout
+    assert "tapered against toeplitz: " in cli(*words, "--out=a", "--all").stdout
     (folder / "mine.py").write_text(EXAMPLES[0].replace("0.01", "0.02"))
     assert "other settings or estimators" in refusal(*words, "--out=a")
 

@@ -88,7 +88,7 @@ def test_a_recording_is_scored_against_a_virtual_user_at_any_scale(rng, tmp_path
         assert result["pbce-gae"].rate == pytest.approx(results[0]["pbce-gae"].rate, rel=1e-3)
     assert (
         "The user is virtual: at 15°"
-        in cli("analyze", tmp_path / "1.h5", "--estimators=ls", "--user-angle=15").stdout
+        in cli("analyze", tmp_path / "1.h5", "--estimators=ls", "--user-angle=15", "--all").stdout
     )
 
 
@@ -169,10 +169,12 @@ def test_a_frame_of_several_blocks_gets_both_answers_and_a_short_table(run):
     ours = result.estimators["auto-pooled"]
     assert ours.ratio_to_best_baseline == pytest.approx(ours.throughput / rival)
     printed = cli("analyze", run.capture, "--workers=1").stdout
-    rows = printed.split("\n\n")[1].split("Also scored")[0].splitlines()
-    assert len([row for row in rows[3:] if ":" not in row]) <= 10  # Less headings and titles.
-    assert max(map(len, rows)) <= 80
-    assert all(name in printed for name in result.estimators)
+    rows = printed.split("\n\n")[1].splitlines()
+    assert len(rows[2:]) <= 7  # Less the headings.
+    assert {"ls", "toeplitz", "toeplitz-pooled", "bound"} <= {row.split()[0] for row in rows}
+    everything = cli("analyze", run.capture, "--workers=1", "--all").stdout
+    assert max(len(row) for row in everything.splitlines() + rows if " ±" in row[:30]) <= 80
+    assert all(name in everything for name in result.estimators)
 
 
 def test_a_frame_counts_with_the_tuning_that_led_before_it(run):

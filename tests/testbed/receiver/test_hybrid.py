@@ -165,7 +165,7 @@ def test_what_was_not_loaded_is_marked_predicted_and_is_near_the_measurement(loo
     assert other.verdict.startswith("Predicted, not measured.")
     assert sinrs(other) == pytest.approx(sinrs(live), abs=0.6)
     assert (folder / "t.csv").read_text().count(",predicted") == 5
-    mixed = cli("analyze", run.capture, "--estimators=auto,pbce-id", "--workers=1").stdout
+    mixed = cli("analyze", run.capture, "--estimators=auto,pbce-id", "--workers=1", "--all").stdout
     rows = [line.split() for line in mixed.splitlines() if "±" in line[:60]]
     assert [(row[0], row[-1]) for row in rows] == [("pbce-id", "predicted"), ("auto", "emulated")]
 

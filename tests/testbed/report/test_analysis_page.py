@@ -47,8 +47,8 @@ def test_pooled_captures_name_what_differs_and_keep_their_own_figures(run, folde
     assert pooled["captures"][1]["rot_db"] == alone.rot_db
     for name, figures in alone.estimators.items():
         assert pooled["captures"][1]["estimators"][name]["throughput"] == figures.throughput
-    printed = cli(*words).stdout
-    assert printed.startswith("This is an emulated run")
+    printed = cli(*words, "--all").stdout
+    assert printed.startswith("In this emulated run")
     assert "measured" not in printed.lower()
     assert re.search(rf"^2 +{alone.rot_db:.1f} ", printed, re.MULTILINE)
 

@@ -124,7 +124,7 @@ def test_against_gives_the_same_paired_leads_from_every_command(run, folder):
 def test_a_sweep_scores_every_baseline_and_says_what_pbce_is_told(folder, monkeypatch):
     monkeypatch.setattr("testbed.report.sweep_figures.plots", lambda sweep: ())
     words = "sweep --rot=10 --snapshots=2 --trials=12 --workers=1 --estimators=pbce-gae".split()  # noqa: SIM905
-    told = cli(*words, "--against=ls", "--out=a").stdout
+    told = cli(*words, "--against=ls", "--out=a", "--all").stdout
     for text in (told, (folder / "a/report.html").read_text()):
         assert "told the true number of paths, 12" in text
         assert "pbce-gae, ahead by" in text
