@@ -89,13 +89,15 @@ def _no_real_radio(monkeypatch):
 def test_the_tutorial_ends_in_a_plot_with_the_readers_estimator(folder):
     page = ROOT / "docs/tutorial.md"
     printed = follow(page)
-    (shown,) = (block.code for block in blocks(page) if block.code.startswith("rot_db"))
+    (shown,) = (block.code for block in blocks(page) if block.code.startswith("In this"))
+    answer, table = shown.split("\n\n")
     stated, found = (
-        np.array(re.findall(r"\d+\.\d+", text[text.index("rot_db  ROT") :])[:21], dtype=float)
-        for text in (shown, printed)
+        np.array(re.findall(r"\d+\.\d+", text[text.index("rot_db   PBCE") :])[:30], dtype=float)
+        for text in (table, printed)
     )
     assert found == pytest.approx(stated, abs=0.011)  # The last digit may round either way.
-    assert "Too close to call: pbce-gae" in printed
+    assert " ".join(answer.split()) in printed
+    assert "PBCE beats LS, but only draws with the best baseline: pbce-gae" in printed
     with (folder / "rot/campaign.csv").open(encoding="utf-8-sig") as table:
         strongest = {row["estimator"]: float(row["throughput"]) for row in csv.DictReader(table)}
     assert strongest["pbce-gae"] > max(strongest["fml"], strongest["ls"])
@@ -108,9 +110,8 @@ def test_the_example_estimators_are_compared_with_the_baselines(folder):
     printed = " ".join(follow(ROOT / "docs/estimators.md").split())
     assert len((folder / "mine.py").read_text().splitlines()) == 10
     for name in ("tapered", "running"):
-        assert re.search(
-            rf"{name} gives [\d.]+.*? for [\w-]+ \((ahead|behind|a difference)", printed
-        )
+        assert re.search(rf"{name} gives [\d.]+ bit/s/Hz, against [\d.]+ for", printed)
+        assert re.search(rf"{name} against [\w-]+: (ahead|behind|a difference)", printed)
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,8 @@ from analysis.estimators import LS_BASELINE
 from testbed.report import answer as answers
 from testbed.results import tables
 from testbed.results.analysis import Analysis, CaptureResult
-from testbed.results.leads import scenes_in_words
-from testbed.results.shortlist import shortlist
+from testbed.results.leads import lead_in_words, scenes_in_words
+from testbed.results.shortlist import main_contests, shortlist
 from testbed.results.tables import THROUGHPUT_LEGEND, Rows, basis_legend, short
 from testbed.wording import counted
 
@@ -80,9 +80,16 @@ def short_legend(analysis: Analysis) -> str:
 
 
 def caveats(analysis: Analysis) -> list[str]:
-    """Return what qualifies the short table, beside the warnings."""
-    ample, held, notes = analysis.all_snapshots, analysis.snapshots_available, []
-    if held > analysis.snapshots and all(one.health.is_enough for one in analysis.captures):
+    """Return the leads of the user's estimators, and what qualifies the short table."""
+    ample, held = analysis.all_snapshots, analysis.snapshots_available
+    is_sound = all(one.health.is_enough for one in analysis.captures)
+    notes = [
+        f"{one.title} against {one.baseline.name}: {lead_in_words(one.lead, not one.doubt)} "
+        "bit/s/Hz, at 95% confidence."
+        for (one,) in main_contests(analysis)
+        if is_sound and one and one.role == "user" and one.lead
+    ]
+    if is_sound and held > analysis.snapshots:
         notes.append(
             f"With all {held} snapshots in place of {analysis.snapshots}, the baseline "
             f"{ample.estimator} {'would give' if analysis.dwells else 'gives'} "
