@@ -55,13 +55,13 @@ def _lines(*texts: str) -> int:
 def _show_answer(analysis: "Analysis", answer: str, ending: list[str]) -> None:
     """Print the short table, what qualifies it, and as much more as the screen has room for."""
     from testbed.report import analysis_text
+    from testbed.report.answer import heed
     from testbed.results import tables
 
     spare = (*analysis_text.SPARE, analysis_text.ROLE)
     rows = tables.for_terminal(analysis_text.short_rows(analysis), spare)
-    notes, warnings = analysis_text.caveats(analysis), analysis.warnings
-    if warnings:
-        notes.insert(0, f"Read these figures with the warning{'s' if warnings[1:] else ''} above.")
+    warnings = analysis.warnings
+    notes = [*heed(warnings), *analysis_text.caveats(analysis)]
     height = len(rows) + max(one.count("\n") for one in rows[0]) + 2  # With a blank line each side.
     used = height + _lines(answer, *notes, *ending, *(f"Warning: {one}" for one in warnings))
     first, *others = analysis.captures

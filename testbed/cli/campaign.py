@@ -48,6 +48,7 @@ def _wait_for_enter(point: str) -> None:
 def _show(result: "Campaign", everything: bool) -> None:
     """Print the answer, and the short table or every figure."""
     from testbed.report import campaign_text as text
+    from testbed.report.answer import heed
     from testbed.results import tables
     from testbed.results.shortlist import shortlist
 
@@ -62,7 +63,7 @@ def _show(result: "Campaign", everything: bool) -> None:
         names = [name for one in shortlist(result) for name in one.names]
         lines = [f"{text.legend(result)} {tables.short_legend(result)}"]
         print_wide_table(text.short_rows(result), keys)
-    for line in [*lines, *text.caveats(result), *text.leads(result)]:
+    for line in [*heed(text.warnings(result), "in report.html"), *lines, *text.caveats(result), *text.leads(result)]:
         say(line)
     if decoded := text.decoded_rows(result, list(dict.fromkeys(names))):
         say()

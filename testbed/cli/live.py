@@ -89,6 +89,7 @@ def live_view() -> Iterator[Callable[["LiveResult"], None]]:
 def show(result: "LiveResult", as_json: bool, everything: bool) -> None:
     """Print the final figures of a live run, as JSON or as text."""
     from testbed.report import live_view as view
+    from testbed.report.answer import heed
     from testbed.results import tables
 
     if as_json:
@@ -109,7 +110,7 @@ def show(result: "LiveResult", as_json: bool, everything: bool) -> None:
         if rows and everything:
             say(legend)
             say()
-    for line in [*view.state(result), *view.conclusions(result)]:
+    for line in [*heed(result.warnings), *view.state(result), *view.conclusions(result)]:
         say(line)
     if not everything:
         say("--all explains the columns. `testbed analyze` scores every baseline.")

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 def _show(result: "Sweep", everything: bool) -> None:
     """Print the answer, and the short table or every figure."""
     from testbed.report import sweep_text as text
+    from testbed.report.answer import heed
 
     say(text.answer(result), bold=True)
     say()
@@ -44,7 +45,7 @@ def _show(result: "Sweep", everything: bool) -> None:
     else:
         lines = [text.short_legend(result), *(result.leads() if result.settings.against else ())]
         print_wide_table(text.short_rows(result), len(result.comparisons[0].settings))
-    for line in lines:
+    for line in [*heed(text.warnings(result), "in report.html"), *lines]:
         say(line)
     for table in text.bler_tables(result, shown=() if everything else result.leading()):
         say()

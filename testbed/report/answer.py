@@ -43,6 +43,12 @@ def withheld(opening: str, captures: Mapping[str, Health]) -> str:
     )
 
 
+def heed(warnings: Sequence[str], where: str = "above") -> list[str]:
+    """Return a line that ties the warnings to a screen's figures; none if there are none."""
+    noun = "warnings" if len(warnings) > 1 else "warning"
+    return [f"Read these figures with the {noun} {where}."] if warnings else []
+
+
 def _subject(one: Contest) -> str:
     if one.role == "user":
         return f"your {one.title}"

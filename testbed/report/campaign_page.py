@@ -28,16 +28,15 @@ def campaign_files(campaign: Campaign) -> Iterator[tuple[str, bytes]]:
         yield f"figures/{name}.pdf", image(figure, "pdf")
         if not _is_a_repeat(campaign, name):
             pictures.append(html.picture(title, "Whiskers are 95% intervals.", figure))
-    finished, bounds = campaign.finished, campaign_text.bounds(campaign)
+    bounds = campaign_text.bounds(campaign)
     page = html.render(
         "campaign",
         campaign=campaign,
         title="Campaign: " + "; ".join(axis_of(key)[0] for key in campaign.points[0]["settings"]),
         text=campaign_text,
         tables=tables,
-        opening=answer_figures.over_points(campaign, bounds) if finished else None,
+        opening=answer_figures.over_points(campaign, bounds) if campaign.finished else None,
         figures=pictures,
-        warnings=list(dict.fromkeys(text for point in finished for text in point["warnings"])),
         in_words=in_words,
     )
     yield "report.html", page.encode(errors="replace")

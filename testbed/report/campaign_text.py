@@ -139,6 +139,11 @@ def caveats(campaign: Campaign) -> list[str]:
     return notes + _by_place(campaign, _doubt)
 
 
+def warnings(campaign: Campaign) -> list[str]:
+    """Return each different warning of the points."""
+    return list(dict.fromkeys(text for point in campaign.finished for text in point["warnings"]))
+
+
 def unused_snapshots(campaign: Campaign) -> list[str]:
     """Say what the best baseline gives at each point with all the snapshots."""
     return _by_place(campaign, _unused)

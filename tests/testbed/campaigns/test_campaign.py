@@ -22,6 +22,7 @@ FLAGS = ("--set", "array.elements=4", "--frames", 3, "--estimators", "fml", "--o
 @pytest.fixture
 def no_figures(monkeypatch):
     monkeypatch.setattr(campaign_figures, "plots", lambda campaign: ())
+    monkeypatch.setattr("testbed.report.html.data_uri", lambda figure: "")
 
 
 def test_a_campaign_writes_every_kind_of_file_and_stored_captures_give_the_same(folder):
@@ -133,4 +134,4 @@ def test_an_nr_campaign_shows_what_was_decoded(folder):
     cli("init", "nr")
     words = "--set", "emulator.user.snr_db=10", "--set", "emulator.scene.rot_db=0"
     rows = cli("campaign", "--vary", "nr.mcs=0,28", *words, *FLAGS).output.splitlines()
-    assert [row.split()[2] for row in rows if row.split()[1:2] == ["fml"]] == ["0.0%", "100.0%"]
+    assert [row.split()[2] for row in rows if row.split()[1:2] == ["fml"] and "%" in row] == ["0.0%", "100.0%"]

@@ -21,6 +21,7 @@ QUICK = SMALL | {"estimators": "ls,pbce-gae", "trials": 40}
 @pytest.fixture
 def no_figures(monkeypatch):
     monkeypatch.setattr("testbed.report.sweep_figures.plots", lambda _: ())
+    monkeypatch.setattr("testbed.report.html.data_uri", lambda figure: "")
 
 
 @pytest.mark.usefixtures("no_figures")
