@@ -74,6 +74,7 @@ def follow(page):
                 assert words[0] == "testbed", f"{words} cannot be run here: mark its block as text"
                 result = cli(*words[1:])
                 assert result.exit_code == 0, f"{shlex.join(words)}\n{result.stderr}"
+                assert page.stem != "README" or "Warning" not in result.stderr, result.stderr
                 printed += result.stdout
     return printed
 

@@ -128,11 +128,11 @@ def highest(result: Result) -> str:
         return "no estimator gave a figure."
     best, *others = sorted(fair, key=lambda name: -sum(means[name]) / len(means[name]))
     mean = {name: sum(values) / len(values) for name, values in means.items()}
-    over = " in the mean over the points" if len(result.comparisons) > 1 else ""
+    over = ", in the mean over the points" if len(result.comparisons) > 1 else ""
     if not others:
         return f"{best} gives {mean[best]:.2f} bit/s/Hz{over}."
     return (
-        f"{best} has the highest throughput{over}: {mean[best]:.2f} bit/s/Hz, against "
+        f"{best} has the highest throughput of those chosen{over}: {mean[best]:.2f} bit/s/Hz, against "
         f"{mean[others[0]]:.2f} for {others[0]}."
     )
 
