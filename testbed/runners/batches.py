@@ -201,8 +201,6 @@ class Runner:
     def start_workers(self) -> None:
         """Start the processes now, since they cannot be forked once another thread runs."""
         self._start_pool_for(math.inf)
-        if self._executor is not None:
-            self._submit(int)
 
     def _start_pool_for(self, seconds: float) -> None:
         """Start the processes, if so many seconds of work are worth it."""
@@ -215,6 +213,9 @@ class Runner:
             self._executor = ProcessPoolExecutor(self._workers, context, self._roster.join)
             self._cleanup.callback(self._executor.shutdown, cancel_futures=True)
             self._cleanup.callback(self._roster.close)
+            # All start now, since a worker ends with the thread that started it.
+            for _ in range(self._workers):
+                self._submit(int)
 
     def __exit__(self, kind: object, *details: object) -> None:
         if kind is KeyboardInterrupt:

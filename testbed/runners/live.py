@@ -18,7 +18,7 @@ from analysis.numerics import ComplexArray, RealArray, decibels
 from captures import Frame
 from testbed.feedback import Warnings
 from testbed.headers import is_emulated
-from testbed.receiver.attempts import hosted_by
+from testbed.receiver.attempts import HOST, attempts_here, hosted_by
 from testbed.receiver.frames import receptions
 from testbed.receiver.live_estimate import LiveEstimate, LiveEstimates, shortfall
 from testbed.receiver.plan import ReceiverPlan
@@ -75,6 +75,8 @@ class LiveRun:
         self._workers: list[Worker] = []
         self.stop = threading.Event()
         self._isolation = Isolation(warnings.add, self.stop, live=causal)
+        # A replay from Python runs users' estimators in the caller's process, as `analyze` does.
+        self._host = self._isolation if causal or HOST.get() is not attempts_here else attempts_here
         self._lock, self._finished = threading.Lock(), False
         self._latencies: dict[str, RealArray] = defaultdict(lambda: np.zeros(len(LATENCY_EDGES_MS)))
         self._newest: FrameScore | None = None
@@ -98,8 +100,8 @@ class LiveRun:
                 self._isolation.prepare(one)
 
     def decide(self, reception: Reception, number: int) -> Decision:
-        """Wait for the decision on a frame, with users' estimators in processes of their own."""
-        with hosted_by(self._isolation):
+        """Wait for the decision on a frame."""
+        with hosted_by(self._host):
             return self.receiver.decide(reception, number)
 
     def start(self, plan: ReceiverPlan) -> None:

@@ -15,6 +15,7 @@ from testbed.receiver.attempts import HOST, Attempt
 from testbed.runners import processes
 
 NAME_BYTES = 256
+JOIN_POLL_S = 0.005
 
 
 class _Row(ctypes.Structure):
@@ -35,13 +36,16 @@ class Roster:
         self._closed = context.RawValue(ctypes.c_bool, False)
 
     def join(self) -> None:
-        """Make this process a worker, with a row of its own."""
+        """Make this process a worker, with a row of its own, and wait for the others."""
         processes.settle_in()
         with self._joined.get_lock():
             self._row = self._rows[self._joined.value]
             self._joined.value += 1
         self._row.pid = os.getpid()
         HOST.set(self._host)
+        # A pool starts no more workers while one is idle, and would start them later.
+        while self._joined.value < len(self._rows) and not self._closed.value:
+            time.sleep(JOIN_POLL_S)
 
     def _host(self, estimator: Estimator, slot: Slot) -> list[Attempt]:
         self._row.name = estimator.name.encode(errors="replace")[:NAME_BYTES]

@@ -1,6 +1,7 @@
 """An estimator that crashes, hangs or prints from C harms neither the run nor its capture."""
 
 import json
+import multiprocessing
 import os
 import signal
 import sys
@@ -101,3 +102,11 @@ def test_no_worker_is_forked_beside_pytorch(monkeypatch):
     assert processes.can_fork()
     monkeypatch.setitem(sys.modules, "torch", object())
     assert not processes.can_fork()
+
+
+def test_every_worker_starts_before_a_thread_that_would_take_it_along(monkeypatch):
+    monkeypatch.setattr(processes, "can_fork", lambda: False)
+    before = set(multiprocessing.active_children())
+    with batches.Runner(2) as runner:
+        runner.start_workers()
+        assert len(set(multiprocessing.active_children()) - before) == 2
