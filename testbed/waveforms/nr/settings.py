@@ -1,11 +1,12 @@
 """This module holds the [nr] table, and what NR needs of the rest of a rig."""
 
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from testbed.config.fields import Count, Hertz, Table
 from testbed.config.waveforms import WaveformRules
+from testbed.waveforms.nr.symbols import SYMBOLS_PER_SLOT, TimeAllocation
 from testbed.wording import format_hz
 
 SPACINGS_HZ = (15e3, 30e3, 60e3, 120e3)
@@ -26,11 +27,8 @@ _UNSUPPORTED = {
     "ptrs": "the PUSCH has no PT-RS",
     "pt_rs": "the PUSCH has no PT-RS",
     "port": "the DM-RS is on port 0",
-    "mapping": "the PUSCH has mapping type A, over all 14 symbols",
-    "symbol": "the PUSCH has mapping type A, over all 14 symbols",
-    "type": "the DM-RS is of type 1, in single symbols from symbol 2",
-    "dmrs_length": "the DM-RS is of type 1, in single symbols from symbol 2",
-    "scid": "n_SCID is 0",
+    "type": "the DM-RS is of type 1, in single symbols, and nr.mapping is the mapping type",
+    "dmrs_length": "the DM-RS is of type 1, in single symbols",
     "uci": "the PUSCH carries no control information",
     "hopping": "the PUSCH does not hop",
     "harq": "there are no retransmissions",
@@ -54,6 +52,19 @@ class NrConfig(Table):
     cdm_groups_without_data: Count = Field(default=2, ge=1, le=2)
     redundancy_version: Count = Field(default=0, ge=0, le=3)
     phase_term: bool = True
+    mapping: Literal["A", "B"] = "A"
+    first_symbol: Count = Field(default=0, ge=0, le=SYMBOLS_PER_SLOT - 1)
+    symbols: Count | None = Field(default=None, ge=1, le=SYMBOLS_PER_SLOT)
+    dmrs_first_position: Count = Field(default=2, ge=2, le=3)
+    n_scid: Count = Field(default=0, ge=0, le=1)
+    dmrs_scrambling_id: Count | None = Field(default=None, ge=0, le=65535)
+    data_scrambling_id: Count | None = Field(default=None, ge=0, le=1023)
+    phase_term_hz: Hertz | None = Field(default=None, gt=0, le=1e12)
+
+    @property
+    def allocated_symbols(self) -> int:
+        """Return the PUSCH's symbols. Without `symbols` they reach the slot's end."""
+        return self.symbols or SYMBOLS_PER_SLOT - self.first_symbol
 
     @property
     def allocated_blocks(self) -> int:
@@ -107,7 +118,7 @@ class NrConfig(Table):
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
-        """Check that the allocation lies inside the carrier, and that the MCS has a code rate."""
+        """Check that the allocation fits the carrier and the slot, and that the MCS has a rate."""
         if self.first_block + self.allocated_blocks > self.carrier_blocks:
             raise ValueError(
                 f"first_block = {self.first_block} and blocks = {self.allocated_blocks} reach "
@@ -119,6 +130,18 @@ class NrConfig(Table):
                 f"mcs is {self.mcs}, but mcs_table {self.mcs_table} gives a code rate only for 0 "
                 f"to {HIGHEST_MCS[self.mcs_table]}"
             )
+        in_time = TimeAllocation(
+            self.mapping,
+            self.first_symbol,
+            self.allocated_symbols,
+            self.dmrs_first_position,
+            self.dmrs_additional_position,
+            self.cdm_groups_without_data,
+        )
+        if problem := in_time.problem():
+            raise ValueError(problem)
+        if self.phase_term_hz and not self.phase_term:
+            raise ValueError("phase_term_hz is given, but phase_term is false; remove one of them")
         return self
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import lru_cache
 from typing import Any, Self, cast
 
@@ -59,12 +59,11 @@ class Pusch(SentWaveform):
             settings.carrier_blocks,
             settings.first_block,
             settings.allocated_blocks,
-            carrier_hz if settings.phase_term else 0.0,
+            (settings.phase_term_hz or carrier_hz) if settings.phase_term else 0.0,
         )
-        of_carrier = {"subcarrier_spacing_hz", "carrier_blocks", "blocks", "phase_term"}
-        self.layout = SlotLayout(
-            settings.allocated_blocks, **settings.model_dump(exclude=of_carrier)
-        )
+        shared = settings.model_dump(include={field.name for field in fields(SlotLayout)})
+        whole = {"blocks": settings.allocated_blocks, "symbols": settings.allocated_symbols}
+        self.layout = SlotLayout(**shared | whole)
 
     @classmethod
     def configured(cls, config: Config) -> Self:
@@ -72,12 +71,13 @@ class Pusch(SentWaveform):
 
     @classmethod
     def stored(cls, record: Record, sample_rate_hz: float) -> Self:
-        settings = NrConfig.model_validate({key: record[key] for key in NrConfig.model_fields})
+        keys = NrConfig.model_fields.keys() & record.keys()
+        settings = NrConfig.model_validate({key: record[key] for key in keys})
         return cls(settings, record["sample_rate_hz"], record["carrier_hz"])
 
     def to_record(self) -> dict[str, Any]:
         """Return the settings, with each symbol's place for readers that lack this class."""
-        return self._settings.model_dump() | {
+        return self._settings.model_dump(exclude_none=True) | {
             "name": NR,
             "blocks": self.layout.blocks,
             "sample_rate_hz": self._rate_hz,
