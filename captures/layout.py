@@ -37,6 +37,11 @@ FRAME_ROW = np.dtype(
 )
 #: The `name` of the waveform whose frames are numbered slots.
 NR = "nr"
+#: A release that reads only version 3 would ignore these keys of that waveform, and misread it.
+LATER_NR_KEYS = frozenset(
+    {"mapping", "first_symbol", "symbols", "dmrs_first_position", "phase_term_hz"}
+    | {"n_scid", "dmrs_scrambling_id", "data_scrambling_id"}
+)
 SLOT_ROW = np.dtype([*FRAME_ROW.descr, ("slot", "<i8")])
 EVENT_ROW = np.dtype([("time_s", "<f8"), ("frame", "<i8"), ("kind", "S24")])
 
@@ -124,6 +129,8 @@ def version_needed(header: Header, truth: Record | None, hybrid: bool) -> int:
     """Return the oldest format version that holds it all, so that older releases can read it."""
     has_codebook = "codebook" in header.groups.get("hybrid", {})
     if header.polarization or has_codebook or GRID_PHASE_SHIFTS in (truth or {}):
+        return 4
+    if header.has_slots and LATER_NR_KEYS & header.groups["waveform"].keys():
         return 4
     elevated = header.configuration.get("reference", {}).get("elevation_deg")
     if elevated or header.has_slots or "responses" in header.groups or PATH_GAINS in (truth or {}):

@@ -153,9 +153,10 @@ class EmulatedReferenceConfig(Table):
 
 
 class EmulatorConfig(Table):
-    """[emulator] holds the seed and the TOML tables of the emulated world."""
+    """[emulator] holds the seed, the phase noise and the TOML tables of the emulated world."""
 
     seed: Seed = 1
+    phase_noise: bool = False
     scene: SceneConfig = SceneConfig()
     user: UserConfig = UserConfig()
     reference: EmulatedReferenceConfig = EmulatedReferenceConfig()

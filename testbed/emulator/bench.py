@@ -12,6 +12,7 @@ from testbed.emulator.array import EmulatedArray
 from testbed.emulator.cell_air import CellAir
 from testbed.emulator.flat_air import FlatAir
 from testbed.emulator.front_end import GUARD, FrontEnd
+from testbed.emulator.phase_noise import Oscillator
 from testbed.emulator.streams import Purpose, generator
 from testbed.waveforms.lookup import sent_waveform
 from testbed.waveforms.reference import TRANSMIT_LEVEL
@@ -61,6 +62,12 @@ class Bench:
         self._noise = generator(seed, Purpose.NOISE)
         self._wobble = generator(config.emulator.seed, Purpose.WOBBLE, seed)
         self._user_offset = user.frequency_offset_hz / config.radio.sample_rate_hz
+        self._user_lo, self._receiver_lo = (
+            Oscillator(config.radio.carrier_hz, config.radio.sample_rate_hz, seed, purpose)
+            if config.emulator.phase_noise
+            else None
+            for purpose in (Purpose.USER_LO, Purpose.RECEIVER_LO)
+        )
         self._frame_zero = round(user.timing_offset_samples) % self._waveform.loop_samples
         self._scene_zero = self._frame_zero + self._waveform.unused_sample
         layout = config.read_layout()
@@ -138,6 +145,8 @@ class Bench:
         for first in range(start, start + count, STRETCH):
             length = min(STRETCH, start + count - first)
             incident = self._incident(first - GUARD, length + 2 * GUARD, level)
+            if self._receiver_lo is not None:
+                incident *= self._receiver_lo.phasors(first - GUARD, length + 2 * GUARD)
             if self.analog is not None:
                 incident = self.analog.combine(incident, first - GUARD, self._noise)
             stretches.append(self.front_end.digitize(incident, first, self._noise))
@@ -193,6 +202,8 @@ class Bench:
             sources[:-1] = shift_frequency(sent, shift, start) if shift else sent
         if self._user is not None:
             sources[-1:] = _looped(self._user, start, count, self._shift + self._user_offset)
+            if self._user_lo is not None:
+                sources[-1] *= self._user_lo.phasors(start, count)
         return sources
 
     def _incident(self, start: int, count: int, level: float) -> ComplexArray:

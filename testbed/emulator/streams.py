@@ -23,6 +23,8 @@ class Purpose(IntEnum):
     ANALOG = 9
     SCHEDULE = 10
     WOBBLE = 11
+    USER_LO = 12
+    RECEIVER_LO = 13
 
 
 def generator(seed: int, purpose: Purpose, index: int = 0) -> np.random.Generator:

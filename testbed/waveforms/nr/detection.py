@@ -120,21 +120,34 @@ class Match:
 
     chance: the probability that interference alone would match as well.
     timing: the mean delay, in samples.
+    strength: the power of its paths after whitening.
     """
 
     chance: float
     timing: float
+    strength: float = 0.0
+
+
+def _matches(grid: ComplexArray, carrier: Carrier, layout: SlotLayout, slot: int) -> list[Match]:
+    """Return the match for a weak user and, unless that is certain, the one for a strong user."""
+    known, matches = layout.dmrs(slot).conj().astype(grid.dtype), []
+    for strong in (False, True):
+        roots = whiteners(grid[:, layout.span], layout.symbols, strong)
+        comb = applied(roots, grid[:, list(layout.dmrs_symbols)])[:, :, ::2]
+        matches.append(_match_delays(comb * known, carrier))
+        if matches[-1].chance < CERTAIN:
+            break
+    return matches
 
 
 def match(grid: ComplexArray, carrier: Carrier, layout: SlotLayout, slot: int) -> Match:
     """Look for that slot's DM-RS in (elements, 14, subcarriers), within an eighth of a symbol."""
-    known, matches = layout.dmrs(slot).conj().astype(grid.dtype), []
-    for strong in (False, True):
-        comb = whitened(grid, grid.shape[1], strong)[:, list(layout.dmrs_symbols), ::2]
-        matches.append(_match_delays(comb * known, carrier))
-        if matches[-1].chance < CERTAIN:
-            break
-    return min(matches, key=lambda one: one.chance)
+    return min(_matches(grid, carrier, layout, slot), key=lambda one: one.chance)
+
+
+def dmrs_strength(grid: ComplexArray, carrier: Carrier, layout: SlotLayout, slot: int) -> float:
+    """Return the whitened power of that slot's DM-RS, by which frequency offsets are compared."""
+    return max(one.strength for one in _matches(grid, carrier, layout, slot))
 
 
 def _match_delays(heard: ComplexArray, carrier: Carrier) -> Match:
@@ -165,4 +178,5 @@ def _match_delays(heard: ComplexArray, carrier: Carrier) -> Match:
     around = profile[taps % len(profile)]
     paths = np.maximum(around - mean - PATH_SIGMAS * np.sqrt(variance), 0)
     paths *= around > WEAKEST_PATH_SHARE * around.max()
-    return Match(chance, step * float(taps @ paths / paths.sum() if paths.any() else centre))
+    timing = step * float(taps @ paths / paths.sum() if paths.any() else centre)
+    return Match(chance, timing, float(paths.sum()))

@@ -68,7 +68,8 @@ class DmrsSamples:
         pilots = rows[:, :, comb::2] * (sequence.conj() / amplitude)
         empty_symbols = len(symbols) if layout.cdm_groups_without_data == 2 else 0
         empty = rows[:, :empty_symbols, 1 - comb :: 2]
-        heard = grid[:, :, :: -(-grid.shape[2] // HEARD_SUBCARRIERS) | 1].reshape(len(grid), -1)
+        step = -(-grid.shape[2] // HEARD_SUBCARRIERS) | 1
+        heard = grid[:, layout.span, ::step].reshape(len(grid), -1)
         pilots, empty = pilots.astype(complex), empty.astype(complex)
         return cls(pilots, empty, symbols, amplitude, comb, sample_covariance(heard))
 

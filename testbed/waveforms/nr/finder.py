@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft, ndimage
 
+from analysis.dsp.delay import shift_frequency
 from analysis.numerics import ComplexArray, IntArray, power
 from testbed.waveforms.base import FoundFrame
 from testbed.waveforms.nr.carrier import Carrier
@@ -16,7 +17,7 @@ from testbed.waveforms.nr.detection import (
     match,
     whitened,
 )
-from testbed.waveforms.nr.frequency import Combined, Rough
+from testbed.waveforms.nr.frequency import Combined, Rough, coarse_offset
 from testbed.waveforms.nr.layout import SlotLayout, dmrs_seed
 from testbed.waveforms.nr.qam import constellation
 from testbed.waveforms.nr.sequences import gold
@@ -32,6 +33,8 @@ CANDIDATES = 6
 #: In subcarrier spacings: how far the offset may drift from slot to slot, and what is left of it
 #: when leakage between subcarriers no longer matters.
 DRIFT, SMALL_OFFSET = 0.003, 0.015
+#: Until a slot is found, the search tries these offsets. It loses at most 2 dB between them.
+SEARCHED_OFFSETS = (0.0, -0.75, 0.75)
 CELL_IDENTITIES = 1008
 #: Other identities are ranked on this many pilots and lags, since there are so many to try.
 CELL_SEARCH_PILOTS, CELL_SEARCH_LAGS = 144, 4
@@ -73,7 +76,7 @@ class SlotFinder:
         last = burst.shape[1] - carrier.stored_samples
         length = carrier.slot_start(1)
         for first in range(0, max(last, 1), length):
-            found = found or self.search(burst, first, min(first + length, last))
+            found = found or self._acquire(burst, first, min(first + length, last))
             if found is None:
                 self._keep(burst[:, first : first + length + carrier.stored_samples])
         if found is None:
@@ -83,9 +86,24 @@ class SlotFinder:
         self._slot = found.slot
         return replace(found, frequency=self._frequency(burst[:, found.start :], found))
 
-    def likeliest_slot(self, stored: ComplexArray) -> int:
-        """Return the number of a stored slot that is known to be there."""
-        scores = delay_scores(self._combs(stored, 0, 0)[1], self._pilots)
+    def _acquire(self, burst: ComplexArray, first: int, last: int) -> FoundFrame | None:
+        """Search as `search` does, and also find the frequency offset to half a subcarrier."""
+        carrier, before = self._carrier, self._offset
+        for offset in SEARCHED_OFFSETS if self._rough is None else (before,):
+            self._offset = offset
+            if found := self.search(burst, first, last):
+                stored = burst[:, found.start : found.start + carrier.stored_samples]
+                self._offset = coarse_offset(stored, carrier, self._layout, found.slot, offset)
+                if self._offset == offset:
+                    return found
+                return self._confirm(burst, found.start, found.slot, FALSE_ALARM) or found
+        self._offset = before
+        return None
+
+    def likeliest_slot(self, stored: ComplexArray, frequency: float = 0.0) -> int:
+        """Return the number of a stored slot that is known to be there, at that offset."""
+        combs = self._combs(shift_frequency(stored, -frequency), 0, 0)[1]
+        scores = delay_scores(combs, self._pilots)
         return int(scores.max(axis=(0, 2)).argmax())
 
     def _keep(self, missed: ComplexArray) -> None:
@@ -101,7 +119,9 @@ class SlotFinder:
         carrier, size = self._carrier, self._carrier.fft_size
         starts = np.arange(first - size, last + size + 1, size // WINDOWS_PER_SYMBOL)
         body = carrier.stored_bodies[self._layout.dmrs_symbols[0]]
-        spectra = carrier.spectra(burst, starts + body)
+        starts = starts[(starts + body >= 0) & (starts + body + size <= burst.shape[1])]
+        heard = burst[:, starts[0] + body : starts[-1] + body + size]
+        spectra = carrier.spectra(shift_frequency(heard, -self._offset / size), starts - starts[0])
         # Few windows share a covariance, since the interference may change with every slot.
         symbols = max(SAMPLES_PER_ELEMENT * len(burst) / len(carrier.subcarriers), 2)
         groups = max(int(len(starts) / (symbols * WINDOWS_PER_SYMBOL)), 1)
@@ -167,18 +187,19 @@ class SlotFinder:
 
     def advice(self) -> str:
         """Return which settings to check when no slot was found, naming any other cell heard."""
-        own = self._layout.cell_id
+        own = self._layout.dmrs_identity
+        key = "cell_id" if self._layout.dmrs_scrambling_id is None else "dmrs_scrambling_id"
         cells = [] if self._missed is None else self._other_cells(self._missed)
         if cells:
             return (
-                f"nr.cell_id is likely wrong: it is {own}, and the DM-RS that is there has cell "
+                f"nr.{key} is likely wrong: it is {own}, and the DM-RS that is there has cell "
                 f"identity {' or '.join(map(str, cells))}. If that is a neighbour's, the user is "
                 "off or too weak."
             )
         return (
             f"No DM-RS of cell {own} or of another cell was heard on these blocks. Check "
             "nr.subcarrier_spacing_hz, nr.carrier_blocks, nr.first_block, nr.blocks and the sample "
-            "rate; that the carrier is within a quarter of the spacing; and then nr.cell_id, "
+            f"rate; that the carrier is within one subcarrier; and then nr.{key} and nr.n_scid, "
             "since a weak cell is found only if it is named."
         )
 
@@ -196,8 +217,10 @@ class SlotFinder:
         return [
             int(cell)
             for cell in np.argsort(-scores)[:CANDIDATES]
-            if cell != layout.cell_id
-            if SlotFinder(carrier, replace(layout, cell_id=int(cell))).search(burst, 0, last)
+            if cell != layout.dmrs_identity
+            if SlotFinder(carrier, replace(layout, dmrs_scrambling_id=int(cell))).search(
+                burst, 0, last
+            )
         ]
 
 
@@ -206,7 +229,7 @@ def _pilots_of_every_cell(layout: SlotLayout, slot: int, count: int) -> ComplexA
 
     The Gold sequence is affine in its seed's bits, so 32 sequences give all the others.
     """
-    seeds = dmrs_seed(np.arange(CELL_IDENTITIES), slot, layout.dmrs_symbols[0])
+    seeds = dmrs_seed(np.arange(CELL_IDENTITIES), slot, layout.dmrs_symbols[0], layout.n_scid)
     skipped = 12 * layout.first_block
     zero, *ones = (
         gold(seed, skipped + 2 * count)[skipped:] for seed in (0, *(1 << n for n in range(31)))

@@ -1,8 +1,9 @@
 """This module measures a found slot's frequency offset, in subcarrier spacings.
 
-The prefixes give it roughly, with no ambiguity and whatever the phase term. The rotation from
-symbol to symbol gives it finely: on the DM-RS, or with a single DM-RS symbol on the constellation.
-Both are measured after a combiner has removed the interference.
+The DM-RS's strength gives it to half a spacing. From there the prefixes give it roughly, whatever
+the phase term. The rotation from symbol to symbol gives it finely: on the DM-RS, or with a single
+DM-RS symbol on the constellation. The last two are measured after a combiner has removed the
+interference.
 """
 
 from dataclasses import dataclass
@@ -14,12 +15,22 @@ from scipy import fft
 from analysis.dsp.delay import quick_length, shift_frequency
 from analysis.numerics import ComplexArray, RealArray, power
 from testbed.waveforms.nr.carrier import Carrier
-from testbed.waveforms.nr.detection import applied, subbands, whiteners
+from testbed.waveforms.nr.common_phase import (
+    AXIS_LEVELS,
+    ERROR_FLOOR,
+    QUADRANT_STEPS,
+    fit_by_rotation,
+)
+from testbed.waveforms.nr.detection import applied, dmrs_strength, subbands, whiteners
 from testbed.waveforms.nr.layout import SUBCARRIERS_PER_BLOCK, SlotLayout
 
 #: The channel is smoothed over at least this many blocks at a time, which keeps the matrices small.
 SMOOTHED_BLOCKS = 12
-#: This is the largest offset that is supported, and so the width of the prior.
+#: The DM-RS is tried at these offsets, since the prefixes cannot tell whole subcarriers.
+COARSE_OFFSETS = (0.0, -0.5, 0.5, -1.0, 1.0)
+#: Another of them is taken only if the DM-RS is this much stronger there, so that noise moves none.
+STRONGER_RATIO = 1.2
+#: An offset is at most this far from a coarse one, which gives the width of the prior.
 USUAL_OFFSET = 0.25
 #: Echoes and other cells bias the prefixes' estimate by about this much.
 PREFIX_BIAS = 0.004
@@ -29,12 +40,8 @@ CLEAN_SHARE = 0.85
 FINE_STEP = 1e-4
 #: The constellation is matched on this many of the best subcarriers.
 MATCHED_SUBCARRIERS = 144
-#: A square constellation repeats every quarter cycle, which is matched in this many steps.
-QUADRANT_STEPS = 1024
 #: The fine search covers this many standard deviations, but little more than `USUAL_OFFSET`.
 SEARCH_SIGMAS, WIDEST_SEARCH = 5, 0.3
-#: No receiver is cleaner than about 30 dB, so this share of the signal always counts as noise.
-ERROR_FLOOR = 1e-3
 #: The errors of the channel estimate are allowed for as this many times the noise.
 ESTIMATION_LOSS = 1.5
 #: The user keeps this share of the power, so that the SINRs never vanish.
@@ -45,6 +52,8 @@ SAMPLES_PER_ELEMENT, SPARE_SAMPLES = 3, 24
 LOADING = 1e-5
 #: The scatter of only 14 prefixes understates their variance, so it is raised by this factor.
 SCATTER_MARGIN = 1.2
+#: Fewer prefixes than this may agree by chance, so their scatter alone is not trusted.
+FEWEST_PREFIXES = 10
 
 
 @dataclass(frozen=True)
@@ -58,6 +67,20 @@ class Rough:
         """Return the mean of two independent estimates, each weighted by its inverse variance."""
         share = self.variance / (self.variance + other.variance)
         return Rough(self.offset + share * (other.offset - self.offset), share * other.variance)
+
+
+def coarse_offset(
+    stored: ComplexArray, carrier: Carrier, layout: SlotLayout, slot: int, offset: float
+) -> float:
+    """Return the coarse offset at which a stored slot's DM-RS is clearly strongest, or `offset`."""
+
+    def strength(tried: float) -> float:
+        grid = carrier.demodulate(stored, tried / carrier.fft_size)
+        return dmrs_strength(grid, carrier, layout, slot)
+
+    others = {one: strength(one) for one in COARSE_OFFSETS if abs(one - offset) >= USUAL_OFFSET}
+    best = max(others, key=lambda one: others[one])
+    return best if others[best] > STRONGER_RATIO * strength(offset) else offset
 
 
 @lru_cache(maxsize=32)
@@ -92,14 +115,14 @@ class Combined:
         self._carrier, self._layout, self._offset, self._timing = carrier, layout, offset, timing
         self._pilots = layout.dmrs(slot).astype(np.complex64)
         grid = carrier.demodulate(self._stored, 0.0, timing)
-        grid /= np.sqrt(power(grid).mean()) + 1e-30
+        grid /= np.sqrt(power(grid[:, layout.span]).mean()) + 1e-30
         self._spectra = fft.fft(self._stored, quick_length(stored.shape[1] + carrier.prefix))
         weights, sinrs = self._fit(grid)
         self.rough, share = self._match_prefixes(weights, sinrs)
         if share < CLEAN_SHARE:
             # The DM-RS has too few samples to follow an interferer's channel across the band.
             # The whole slot has enough, but whitening by it would distort a clean user.
-            roots = list(whiteners(grid, grid.shape[1]))
+            roots = list(whiteners(grid[:, layout.span], layout.symbols))
             white_weights, other_sinrs = self._fit(applied(roots, grid))
             other_weights = applied(roots, white_weights)
             rough, other_share = self._match_prefixes(other_weights, other_sinrs)
@@ -108,7 +131,7 @@ class Combined:
         self._symbols = np.einsum("ek,esk->sk", weights.conj(), grid)
         if share < CLEAN_SHARE:  # Noise in the channel estimate has passed for gain.
             sinrs = sinrs * (max(share, LEAST_SHARE) / (1 - share) / sinrs.mean())
-            heard = power(self._symbols).mean(axis=0) @ sinrs + 1e-30
+            heard = power(self._symbols[layout.span]).mean(axis=0) @ sinrs + 1e-30
             self._symbols *= np.sqrt((1 + sinrs).sum() / heard)
         self._sinrs = 1 / (ESTIMATION_LOSS / sinrs + ERROR_FLOOR)
 
@@ -150,16 +173,20 @@ class Combined:
         spectrum = np.zeros(size, dtype=complex)
         spectrum[used] = np.einsum("ek,ek->k", weights, self._spectra[:, used])
         output = fft.ifft(spectrum * np.exp(2j * np.pi * frequencies * self._timing))
-        prefixes = carrier.stored_bodies[:, None] - 1 - np.arange(carrier.prefix)
+        prefixes = carrier.stored_bodies[self._layout.span, None] - 1 - np.arange(carrier.prefix)
         early, late = output[prefixes], output[prefixes + carrier.fft_size]
+        independent = prefixes.size * len(carrier.subcarriers) / carrier.fft_size
         products = (late * early.conj()).sum(axis=1)
         share = 2 * abs(products.sum()) / (power(early).sum() + power(late).sum() + 1e-300)
         angle = float(np.angle(products.sum()))
         errors = (products * np.exp(-1j * angle)).imag
         scatter = (errors**2).sum() / (power(products.sum()) + 1e-300)
+        if len(products) < FEWEST_PREFIXES:  # The phase of n noisy products has this variance.
+            scatter = max(scatter, (1 - share**2) / (share**2 * independent + 1e-300))
         variance = SCATTER_MARGIN * float(scatter) / (2 * np.pi) ** 2 + PREFIX_BIAS**2
         heard = Rough(self._offset + angle / (2 * np.pi), variance)
-        return heard.joined(Rough(0.0, USUAL_OFFSET**2)), float(share)
+        coarse = round(self._offset / (2 * USUAL_OFFSET)) * 2 * USUAL_OFFSET
+        return heard.joined(Rough(coarse, USUAL_OFFSET**2)), float(share)
 
     def fine(self, rough: Rough, phasors: ComplexArray | None = None) -> tuple[float, float]:
         """Return the likeliest offset near the rough one, and its log-likelihood.
@@ -179,26 +206,11 @@ class Combined:
             heard = (symbols[known[1:], ::2] * self._pilots[1:].conj()) @ sinrs[::2]
             scores += 2 * (heard @ np.exp(-2j * np.pi * cycles[known[1:]])).real
         else:
-            best, data = np.argsort(-sinrs)[:MATCHED_SUBCARRIERS], np.flatnonzero(times)
+            best = np.argsort(-sinrs)[:MATCHED_SUBCARRIERS]
+            data = np.flatnonzero(self._layout.data_mask.all(axis=1))
             steps = np.rint(4 * QUADRANT_STEPS * cycles[data]).astype(int) % QUADRANT_STEPS
             # Every constellation is tried, so that a wrong MCS does not spoil the stored offset.
             clearest = symbols[data][:, best]
-            fits = (_fit_by_rotation(clearest, sinrs[best], levels) for levels in (2, 4, 8, 16))
+            fits = (fit_by_rotation(clearest, sinrs[best], levels) for levels in AXIS_LEVELS)
             scores += np.max([np.take_along_axis(fit, steps, 1).sum(0) for fit in fits], axis=0)
         return float(offsets[scores.argmax()]), float(scores.max())
-
-
-def _fit_by_rotation(symbols: ComplexArray, sinrs: RealArray, levels: int) -> RealArray:
-    """Return each row's log-likelihood at each rotation, as (symbols, QUADRANT_STEPS).
-
-    levels: on each axis of the square constellation.
-    """
-    count, unit = max(4 * levels, 16), np.sqrt(1.5 / (levels**2 - 1))
-    phasors = np.exp(-0.5j * np.pi * np.arange(count) / count) / unit
-    rotated = (symbols[:, None] * phasors[:, None]).astype(np.complex64, order="C")
-    axes, weights = np.abs(rotated.view(np.float32)), np.repeat(sinrs * unit**2, 2).astype("f4")
-    above = axes - np.clip(2 * np.floor((axes - 1) / 2) + 1, -1, levels - 3)
-    nearer, apart = np.minimum(above**2, (above - 2) ** 2), 4 * np.abs(above - 1)
-    fit = np.log1p(np.exp(-np.minimum(weights * apart, 30))) - weights * nearer
-    totals = fit.sum(axis=2, dtype=float) - axes.shape[2] * np.log(levels)
-    return np.asarray(fft.irfft(fft.rfft(totals), QUADRANT_STEPS) * QUADRANT_STEPS / count)

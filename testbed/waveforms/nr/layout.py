@@ -44,6 +44,7 @@ class SlotLayout:
     n_scid: int = 0
     dmrs_scrambling_id: int | None = None  #: None is the cell's identity, here and below.
     data_scrambling_id: int | None = None
+    dc_subcarrier: int | None = None  #: The allocation's subcarrier at DC, if it has one.
 
     def __post_init__(self) -> None:
         self._require("blocks", 1, MAX_BLOCKS)

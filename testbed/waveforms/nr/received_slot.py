@@ -6,12 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from analysis.numerics import ComplexArray, RealArray, inner, power
+from testbed.waveforms.nr import carrier_leak
 from testbed.waveforms.nr.channel import (
     UserChannel,
     estimate_channel,
     precisions_of,
     rotated,
 )
+from testbed.waveforms.nr.common_phase import common_phases
+from testbed.waveforms.nr.dmrs_power import data_power
 from testbed.waveforms.nr.dmrs_samples import DmrsSamples, by_block
 from testbed.waveforms.nr.layout import SUBCARRIERS_PER_BLOCK, SYMBOLS_PER_SLOT, SlotLayout
 from testbed.waveforms.nr.qam import soft_symbols
@@ -54,32 +57,76 @@ class ReceivedSlot:
     """A ReceivedSlot is a slot's grid together with the user's estimated channel.
 
     grid: (elements, 14, 12 * blocks), calibrated, and free of time and frequency offsets.
+    dc_erased: the subcarrier at DC is spoilt, so its data counts for nothing.
+    data_power: over what the DM-RS promises. The channel allows for it.
+    phases: (14,), the symbols' common phase errors in radians, which `data_of` takes out.
     """
 
     grid: ComplexArray
     layout: SlotLayout
     samples: DmrsSamples
     channel: UserChannel
+    dc_erased: bool = False
+    data_power: float = 1.0
+    phases: RealArray | None = None
 
     @classmethod
     def of(cls, grid: ComplexArray, layout: SlotLayout, slot: int) -> "ReceivedSlot":
-        """Estimate the channel of slot number `slot`, with its drift if it has one DM-RS symbol."""
+        """Estimate the channel of slot number `slot`, and correct it by what the data shows."""
         samples = DmrsSamples.of(grid, layout, slot)
-        received = cls(grid, layout, samples, estimate_channel(samples))
-        if len(samples.symbols) > 1:
-            return received
-        drift = received.measure_drift() * (np.arange(SYMBOLS_PER_SLOT) - samples.symbols[0])
-        return replace(received, channel=rotated(received.channel, drift))
+        channel = estimate_channel(samples)
+        if leaks := carrier_leak.leaks(samples, channel, layout):
+            grid = carrier_leak.erased(grid, samples, layout, slot)
+            samples = DmrsSamples.of(grid, layout, slot)
+            channel = estimate_channel(samples)
+        received = cls(grid, layout, samples, channel, leaks)
+        return received._with_data_power()._with_drift()._with_phases()
+
+    def _with_data_power(self) -> "ReceivedSlot":
+        found = data_power(*self._on_grid(self._by_dmrs))
+        if found == 1:
+            return self
+        samples = replace(self.samples, amplitude=self.samples.amplitude / found**0.5)
+        channel = replace(self.channel, response=self.channel.response * found**0.5)
+        return replace(self, samples=samples, channel=channel, data_power=found)
+
+    def _with_drift(self) -> "ReceivedSlot":
+        if len(self.samples.symbols) > 1:
+            return self
+        drift = self.measure_drift() * (np.arange(SYMBOLS_PER_SLOT) - self.samples.symbols[0])
+        return replace(self, channel=rotated(self.channel, drift))
+
+    def _with_phases(self) -> "ReceivedSlot":
+        phases = common_phases(*self._on_grid(self._by_dmrs))
+        return replace(self, phases=phases) if phases.any() else self
+
+    def _on_grid(self, seen: Equalized) -> tuple[ComplexArray, RealArray]:
+        """Return the symbols and the SINRs as (14, 12 * blocks), with zeros where no data is."""
+        mask = self.layout.data_mask
+        symbols, sinrs = np.zeros(mask.shape, complex), np.zeros(mask.shape)
+        symbols[mask], sinrs[mask] = self.in_order(seen.symbols), self.in_order(seen.sinrs)
+        return symbols, sinrs
 
     @cached_property
     def places(self) -> tuple[RealArray, ...]:
         """Return the symbol and the subcarrier of each data resource element of a block."""
         return tuple(np.nonzero(self.layout.data_mask[:, :SUBCARRIERS_PER_BLOCK]))
 
+    def _kept(self, values: ComplexArray) -> ComplexArray:
+        """Return (blocks, ..., data of a block) values, with zeros on an erased subcarrier."""
+        if self.dc_erased and self.layout.dc_subcarrier is not None:
+            block, subcarrier = divmod(self.layout.dc_subcarrier, SUBCARRIERS_PER_BLOCK)
+            values[block, ..., self.places[1] == subcarrier] = 0
+        return values
+
+    def _on_data(self, grid: ComplexArray) -> ComplexArray:
+        blocks = by_block(grid, SUBCARRIERS_PER_BLOCK)[:, :, self.places[0], self.places[1]]
+        return self._kept(np.ascontiguousarray(blocks, dtype=complex))
+
     def data_of(self, grid: ComplexArray) -> ComplexArray:
         """Return the data of an (elements, 14, 12 * blocks) grid, as (blocks, elements, data)."""
-        blocks = by_block(grid, SUBCARRIERS_PER_BLOCK)
-        return np.ascontiguousarray(blocks[:, :, self.places[0], self.places[1]], dtype=complex)
+        data = self._on_data(grid)
+        return data if self.phases is None else data * np.exp(-1j * self.phases[self.places[0]])
 
     @cached_property
     def data(self) -> ComplexArray:
@@ -87,7 +134,7 @@ class ReceivedSlot:
 
     @cached_property
     def channels(self) -> ComplexArray:
-        return self.data_of(self.channel.response)
+        return self._on_data(self.channel.response)
 
     @cached_property
     def _sending_order(self) -> RealArray:
@@ -115,12 +162,16 @@ class ReceivedSlot:
         sinrs = inner(weights, self.channels).real.clip(0)
         return Equalized(inner(weights, self.data) / np.where(sinrs, sinrs, 1), sinrs)
 
+    @cached_property
+    def _by_dmrs(self) -> Equalized:
+        return self.equalize(self.channel.precisions)
+
     def equalize_by_dmrs(self) -> Equalized:
         """Combine with the covariance of the DM-RS symbols.
 
         A block's SINRs are lowered where the output's power shows more interference than that.
         """
-        seen = self.equalize(self.channel.precisions)
+        seen = self._by_dmrs
         weights = seen.sinrs / seen.sinrs.sum(axis=1, keepdims=True).clip(1e-300)
         excess = (weights * power(seen.symbols)).sum(axis=1) - 1 - 2 / np.sqrt(weights.shape[1])
         too_hopeful = np.maximum(excess * seen.sinrs.mean(axis=1), 1)
@@ -143,7 +194,7 @@ class ReceivedSlot:
     def _soft_symbols(self, seen: Equalized) -> Sent:
         bits, shape = self.layout.coder.mcs.bits_per_symbol, seen.symbols.shape
         means, variances = soft_symbols(seen.symbols.ravel(), seen.sinrs.ravel(), bits)
-        return Sent(means.reshape(shape), variances.reshape(shape))
+        return Sent(self._kept(means.reshape(shape)), self._kept(variances.reshape(shape)))
 
     @cached_property
     def refined(self) -> Equalized:
@@ -176,4 +227,4 @@ class ReceivedSlot:
         if decoded.other_graph:
             layout = replace(layout, graph_by_actual_rate=not layout.graph_by_actual_rate)
         symbols = layout.coder.symbols(decoded.payload)[self._sending_order]
-        return Sent(symbols, np.zeros(symbols.shape))
+        return Sent(self._kept(symbols), np.zeros(symbols.shape))

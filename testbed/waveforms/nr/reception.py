@@ -12,7 +12,7 @@ from testbed.errors import InputError
 from testbed.waveforms.base import Blocks
 from testbed.waveforms.decoding import Decoding
 from testbed.waveforms.nr import diagnosis
-from testbed.waveforms.nr.channel import estimate_channel
+from testbed.waveforms.nr.dmrs_power import dmrs_power_note
 from testbed.waveforms.nr.dmrs_samples import PILOTS_PER_BLOCK, DmrsSamples
 from testbed.waveforms.nr.ladder import McsLadder
 from testbed.waveforms.nr.layout import SUBCARRIERS_PER_BLOCK, SlotLayout
@@ -67,8 +67,8 @@ def _clean(samples: DmrsSamples, channel: ComplexArray) -> ComplexArray:
 
 def interference(grid: ComplexArray, layout: SlotLayout, slot: int) -> ComplexArray:
     """Return the (elements, samples) of an (elements, 14, 12 * blocks) grid that lack the user."""
-    samples = DmrsSamples.of(grid, layout, slot)
-    return _clean(samples, estimate_channel(samples).response)
+    received = ReceivedSlot.of(grid, layout, slot)
+    return _clean(received.samples, received.channel.response)
 
 
 def _sinrs(outputs: ComplexArray, models: ComplexArray, variances: RealArray) -> RealArray:
@@ -192,4 +192,4 @@ def notes(grids_and_slots: Sequence[tuple[ComplexArray, int]], layout: SlotLayou
     """Return warnings about the settings and the combs, from some slots' grids and numbers."""
     slots = [ReceivedSlot.of(grid, layout, slot) for grid, slot in grids_and_slots]
     found = diagnosis.why_nothing_decodes(slots), diagnosis.how_the_combs_differ(slots)
-    return [note for note in found if note]
+    return [note for note in (*found, dmrs_power_note([s.data_power for s in slots])) if note]

@@ -2,8 +2,15 @@
 
 from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import (
+    Field,
+    SerializerFunctionWrapHandler,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
+from captures.layout import LATER_NR_KEYS
 from testbed.config.fields import Count, Hertz, Table
 from testbed.config.waveforms import WaveformRules
 from testbed.waveforms.nr.symbols import SYMBOLS_PER_SLOT, TimeAllocation
@@ -94,6 +101,12 @@ class NrConfig(Table):
             f"nr.subcarrier_spacing_hz of {format_hz(spacing)} gives {problem}; use a multiple of "
             f"{format_hz(FFT_STEP * spacing)}, such as {rates}"
         )
+
+    @model_serializer(mode="wrap")
+    def _without_idle_keys(self, plain: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Leave out the later keys that were not given, which an older release would refuse."""
+        idle = LATER_NR_KEYS - self.model_fields_set
+        return {key: value for key, value in plain(self).items() if key not in idle}
 
     @model_validator(mode="before")
     @classmethod

@@ -11,7 +11,7 @@ import numpy as np
 from analysis.numerics import BoolArray, ComplexArray, IntArray, RealArray, complex_normal
 from calibration.tracking import Track
 from captures import Frame
-from captures.layout import NR, Record
+from captures.layout import LATER_NR_KEYS, NR, Record
 from testbed.config.emulator import SceneConfig
 from testbed.config.schema import Config
 from testbed.config.tables import AnalysisConfig
@@ -22,7 +22,7 @@ from testbed.waveforms.nr.carrier import Carrier
 from testbed.waveforms.nr.detection import match
 from testbed.waveforms.nr.finder import SlotFinder
 from testbed.waveforms.nr.frequency import Combined
-from testbed.waveforms.nr.layout import SUBCARRIERS_PER_BLOCK, SlotLayout
+from testbed.waveforms.nr.layout import SUBCARRIERS_PER_BLOCK, SYMBOLS_PER_SLOT, SlotLayout
 from testbed.waveforms.nr.neighbours import random_data, with_dmrs
 from testbed.waveforms.nr.options import SceneOptions
 from testbed.waveforms.nr.settings import NrConfig
@@ -62,8 +62,9 @@ class Pusch(SentWaveform):
             (settings.phase_term_hz or carrier_hz) if settings.phase_term else 0.0,
         )
         shared = settings.model_dump(include={field.name for field in fields(SlotLayout)})
-        whole = {"blocks": settings.allocated_blocks, "symbols": settings.allocated_symbols}
-        self.layout = SlotLayout(**shared | whole)
+        shared |= {"blocks": settings.allocated_blocks, "symbols": settings.allocated_symbols}
+        dc = next(iter(np.flatnonzero(self.carrier.subcarriers == 0).tolist()), None)
+        self.layout = SlotLayout(**shared, dc_subcarrier=dc)
 
     @classmethod
     def configured(cls, config: Config) -> Self:
@@ -76,8 +77,19 @@ class Pusch(SentWaveform):
         return cls(settings, record["sample_rate_hz"], record["carrier_hz"])
 
     def to_record(self) -> dict[str, Any]:
-        """Return the settings, with each symbol's place for readers that lack this class."""
-        return self._settings.model_dump(exclude_none=True) | {
+        """Return the settings, with each symbol's place for readers that lack this class.
+
+        A key of format version 4 is left out where it changes nothing, so that version 3 will do.
+        """
+        settings = self._settings
+        implied = {key: NrConfig.model_fields[key].default for key in LATER_NR_KEYS} | {
+            "symbols": SYMBOLS_PER_SLOT,
+            "dmrs_scrambling_id": settings.cell_id,
+            "data_scrambling_id": settings.cell_id,
+            "phase_term_hz": self._carrier_hz,
+        }
+        idle = {key for key, value in implied.items() if getattr(settings, key) in (value, None)}
+        return settings.model_dump(exclude=idle) | {
             "name": NR,
             "blocks": self.layout.blocks,
             "sample_rate_hz": self._rate_hz,
@@ -181,27 +193,35 @@ class Pusch(SentWaveform):
         raise InputError('NR is not supported on a hybrid array. Use link.waveform = "ofdm".')
 
     def doubts(self, opening: list[Frame]) -> list[str]:
-        """Warn if the transmitter seems to have the other setting of the phase term.
+        """Warn if the transmitter's phase term seems to be absent, or else that of the carrier.
 
         That term rotates the symbols as a frequency offset would, but the prefixes do not show it.
         """
-        carrier, evidence = self.carrier, []
-        other = replace(carrier, phase_term_hz=self._carrier_hz - carrier.phase_term_hz)
-        phasors = carrier.phase_term() * other.phase_term().conj()
+        carrier = self.carrier
+        evidence: dict[float, list[float]] = {
+            hz: [] for hz in (0.0, self._carrier_hz) if hz != carrier.phase_term_hz
+        }
         for frame in opening:
             frequency = frame.frequency_offset_hz / self._rate_hz
             timing = self._timing(frame.samples, frequency, frame.slot)
             offset = frequency * self.fft_size
             combined = Combined(frame.samples, carrier, self.layout, frame.slot, offset, timing)
-            rough = combined.rough
-            evidence.append(combined.fine(rough, phasors)[1] - combined.fine(rough)[1])
-        if not evidence or np.median(evidence) * len(evidence) < PHASE_TERM_EVIDENCE:
+            own = combined.fine(combined.rough)[1]
+            for hz, gains in evidence.items():
+                other = replace(carrier, phase_term_hz=hz).phase_term()
+                gains.append(
+                    combined.fine(combined.rough, carrier.phase_term() * other.conj())[1] - own
+                )
+        totals = {hz: np.median(gains) * len(gains) for hz, gains in evidence.items() if gains}
+        if not totals or max(totals.values()) < PHASE_TERM_EVIDENCE:
             return []
-        does, setting = ("leaves out", "false") if carrier.phase_term_hz else ("applies", "true")
+        applies = max(totals, key=lambda hz: totals[hz]) > 0
+        does, setting = ("applies", "true") if applies else ("leaves out", "false")
         return [
             f"The transmitter likely {does} the phase term of TS 38.211, 5.4, so slots may not "
-            f"decode. Set nr.phase_term = {setting}, check that radio.carrier_hz is the "
-            "transmitter's own frequency, and capture or import again."
+            f"decode. Set nr.phase_term = {setting} without nr.phase_term_hz, and capture or "
+            "import again. If the transmitter believes that it has another frequency than "
+            "radio.carrier_hz, as it may behind a converter, give that as nr.phase_term_hz instead."
         ]
 
     def notes(self, opening: list[Frame], track: Track | None) -> list[str]:
@@ -211,7 +231,7 @@ class Pusch(SentWaveform):
     def sinr_meter(
         self, lined_up: ComplexArray, frequency: float, *forms: ComplexArray
     ) -> Callable[[int, int | None, ComplexArray], float]:
-        slot = self.finder().likeliest_slot(lined_up)
+        slot = self.finder().likeliest_slot(lined_up, frequency)
         timing = self._timing(lined_up, frequency, slot)
         first, *grids = (
             self.carrier.demodulate(form, frequency, timing).astype(complex)
