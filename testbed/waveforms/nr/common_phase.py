@@ -1,13 +1,16 @@
 """This module measures each symbol's common phase error, which phase noise leaves on all its data.
 
-There is no PT-RS, so the phase is the one at which the symbol best fits a constellation. Every
-constellation is tried, since the slot's MCS may not be the configured one.
+There is no PT-RS, so the phase is the one at which the symbol best fits a constellation. That is
+chosen by its fit too, since the slot's MCS may not be the configured one.
 """
 
 import numpy as np
 from scipy import fft
 
 from analysis.numerics import ComplexArray, RealArray
+from testbed.waveforms.nr.channel import MOST_TIME_TERMS, UserChannel
+from testbed.waveforms.nr.dmrs_samples import PILOTS_PER_BLOCK, DmrsSamples, by_block
+from testbed.waveforms.nr.layout import SYMBOLS_PER_SLOT
 from testbed.waveforms.nr.qam import soft_symbols
 
 #: A square constellation repeats every quarter cycle, which is matched in this many steps.
@@ -21,6 +24,11 @@ SEARCHED_SUBCARRIERS = 72
 #: A phase is removed only if it betters the fit by this many standard deviations. They come from
 #: the symbol's own scatter, so interference that the SINRs leave out cannot pass for a phase.
 PHASE_SIGMAS = 3.5
+#: Errors are counted in units of the predicted noise. Under the first, a constellation fits so well
+#: that no denser one is tried. Over the second, a symbol holds more than the user, and is left.
+CLOSE_FIT, POOR_FIT = 1.5, 3.0
+#: The noise may be this many times what few DM-RS samples predict.
+MOST_NOISE = 4.0
 
 
 def _log_likelihoods(symbols: ComplexArray, sinrs: RealArray, levels: int) -> RealArray:
@@ -50,21 +58,60 @@ def fit_by_rotation(symbols: ComplexArray, sinrs: RealArray, levels: int) -> Rea
     return np.asarray(fft.irfft(fft.rfft(totals), QUADRANT_STEPS) * QUADRANT_STEPS / count)
 
 
-def common_phases(symbols: ComplexArray, sinrs: RealArray) -> RealArray:
+def _turned_back(symbols: ComplexArray, radians: RealArray) -> ComplexArray:
+    return np.asarray(symbols * np.exp(-1j * radians)[:, None])
+
+
+def _fitted(symbols: ComplexArray, sinrs: RealArray, levels: int) -> tuple[RealArray, RealArray]:
+    """Return each row's clear phase or 0, and about its errors' power over the predicted noise."""
+    best = np.argsort(-sinrs, axis=1)[:, :SEARCHED_SUBCARRIERS]
+    clearest, weights = (np.take_along_axis(one, best, 1) for one in (symbols, sinrs))
+    steps = fit_by_rotation(clearest, weights, levels).argmax(axis=1)
+    rough = np.pi / 2 * fft.fftfreq(QUADRANT_STEPS)[steps]
+    # All the subcarriers refine that, against the points that were likely sent.
+    sent = soft_symbols(_turned_back(symbols, rough), sinrs, 2 * int(np.log2(levels)))[0]
+    found = np.angle((sinrs * symbols * sent.conj()).sum(axis=1))
+    fits = _log_likelihoods(_turned_back(symbols, found), sinrs, levels).astype(float)
+    gains = fits - _log_likelihoods(symbols, sinrs, levels)
+    clear = gains.sum(axis=1) > PHASE_SIGMAS * np.sqrt(gains.shape[1] * gains.var(axis=1))
+    return found * clear, -fits.sum(axis=1) / (sinrs > 0).sum(axis=1) - 2 * np.log(levels)
+
+
+def common_phases(symbols: ComplexArray, sinrs: RealArray, configured_bits: int) -> RealArray:
     """Return each symbol's phase error in radians, within 45 degrees, or 0 if it is not clear.
 
     symbols, sinrs: (14, subcarriers), with unit gain. An SINR of 0 marks no data.
     """
     sinrs = sinrs / (1 + ERROR_FLOOR * sinrs)
-    best = np.argsort(-sinrs, axis=1)[:, :SEARCHED_SUBCARRIERS]
-    clearest = [np.take_along_axis(one, best, 1) for one in (symbols, sinrs)]
-    fits = {levels: fit_by_rotation(clearest[0], clearest[1], levels) for levels in AXIS_LEVELS}
-    levels = max(fits, key=lambda levels: fits[levels].max(axis=1).sum())
-    found = np.pi / 2 * fft.fftfreq(QUADRANT_STEPS)[fits[levels].argmax(axis=1)]
-    # All the subcarriers refine what the best ones gave.
-    sent = soft_symbols(symbols * np.exp(-1j * found)[:, None], sinrs, 2 * int(np.log2(levels)))[0]
-    found = np.angle((sinrs * symbols * sent.conj()).sum(axis=1))
-    gains = _log_likelihoods(symbols * np.exp(-1j * found)[:, None], sinrs, levels)
-    gains = (gains - _log_likelihoods(symbols, sinrs, levels)).astype(float)
-    deviations = np.sqrt(gains.shape[1] * gains.var(axis=1))
-    return np.where(gains.sum(axis=1) > PHASE_SIGMAS * deviations, found, 0.0)
+    phases, least = np.zeros(len(symbols)), np.full(len(symbols), np.inf)
+    rows = np.flatnonzero(sinrs.any(axis=1))
+    for levels in AXIS_LEVELS:
+        if not rows.size:
+            break
+        found, errors = _fitted(symbols[rows], sinrs[rows], levels)
+        # A dense constellation fits anything that is noisier than predicted, so the configured one
+        # has the benefit of that doubt.
+        noise = errors.clip(1, MOST_NOISE if levels**2 == 2**configured_bits else 1)
+        costs = errors / noise + np.log(noise) + 2 * np.log(levels)
+        better = costs < least[rows]
+        least[rows[better]] = costs[better]
+        phases[rows[better]] = (found * (errors < POOR_FIT))[better]
+        rows = rows[errors > CLOSE_FIT]
+    return phases
+
+
+def pilot_phases(samples: DmrsSamples, channel: UserChannel) -> RealArray:
+    """Return the (14,) phases by which the DM-RS symbols clearly differ from the channel estimate.
+
+    The estimate follows up to three of them. What a fourth leaves would pass for interference.
+    """
+    phases, symbols = np.zeros(SYMBOLS_PER_SLOT), list(samples.symbols)
+    if len(symbols) > MOST_TIME_TERMS:
+        user = by_block(channel.response[:, symbols, samples.comb :: 2], PILOTS_PER_BLOCK)
+        weights = (channel.precisions @ user.reshape(*user.shape[:2], -1)).reshape(user.shape)
+        products = (weights.conj() * by_block(samples.pilots, PILOTS_PER_BLOCK)).sum(axis=1)
+        sums = products.sum(axis=(0, 2))
+        errors = (products * np.exp(-1j * np.angle(sums))[:, None]).imag
+        clear = np.abs(sums.imag) > PHASE_SIGMAS * np.sqrt((errors**2).sum(axis=(0, 2)))
+        phases[symbols] = np.angle(sums) * clear
+    return phases

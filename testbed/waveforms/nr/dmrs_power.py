@@ -16,6 +16,10 @@ CHANGE_SIGMAS = 4
 #: 2 - E|x|^4 is at least 0.6 for QAM of unit power, and 0 for Gaussian noise. Where interference
 #: has added the power, it is under this.
 LEAST_FLATNESS = 0.5
+#: Senders are known to be 6 dB off. More power than this (6.8 dB) is another sender's QAM.
+MOST_POWER = 4.8
+#: Errors of the channel estimate stay under this, so only a larger difference is reported.
+REPORTED_DB = 2.0
 
 
 def data_power(symbols: ComplexArray, sinrs: RealArray) -> float:
@@ -44,13 +48,13 @@ def data_power(symbols: ComplexArray, sinrs: RealArray) -> float:
     # The noise is known only from the DM-RS symbols, so it may be wrong by as much as itself.
     doubt = max(LEAST_CHANGE, CHANGE_SIGMAS * deviation, shares @ noises)
     fourth = shares @ (powers**2 - 4 * found * noises - 2 * noises**2)
-    is_qam = found > doubt / 2 and fourth < (2 - LEAST_FLATNESS) * found**2
+    is_qam = doubt / 2 < found < MOST_POWER and fourth < (2 - LEAST_FLATNESS) * found**2
     return found if is_qam and abs(found - 1) > doubt else 1.0
 
 
 def dmrs_power_note(data_powers: Sequence[float]) -> str | None:
     """Return a warning if most of these slots' `data_power` shows a DM-RS at another level."""
-    changed = [one for one in data_powers if one != 1]
+    changed = [one for one in data_powers if abs(decibels(one)) > REPORTED_DB]
     if 2 * len(changed) <= len(data_powers):
         return None
     level_db = -decibels(np.median(changed))
