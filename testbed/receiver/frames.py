@@ -66,7 +66,7 @@ def plan_receiver(
 
     opening: the first few of the capture's `frames`.
     """
-    waveform, noise = stored_waveform(header), np.ones(header.elements)
+    waveform, noise = stored_waveform(header).corrected(options), np.ones(header.elements)
     array, table = array_of(header, track, warnings)
     plan = ReceiverPlan(path, header, frames, options, waveform, track, noise, array, table)
     return (settle_hybrid if header.chain_of else settle_digital)(plan, opening, warnings)

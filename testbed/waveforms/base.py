@@ -139,6 +139,10 @@ class Waveform(ABC):
     def dwell(self, samples: ComplexArray, offset_hz: float, heard: bool) -> Dwell:
         """Take one dwell's (chains, samples) apart. `heard` says that the user was found in it."""
 
+    def corrected(self, options: AnalysisConfig) -> Self:
+        """Return the waveform with those of its stored settings that the options replace."""
+        return self
+
     def notes(self, opening: list[Frame], track: Track | None) -> list[str]:
         """Return what the user should be warned of, judging by a capture's first few frames."""
         return []

@@ -137,6 +137,15 @@ def match(grid: ComplexArray, carrier: Carrier, layout: SlotLayout, slot: int) -
     return min(matches, key=lambda one: one.chance)
 
 
+def chances_by_symbol(grid: ComplexArray, carrier: Carrier, pilots: ComplexArray) -> RealArray:
+    """Return each symbol's own `Match.chance`, were it to hold its row of (14, P) pilots."""
+    chances = []
+    for strong in (False, True):
+        heard = whitened(grid, grid.shape[1], strong)[:, :, ::2] * pilots.conj()
+        chances.append([_match_delays(row[:, None], carrier).chance for row in heard.swapaxes(0, 1)])
+    return np.asarray(np.min(chances, axis=0))
+
+
 def _match_delays(heard: ComplexArray, carrier: Carrier) -> Match:
     """Test the strongest run of delays against a gamma distribution fitted to random phases.
 

@@ -1,97 +1,154 @@
-"""This module tells from a capture's first slots what is wrong with its settings or its combs."""
+"""This module says why no slot is found or none decodes, and how the combs differ.
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+A key is called wrong only if the CRC holds with another value. All else is given as a suspect.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import fields, replace
 
 import numpy as np
 
 from analysis.numerics import ComplexArray, decibels, power, sample_covariance
+from testbed.waveforms.nr.fitting import Fit, SlotSearch
 from testbed.waveforms.nr.ladder import McsLadder
 from testbed.waveforms.nr.layout import SlotLayout
-from testbed.waveforms.nr.mcs import MCS_TABLES
-from testbed.waveforms.nr.qam import constellation
-from testbed.waveforms.nr.received_slot import Equalized, ReceivedSlot
+from testbed.waveforms.nr.received_slot import ReceivedSlot
 
 #: A slot with this much SINR to spare cannot have failed for want of it.
 AMPLE_MARGIN_DB = 4.0
 #: The combs differ if their covariances are this far apart, as a share of their sizes.
 COMB_DIFFERENCE = 0.15
-#: The modulation is judged on this many of the clearest symbols, which bounds the time.
-JUDGED_SYMBOLS = 1000
-#: The predicted SINR may be too high, so it is also tried at these shares, down to -9 dB.
-SINR_SHARES = (1, 0.5, 0.25, 0.125)
-#: Modulations within this log-likelihood a symbol of the best are too close to rule out.
-CLOSE_LOG_LIKELIHOOD = 0.1
 #: This many times the distance that chance gives is taken off, so that equal combs never differ.
 CHANCE_MARGIN = 3
-MODULATION_NAMES = {2: "QPSK", 4: "16-QAM", 6: "64-QAM", 8: "256-QAM"}
+UNSUPPORTED = "PT-RS, control information, transform precoding, DM-RS type 2 and more layers"
+_BLAMELESS = "This is no fault of the estimators, and their BLER and goodput mean nothing"
+_AGAIN = "capture or import again"
 
 
-def _likely_bits(seen: Equalized) -> list[int]:
-    """Return the bits a symbol of each modulation that the output could be, the likeliest first."""
-    from scipy.special import logsumexp
-
-    clearest = np.argsort(-seen.sinrs, axis=None)[:JUDGED_SYMBOLS]
-    symbols, sinrs = (one.ravel()[clearest, None] for one in (seen.symbols, seen.sinrs))
-
-    def likelihood(bits: int) -> float:
-        distances = sinrs * power(symbols - constellation(bits))
-        return max(
-            float(logsumexp(-share * distances, axis=1).mean() + np.log(share / 2**bits))
-            for share in SINR_SHARES
-        )
-
-    scores = {bits: likelihood(bits) for bits in MODULATION_NAMES}
-    ranked = sorted(scores, key=lambda bits: -scores[bits])
-    return [bits for bits in ranked if scores[bits] > scores[ranked[0]] - CLOSE_LOG_LIKELIHOOD]
+def _listed(words: Iterable[str]) -> str:
+    *first, last = words
+    return f"{', '.join(first)} and {last}" if first else last
 
 
-def _other_layouts(layout: SlotLayout, bits: Sequence[int]) -> Iterator[SlotLayout]:
-    """Yield the layout at every other MCS of those modulations, from its own MCS table first."""
-    tried = {layout.coder.mcs}
-    for table in sorted(MCS_TABLES, key=lambda table: table != layout.mcs_table):
-        for index, scheme in enumerate(MCS_TABLES[table]):
-            if scheme.bits_per_symbol in bits and scheme not in tried:
-                tried.add(scheme)
-                yield replace(layout, mcs=index, mcs_table=table)
+def _keys(search: SlotSearch, fit: Fit) -> dict[str, str]:
+    """Return each key of [nr] in which the fit differs from the given settings, as one types it."""
+    given, keys = search.layout, {}
+    for name in (field.name for field in fields(SlotLayout)):
+        value = getattr(fit.layout, name)
+        moved = name == "symbols" and fit.layout.first_symbol != given.first_symbol
+        if moved or value != getattr(given, name):
+            text = f'"{value}"' if isinstance(value, str) else value
+            keys[name] = f"no nr.{name}" if value is None else f"nr.{name} = {text}"
+    given_hz, term_hz = search.carrier.phase_term_hz, fit.phase_term_hz
+    if bool(given_hz) != bool(term_hz):
+        keys["phase_term"] = f"nr.phase_term = {'true' if term_hz else 'false'}"
+    if term_hz != given_hz:
+        if term_hz not in (0, search.carrier_hz):
+            keys["phase_term_hz"] = f"nr.phase_term_hz = {term_hz:.0f}"
+        elif given_hz not in (0, search.carrier_hz):
+            keys["phase_term_hz"] = "no nr.phase_term_hz"
+    return keys
 
 
-def why_nothing_decodes(slots: Sequence[ReceivedSlot]) -> str | None:
-    """Return the likely cause, a wrong setting or too low an SINR, or None if a slot decodes."""
-    if not slots or any(one.decoded.passed for one in slots):
-        return None
-    layout, ladder = slots[0].layout, McsLadder(slots[0].layout)
-    # The DM-RS alone sets these weights, so a wrong modulation cannot spoil them.
-    outputs = [one.equalize_by_dmrs() for one in slots]
-    margins = [ladder.margins_db(slots[0].in_order(one.sinrs))[layout.mcs] for one in outputs]
-    best, seen = slots[int(np.argmax(margins))], outputs[int(np.argmax(margins))]
-    bits, given = _likely_bits(seen), f"nr.mcs = {layout.mcs} of table {layout.mcs_table}"
-    symbols, sinrs = best.in_order(seen.symbols), best.in_order(seen.sinrs)
-    blameless = "This is no fault of the estimators, and their BLER and goodput mean nothing"
-    for other in _other_layouts(layout, bits):
-        if other.coder.decode(symbols, sinrs).passed:
-            return (
-                f"The MCS is likely wrong: no slot decodes with {given}, but one does with "
-                f"nr.mcs = {other.mcs} and nr.mcs_table = {other.mcs_table}. {blameless} until "
-                "you set those."
-            )
-    level = f"about {decibels(np.median(seen.sinrs)):z.0f} dB"
-    if max(margins) < AMPLE_MARGIN_DB:
-        return (
-            f"None of the first slots decodes, and their SINR, {level} at best, leaves little or "
-            f"no room for {given}. Without the bits, the SINRs are measured blind, and read low. "
-            "Send a lower MCS, or more power."
-        )
-    also = (
-        ""
-        if layout.coder.mcs.bits_per_symbol in bits
-        else f" The symbols look like {MODULATION_NAMES[bits[0]]}, so check nr.mcs too."
-    )
+def _on_the_phase_term(search: SlotSearch, fit: Fit) -> str:
+    """Return the caveat on a phase term for a third frequency, or nothing for any other."""
+    if fit.phase_term_hz in (0, search.carrier_hz, search.carrier.phase_term_hz):
+        return ""
     return (
-        f"The RNTI is likely wrong: the slots are found, but none decodes with nr.rnti = "
-        f"{layout.rnti}, although the SINR is {level}. {blameless} until it is right.{also} "
-        "If it is right, check the allocation, the DM-RS settings and the redundancy version."
+        " The phase term of TS 38.211, 5.4 seems to be for another frequency, as it is behind a "
+        "converter. Many frequencies give the same phases, and this is only one of them: if you "
+        "know the one that the transmitter believes it has, give that."
     )
+
+
+def _mend(search: SlotSearch, fit: Fit) -> str:
+    """Say which settings a slot decodes with, and how to apply them."""
+    keys, layout = _keys(search, fit), fit.layout
+    mend = f"Set {'that' if len(keys) == 1 else 'those'}, and {_AGAIN}"
+    if keys.keys() <= {"mcs", "mcs_table"}:
+        mend = f"Analyze again with --mcs {layout.mcs} --mcs-table {layout.mcs_table}"
+    named = _listed(keys.values())
+    return f"decodes with {named}. {mend}.{_on_the_phase_term(search, fit)}"
+
+
+def _suggestion(search: SlotSearch, fit: Fit) -> str:
+    """Say which settings the slot looks like, although it does not decode with them."""
+    return (
+        f"looks like {_listed(_keys(search, fit).values())}, but does not decode with that "
+        f"either, so it is only a guess. Check it against the transmitter, and {_AGAIN}."
+        f"{_on_the_phase_term(search, fit)}"
+    )
+
+
+def _remaining_cause(search: SlotSearch, fit: Fit) -> str:
+    """Say what is left to blame if no settings decode: noise, a disturbance, or the bits."""
+    received, layout = search.received(fit), fit.layout
+    sinrs, ladder = received.in_order(received.equalize_by_dmrs().sinrs), McsLadder(layout)
+    level, given = decibels(np.median(sinrs)), f"nr.mcs = {layout.mcs} of table {layout.mcs_table}"
+    if ladder.margins_db(sinrs)[layout.mcs] >= AMPLE_MARGIN_DB:
+        return (
+            f"The SINR, about {level:z.0f} dB, is ample. {_BLAMELESS}. The remaining suspects are "
+            f"the RNTI, now {layout.rnti}, which --rnti corrects without a new capture; "
+            "nr.data_scrambling_id; nr.first_block and nr.blocks; and what we do not support: "
+            f"{UNSUPPORTED}."
+        )
+    snrs = search.survey.snrs / layout.cdm_groups_without_data
+    little_room = (
+        f"The SINR, about {level:z.0f} dB at best, leaves little or no room for {given}. Without "
+        "the bits, the SINRs are measured blind, and read low."
+    )
+    if ladder.margins_db(snrs)[layout.mcs] < AMPLE_MARGIN_DB:
+        return f"{little_room} Send a lower MCS, or more power."
+    return (
+        f"{little_room} The user is not weak: after combining it is about "
+        f"{decibels(np.median(snrs)):z.0f} dB over the noise. Either the array cannot null the "
+        "interference, and a lower MCS helps; or the user disturbs itself, by clipping, a "
+        "frequency offset, phase noise or echoes longer than the prefix; or it sends what we do "
+        f"not support: {UNSUPPORTED}."
+    )
+
+
+def contradicts_its_settings(search: SlotSearch) -> bool:
+    """Tell, without decoding, whether the slot plainly looks like other settings."""
+    return bool(_keys(search, search.likeliest))
+
+
+def clearest(slots: Sequence[ReceivedSlot]) -> int:
+    """Return the index of the slot with the best SINR, on which other settings are best tried."""
+    return int(np.argmax([np.log1p(one.equalize_by_dmrs().sinrs).mean() for one in slots]))
+
+
+def why_nothing_decodes(search: SlotSearch) -> str | None:
+    """Return the keys with which the slot decodes, or else the causes that remain."""
+    fit, failed = search.fit(), "None of the first slots decodes"
+    if fit.decodes:
+        if not _keys(search, fit):
+            return None
+        return f"{failed} as configured, but one {_mend(search, fit)} {_BLAMELESS} until then."
+    guess = f" The clearest {_suggestion(search, fit)}" if _keys(search, fit) else ""
+    return f"{failed}.{guess} {_remaining_cause(search, fit)}"
+
+
+def _is_other_dmrs(probe: SlotLayout, given: SlotLayout) -> bool:
+    """Tell whether the probe's one DM-RS symbol is none of those that were given."""
+    same_sequence = (probe.n_scid, probe.dmrs_identity) == (given.n_scid, given.dmrs_identity)
+    return not same_sequence or probe.dmrs_symbols[0] not in given.dmrs_symbols
+
+
+def why_no_slot_is_found(search: SlotSearch) -> str | None:
+    """Return the keys that fit a slot which the given settings miss, or None if those fit it."""
+    fit = search.fit()
+    if not fit.decodes and fit.layout.dmrs_symbols != search.survey.dmrs_symbols:
+        fit = replace(fit, layout=search.survey.layouts()[0])
+    evident = fit.decodes or search.survey.clear or _is_other_dmrs(search.found_by, search.layout)
+    if not (evident and _keys(search, fit)):
+        return None
+    symbols = [str(symbol) for symbol in fit.layout.dmrs_symbols]
+    where = f"{'symbols' if len(symbols) > 1 else 'symbol'} {_listed(symbols)}"
+    heard = f"This cell's DM-RS is heard on {where}."
+    if fit.decodes:
+        return f"{heard} A slot {_mend(search, fit)}"
+    return f"{heard} The slot {_suggestion(search, fit)}"
 
 
 def _distance(first: ComplexArray, second: ComplexArray) -> float:

@@ -1,17 +1,35 @@
 """These are the options that NR adds to an analysis, to a sweep and to the emulator's scene."""
 
+import re
 from typing import Annotated
 
+from analysis import units
 from analysis.options import Option, between, word
 
 
+def _identity(value: object) -> object:
+    """Read a number, which may be in hexadecimal, as the logs of a base station give it."""
+    text = word(value)
+    if isinstance(text, str) and re.fullmatch("0x[0-9a-f]{1,8}", text):
+        return int(text, 16)
+    return units.NUMBER.parse(value)
+
+
 class AnalysisOptions:
-    """This option chooses the comb of the DM-RS symbols from which the snapshots are taken."""
+    """These options choose the snapshots' comb, and correct a capture's MCS and RNTI."""
 
     snapshots_from: Annotated[
         str,
         Option("COMB", "In NR: dmrs, empty or both.", {}, word, ("both", "dmrs", "empty")),
     ] = "both"
+    mcs: Annotated[
+        int | None, Option("N", "In NR: decode with this MCS, not the stored one.", between(0, 28))
+    ] = None
+    mcs_table: Annotated[int | None, Option("N", "Its MCS table, 1 or 2.", between(1, 2))] = None
+    rnti: Annotated[
+        int | None,
+        Option("N", "In NR: decode with this RNTI, such as 0x4601.", between(0, 65535), _identity),
+    ] = None
 
 
 class SweepOptions:

@@ -191,5 +191,4 @@ def take_apart(
 def notes(grids_and_slots: Sequence[tuple[ComplexArray, int]], layout: SlotLayout) -> list[str]:
     """Return warnings about the settings and the combs, from some slots' grids and numbers."""
     slots = [ReceivedSlot.of(grid, layout, slot) for grid, slot in grids_and_slots]
-    found = diagnosis.why_nothing_decodes(slots), diagnosis.how_the_combs_differ(slots)
-    return [note for note in found if note]
+    return [note] if (note := diagnosis.how_the_combs_differ(slots)) else []

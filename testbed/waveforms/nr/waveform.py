@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import fields
 from functools import lru_cache
 from typing import Any, Self, cast
 
@@ -17,19 +17,19 @@ from testbed.config.schema import Config
 from testbed.config.tables import AnalysisConfig
 from testbed.errors import InputError
 from testbed.waveforms.base import Blocks, Dwell, SentWaveform
-from testbed.waveforms.nr import reception
+from testbed.waveforms.nr import diagnosis, reception
 from testbed.waveforms.nr.carrier import Carrier
 from testbed.waveforms.nr.detection import match
 from testbed.waveforms.nr.finder import SlotFinder
-from testbed.waveforms.nr.frequency import Combined
+from testbed.waveforms.nr.fitting import SlotSearch
+from testbed.waveforms.nr.missing_slots import AdvisingFinder
+from testbed.waveforms.nr.received_slot import ReceivedSlot
 from testbed.waveforms.nr.layout import SUBCARRIERS_PER_BLOCK, SlotLayout
 from testbed.waveforms.nr.neighbours import random_data, with_dmrs
-from testbed.waveforms.nr.options import SceneOptions
-from testbed.waveforms.nr.settings import NrConfig
+from testbed.waveforms.nr.options import AnalysisOptions, SceneOptions
+from testbed.waveforms.nr.settings import HIGHEST_MCS, NrConfig
 from testbed.waveforms.reference import TRANSMIT_LEVEL
 
-#: The log-likelihood by which the other setting of the phase term must win.
-PHASE_TERM_EVIDENCE = 8.0
 
 
 def payload(layout: SlotLayout, slot: int) -> IntArray:
@@ -74,6 +74,20 @@ class Pusch(SentWaveform):
         keys = NrConfig.model_fields.keys() & record.keys()
         settings = NrConfig.model_validate({key: record[key] for key in keys})
         return cls(settings, record["sample_rate_hz"], record["carrier_hz"])
+
+    def corrected(self, options: AnalysisConfig) -> Self:
+        """Return the waveform with any MCS and RNTI of the options, on which no finding rests."""
+        own = cast(AnalysisOptions, options)
+        given = {"mcs": own.mcs, "mcs_table": own.mcs_table, "rnti": own.rnti}
+        settings = self._settings.model_copy(
+            update={key: value for key, value in given.items() if value is not None}
+        )
+        if settings.mcs > (highest := HIGHEST_MCS[settings.mcs_table]):
+            raise InputError(
+                f"MCS table {settings.mcs_table} ends at {highest}, and the MCS is {settings.mcs}. "
+                "Correct --mcs or --mcs-table."
+            )
+        return type(self)(settings, self._rate_hz, self._carrier_hz)
 
     def to_record(self) -> dict[str, Any]:
         """Return the settings, with each symbol's place for readers that lack this class."""
@@ -149,7 +163,7 @@ class Pusch(SentWaveform):
         return SceneConfig.model_validate({"signal": "pusch", "dmrs_comb": "same"})
 
     def finder(self) -> SlotFinder:
-        return SlotFinder(self.carrier, self.layout)
+        return AdvisingFinder(self.carrier, self.layout, self._carrier_hz)
 
     def _timing(self, samples: ComplexArray, frequency: float, slot: int) -> float:
         grid = self.carrier.demodulate(samples, frequency)
@@ -180,33 +194,34 @@ class Pusch(SentWaveform):
     def dwell(self, samples: ComplexArray, offset_hz: float, heard: bool) -> Dwell:
         raise InputError('NR is not supported on a hybrid array. Use link.waveform = "ofdm".')
 
-    def doubts(self, opening: list[Frame]) -> list[str]:
-        """Warn if the transmitter seems to have the other setting of the phase term.
+    def _search(self, frame: Frame, track: Track | None) -> SlotSearch:
+        samples, frequency = frame.samples, frame.frequency_offset_hz / self._rate_hz
+        if track is not None:
+            calibration, change = track.at(frame.time_s)
+            samples = calibration.apply(samples, change)
+        layout = self.layout
+        return SlotSearch(
+            samples, frequency, frame.slot, self.carrier, layout, self._carrier_hz, layout
+        )
 
-        That term rotates the symbols as a frequency offset would, but the prefixes do not show it.
-        """
-        carrier, evidence = self.carrier, []
-        other = replace(carrier, phase_term_hz=self._carrier_hz - carrier.phase_term_hz)
-        phasors = carrier.phase_term() * other.phase_term().conj()
+    def _why_nothing_decodes(self, opening: list[Frame], track: Track | None) -> list[str]:
+        slots = []
         for frame in opening:
-            frequency = frame.frequency_offset_hz / self._rate_hz
-            timing = self._timing(frame.samples, frequency, frame.slot)
-            offset = frequency * self.fft_size
-            combined = Combined(frame.samples, carrier, self.layout, frame.slot, offset, timing)
-            rough = combined.rough
-            evidence.append(combined.fine(rough, phasors)[1] - combined.fine(rough)[1])
-        if not evidence or np.median(evidence) * len(evidence) < PHASE_TERM_EVIDENCE:
-            return []
-        does, setting = ("leaves out", "false") if carrier.phase_term_hz else ("applies", "true")
-        return [
-            f"The transmitter likely {does} the phase term of TS 38.211, 5.4, so slots may not "
-            f"decode. Set nr.phase_term = {setting}, check that radio.carrier_hz is the "
-            "transmitter's own frequency, and capture or import again."
-        ]
+            slots.append(ReceivedSlot.of(self.calibrated_grid(frame, track), self.layout, frame.slot))
+            if slots[-1].decoded.passed:
+                return []
+        cause = diagnosis.why_nothing_decodes(self._search(opening[diagnosis.clearest(slots)], track))
+        return [cause] if cause else []
+
+    def doubts(self, opening: list[Frame]) -> list[str]:
+        """Name the keys that fit, if the first slot looks like other settings and none decodes."""
+        if opening and diagnosis.contradicts_its_settings(self._search(opening[0], None)):
+            return self._why_nothing_decodes(opening, None)
+        return []
 
     def notes(self, opening: list[Frame], track: Track | None) -> list[str]:
         slots = [(self.calibrated_grid(frame, track), frame.slot) for frame in opening]
-        return self.doubts(opening) or reception.notes(slots, self.layout)
+        return self._why_nothing_decodes(opening, track) + reception.notes(slots, self.layout)
 
     def sinr_meter(
         self, lined_up: ComplexArray, frequency: float, *forms: ComplexArray
