@@ -32,6 +32,7 @@ class EstimatorResult:
     lead_over_rival_ci: the same interval against the estimator named by `against`, if one was.
     bler, goodput_bps: for a waveform that carries bits, from decoding at the MCS sent.
     predicted_goodput_bps: what link adaptation would reach. It is predicted, and not decoded.
+    tuning: of an estimator with `tunings`, the one that had been chosen by the last frame.
     """
 
     sinr_db: float
@@ -54,11 +55,12 @@ class EstimatorResult:
     goodput_bps_ci: tuple[float, float] | None = None
     best_baseline: str | None = None
     lead_over_rival_ci: tuple[float, float] | None = None
+    tuning: float | str | None = None
 
     def to_json(self, has_rival: bool = True) -> dict[str, Any]:
-        """Return the figures by name. Angles, bits and a rival have keys only if they exist."""
+        """Return the figures by name. Those that only some have are left out of the rest."""
         absent = set(DECODED if self.bler is None else ())
-        absent |= {"angles_deg"} if self.angles_deg is None else set()
+        absent |= {key for key in ("angles_deg", "tuning") if getattr(self, key) is None}
         absent |= set() if has_rival else {"lead_over_rival_ci"}
         return {key: value for key, value in asdict(self).items() if key not in absent}
 
@@ -84,9 +86,14 @@ def angles_deg(
     peaks = totals.angles.peaks()
     if not azimuths or not len(peaks):
         return ()
-    apart = np.abs(wrap(peaks[:, None] - array.phase_shifts(azimuths)))
+    # Each arrival has its own wavelength, and a peak takes that of the nearest.
+    ratios = np.array(arrivals.frequency_ratios or [1.0] * len(azimuths))
+    shifts = ratios * array.spacing_wavelengths * np.sin(np.radians(azimuths))
+    apart = np.abs(wrap(peaks[:, None] - shifts))
     real = apart.argmin(axis=0)[apart.min(axis=0) < SAME_ARRIVAL_BEAMWIDTHS / array.elements]
-    return tuple(array.angles_deg(peaks[sorted({0, *real})]).tolist())
+    kept = sorted({0, *real})
+    sines = wrap(peaks[kept]) / array.spacing_wavelengths / ratios[apart[kept].argmin(axis=1)]
+    return tuple(np.degrees(np.arcsin(np.clip(sines, -1.0, 1.0))).tolist())
 
 
 def best_of(tallies: Mapping[str, EstimatorTally]) -> str | None:
@@ -157,5 +164,6 @@ def summarize(
             goodput_bps_ci=one.goodput.goodput_interval(scenes),
             best_baseline=best,
             lead_over_rival_ci=lead(one, rival),
+            tuning=one.tuning,
         )
     return results

@@ -19,13 +19,17 @@ from testbed.config import problems, waveforms
 from testbed.config.estimators import is_known, resolve, with_rival
 from testbed.config.options import as_flags
 from testbed.config.tables import AnalysisConfig
+from testbed.config.user_code import one_run
 from testbed.errors import InputError
 from testbed.events import SETTING_CHANGED
 from testbed.feedback import Warnings
-from testbed.headers import setup_of_header
-from testbed.receiver.frames import opening_frames, plan_receiver
-from testbed.receiver.plan import ReceiverPlan, spacing_warnings
+from testbed.files import PathLike
+from testbed.headers import scene_seed, setup_of_header
+from testbed.provenance import calibration_digest, code_digests, file_digest, made_with
+from testbed.receiver.frames import check_health, opening_frames, plan_receiver, spread_frames
+from testbed.receiver.plan import ReceiverPlan, frame_step, spacing_warnings
 from testbed.receiver.receiver import Receiver
+from testbed.runners.batches import one_blas_thread
 
 VIRTUAL_USER_OPTIONS = ("user_angle_deg", "user_snr_db")
 #: Two arrays are the same if their elements' places, in wavelengths, agree to these tolerances.
@@ -78,6 +82,14 @@ class AnalysisPlan:
             tuple(one for one in baselines if pooled or not one.needs_neighbours),
             self.options.model_copy(update={"snapshots": self.snapshots_available}),
         )
+
+    def made_with(self, calibration: Calibration | PathLike | None) -> dict[str, Any]:
+        """Return what an analysis by this plan is made with, given that calibration."""
+        inputs = {str(plan.path): file_digest(plan.path) for plan in self.captures}
+        inputs |= calibration_digest(calibration) | code_digests(self.shown)
+        seeds = [scene_seed(plan.header) for plan in self.captures]
+        options = self.options.model_dump(mode="json") | {"estimators": list(self.shown.values())}
+        return made_with(seeds[0] if len(set(seeds)) == 1 else seeds, options, inputs)
 
     def command(self, calibration: str | None, force: bool) -> str:
         """Return a command line that repeats the analysis, and depends on no default."""
@@ -138,6 +150,7 @@ def choose_estimators(
     return named or {one: one.name for one in usual if not (one.needs_truth and no_truth)}
 
 
+@one_run()
 def plan_analysis(
     paths: Sequence[Path],
     calibration: Calibration | None,
@@ -172,8 +185,18 @@ def plan_analysis(
                     f"Another program changed the radio's settings at the end of {path}. Its last "
                     "second or so of frames may have the new settings."
                 )
-            header, frames, opening = capture.header, len(capture), opening_frames(capture)
-            plans.append(plan_receiver(path, header, frames, opening, track, options, warnings))
+            header, frames = capture.header, len(capture)
+            step = frame_step(header, frames, options)
+            with one_blas_thread():
+                mending = check_health(capture, track, step)
+            warnings.extend(mending.health.warnings(path))
+            opening = opening_frames(capture, mending=mending, step=step)
+            spread = spread_frames(capture, mending, step)
+            plans.append(
+                plan_receiver(
+                    path, header, frames, opening, track, options, warnings, mending, spread
+                )
+            )
             no_truth = no_truth or (None if capture.has_true_angles else str(path))
         _check_alike(plans[0], plans[-1])
     warnings.extend(spacing_warnings(plans))
