@@ -81,6 +81,8 @@ class Analysis(Result):
     differing_keys: each configuration key in which the captures differ, with its value in each.
     scenes: how many independent scenes the intervals rest on. rival: as named by `against`.
     snapshots_available: how many a block holds. all_snapshots: the best baseline with all of them.
+    slots_set_aside: how many NR slots failed with SINR to spare, and count in no BLER or goodput.
+    set_aside_reasons: how many of them for each reason.
     """
 
     verdict: str
@@ -114,6 +116,8 @@ class Analysis(Result):
     rival: str | None = None
     # Also of the baselines that were scored and not asked for.
     all_results: Mapping[str, EstimatorResult] = field(kw_only=True, repr=False, compare=False)
+    slots_set_aside: int = 0
+    set_aside_reasons: Mapping[str, int] = field(default_factory=dict)
 
     @property
     def comparisons(self) -> tuple[Comparison]:

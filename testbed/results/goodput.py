@@ -1,10 +1,13 @@
 """This module counts decoded bits: as they were sent, and as link adaptation would send them."""
 
+from collections import Counter
+
 import numpy as np
 
 from analysis.numerics import RealArray
 from analysis.performance.intervals import Interval, Mean
-from testbed.waveforms.decoding import Decoding
+from testbed.waveforms.decoding import Decoding, Findings
+from testbed.wording import counted
 
 #: Link adaptation aims at this block error rate, which is the usual one for a first transmission.
 BLER_TARGET = 0.1
@@ -14,6 +17,45 @@ STEP_DB = 0.5
 FIRST_OFFSET_DB, MOST_OFFSET_DB = 1.0, 20.0
 #: The weight that the scheduler keeps of the slots before the last.
 MEMORY = 0.75
+#: A warning names this many of the other grants, the most frequent first.
+NAMED_GRANTS = 4
+
+
+class FindingsTally:
+    """A FindingsTally counts the slots that had another grant, were set aside or gave a warning.
+
+    set_aside: how many slots, by reason.
+    """
+
+    def __init__(self) -> None:
+        self.slots, self.set_aside = 0, Counter[str]()
+        self._grants, self._remarks = Counter[str](), Counter[str]()
+
+    def add(self, findings: Findings) -> None:
+        """Count one slot."""
+        self.slots += 1
+        self.set_aside.update(filter(None, [findings.set_aside]))
+        self._grants.update(filter(None, [findings.other_grant]))
+        self._remarks.update(findings.remarks)
+
+    def warnings(self) -> list[str]:
+        """Return all that was found, in whole sentences."""
+        of_all, found = f"of {counted(self.slots, 'slot')}", []
+        if self._grants:
+            named = [f"{grant} in {n}" for grant, n in self._grants.most_common(NAMED_GRANTS)]
+            rest = ", and others" if len(self._grants) > NAMED_GRANTS else ""
+            found.append(
+                f"{self._grants.total()} {of_all} had another grant than the configured one: "
+                f"{', '.join(named)}{rest}. Every estimator is scored on the grant that was sent."
+            )
+        if self.set_aside:
+            reasons = " ".join(f"In {n}, {reason}." for reason, n in self.set_aside.most_common())
+            none_left = " No slot is left to give a BLER." if self.set_aside.total() == self.slots else ""
+            found.append(
+                f"Set aside from every estimator's BLER and goodput: {self.set_aside.total()} "
+                f"{of_all}, which failed with SINR to spare. {reasons}{none_left}"
+            )
+        return found + [f"In {n} {of_all}, {remark}." for remark, n in self._remarks.items()]
 
 
 class GoodputTally:
@@ -24,9 +66,11 @@ class GoodputTally:
     BLER_TARGET / (1 - BLER_TARGET) after a success, so it is steady at BLER_TARGET.
 
     failures: the share of slots whose CRC fails. delivered: the payload, over the air time.
+    findings: of all the slots. Those that were set aside count nowhere else.
     """
 
     def __init__(self) -> None:
+        self.findings = FindingsTally()
         self.failures, self.delivered, self._delivered_share = Mean(), Mean(), Mean()
         self._adapted_bits, self._adapted_time_s = 0, 0.0
         self._margins_db: RealArray | None = None
@@ -34,6 +78,9 @@ class GoodputTally:
 
     def add(self, slot: Decoding) -> None:
         """Count one slot, and let the link adaptation learn from it."""
+        self.findings.add(slot.findings)
+        if slot.findings.set_aside:
+            return
         self.failures.add_total(not slot.passed, 1)
         self.delivered.add_total(slot.passed * slot.bits, slot.air_time_s)
         self._delivered_share.add_total(slot.passed * slot.bits, slot.bits)

@@ -38,6 +38,7 @@ class LiveResult(Result):
     estimates_per_s, latency_p99_ms, skipped: those of the slowest estimator.
     calibration: its state, in words. capture: set once a capture has ended.
     dwells, per_block, rot_db, emulated, scenes, rival: as in an `Analysis`.
+    slots_set_aside, set_aside_reasons: likewise.
     noise_source: as in a `CaptureResult`; None until the first frame.
     health: of the frames that a file held when the run began; None from a radio.
     """
@@ -68,6 +69,8 @@ class LiveResult(Result):
     rival: str | None = None
     tracked_elevations_deg: tuple[float, ...] = field(default=(), repr=False, compare=False)
     health: Health | None = None
+    slots_set_aside: int = 0
+    set_aside_reasons: Mapping[str, int] = field(default_factory=dict)
 
     @property
     def comparisons(self) -> tuple[Comparison]:

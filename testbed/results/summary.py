@@ -1,7 +1,7 @@
 """This module turns a tally into each estimator's figures. Rates are in bit/s/Hz."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Self
 
 import numpy as np
@@ -55,11 +55,12 @@ class EstimatorResult:
     goodput_bps_ci: tuple[float, float] | None = None
     best_baseline: str | None = None
     lead_over_rival_ci: tuple[float, float] | None = None
+    carries_bits: bool = field(default=False, repr=False, compare=False)
     tuning: float | str | None = None
 
     def to_json(self, has_rival: bool = True) -> dict[str, Any]:
         """Return the figures by name. Those that only some have are left out of the rest."""
-        absent = set(DECODED if self.bler is None else ())
+        absent = {"carries_bits", *(DECODED if self.bler is None and not self.carries_bits else ())}
         absent |= {key for key in ("angles_deg", "tuning") if getattr(self, key) is None}
         absent |= set() if has_rival else {"lead_over_rival_ci"}
         return {key: value for key, value in asdict(self).items() if key not in absent}
@@ -69,7 +70,7 @@ class EstimatorResult:
         """Read what `to_json` gave, in this release or an earlier one. What is missing is None."""
         values: dict[str, Any] = {one.name: figures.get(one.name) for one in fields(cls)}
         values |= {key: tuple(value) for key, value in values.items() if isinstance(value, list)}
-        return cls(**values)
+        return cls(**values | {"carries_bits": "bler" in figures})
 
 
 def angles_deg(

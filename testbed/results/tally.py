@@ -16,7 +16,7 @@ from analysis.performance.intervals import Interval, Mean
 from analysis.performance.scenes import Scenes, SceneSurvey
 from analysis.throughput import BestThroughput, LinkAdaptation, ThroughputTally, rate
 from testbed.receiver.receiver import EstimatorScore, FrameScore
-from testbed.results.goodput import GoodputTally
+from testbed.results.goodput import FindingsTally, GoodputTally
 from testbed.results.rot import rot_db
 
 #: The data cannot show less than about this, so lower figures count as this in the mean.
@@ -190,6 +190,12 @@ class Tally:
     def scored(self) -> dict[str, EstimatorTally]:
         """Return the totals of the estimators that have made an estimate."""
         return {name: one for name, one in self.estimators.items() if one.estimates}
+
+    @property
+    def findings(self) -> FindingsTally:
+        """Return what the slots showed of themselves, from the estimator that skipped fewest."""
+        each = (one.goodput.findings for one in self.estimators.values())
+        return max(each, key=lambda one: one.slots, default=FindingsTally())
 
     @property
     def has_truth(self) -> bool:

@@ -116,6 +116,7 @@ def _score(
         each.append(_capture_result(capture_plan, own, plan))
     if not tally.blocks:
         raise InputError("None of the frames chosen could be used. Raise --windows.")
+    warnings.extend(tally.findings.warnings())
     if tally.frames < FEW_FRAMES:
         warnings.add(
             f"With fewer than {FEW_FRAMES} frames or windows, the back-off (the share of its "
@@ -196,4 +197,6 @@ def run_analysis(
         all_snapshots=ample,
         rival=plan.rival_name,
         all_results=results,
+        slots_set_aside=tally.findings.set_aside.total(),
+        set_aside_reasons=dict(tally.findings.set_aside),
     )

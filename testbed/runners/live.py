@@ -161,6 +161,7 @@ class LiveRun:
         self._finished = True
         for name, count in self._tally.failures.items() if self._tally else ():
             self.warnings.add(f"{name} failed in {counted(count, 'frame')}, which it has skipped.")
+        self.warnings.extend(self._tally.findings.warnings() if self._tally else ())
         failures = [worker.failure for worker in self._workers if worker.failure]
         if failures:
             raise failures[0]
@@ -219,6 +220,7 @@ class LiveRun:
             tally, roughly = self._tally, not self._finished
             rot_db = tally.rot_db(plan.noise_source, roughly)[0] if tally and plan else None
             scenes = tally.scenes(roughly) if tally else None
+            set_aside = dict(tally.findings.set_aside) if tally else {}
         return LiveResult(
             frames=self._frames + self.unread,
             seconds=seconds,
@@ -242,6 +244,8 @@ class LiveRun:
             facts=plan.facts if plan else {},
             scenes=scenes,
             rival=self.rival,
+            slots_set_aside=sum(set_aside.values()),
+            set_aside_reasons=set_aside,
             health=plan.mending.health if plan and not self._causal else None,
             scored={one.name: one for one in self.receiver.estimators},
         )

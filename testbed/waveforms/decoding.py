@@ -6,6 +6,20 @@ from analysis.numerics import ComplexArray, IntArray, RealArray
 
 
 @dataclass(frozen=True)
+class Findings:
+    """Findings are what a frame shows of itself. They are the same for every estimator.
+
+    other_grant: how it was coded, in words, if not as configured.
+    set_aside: why it says nothing of the BLER, if it failed with SINR to spare.
+    remarks: warnings, each of which completes "In 3 of 10 slots, ...".
+    """
+
+    other_grant: str | None = None
+    set_aside: str | None = None
+    remarks: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class Decoding:
     """A Decoding is the result of decoding one frame.
 
@@ -20,3 +34,4 @@ class Decoding:
     symbols: ComplexArray
     sizes: IntArray
     margins_db: RealArray
+    findings: Findings = Findings()

@@ -21,6 +21,7 @@ from testbed.runners.batches import one_blas_thread
 from testbed.runners.scene_trials import TrialsJob
 from testbed.waveforms.nr.layout import SlotLayout
 from testbed.waveforms.nr.reception import take_apart
+from testbed.waveforms.nr.trials import SlotTrials
 from tests.nr_link import fading, received, tdl_profile
 
 SEED = 2026
@@ -59,7 +60,8 @@ def conformance(slots=60):
         def passes(slot, snr_db, mcs=mcs, profile=profile, doppler_hz=doppler_hz):
             rng, layout = np.random.default_rng([SEED, slot]), SlotLayout(273, mcs=mcs)
             grid = received(rng, layout, fading(rng, 8, 273, profile, doppler_hz), snr_db)
-            return take_apart(grid, layout, 3, 5e-4, OPTIONS).decode(np.eye(8)[None]).passed
+            blocks = take_apart(grid, layout, 3, 5e-4, OPTIONS, simulated=True)
+            return blocks.decode(np.eye(8)[None]).passed
 
         reached_db = last_level(passes, slots, 0.7, required_db + 2, required_db - 4.4, 0.11)
         print(
@@ -69,9 +71,10 @@ def conformance(slots=60):
 
 def _decodings(name, channel, mcs, rot_db, slot, snapshots=OPTIONS.snapshots):
     """Of each of the estimator's tunings, in that slot of the cell scene."""
-    experiment = SweepSettings(channel=channel).experiment(rot_db, snapshots)
+    settings = SweepSettings(channel=channel, waveform="nr", mcs=mcs)
+    experiment = settings.experiment(rot_db, snapshots)
     receiver = Receiver((built_in(name),), AnalysisConfig.of(snapshots=snapshots))
-    job = TrialsJob(experiment, receiver, SEED, range(slot, slot + 1), SlotLayout(24, mcs=mcs))
+    job = TrialsJob(experiment, receiver, SEED, range(slot, slot + 1), SlotTrials(settings))
     ((score, _),) = job.run()
     found = score.estimators[name]
     return [one.outcome.decoding for one in found.tunings or [found]]

@@ -6,7 +6,7 @@ a gap that is fitted to our decoder by `python -m tests.benchmarks.nr_decoder fi
 """
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -69,6 +69,14 @@ class McsLadder:
                     margins[alike] = np.minimum(margins[alike], alone)
             margins[chosen] += _UNEVEN_DB_PER_BIT * order
         return margins
+
+
+_ladder = lru_cache(maxsize=8)(McsLadder)
+
+
+def ladder_of(layout: SlotLayout) -> McsLadder:
+    """Return the layout's ladder, which is made once for all of its MCSs and versions."""
+    return _ladder(replace(layout, mcs=0, redundancy_version=0))
 
 
 def _margins_db(curve: RealArray, places: IntArray, needed: RealArray) -> RealArray:

@@ -22,8 +22,8 @@ def with_dmrs(
 
     cell: counts the neighbours from 0. Their identities follow ours. comb: 0 or 1.
     """
-    identity = (layout.cell_id + 1 + cell) % CELL_IDENTITIES
-    other = replace(layout, cell_id=identity, dmrs_comb=comb)
+    identity = (layout.dmrs_identity + 1 + cell) % CELL_IDENTITIES
+    other = replace(layout, cell_id=identity, dmrs_scrambling_id=None, dmrs_comb=comb)
     grid: ComplexArray = data * other.data_mask
     grid[list(other.dmrs_symbols), comb::2] = other.dmrs(slot)
     return grid

@@ -10,8 +10,8 @@ class AnalysisOptions:
 
     snapshots_from: Annotated[
         str,
-        Option("COMB", "In NR: dmrs, empty or both.", {}, word, ("both", "dmrs", "empty")),
-    ] = "both"
+        Option("COMB", "In NR: auto, dmrs, empty or both.", {}, word, ("auto", "both", "dmrs", "empty")),
+    ] = "auto"
 
 
 class SweepOptions:
@@ -24,4 +24,4 @@ class SweepOptions:
 class SceneOptions:
     """This key says on which comb the neighbours send their DM-RS, against our user's."""
 
-    dmrs_comb: Annotated[str, Option(parse=word, choices=("same", "other", "mixed"))] = "mixed"
+    dmrs_comb: Annotated[str, Option(parse=word, choices=("same", "other", "mixed"))] = "same"

@@ -1,7 +1,8 @@
 """This module turns a slot's grid into snapshots, channels, SINRs and decoded bits."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache, partial
+from dataclasses import replace
+from functools import cache
 from typing import cast
 
 import numpy as np
@@ -10,11 +11,13 @@ from analysis.numerics import ComplexArray, RealArray, inner, power
 from testbed.config.tables import AnalysisConfig
 from testbed.errors import InputError
 from testbed.waveforms.base import Blocks
-from testbed.waveforms.decoding import Decoding
+from testbed.waveforms.decoding import Decoding, Findings
 from testbed.waveforms.nr import diagnosis
 from testbed.waveforms.nr.channel import estimate_channel
+from testbed.waveforms.nr.combs import data_meets_more, telling_combs
 from testbed.waveforms.nr.dmrs_samples import PILOTS_PER_BLOCK, DmrsSamples
-from testbed.waveforms.nr.ladder import McsLadder
+from testbed.waveforms.nr.grants import Granted, find_grant
+from testbed.waveforms.nr.ladder import McsLadder, ladder_of
 from testbed.waveforms.nr.layout import SUBCARRIERS_PER_BLOCK, SlotLayout
 from testbed.waveforms.nr.options import AnalysisOptions
 from testbed.waveforms.nr.received_slot import Equalized, ReceivedSlot
@@ -25,7 +28,11 @@ SHOWN_SYMBOLS = 1500
 FLOOR_SHARE = 1e-12
 #: The decoder rescales its soft bits, so the best of these scales counts: 20 dB either way.
 SOFT_BIT_SCALES = np.geomspace(1e-2, 1e2, 61)
-_ladder = lru_cache(maxsize=8)(McsLadder)
+UNSEEN_INTERFERENCE = (
+    "the data meets interference that no DM-RS symbol shows, so the snapshots do not hold it and no "
+    "estimator can null it. A neighbour may send on only some symbols, or the user's channel may "
+    "change too fast. More DM-RS symbols (nr.dmrs_additional_position) may help"
+)
 
 
 def snapshots_per_block(layout: SlotLayout) -> int:
@@ -33,30 +40,45 @@ def snapshots_per_block(layout: SlotLayout) -> int:
     return PILOTS_PER_BLOCK * len(layout.dmrs_symbols) * layout.cdm_groups_without_data - 1
 
 
-def _snapshots(
-    samples: DmrsSamples, channel: ComplexArray, options: AnalysisConfig
-) -> ComplexArray:
-    """Return (blocks, elements, snapshots) from the combs that the options ask for.
+def _snapshots(received: ReceivedSlot, source: str, telling: set[str], count: int) -> ComplexArray:
+    """Return (blocks, elements, at least `count` snapshots) from the combs that `source` names.
 
-    With both combs the snapshots alternate, so that any first T take half from each.
+    With both combs the snapshots alternate, so that any first T take half from each. But if only
+    one of them is `telling`, "auto" takes all of that one first.
     """
-    combs = {"dmrs": samples.cancelled(samples.without(channel), 1)}
+    samples = received.samples
+    combs = {"dmrs": samples.cancelled(samples.without(received.channel.response), 1)}
     if samples.empty.size:
         combs = {"empty": samples.empty_snapshots} | combs
-    source = cast(AnalysisOptions, options).snapshots_from
     if source == "empty" and source not in combs:
         raise InputError(
             "--snapshots-from is empty, but with nr.cdm_groups_without_data = 1 the user's data "
             "fills the other comb. Leave the option out."
         )
-    chosen = [snapshots for name, snapshots in combs.items() if source in (name, "both")]
-    ranks = np.concatenate([np.arange(one.shape[2]) for one in chosen])
-    if options.snapshots > len(ranks):
+    chosen = {name: one for name, one in combs.items() if source in (name, "both", "auto")}
+    ranks = np.concatenate([np.arange(one.shape[2]) for one in chosen.values()])
+    if count > len(ranks):
         raise InputError(
-            f"{options.snapshots} snapshots were asked for, but with --snapshots-from {source} a "
+            f"{count} snapshots were asked for, but with --snapshots-from {source} a "
             f"block holds at most {len(ranks)}. Lower --snapshots, or take them from both combs."
         )
-    return np.concatenate(chosen, axis=2)[:, :, np.argsort(ranks, kind="stable")]
+    waits = [source == "auto" and name not in telling for name in chosen]
+    later = np.repeat(waits, [one.shape[2] for one in chosen.values()])
+    return np.concatenate(list(chosen.values()), axis=2)[:, :, np.lexsort((ranks, later))]
+
+
+def _findings(granted: Granted, source: str, telling: set[str]) -> Findings:
+    """Return what the user should know of this slot, whichever estimators are scored."""
+    remarks = []
+    if source != "auto" and telling and telling != ({"dmrs", "empty"} if source == "both" else {source}):
+        harm = "half of the snapshots lack it" if source == "both" else "the snapshots lack it"
+        remarks.append(
+            f"a neighbour's DM-RS is on one comb only, and with --snapshots-from {source} {harm}. "
+            "Use --snapshots-from auto"
+        )
+    if not granted.set_aside and data_meets_more(granted.received):
+        remarks.append(UNSEEN_INTERFERENCE)
+    return Findings(granted.other_grant, granted.set_aside, tuple(remarks))
 
 
 def _clean(samples: DmrsSamples, channel: ComplexArray) -> ComplexArray:
@@ -153,10 +175,10 @@ def _decoder_sinrs(received: ReceivedSlot, seen: Equalized) -> RealArray:
     return np.asarray(np.expm1(share * np.log1p(reached))[:, None] * shape)
 
 
-def _decode(received: ReceivedSlot, air_time_s: float, precisions: ComplexArray) -> Decoding:
+def _decode(received: ReceivedSlot, ladder: McsLadder, air_time_s: float, precisions: ComplexArray) -> Decoding:
     """Combine with an estimator's precisions, decode, and predict every other MCS's margin."""
     seen, layout = received.equalize(precisions), received.layout
-    symbols, ladder = received.in_order(seen.symbols), _ladder(layout)
+    symbols = received.in_order(seen.symbols)
     return Decoding(
         passed=layout.coder.decode(symbols, received.in_order(seen.sinrs)).passed,
         bits=layout.coder.size,
@@ -168,28 +190,39 @@ def _decode(received: ReceivedSlot, air_time_s: float, precisions: ComplexArray)
 
 
 def take_apart(
-    grid: ComplexArray, layout: SlotLayout, slot: int, air_time_s: float, options: AnalysisConfig
+    grid: ComplexArray, layout: SlotLayout, slot: int, air_time_s: float, options: AnalysisConfig, simulated: bool = False
 ) -> Blocks:
     """Return the slot's snapshots and channels, with the means to measure weights and to decode.
 
     grid: (elements, 14, 12 * blocks), calibrated, and free of time and frequency offsets.
+    simulated: the slot is known to have this layout, so no other grant is looked for.
     """
     received = ReceivedSlot.of(grid, layout, slot)
     samples, response = received.samples, received.channel.response
-    clean, meter = _clean(samples, response), lru_cache(partial(_Meter, received))
+    source, telling = cast(AnalysisOptions, options).snapshots_from, telling_combs(received)
+    # These take time, and wait until a combiner is scored.
+    granted = cache(lambda: Granted(received) if simulated else find_grant(received))
+    meter = cache(lambda: _Meter(granted().received))
+    findings = cache(lambda: Findings() if simulated else _findings(granted(), source, telling))
+
+    def decode(precisions: ComplexArray) -> Decoding:
+        decoding = _decode(granted().received, ladder_of(layout), air_time_s, precisions)
+        return replace(decoding, findings=findings())
+
+    clean = _clean(samples, response)
     centre = response[:, samples.symbols[0] : samples.symbols[-1] + 1].mean(axis=1)
     return Blocks(
-        snapshots=_snapshots(samples, response, options),
+        snapshots=_snapshots(received, source, telling, options.snapshots),
         user_channels=centre.reshape(len(grid), -1, SUBCARRIERS_PER_BLOCK).mean(axis=2).T,
         sinr=lambda block, weights: meter().sinr(received.data, block, weights),
         interference=clean,
         independent_samples=clean.shape[1],
-        decode=partial(_decode, received, air_time_s),
+        decode=decode,
     )
 
 
 def notes(grids_and_slots: Sequence[tuple[ComplexArray, int]], layout: SlotLayout) -> list[str]:
-    """Return warnings about the settings and the combs, from some slots' grids and numbers."""
+    """Return warnings about the settings, from some slots' grids and numbers."""
     slots = [ReceivedSlot.of(grid, layout, slot) for grid, slot in grids_and_slots]
-    found = diagnosis.why_nothing_decodes(slots), diagnosis.how_the_combs_differ(slots)
-    return [note for note in found if note]
+    note = diagnosis.why_nothing_decodes(slots)
+    return [note] if note else []

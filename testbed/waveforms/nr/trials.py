@@ -43,11 +43,13 @@ class SlotTrials:
         slot = int(rng.integers(SLOTS_PER_FRAME))
         grid = user[:, None] * layout.grid(slot, rng.integers(2, size=layout.coder.size))
         for number, response in enumerate(neighbours):
-            comb, data = int(rng.integers(2)), random_data(rng, *grid.shape[1:])
-            grid += response[:, None] * with_dmrs(data, layout, number, comb, slot)
+            # One-layer users of real stacks all take port 0, as ours does.
+            data = random_data(rng, *grid.shape[1:])
+            grid += response[:, None] * with_dmrs(data, layout, number, layout.dmrs_comb, slot)
         grid += complex_normal(rng, *grid.shape)
         air_time_s = RADIO_FRAME_S / SLOTS_PER_FRAME
-        return replace(take_apart(grid, layout, slot, air_time_s, options), independent_samples=0)
+        blocks = take_apart(grid, layout, slot, air_time_s, options, simulated=True)
+        return replace(blocks, independent_samples=0)
 
 
 LINK = SlotTrials
