@@ -10,6 +10,7 @@ from analysis.numerics import BoolArray, ComplexArray, RealArray, decibels, samp
 from calibration.channels import rank_one
 from calibration.channels.diagnosis import SECOND_SIGNAL_ABOVE_DB, SecondSignal
 from calibration.channels.measure import measure_with_second_signal
+from calibration.doubts import mirror_doubts
 from calibration.errors import CalibrationError
 from calibration.model import Calibration
 from calibration.placement import Placement
@@ -173,6 +174,15 @@ class Track:
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_states": self._states.copy()}
 
+    def without(self, channels: list[int]) -> "Track":
+        """Return a copy that leaves those channels out."""
+        kept = ~np.isin(np.arange(len(self.base.gain)), channels)
+        known = {id(one): one for one in (self.base, *(s.calibration for s in self._states))}
+        fewer = {key: replace(one, gain=one.gain * kept) for key, one in known.items()}
+        track = Track(fewer[id(self.base)], self._placement)
+        track._states = [replace(s, calibration=fewer[id(s.calibration)]) for s in self._states]
+        return track
+
     def add(self, check: Check) -> None:
         """Take in the next check. One that fewer than two live channels heard is ignored."""
         base, setup, findings = self.base, self.base.setup, self.findings
@@ -200,6 +210,9 @@ class Track:
         events = [name_change(step, heard)]
         if now is not current:
             events.append("a change of delay or mirroring")
+            findings += [
+                text for text in mirror_doubts(now.mirrored[heard]) if text not in findings
+            ]
         what = " and ".join(filter(None, events))
         if what and (check.fresh or not self._states):
             since = (

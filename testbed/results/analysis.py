@@ -4,9 +4,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from analysis.arrivals.survey import Arrival
+from analysis.arrivals.directions import Arrival
 from analysis.numerics import IntArray
 from analysis.performance.scenes import Scenes
+from testbed.receiver.health import Health
 from testbed.results.all_snapshots import AllSnapshots
 from testbed.results.result import Comparison, Result, fields_as_json
 from testbed.results.summary import EstimatorResult
@@ -38,6 +39,7 @@ class CaptureResult:
     arrivals_note: why there are none, or what to keep in mind about them.
     snapshot_spacing: in a recording, the samples from one snapshot to the next.
     rot_db, rot_db_ci, emulated, estimators, scenes: as in an `Analysis`, for this capture alone.
+    health: what was wrong with its samples, and how much of them was used.
     """
 
     path: str
@@ -58,6 +60,7 @@ class CaptureResult:
     emulated: bool = False
     estimators: Mapping[str, EstimatorResult] = field(default_factory=dict)
     scenes: Scenes | None = None
+    health: Health = field(default_factory=Health)
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,8 @@ class Analysis(Result):
     differing_keys: each configuration key in which the captures differ, with its value in each.
     scenes: how many independent scenes the intervals rest on. rival: as named by `against`.
     snapshots_available: how many a block holds. all_snapshots: the best baseline with all of them.
+    slots_set_aside: how many NR slots failed with SINR to spare, and count in no BLER or goodput.
+    set_aside_reasons: how many of them for each reason.
     """
 
     verdict: str
@@ -111,6 +116,8 @@ class Analysis(Result):
     rival: str | None = None
     # Also of the baselines that were scored and not asked for.
     all_results: Mapping[str, EstimatorResult] = field(kw_only=True, repr=False, compare=False)
+    slots_set_aside: int = 0
+    set_aside_reasons: Mapping[str, int] = field(default_factory=dict)
 
     @property
     def comparisons(self) -> tuple[Comparison]:

@@ -1,7 +1,7 @@
 """This module turns a tally into each estimator's figures. Rates are in bit/s/Hz."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Self
 
 import numpy as np
@@ -32,6 +32,7 @@ class EstimatorResult:
     lead_over_rival_ci: the same interval against the estimator named by `against`, if one was.
     bler, goodput_bps: for a waveform that carries bits, from decoding at the MCS sent.
     predicted_goodput_bps: what link adaptation would reach. It is predicted, and not decoded.
+    tuning: of an estimator with `tunings`, the one that had been chosen by the last frame.
     """
 
     sinr_db: float
@@ -54,11 +55,13 @@ class EstimatorResult:
     goodput_bps_ci: tuple[float, float] | None = None
     best_baseline: str | None = None
     lead_over_rival_ci: tuple[float, float] | None = None
+    carries_bits: bool = field(default=False, repr=False, compare=False)
+    tuning: float | str | None = None
 
     def to_json(self, has_rival: bool = True) -> dict[str, Any]:
-        """Return the figures by name. Angles, bits and a rival have keys only if they exist."""
-        absent = set(DECODED if self.bler is None else ())
-        absent |= {"angles_deg"} if self.angles_deg is None else set()
+        """Return the figures by name. Those that only some have are left out of the rest."""
+        absent = {"carries_bits", *(DECODED if self.bler is None and not self.carries_bits else ())}
+        absent |= {key for key in ("angles_deg", "tuning") if getattr(self, key) is None}
         absent |= set() if has_rival else {"lead_over_rival_ci"}
         return {key: value for key, value in asdict(self).items() if key not in absent}
 
@@ -67,7 +70,7 @@ class EstimatorResult:
         """Read what `to_json` gave, in this release or an earlier one. What is missing is None."""
         values: dict[str, Any] = {one.name: figures.get(one.name) for one in fields(cls)}
         values |= {key: tuple(value) for key, value in values.items() if isinstance(value, list)}
-        return cls(**values)
+        return cls(**values | {"carries_bits": "bler" in figures})
 
 
 def angles_deg(
@@ -84,9 +87,14 @@ def angles_deg(
     peaks = totals.angles.peaks()
     if not azimuths or not len(peaks):
         return ()
-    apart = np.abs(wrap(peaks[:, None] - array.phase_shifts(azimuths)))
+    # Each arrival has its own wavelength, and a peak takes that of the nearest.
+    ratios = np.array(arrivals.frequency_ratios or [1.0] * len(azimuths))
+    shifts = ratios * array.spacing_wavelengths * np.sin(np.radians(azimuths))
+    apart = np.abs(wrap(peaks[:, None] - shifts))
     real = apart.argmin(axis=0)[apart.min(axis=0) < SAME_ARRIVAL_BEAMWIDTHS / array.elements]
-    return tuple(array.angles_deg(peaks[sorted({0, *real})]).tolist())
+    kept = sorted({0, *real})
+    sines = wrap(peaks[kept]) / array.spacing_wavelengths / ratios[apart[kept].argmin(axis=1)]
+    return tuple(np.degrees(np.arcsin(np.clip(sines, -1.0, 1.0))).tolist())
 
 
 def best_of(tallies: Mapping[str, EstimatorTally]) -> str | None:
@@ -157,5 +165,6 @@ def summarize(
             goodput_bps_ci=one.goodput.goodput_interval(scenes),
             best_baseline=best,
             lead_over_rival_ci=lead(one, rival),
+            tuning=one.tuning,
         )
     return results

@@ -1,4 +1,4 @@
-"""This module says why no slot is found or none decodes, and how the combs differ.
+"""This module says why no slot is found, or why none decodes.
 
 A key is called wrong only if the CRC holds with another value. All else is given as a suspect.
 """
@@ -8,20 +8,14 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from analysis.numerics import ComplexArray, decibels, power, sample_covariance
+from analysis.numerics import decibels
 from testbed.waveforms.nr.fitting import Fit, SlotSearch
-from testbed.waveforms.nr.ladder import McsLadder
+from testbed.waveforms.nr.grants import SPARE_DB, find_grant
+from testbed.waveforms.nr.ladder import ladder_of
 from testbed.waveforms.nr.layout import SlotLayout
 from testbed.waveforms.nr.received_slot import ReceivedSlot
 
-#: A slot with this much SINR to spare cannot have failed for want of it.
-AMPLE_MARGIN_DB = 4.0
-#: The combs differ if their covariances are this far apart, as a share of their sizes.
-COMB_DIFFERENCE = 0.15
-#: This many times the distance that chance gives is taken off, so that equal combs never differ.
-CHANCE_MARGIN = 3
 UNSUPPORTED = "PT-RS, control information, transform precoding, DM-RS type 2 and more layers"
-_BLAMELESS = "This is no fault of the estimators, and their BLER and goodput mean nothing"
 _AGAIN = "capture or import again"
 
 
@@ -63,12 +57,9 @@ def _on_the_phase_term(search: SlotSearch, fit: Fit) -> str:
 
 def _mend(search: SlotSearch, fit: Fit) -> str:
     """Say which settings a slot decodes with, and how to apply them."""
-    keys, layout = _keys(search, fit), fit.layout
+    keys = _keys(search, fit)
     mend = f"Set {'that' if len(keys) == 1 else 'those'}, and {_AGAIN}"
-    if keys.keys() <= {"mcs", "mcs_table"}:
-        mend = f"Analyze again with --mcs {layout.mcs} --mcs-table {layout.mcs_table}"
-    named = _listed(keys.values())
-    return f"decodes with {named}. {mend}.{_on_the_phase_term(search, fit)}"
+    return f"decodes with {_listed(keys.values())}. {mend}.{_on_the_phase_term(search, fit)}"
 
 
 def _suggestion(search: SlotSearch, fit: Fit) -> str:
@@ -81,23 +72,31 @@ def _suggestion(search: SlotSearch, fit: Fit) -> str:
 
 
 def _remaining_cause(search: SlotSearch, fit: Fit) -> str:
-    """Say what is left to blame if no settings decode: noise, a disturbance, or the bits."""
+    """Say what is left to blame if no settings decode: the bits, a disturbance, or the noise."""
     received, layout = search.received(fit), fit.layout
-    sinrs, ladder = received.in_order(received.equalize_by_dmrs().sinrs), McsLadder(layout)
+    sinrs, ladder = received.in_order(received.equalize_by_dmrs().sinrs), ladder_of(layout)
     level, given = decibels(np.median(sinrs)), f"nr.mcs = {layout.mcs} of table {layout.mcs_table}"
-    if ladder.margins_db(sinrs)[layout.mcs] >= AMPLE_MARGIN_DB:
+    suspects = (
+        f"the RNTI, now {layout.rnti}, which --rnti corrects without a new capture; "
+        "nr.data_scrambling_id; nr.first_block and nr.blocks; and what we do not support: "
+        f"{UNSUPPORTED}"
+    )
+    if find_grant(received).set_aside:
         return (
-            f"The SINR, about {level:z.0f} dB, is ample. {_BLAMELESS}. The remaining suspects are "
-            f"the RNTI, now {layout.rnti}, which --rnti corrects without a new capture; "
-            "nr.data_scrambling_id; nr.first_block and nr.blocks; and what we do not support: "
-            f"{UNSUPPORTED}."
+            f"The SINR, about {level:z.0f} dB, is ample, so this is no fault of the estimators. "
+            f"The remaining suspects are {suspects}."
+        )
+    if ladder.margins_db(sinrs)[layout.mcs] >= SPARE_DB:
+        return (
+            f"The DM-RS shows an ample SINR, about {level:z.0f} dB, but the data does not bear that "
+            f"out. The remaining suspects are interference between the DM-RS symbols; {suspects}."
         )
     snrs = search.survey.snrs / layout.cdm_groups_without_data
     little_room = (
         f"The SINR, about {level:z.0f} dB at best, leaves little or no room for {given}. Without "
         "the bits, the SINRs are measured blind, and read low."
     )
-    if ladder.margins_db(snrs)[layout.mcs] < AMPLE_MARGIN_DB:
+    if ladder.margins_db(snrs)[layout.mcs] < SPARE_DB:
         return f"{little_room} Send a lower MCS, or more power."
     return (
         f"{little_room} The user is not weak: after combining it is about "
@@ -124,7 +123,10 @@ def why_nothing_decodes(search: SlotSearch) -> str | None:
     if fit.decodes:
         if not _keys(search, fit):
             return None
-        return f"{failed} as configured, but one {_mend(search, fit)} {_BLAMELESS} until then."
+        return (
+            f"{failed} as configured, but one {_mend(search, fit)} Until then the figures say "
+            "nothing of the estimators."
+        )
     guess = f" The clearest {_suggestion(search, fit)}" if _keys(search, fit) else ""
     return f"{failed}.{guess} {_remaining_cause(search, fit)}"
 
@@ -149,34 +151,3 @@ def why_no_slot_is_found(search: SlotSearch) -> str | None:
     if fit.decodes:
         return f"{heard} A slot {_mend(search, fit)}"
     return f"{heard} The slot {_suggestion(search, fit)}"
-
-
-def _distance(first: ComplexArray, second: ComplexArray) -> float:
-    """Return |A - B|^2 / (|A|^2 + |B|^2), less what chance adds, in the Frobenius norm.
-
-    A and B are the sample covariances of `first` and `second`, each (elements, samples).
-    """
-    one, other = sample_covariance(first), sample_covariance(second)
-    chance = sum((power(x).sum(axis=0) ** 2).mean() / x.shape[1] for x in (first, second))
-    excess = power(one - other).sum() - CHANCE_MARGIN * chance
-    return float(excess / (power(one).sum() + power(other).sum()))
-
-
-def how_the_combs_differ(slots: Sequence[ReceivedSlot]) -> str | None:
-    """Return a warning if the interference on the user's comb is not that on the empty one."""
-    if not slots or not slots[0].samples.empty.size:
-        return None
-    combs = [
-        (one.samples.cancelled(one.samples.without(one.channel.response), 2), one.samples.empty)
-        for one in slots
-    ]
-    pairs = [(np.concatenate(a, axis=1), b.reshape(len(b), -1)) for a, b in combs]
-    if np.median([_distance(*pair) for pair in pairs]) < COMB_DIFFERENCE:
-        return None
-    ours, empty = np.mean([[power(comb).mean() for comb in pair] for pair in pairs], axis=0)
-    return (
-        "The interference on the user's DM-RS comb differs from that on the empty comb, as it "
-        "does when a neighbour's DM-RS sits on one comb only. In power, the first is "
-        f"{decibels(ours / empty):+z.1f} dB from the second. The data meets both, so "
-        "--snapshots-from both, the default, is the fair choice."
-    )

@@ -11,7 +11,7 @@ from testbed.waveforms.nr.carrier import Carrier
 from testbed.waveforms.nr.detection import match
 from testbed.waveforms.nr.frequency import Combined
 from testbed.waveforms.nr.layout import SlotLayout
-from testbed.waveforms.nr.mcs import MCS_TABLES
+from testbed.waveforms.nr.grants import find_grant
 from testbed.waveforms.nr.received_slot import ReceivedSlot
 from testbed.waveforms.nr.settings import FFT_STEP
 from testbed.waveforms.nr.survey import Survey
@@ -145,17 +145,7 @@ class SlotSearch:
             received = self.received(fit)
             if received.decoded.passed:
                 return replace(fit, decodes=True)
-            if number == 0 and (layout := other_mcs(received)):
-                return Fit(layout, fit.phase_term_hz, decodes=True)
+            # A wrong MCS may come with any other mistake, but takes too long to try with each.
+            if number == 0 and (granted := find_grant(received)).other_grant:
+                return Fit(granted.received.layout, fit.phase_term_hz, decodes=True)
         return self.likeliest
-
-
-def other_mcs(received: ReceivedSlot) -> SlotLayout | None:
-    seen, layout = received.equalize_by_dmrs(), received.layout
-    symbols, sinrs = received.in_order(seen.symbols), received.in_order(seen.sinrs)
-    for table in sorted(MCS_TABLES, key=lambda table: table != layout.mcs_table):
-        for index in range(len(MCS_TABLES[table])):
-            other = replace(layout, mcs=index, mcs_table=table)
-            if other.coder.decode(symbols, sinrs).passed:
-                return other
-    return None

@@ -22,6 +22,7 @@ from testbed.waveforms.nr.carrier import Carrier
 from testbed.waveforms.nr.detection import match
 from testbed.waveforms.nr.finder import SlotFinder
 from testbed.waveforms.nr.fitting import SlotSearch
+from testbed.waveforms.nr.grants import find_grant
 from testbed.waveforms.nr.missing_slots import AdvisingFinder
 from testbed.waveforms.nr.received_slot import ReceivedSlot
 from testbed.waveforms.nr.layout import SUBCARRIERS_PER_BLOCK, SlotLayout
@@ -204,24 +205,24 @@ class Pusch(SentWaveform):
             samples, frequency, frame.slot, self.carrier, layout, self._carrier_hz, layout
         )
 
-    def _why_nothing_decodes(self, opening: list[Frame], track: Track | None) -> list[str]:
-        slots = []
-        for frame in opening:
-            slots.append(ReceivedSlot.of(self.calibrated_grid(frame, track), self.layout, frame.slot))
-            if slots[-1].decoded.passed:
-                return []
-        cause = diagnosis.why_nothing_decodes(self._search(opening[diagnosis.clearest(slots)], track))
-        return [cause] if cause else []
-
     def doubts(self, opening: list[Frame]) -> list[str]:
-        """Name the keys that fit, if the first slot looks like other settings and none decodes."""
+        """Give the `notes` at once if the first slot plainly looks like other settings."""
         if opening and diagnosis.contradicts_its_settings(self._search(opening[0], None)):
-            return self._why_nothing_decodes(opening, None)
+            return self.notes(opening, None)
         return []
 
     def notes(self, opening: list[Frame], track: Track | None) -> list[str]:
-        slots = [(self.calibrated_grid(frame, track), frame.slot) for frame in opening]
-        return self._why_nothing_decodes(opening, track) + reception.notes(slots, self.layout)
+        """Name the cause if none of these slots decodes, with any MCS or redundancy version."""
+        slots = []
+        for frame in opening:
+            grid = self.calibrated_grid(frame, track)
+            slots.append(ReceivedSlot.of(grid, self.layout, frame.slot))
+            if slots[-1].decoded.passed:
+                return []
+        if not slots or any(find_grant(one).other_grant for one in slots):
+            return []
+        search = self._search(opening[diagnosis.clearest(slots)], track)
+        return [cause] if (cause := diagnosis.why_nothing_decodes(search)) else []
 
     def sinr_meter(
         self, lined_up: ComplexArray, frequency: float, *forms: ComplexArray
