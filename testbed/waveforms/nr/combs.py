@@ -31,7 +31,9 @@ class _Whitener:
     def __init__(self, samples: ComplexArray, noise_power: float) -> None:
         self._samples, self._noise_power = samples, noise_power
         loading = samples.shape[2] * noise_power
-        self._inverse = np.linalg.inv(adjoint(samples) @ samples + loading * np.eye(samples.shape[2]))
+        self._inverse = np.linalg.inv(
+            adjoint(samples) @ samples + loading * np.eye(samples.shape[2])
+        )
         #: (blocks, n), the power of each of the samples when it is left out of S.
         self.usual = (1 / np.einsum("bii->bi", self._inverse).real - loading) / noise_power
 

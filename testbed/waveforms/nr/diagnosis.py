@@ -112,6 +112,13 @@ def contradicts_its_settings(search: SlotSearch) -> bool:
     return bool(_keys(search, search.likeliest))
 
 
+def nothing_decodes(slots: Sequence[ReceivedSlot]) -> bool:
+    """Tell whether there are slots, and none decodes with any MCS or redundancy version."""
+    if not slots or any(one.decoded.passed for one in slots):
+        return False
+    return not any(find_grant(one).other_grant for one in slots)
+
+
 def clearest(slots: Sequence[ReceivedSlot]) -> int:
     """Return the index of the slot with the best SINR, on which other settings are best tried."""
     return int(np.argmax([np.log1p(one.equalize_by_dmrs().sinrs).mean() for one in slots]))

@@ -10,8 +10,8 @@ from analysis.numerics import ComplexArray, RealArray
 from testbed.waveforms.nr.carrier import Carrier
 from testbed.waveforms.nr.detection import match
 from testbed.waveforms.nr.frequency import Combined
-from testbed.waveforms.nr.layout import SlotLayout
 from testbed.waveforms.nr.grants import find_grant
+from testbed.waveforms.nr.layout import SlotLayout
 from testbed.waveforms.nr.received_slot import ReceivedSlot
 from testbed.waveforms.nr.settings import FFT_STEP
 from testbed.waveforms.nr.survey import Survey

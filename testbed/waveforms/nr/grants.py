@@ -90,7 +90,9 @@ def _fit(symbols: ComplexArray, sinrs: RealArray, times: RealArray, bits: int) -
 
 def _occupied(received: ReceivedSlot, seen: Equalized) -> tuple[BoolArray, BoolArray]:
     """Return on which (blocks,) the user sends, and on which of the (data of a block,)."""
-    heard = power(by_block(received.samples.pilots, PILOTS_PER_BLOCK).mean(axis=3)).mean(axis=(1, 2))
+    heard = power(by_block(received.samples.pilots, PILOTS_PER_BLOCK).mean(axis=3)).mean(
+        axis=(1, 2)
+    )
     user = power(received.channels).mean(axis=(1, 2)) * received.samples.amplitude**2
     strong = heard >= ABSENT_SHARE * np.quantile(np.minimum(user, heard), PRESENT_QUANTILE)
     # An allocation has no holes, so a gap inside it is a fade.
@@ -164,7 +166,10 @@ def find_grant(received: ReceivedSlot) -> Granted:
     borne_out = seen.sinrs[occupied] * fits[bits].shares
     sinrs[:] = np.median(borne_out)
     sinrs[occupied] = borne_out
-    if best < EVIDENCE or min(_margins_db([layout, looks_like], received.in_order(sinrs))) < SPARE_DB:
+    if (
+        best < EVIDENCE
+        or min(_margins_db([layout, looks_like], received.in_order(sinrs))) < SPARE_DB
+    ):
         return Granted(received)
     reason = NO_GRANT_FITS if blocks.all() and data.all() else OTHER_ALLOCATION
     return Granted(received if bits == own else replace(received, layout=looks_like), None, reason)

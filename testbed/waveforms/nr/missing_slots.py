@@ -18,7 +18,7 @@ from testbed.waveforms.nr.symbols import SYMBOLS_PER_SLOT
 #: The sequences are ranked on this many pilots and lags, since there are thousands to try.
 RANKED_PILOTS, RANKED_LAGS = 288, 6
 #: Only this many of the best get the finder's full search, which is slow.
-SEARCHED = 4
+SEARCHED = 2
 
 
 class AdvisingFinder(SlotFinder):
@@ -40,7 +40,13 @@ class AdvisingFinder(SlotFinder):
             if found := SlotFinder(carrier, probe).find(burst):
                 stored = burst[:, found.start : found.start + carrier.stored_samples]
                 return SlotSearch(
-                    stored, found.frequency, found.slot, carrier, self._layout, self._carrier_hz, probe
+                    stored,
+                    found.frequency,
+                    found.slot,
+                    carrier,
+                    self._layout,
+                    self._carrier_hz,
+                    probe,
                 )
         return None
 
@@ -54,7 +60,9 @@ def _likeliest_dmrs(burst: ComplexArray, carrier: Carrier, layout: SlotLayout) -
     identities = {layout.cell_id: None} | {layout.dmrs_identity: layout.dmrs_scrambling_id}
     probes = [
         with_one_dmrs(replace(layout, n_scid=n_scid, dmrs_scrambling_id=identity), symbol)
-        for identity, n_scid, symbol in product(identities.values(), (0, 1), range(SYMBOLS_PER_SLOT))
+        for identity, n_scid, symbol in product(
+            identities.values(), (0, 1), range(SYMBOLS_PER_SLOT)
+        )
     ]
     slots, count = range(carrier.slots_per_frame), combs.shape[2]
     pilots = np.array([one.dmrs(slot)[0, :count] for one in probes for slot in slots], np.complex64)

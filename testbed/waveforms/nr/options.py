@@ -20,7 +20,9 @@ class AnalysisOptions:
 
     snapshots_from: Annotated[
         str,
-        Option("COMB", "In NR: auto, dmrs, empty or both.", {}, word, ("auto", "both", "dmrs", "empty")),
+        Option(
+            "COMB", "In NR: auto, dmrs, empty or both.", {}, word, ("auto", "both", "dmrs", "empty")
+        ),
     ] = "auto"
     mcs: Annotated[
         int | None, Option("N", "In NR: decode with this MCS, not the stored one.", between(0, 28))

@@ -12,7 +12,6 @@ from testbed.config.tables import AnalysisConfig
 from testbed.errors import InputError
 from testbed.waveforms.base import Blocks
 from testbed.waveforms.decoding import Decoding, Findings
-from testbed.waveforms.nr.channel import estimate_channel
 from testbed.waveforms.nr.combs import data_meets_more, telling_combs
 from testbed.waveforms.nr.dmrs_samples import PILOTS_PER_BLOCK, DmrsSamples
 from testbed.waveforms.nr.grants import Granted, find_grant
@@ -69,7 +68,11 @@ def _snapshots(received: ReceivedSlot, source: str, telling: set[str], count: in
 def _findings(granted: Granted, source: str, telling: set[str]) -> Findings:
     """Return what the user should know of this slot, whichever estimators are scored."""
     remarks = []
-    if source != "auto" and telling and telling != ({"dmrs", "empty"} if source == "both" else {source}):
+    if (
+        source != "auto"
+        and telling
+        and telling != ({"dmrs", "empty"} if source == "both" else {source})
+    ):
         harm = "half of the snapshots lack it" if source == "both" else "the snapshots lack it"
         remarks.append(
             f"a neighbour's DM-RS is on one comb only, and with --snapshots-from {source} {harm}. "
@@ -88,8 +91,8 @@ def _clean(samples: DmrsSamples, channel: ComplexArray) -> ComplexArray:
 
 def interference(grid: ComplexArray, layout: SlotLayout, slot: int) -> ComplexArray:
     """Return the (elements, samples) of an (elements, 14, 12 * blocks) grid that lack the user."""
-    samples = DmrsSamples.of(grid, layout, slot)
-    return _clean(samples, estimate_channel(samples).response)
+    received = ReceivedSlot.of(grid, layout, slot)
+    return _clean(received.samples, received.channel.response)
 
 
 def _sinrs(outputs: ComplexArray, models: ComplexArray, variances: RealArray) -> RealArray:
@@ -174,7 +177,9 @@ def _decoder_sinrs(received: ReceivedSlot, seen: Equalized) -> RealArray:
     return np.asarray(np.expm1(share * np.log1p(reached))[:, None] * shape)
 
 
-def _decode(received: ReceivedSlot, ladder: McsLadder, air_time_s: float, precisions: ComplexArray) -> Decoding:
+def _decode(
+    received: ReceivedSlot, ladder: McsLadder, air_time_s: float, precisions: ComplexArray
+) -> Decoding:
     """Combine with an estimator's precisions, decode, and predict every other MCS's margin."""
     seen, layout = received.equalize(precisions), received.layout
     symbols = received.in_order(seen.symbols)
@@ -189,7 +194,12 @@ def _decode(received: ReceivedSlot, ladder: McsLadder, air_time_s: float, precis
 
 
 def take_apart(
-    grid: ComplexArray, layout: SlotLayout, slot: int, air_time_s: float, options: AnalysisConfig, simulated: bool = False
+    grid: ComplexArray,
+    layout: SlotLayout,
+    slot: int,
+    air_time_s: float,
+    options: AnalysisConfig,
+    simulated: bool = False,
 ) -> Blocks:
     """Return the slot's snapshots and channels, with the means to measure weights and to decode.
 

@@ -29,6 +29,8 @@ RELIABLE_SUM = 9.0
 PILOT_WEIGHT = 3.0
 #: The noise is measured on about this many blocks, which bounds the time.
 NOISE_BLOCKS = 8
+#: Interference alone passes this many standard deviations with a probability of exp(-9).
+BOUND_SIGMAS = 3
 
 
 def with_one_dmrs(layout: SlotLayout, symbol: int) -> SlotLayout:
@@ -83,13 +85,16 @@ class Survey:
         clear = tuple(np.flatnonzero(excess > 0)) == symbols
         clear = clear and bool(decades[list(symbols)].min() > SURE_DECADES)
 
-        channel = estimate_channel(DmrsSamples.of(grid, with_one_dmrs(layout, symbols[0]), slot))
+        samples = DmrsSamples.of(grid, with_one_dmrs(layout, symbols[0]), slot)
+        channel = estimate_channel(samples)
         response = channel.response[:, symbols[:1]]
         channels = by_block(response, SUBCARRIERS_PER_BLOCK)[:, :, 0]
         weights = channel.precisions @ channels
         sinrs = inner(weights, channels).real.ravel().clip(1e-30)
         output = np.einsum("ek,esk->sk", np.concatenate(weights, axis=1).conj(), grid) / sinrs
-        snrs = power(response[:, 0]).sum(axis=0) / min(channel.noise_power, _noise_power(grid))
+        user = power(response[:, 0]).sum(axis=0)
+        user = user if user.mean() > (least := _least_power(samples)) else np.full(len(user), least)
+        snrs = user / min(channel.noise_power, _noise_power(grid))
         return cls(layout, slot, symbols, clear, output, sinrs, snrs)
 
     def layouts(self) -> list[SlotLayout]:
@@ -110,7 +115,9 @@ class Survey:
         for one in sorted(fitting, key=changes):
             shape = one.first_symbol, one.symbols, one.cdm_groups_without_data
             distinct.setdefault(shape, replace(self.layout, **vars(one)))
-        return sorted(distinct.values(), key=lambda one: np.abs(filled - one.data_mask[:, :2]).sum())
+        return sorted(
+            distinct.values(), key=lambda one: np.abs(filled - one.data_mask[:, :2]).sum()
+        )
 
     def phase_fit(self, radians: RealArray) -> RealArray:
         """Return how well each row of (rows, 14) phases matches those of the slot's symbols.
@@ -130,6 +137,16 @@ class Survey:
         weights[known] *= PILOT_WEIGHT
         errors = np.angle(sums) - orders * (radians - radians[:, known[:1]])
         return np.asarray(np.cos(errors) @ weights)
+
+
+def _least_power(samples: DmrsSamples) -> float:
+    """Return a lower bound on a pilot's power over all elements, from neighbouring pilots.
+
+    The channel estimate takes a user's own distortion for interference, and then shrinks the user.
+    """
+    pilots = samples.pilots[:, 0]
+    products = (pilots[:, 1:] * pilots[:, :-1].conj()).sum(axis=0)
+    return float(abs(products.mean()) - BOUND_SIGMAS * products.std() / np.sqrt(len(products)))
 
 
 def _noise_power(grid: ComplexArray) -> float:

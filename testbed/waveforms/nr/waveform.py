@@ -11,7 +11,7 @@ import numpy as np
 from analysis.numerics import BoolArray, ComplexArray, IntArray, RealArray, complex_normal
 from calibration.tracking import Track
 from captures import Frame
-from captures.layout import NR, Record
+from captures.layout import LATER_NR_KEYS, NR, Record
 from testbed.config.emulator import SceneConfig
 from testbed.config.schema import Config
 from testbed.config.tables import AnalysisConfig
@@ -20,17 +20,16 @@ from testbed.waveforms.base import Blocks, Dwell, SentWaveform
 from testbed.waveforms.nr import diagnosis, reception
 from testbed.waveforms.nr.carrier import Carrier
 from testbed.waveforms.nr.detection import match
+from testbed.waveforms.nr.dmrs_power import dmrs_power_note
 from testbed.waveforms.nr.finder import SlotFinder
 from testbed.waveforms.nr.fitting import SlotSearch
-from testbed.waveforms.nr.grants import find_grant
+from testbed.waveforms.nr.layout import SUBCARRIERS_PER_BLOCK, SYMBOLS_PER_SLOT, SlotLayout
 from testbed.waveforms.nr.missing_slots import AdvisingFinder
-from testbed.waveforms.nr.received_slot import ReceivedSlot
-from testbed.waveforms.nr.layout import SUBCARRIERS_PER_BLOCK, SlotLayout
 from testbed.waveforms.nr.neighbours import random_data, with_dmrs
 from testbed.waveforms.nr.options import AnalysisOptions, SceneOptions
+from testbed.waveforms.nr.received_slot import ReceivedSlot
 from testbed.waveforms.nr.settings import HIGHEST_MCS, NrConfig
 from testbed.waveforms.reference import TRANSMIT_LEVEL
-
 
 
 def payload(layout: SlotLayout, slot: int) -> IntArray:
@@ -63,8 +62,9 @@ class Pusch(SentWaveform):
             (settings.phase_term_hz or carrier_hz) if settings.phase_term else 0.0,
         )
         shared = settings.model_dump(include={field.name for field in fields(SlotLayout)})
-        whole = {"blocks": settings.allocated_blocks, "symbols": settings.allocated_symbols}
-        self.layout = SlotLayout(**shared | whole)
+        shared |= {"blocks": settings.allocated_blocks, "symbols": settings.allocated_symbols}
+        dc = next(iter(np.flatnonzero(self.carrier.subcarriers == 0).tolist()), None)
+        self.layout = SlotLayout(**shared, dc_subcarrier=dc)
 
     @classmethod
     def configured(cls, config: Config) -> Self:
@@ -91,8 +91,19 @@ class Pusch(SentWaveform):
         return type(self)(settings, self._rate_hz, self._carrier_hz)
 
     def to_record(self) -> dict[str, Any]:
-        """Return the settings, with each symbol's place for readers that lack this class."""
-        return self._settings.model_dump(exclude_none=True) | {
+        """Return the settings, with each symbol's place for readers that lack this class.
+
+        A key of format version 4 is left out where it changes nothing, so that version 3 will do.
+        """
+        settings = self._settings
+        implied = {key: NrConfig.model_fields[key].default for key in LATER_NR_KEYS} | {
+            "symbols": SYMBOLS_PER_SLOT,
+            "dmrs_scrambling_id": settings.cell_id,
+            "data_scrambling_id": settings.cell_id,
+            "phase_term_hz": self._carrier_hz,
+        }
+        idle = {key for key, value in implied.items() if getattr(settings, key) in (value, None)}
+        return settings.model_dump(exclude=idle) | {
             "name": NR,
             "blocks": self.layout.blocks,
             "sample_rate_hz": self._rate_hz,
@@ -212,22 +223,22 @@ class Pusch(SentWaveform):
         return []
 
     def notes(self, opening: list[Frame], track: Track | None) -> list[str]:
-        """Name the cause if none of these slots decodes, with any MCS or redundancy version."""
-        slots = []
-        for frame in opening:
-            grid = self.calibrated_grid(frame, track)
-            slots.append(ReceivedSlot.of(grid, self.layout, frame.slot))
-            if slots[-1].decoded.passed:
-                return []
-        if not slots or any(find_grant(one).other_grant for one in slots):
-            return []
-        search = self._search(opening[diagnosis.clearest(slots)], track)
-        return [cause] if (cause := diagnosis.why_nothing_decodes(search)) else []
+        """Name the cause if none of these slots decodes, or else any unusual DM-RS power."""
+        slots = [
+            ReceivedSlot.of(self.calibrated_grid(frame, track), self.layout, frame.slot)
+            for frame in opening
+        ]
+        if diagnosis.nothing_decodes(slots):
+            search = self._search(opening[diagnosis.clearest(slots)], track)
+            note = diagnosis.why_nothing_decodes(search)
+        else:
+            note = dmrs_power_note([one.data_power for one in slots])
+        return [note] if note else []
 
     def sinr_meter(
         self, lined_up: ComplexArray, frequency: float, *forms: ComplexArray
     ) -> Callable[[int, int | None, ComplexArray], float]:
-        slot = self.finder().likeliest_slot(lined_up)
+        slot = self.finder().likeliest_slot(lined_up, frequency)
         timing = self._timing(lined_up, frequency, slot)
         first, *grids = (
             self.carrier.demodulate(form, frequency, timing).astype(complex)
