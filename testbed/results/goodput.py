@@ -50,7 +50,9 @@ class FindingsTally:
             )
         if self.set_aside:
             reasons = " ".join(f"In {n}, {reason}." for reason, n in self.set_aside.most_common())
-            none_left = " No slot is left to give a BLER." if self.set_aside.total() == self.slots else ""
+            none_left = (
+                " No slot is left to give a BLER." if self.set_aside.total() == self.slots else ""
+            )
             found.append(
                 f"Set aside from every estimator's BLER and goodput: {self.set_aside.total()} "
                 f"{of_all}, which failed with SINR to spare. {reasons}{none_left}"

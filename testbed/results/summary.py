@@ -33,6 +33,7 @@ class EstimatorResult:
     bler, goodput_bps: for a waveform that carries bits, from decoding at the MCS sent.
     predicted_goodput_bps: what link adaptation would reach. It is predicted, and not decoded.
     tuning: of an estimator with `tunings`, the one that had been chosen by the last frame.
+    carries_bits: NR slots were received. The BLER is still None if all of them were set aside.
     """
 
     sinr_db: float
@@ -55,8 +56,8 @@ class EstimatorResult:
     goodput_bps_ci: tuple[float, float] | None = None
     best_baseline: str | None = None
     lead_over_rival_ci: tuple[float, float] | None = None
-    carries_bits: bool = field(default=False, repr=False, compare=False)
     tuning: float | str | None = None
+    carries_bits: bool = field(default=False, repr=False, compare=False)
 
     def to_json(self, has_rival: bool = True) -> dict[str, Any]:
         """Return the figures by name. Those that only some have are left out of the rest."""
@@ -70,7 +71,8 @@ class EstimatorResult:
         """Read what `to_json` gave, in this release or an earlier one. What is missing is None."""
         values: dict[str, Any] = {one.name: figures.get(one.name) for one in fields(cls)}
         values |= {key: tuple(value) for key, value in values.items() if isinstance(value, list)}
-        return cls(**values | {"carries_bits": "bler" in figures})
+        values["carries_bits"] = "bler" in figures
+        return cls(**values)
 
 
 def angles_deg(
@@ -166,5 +168,6 @@ def summarize(
             best_baseline=best,
             lead_over_rival_ci=lead(one, rival),
             tuning=one.tuning,
+            carries_bits=one.goodput.findings.slots > 0,
         )
     return results

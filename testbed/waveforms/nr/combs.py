@@ -12,10 +12,14 @@ from testbed.waveforms.nr.received_slot import ReceivedSlot
 
 #: An excess must stand this many standard errors over chance.
 SIGMAS = 4.0
-#: On a comb it must also be as strong as the noise in one direction, or it harms no combiner.
-LEAST_ON_A_COMB = 1.0
-#: On a data symbol it must be twice that, and this share of all that is usually left.
-LEAST_ON_THE_DATA, LEAST_SHARE = 2.0, 0.25
+#: It must also be as strong as the noise in one direction, or it harms no combiner.
+LEAST_EXCESS = 1.0
+#: And it must pass this share of the usual power. Subtracting the user takes up to a tenth of the
+#: noise from its comb.
+SHARE_ON_A_COMB, SHARE_ON_THE_DATA = 0.1, 0.25
+#: Interference that a few samples leave unnulled varies widely, so the data may hold this many
+#: times more of it.
+UNNULLED_SPREAD = 3.0
 #: So much of the user may stay in the data once it is subtracted: 17 dB down for the error of the
 #: channel estimate, and 5 dB down if the symbols had to be guessed.
 USER_LEFT_IF_DECODED, USER_LEFT_IF_GUESSED = 0.02, 0.3
@@ -31,7 +35,9 @@ class _Whitener:
     def __init__(self, samples: ComplexArray, noise_power: float) -> None:
         self._samples, self._noise_power = samples, noise_power
         loading = samples.shape[2] * noise_power
-        self._inverse = np.linalg.inv(adjoint(samples) @ samples + loading * np.eye(samples.shape[2]))
+        self._inverse = np.linalg.inv(
+            adjoint(samples) @ samples + loading * np.eye(samples.shape[2])
+        )
         #: (blocks, n), the power of each of the samples when it is left out of S.
         self.usual = (1 / np.einsum("bii->bi", self._inverse).real - loading) / noise_power
 
@@ -41,10 +47,12 @@ class _Whitener:
         explained = inner(shared, self._inverse @ shared).real
         return np.asarray((power(others).sum(axis=1) - explained) / self._noise_power)
 
-    def exceeded_by(self, powers: RealArray, least: float) -> bool:
-        """Tell whether those powers are above the usual by `least`, and by more than chance."""
+    def exceeded_by(self, powers: RealArray, share: float, allowed: float = 0.0) -> bool:
+        """Tell whether those powers pass the usual by that share, by chance's and by `allowed`."""
+        usual = self.usual.mean()
         error = self.usual.std() * np.sqrt(1 / self.usual.size + 1 / powers.size)
-        return bool(powers.mean() - self.usual.mean() > max(least, SIGMAS * error))
+        least = max(LEAST_EXCESS, share * usual, SIGMAS * error)
+        return bool(powers.mean() - usual > least + allowed)
 
 
 def _own_comb(received: ReceivedSlot) -> ComplexArray:
@@ -61,7 +69,7 @@ def telling_combs(received: ReceivedSlot) -> set[str]:
     telling = set()
     for name, other in (("dmrs", "empty"), ("empty", "dmrs")):
         whitener = _Whitener(combs[other], received.channel.noise_power)
-        if whitener.exceeded_by(whitener.powers(combs[name]), LEAST_ON_A_COMB):
+        if whitener.exceeded_by(whitener.powers(combs[name]), SHARE_ON_A_COMB):
             telling.add(name)
     return telling
 
@@ -72,6 +80,7 @@ def data_meets_more(received: ReceivedSlot) -> bool:
     whitener, times = _Whitener(shown, received.channel.noise_power), received.places[0]
     left = whitener.powers(received.data - received.channels * received.sent.means[:, None])
     share = USER_LEFT_IF_DECODED if received.decoded.passed else USER_LEFT_IF_GUESSED
-    user = whitener.powers(received.channels).mean()
-    least = share * user + max(LEAST_ON_THE_DATA, LEAST_SHARE * whitener.usual.mean())
-    return any(whitener.exceeded_by(left[:, times == time], least) for time in np.unique(times))
+    unnulled = max(whitener.usual.mean() - len(received.grid), 0)
+    allowed = share * whitener.powers(received.channels).mean() + UNNULLED_SPREAD * unnulled
+    each = (left[:, times == time] for time in np.unique(times))
+    return any(whitener.exceeded_by(powers, SHARE_ON_THE_DATA, allowed) for powers in each)

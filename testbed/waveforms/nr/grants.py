@@ -22,8 +22,8 @@ SPARE_DB = 4.0
 HOPELESS_DB = 2.0
 #: The redundancy versions, in the order in which schedulers use them.
 VERSIONS = (0, 2, 3, 1)
-#: The data may bear out only a share of the predicted SINR. These are tried, down to -24 dB.
-SINR_SHARES = 0.5 ** np.array([0, 0.5, 1, 1.5, 2, 3, 4, 6, 8])
+#: The data may bear out only a share of the predicted SINR. These are tried, down to -12 dB.
+SINR_SHARES = 0.5 ** np.array([0, 0.5, 1, 1.5, 2, 3, 4])
 #: The modulation is judged on about this many symbols, which bounds the time.
 JUDGED_SYMBOLS = 3000
 #: A log-likelihood ratio of this much settles a question, at odds of 20,000 to 1.
@@ -37,7 +37,7 @@ EMPTY_SYMBOL_POWER = 0.25
 OTHER_ALLOCATION = "the user left some of the allocation's blocks or symbols empty"
 NO_GRANT_FITS = (
     "no MCS or redundancy version decodes, as with control information, a retransmission that "
-    "cannot be decoded alone, a larger allocation or another RNTI"
+    "cannot be decoded alone, a far higher MCS, a larger allocation or another RNTI"
 )
 
 
@@ -59,11 +59,11 @@ class _Fit:
     """A _Fit says how well one modulation explains a combiner's output.
 
     evidence: the log-likelihood ratio to Gaussian noise.
-    shares: (data of a block,), how much of the predicted SINR each one's OFDM symbol bears out.
+    share: how much of the predicted SINR the worst OFDM symbol bears out.
     """
 
     evidence: float
-    shares: RealArray
+    share: float
 
 
 def _fit(symbols: ComplexArray, sinrs: RealArray, times: RealArray, bits: int) -> _Fit:
@@ -73,24 +73,31 @@ def _fit(symbols: ComplexArray, sinrs: RealArray, times: RealArray, bits: int) -
 
     symbols, sinrs: (blocks, data of a block). times: (data of a block,), the OFDM symbols.
     """
-    levels = np.unique(constellation(bits).real)
-    distances = sinrs[..., None] * (np.stack([symbols.real, symbols.imag])[..., None] - levels) ** 2
-    nearest, alike = distances.min(axis=-1), times[:, None] == np.unique(times)
-    farther = (nearest[..., None] - distances).astype(np.float32)
+    levels, alike = np.unique(constellation(bits).real), times[:, None] == np.unique(times)
+    counts = len(symbols) * alike.sum(axis=0)
+    distances = (np.stack([symbols.real, symbols.imag])[..., None] - levels) ** 2
+    nearest = distances.min(axis=-1)
+    # The error is at least the distance to the nearest point, so the search starts from there.
+    most = 1 / np.maximum((sinrs * nearest).sum(axis=(0, 1)) @ alike / counts, 1)
+    sinrs = sinrs * (alike @ most)
+    farther = (sinrs[..., None] * (nearest[..., None] - distances)).astype(np.float32)
     each = [
-        (np.log(np.exp(share * farther).mean(axis=-1)) - share * nearest).sum(axis=0)
+        np.log(np.exp(share * farther).mean(axis=-1)).sum(axis=0)
         + np.log(share * sinrs)
+        - share * sinrs * nearest.sum(axis=0)
         for share in SINR_SHARES.tolist()
     ]
-    likelihoods, counts = np.sum(each, axis=1) @ alike, len(symbols) * alike.sum(axis=0)
+    likelihoods = np.sum(each, axis=1) @ alike
     gaussian = -counts * (1 + np.log(power(symbols).sum(axis=0) @ alike / counts + 1e-300))
     evidence = float((likelihoods.max(axis=0) - gaussian).sum())
-    return _Fit(evidence, alike @ SINR_SHARES[likelihoods.argmax(axis=0)])
+    return _Fit(evidence, float((most * SINR_SHARES[likelihoods.argmax(axis=0)]).min()))
 
 
 def _occupied(received: ReceivedSlot, seen: Equalized) -> tuple[BoolArray, BoolArray]:
     """Return on which (blocks,) the user sends, and on which of the (data of a block,)."""
-    heard = power(by_block(received.samples.pilots, PILOTS_PER_BLOCK).mean(axis=3)).mean(axis=(1, 2))
+    heard = power(by_block(received.samples.pilots, PILOTS_PER_BLOCK).mean(axis=3)).mean(
+        axis=(1, 2)
+    )
     user = power(received.channels).mean(axis=(1, 2)) * received.samples.amplitude**2
     strong = heard >= ABSENT_SHARE * np.quantile(np.minimum(user, heard), PRESENT_QUANTILE)
     # An allocation has no holes, so a gap inside it is a fade.
@@ -137,8 +144,8 @@ def _search(received: ReceivedSlot, bits: int) -> Granted | None:
 def find_grant(received: ReceivedSlot) -> Granted:
     """Return the slot as configured, or with another grant that decodes, or set aside.
 
-    A slot that does not decode is set aside only if its constellation can be seen, and its data
-    show SINR to spare. Any doubt leaves it in, as a failure.
+    A slot that does not decode is set aside only if its constellation can be seen, and even its
+    worst OFDM symbol shows SINR to spare. Any doubt leaves it in, as a failure.
     """
     if received.decoded.passed:
         return Granted(received)
@@ -149,7 +156,7 @@ def find_grant(received: ReceivedSlot) -> Granted:
         return Granted(received)
     step = -(-int(blocks.sum() * data.sum()) // JUDGED_SYMBOLS)
     judged = np.ix_(np.flatnonzero(blocks)[::step], np.flatnonzero(data))
-    output = seen.symbols[judged], seen.sinrs[judged].clip(1e-300), received.places[0][data]
+    output = seen.symbols[judged], seen.sinrs[judged].clip(1e-30), received.places[0][data]
     modulations = {one.bits_per_symbol for table in MCS_TABLES.values() for one in table}
     fits = {bits: _fit(*output, bits) for bits in sorted(modulations)}
     best = max(one.evidence for one in fits.values())
@@ -158,13 +165,16 @@ def find_grant(received: ReceivedSlot) -> Granted:
         if found := _search(received, bits):
             return found
     own = layout.coder.mcs.bits_per_symbol
-    bits = own if own in likely else likely[0]
+    bits = own if own in likely else max(likely)
     looks_like = layout if bits == own else next(_layouts(layout, bits))
     occupied, sinrs = np.ix_(blocks, data), np.empty(seen.sinrs.shape)
-    borne_out = seen.sinrs[occupied] * fits[bits].shares
+    borne_out = seen.sinrs[occupied] * fits[bits].share
     sinrs[:] = np.median(borne_out)
     sinrs[occupied] = borne_out
-    if best < EVIDENCE or min(_margins_db([layout, looks_like], received.in_order(sinrs))) < SPARE_DB:
+    if (
+        best < EVIDENCE
+        or min(_margins_db([layout, looks_like], received.in_order(sinrs))) < SPARE_DB
+    ):
         return Granted(received)
     reason = NO_GRANT_FITS if blocks.all() and data.all() else OTHER_ALLOCATION
     return Granted(received if bits == own else replace(received, layout=looks_like), None, reason)

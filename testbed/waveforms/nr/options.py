@@ -10,7 +10,9 @@ class AnalysisOptions:
 
     snapshots_from: Annotated[
         str,
-        Option("COMB", "In NR: auto, dmrs, empty or both.", {}, word, ("auto", "both", "dmrs", "empty")),
+        Option(
+            "COMB", "In NR: auto, dmrs, empty or both.", {}, word, ("auto", "both", "dmrs", "empty")
+        ),
     ] = "auto"
 
 

@@ -29,9 +29,9 @@ FLOOR_SHARE = 1e-12
 #: The decoder rescales its soft bits, so the best of these scales counts: 20 dB either way.
 SOFT_BIT_SCALES = np.geomspace(1e-2, 1e2, 61)
 UNSEEN_INTERFERENCE = (
-    "the data meets interference that no DM-RS symbol shows, so the snapshots do not hold it and no "
-    "estimator can null it. A neighbour may send on only some symbols, or the user's channel may "
-    "change too fast. More DM-RS symbols (nr.dmrs_additional_position) may help"
+    "the data meets interference that no DM-RS symbol shows, so the snapshots do not hold it and "
+    "no estimator can null it. A neighbour may send on only some symbols, or the user's channel "
+    "may change too fast. More DM-RS symbols (nr.dmrs_additional_position) may help"
 )
 
 
@@ -70,7 +70,11 @@ def _snapshots(received: ReceivedSlot, source: str, telling: set[str], count: in
 def _findings(granted: Granted, source: str, telling: set[str]) -> Findings:
     """Return what the user should know of this slot, whichever estimators are scored."""
     remarks = []
-    if source != "auto" and telling and telling != ({"dmrs", "empty"} if source == "both" else {source}):
+    if (
+        source != "auto"
+        and telling
+        and telling != ({"dmrs", "empty"} if source == "both" else {source})
+    ):
         harm = "half of the snapshots lack it" if source == "both" else "the snapshots lack it"
         remarks.append(
             f"a neighbour's DM-RS is on one comb only, and with --snapshots-from {source} {harm}. "
@@ -175,7 +179,9 @@ def _decoder_sinrs(received: ReceivedSlot, seen: Equalized) -> RealArray:
     return np.asarray(np.expm1(share * np.log1p(reached))[:, None] * shape)
 
 
-def _decode(received: ReceivedSlot, ladder: McsLadder, air_time_s: float, precisions: ComplexArray) -> Decoding:
+def _decode(
+    received: ReceivedSlot, ladder: McsLadder, air_time_s: float, precisions: ComplexArray
+) -> Decoding:
     """Combine with an estimator's precisions, decode, and predict every other MCS's margin."""
     seen, layout = received.equalize(precisions), received.layout
     symbols = received.in_order(seen.symbols)
@@ -190,7 +196,12 @@ def _decode(received: ReceivedSlot, ladder: McsLadder, air_time_s: float, precis
 
 
 def take_apart(
-    grid: ComplexArray, layout: SlotLayout, slot: int, air_time_s: float, options: AnalysisConfig, simulated: bool = False
+    grid: ComplexArray,
+    layout: SlotLayout,
+    slot: int,
+    air_time_s: float,
+    options: AnalysisConfig,
+    simulated: bool = False,
 ) -> Blocks:
     """Return the slot's snapshots and channels, with the means to measure weights and to decode.
 

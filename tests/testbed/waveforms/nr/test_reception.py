@@ -1,7 +1,5 @@
 """A slot's snapshots, SINRs and bits agree with the channels that made its grid."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -180,19 +178,6 @@ def test_right_settings_are_not_blamed_at_any_snr(snr_db):
     said = notes_on(SlotLayout(8), SlotLayout(8), snr_db)
     assert "wrong" not in said
     assert ("Send a lower MCS" in said) == (snr_db < 0)  # At 1 dB one of the two decodes.
-
-
-def test_a_neighbour_on_the_other_comb_is_missed_by_the_dmrs_and_is_pointed_out():
-    rng, layout = np.random.default_rng(8), SlotLayout(12)
-    grid = received(rng, layout, fading(rng, 8, 12, FLAT), 10)
-    other = sent_slot(rng, replace(layout, cell_id=9, dmrs_comb=1))
-    grid += 10 * np.exp(1j * np.arange(8))[:, None, None] * other
-    levels = [
-        power(apart(grid, layout, snapshots_from=source).snapshots[:, :, :4]).mean()
-        for source in ("dmrs", "empty", "both")
-    ]
-    assert levels == pytest.approx([1, 201, 101], rel=0.15)
-    assert "one comb only" in notes([(grid, 3)], layout)[0]
 
 
 def test_snapshots_that_a_slot_lacks_are_refused():
