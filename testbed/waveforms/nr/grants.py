@@ -74,7 +74,8 @@ def _fit(symbols: ComplexArray, sinrs: RealArray, times: RealArray, bits: int) -
     symbols, sinrs: (blocks, data of a block). times: (data of a block,), the OFDM symbols.
     """
     levels, alike = np.unique(constellation(bits).real), times[:, None] == np.unique(times)
-    counts = len(symbols) * alike.sum(axis=0)
+    kept = sinrs > 0  # An erased subcarrier counts for nothing.
+    counts = np.maximum(kept.sum(axis=0) @ alike, 1)
     distances = (np.stack([symbols.real, symbols.imag])[..., None] - levels) ** 2
     nearest = distances.min(axis=-1)
     # The error is at least the distance to the nearest point, so the search starts from there.
@@ -83,7 +84,7 @@ def _fit(symbols: ComplexArray, sinrs: RealArray, times: RealArray, bits: int) -
     farther = (sinrs[..., None] * (nearest[..., None] - distances)).astype(np.float32)
     each = [
         np.log(np.exp(share * farther).mean(axis=-1)).sum(axis=0)
-        + np.log(share * sinrs)
+        + np.log(np.where(kept, share * sinrs, 1))
         - share * sinrs * nearest.sum(axis=0)
         for share in SINR_SHARES.tolist()
     ]
@@ -156,7 +157,7 @@ def find_grant(received: ReceivedSlot) -> Granted:
         return Granted(received)
     step = -(-int(blocks.sum() * data.sum()) // JUDGED_SYMBOLS)
     judged = np.ix_(np.flatnonzero(blocks)[::step], np.flatnonzero(data))
-    output = seen.symbols[judged], seen.sinrs[judged].clip(1e-30), received.places[0][data]
+    output = seen.symbols[judged], seen.sinrs[judged], received.places[0][data]
     modulations = {one.bits_per_symbol for table in MCS_TABLES.values() for one in table}
     fits = {bits: _fit(*output, bits) for bits in sorted(modulations)}
     best = max(one.evidence for one in fits.values())

@@ -13,8 +13,8 @@ from testbed.errors import InputError
 from testbed.waveforms.base import Blocks
 from testbed.waveforms.decoding import Decoding, Findings
 from testbed.waveforms.nr import diagnosis
-from testbed.waveforms.nr.channel import estimate_channel
 from testbed.waveforms.nr.combs import data_meets_more, telling_combs
+from testbed.waveforms.nr.dmrs_power import dmrs_power_note
 from testbed.waveforms.nr.dmrs_samples import PILOTS_PER_BLOCK, DmrsSamples
 from testbed.waveforms.nr.grants import Granted, find_grant
 from testbed.waveforms.nr.ladder import McsLadder, ladder_of
@@ -93,8 +93,8 @@ def _clean(samples: DmrsSamples, channel: ComplexArray) -> ComplexArray:
 
 def interference(grid: ComplexArray, layout: SlotLayout, slot: int) -> ComplexArray:
     """Return the (elements, samples) of an (elements, 14, 12 * blocks) grid that lack the user."""
-    samples = DmrsSamples.of(grid, layout, slot)
-    return _clean(samples, estimate_channel(samples).response)
+    received = ReceivedSlot.of(grid, layout, slot)
+    return _clean(received.samples, received.channel.response)
 
 
 def _sinrs(outputs: ComplexArray, models: ComplexArray, variances: RealArray) -> RealArray:
@@ -235,5 +235,5 @@ def take_apart(
 def notes(grids_and_slots: Sequence[tuple[ComplexArray, int]], layout: SlotLayout) -> list[str]:
     """Return warnings about the settings, from some slots' grids and numbers."""
     slots = [ReceivedSlot.of(grid, layout, slot) for grid, slot in grids_and_slots]
-    note = diagnosis.why_nothing_decodes(slots)
-    return [note] if note else []
+    found = diagnosis.why_nothing_decodes(slots), dmrs_power_note([s.data_power for s in slots])
+    return [note for note in found if note]
