@@ -4,11 +4,13 @@ There is no PT-RS, so the phase is the one at which the symbol best fits a const
 chosen by its fit too, since the slot's MCS may not be the configured one.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import fft
 
 from analysis.numerics import ComplexArray, RealArray
-from testbed.waveforms.nr.channel import MOST_TIME_TERMS, UserChannel
+from testbed.waveforms.nr.channel import UserChannel, estimate_channel, rotated
 from testbed.waveforms.nr.dmrs_samples import PILOTS_PER_BLOCK, DmrsSamples, by_block
 from testbed.waveforms.nr.layout import SYMBOLS_PER_SLOT
 from testbed.waveforms.nr.qam import soft_symbols
@@ -29,6 +31,8 @@ PHASE_SIGMAS = 3.5
 CLOSE_FIT, POOR_FIT = 1.5, 3.0
 #: The noise may be this many times what few DM-RS samples predict.
 MOST_NOISE = 4.0
+#: The DM-RS symbols' phases matter once they move the pilots by this many times the noise's power.
+VISIBLE_RATIO = 2.0
 
 
 def _log_likelihoods(symbols: ComplexArray, sinrs: RealArray, levels: int) -> RealArray:
@@ -100,18 +104,26 @@ def common_phases(symbols: ComplexArray, sinrs: RealArray, configured_bits: int)
     return phases
 
 
-def pilot_phases(samples: DmrsSamples, channel: UserChannel) -> RealArray:
-    """Return the (14,) phases by which the DM-RS symbols clearly differ from the channel estimate.
+def _pilot_phases(samples: DmrsSamples, channel: UserChannel) -> RealArray:
+    """Return each DM-RS symbol's phase less a steady rotation, or zeros if noise hides them."""
+    times = np.array(samples.symbols)
+    user = by_block(channel.response[:, times[[len(times) // 2]], samples.comb :: 2], PILOTS_PER_BLOCK)
+    weights = (channel.precisions @ user[:, :, 0])[:, :, None]
+    products = (weights.conj() * by_block(samples.pilots, PILOTS_PER_BLOCK)).sum(axis=1)
+    angles = np.unwrap(np.angle(products.sum(axis=(0, 2))))
+    phases = angles - np.polyval(np.polyfit(times, angles, 1), times)
+    aligned = products * np.exp(-1j * angles)[:, None]
+    visible = (phases**2).sum() * (aligned.real**2).sum() > VISIBLE_RATIO * (aligned.imag**2).sum()
+    return np.asarray(phases * visible)
 
-    The estimate follows up to three of them. What a fourth leaves would pass for interference.
+
+def with_pilot_phases(samples: DmrsSamples, channel: UserChannel) -> UserChannel:
+    """Return the channel, estimated again if the DM-RS symbols' phases do not lie on a line.
+
+    The first estimate takes such phases for interference from the user's own direction.
     """
-    phases, symbols = np.zeros(SYMBOLS_PER_SLOT), list(samples.symbols)
-    if len(symbols) > MOST_TIME_TERMS:
-        user = by_block(channel.response[:, symbols, samples.comb :: 2], PILOTS_PER_BLOCK)
-        weights = (channel.precisions @ user.reshape(*user.shape[:2], -1)).reshape(user.shape)
-        products = (weights.conj() * by_block(samples.pilots, PILOTS_PER_BLOCK)).sum(axis=1)
-        sums = products.sum(axis=(0, 2))
-        errors = (products * np.exp(-1j * np.angle(sums))[:, None]).imag
-        clear = np.abs(sums.imag) > PHASE_SIGMAS * np.sqrt((errors**2).sum(axis=(0, 2)))
-        phases[symbols] = np.angle(sums) * clear
-    return phases
+    if len(samples.symbols) < 3 or not (found := _pilot_phases(samples, channel)).any():
+        return channel
+    steady = replace(samples, pilots=samples.pilots * np.exp(-1j * found)[:, None])
+    phases = np.interp(np.arange(SYMBOLS_PER_SLOT), samples.symbols, found)
+    return rotated(estimate_channel(steady), phases)

@@ -13,7 +13,7 @@ from testbed.waveforms.nr.channel import (
     precisions_of,
     rotated,
 )
-from testbed.waveforms.nr.common_phase import common_phases, pilot_phases
+from testbed.waveforms.nr.common_phase import common_phases, with_pilot_phases
 from testbed.waveforms.nr.dmrs_power import data_power
 from testbed.waveforms.nr.dmrs_samples import DmrsSamples, by_block
 from testbed.waveforms.nr.layout import SUBCARRIERS_PER_BLOCK, SYMBOLS_PER_SLOT, SlotLayout
@@ -79,9 +79,7 @@ class ReceivedSlot:
             grid = carrier_leak.erased(grid, samples, layout, slot)
             samples = DmrsSamples.of(grid, layout, slot)
             channel = estimate_channel(samples)
-        if (phases := pilot_phases(samples, channel)).any():
-            channel = rotated(channel, phases)
-        received = cls(grid, layout, samples, channel, leaks)
+        received = cls(grid, layout, samples, with_pilot_phases(samples, channel), leaks)
         return received._with_data_power()._with_drift()._with_phases()
 
     def _with_data_power(self) -> "ReceivedSlot":
