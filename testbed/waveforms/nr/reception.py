@@ -27,9 +27,9 @@ FLOOR_SHARE = 1e-12
 #: The decoder rescales its soft bits, so the best of these scales counts: 20 dB either way.
 SOFT_BIT_SCALES = np.geomspace(1e-2, 1e2, 61)
 UNSEEN_INTERFERENCE = (
-    "the data meets interference that no DM-RS symbol shows, so the snapshots do not hold it and no "
-    "estimator can null it. A neighbour may send on only some symbols, or the user's channel may "
-    "change too fast. More DM-RS symbols (nr.dmrs_additional_position) may help"
+    "the data meets interference that no DM-RS symbol shows, so the snapshots do not hold it and "
+    "no estimator can null it. A neighbour may send on only some symbols, or the user's channel "
+    "may change too fast. More DM-RS symbols (nr.dmrs_additional_position) may help"
 )
 
 
