@@ -88,8 +88,9 @@ def _remaining_cause(search: SlotSearch, fit: Fit) -> str:
         )
     if ladder.margins_db(sinrs)[layout.mcs] >= SPARE_DB:
         return (
-            f"The DM-RS shows an ample SINR, about {level:z.0f} dB, but the data does not bear that "
-            f"out. The remaining suspects are interference between the DM-RS symbols; {suspects}."
+            f"The DM-RS shows an ample SINR, about {level:z.0f} dB, but the data does not bear "
+            "that out. The remaining suspects are interference between the DM-RS symbols; "
+            f"{suspects}."
         )
     snrs = search.survey.snrs / layout.cdm_groups_without_data
     little_room = (

@@ -93,7 +93,7 @@ class SlotSearch:
         rate_hz = carrier.spacing_hz * carrier.fft_size / (carrier.fft_size + carrier.prefix)
         period_hz = FFT_STEP * carrier.spacing_hz if carrier.slots_per_subframe == 1 else rate_hz
         any_hz = np.rint(self.carrier_hz + np.arange(0, period_hz, rate_hz / ROTATION_STEPS))
-        fits, found = fit(self._phases(any_hz)), {}
+        fits, found = fit(self._phases(any_hz)), dict[float, float]()
         best = fits.max()
         if best < CLEAR_FIT:
             return {carrier.phase_term_hz: best}

@@ -35,19 +35,18 @@ class AdvisingFinder(SlotFinder):
 
     def _elsewhere(self, burst: ComplexArray) -> SlotSearch | None:
         """Return a slot with the user's DM-RS on any symbol and with either n_SCID, or None."""
-        carrier = self._carrier
-        for probe in _likeliest_dmrs(burst, carrier, self._layout)[:SEARCHED]:
+        carrier, layout, length = self._carrier, self._layout, self._carrier.stored_samples
+        for probe in _likeliest_dmrs(burst, carrier, layout)[:SEARCHED]:
             if found := SlotFinder(carrier, probe).find(burst):
-                stored = burst[:, found.start : found.start + carrier.stored_samples]
-                return SlotSearch(
-                    stored,
-                    found.frequency,
-                    found.slot,
-                    carrier,
-                    self._layout,
-                    self._carrier_hz,
-                    probe,
-                )
+                # A comb repeats after half a symbol, so beside silence it is found there too.
+                starts = found.start + carrier.fft_size // 2 * np.array([0, -1, 1])
+                given = found.frequency, found.slot, carrier, layout, self._carrier_hz, probe
+                searches = [
+                    SlotSearch(burst[:, start : start + length], *given)
+                    for start in starts
+                    if 0 <= start <= burst.shape[1] - length
+                ]
+                return max(searches, key=lambda one: float(np.median(one.survey.sinrs)))
         return None
 
 

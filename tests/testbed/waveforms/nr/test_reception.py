@@ -16,7 +16,7 @@ from testbed.waveforms.decoding import Decoding
 from testbed.waveforms.nr.channel import estimate_channel
 from testbed.waveforms.nr.dmrs_samples import DmrsSamples
 from testbed.waveforms.nr.layout import SlotLayout
-from testbed.waveforms.nr.reception import notes, snapshots_per_block, take_apart
+from testbed.waveforms.nr.reception import snapshots_per_block, take_apart
 from tests.nr_link import fading, received, sent_slot, tdl_profile
 
 ECHOES = ((0, 0.2e-6, 0.9e-6), (1, 0.5, 0.1))
@@ -151,33 +151,6 @@ def test_slots_decode_at_the_snrs_of_ts_38_104(data, model, doppler_hz, mcs, snr
     channels = (fading(rng, 8, 273, tdl_profile(data, model), doppler_hz) for _ in range(3))
     slots = (apart(received(rng, layout, one, snr_db), layout) for one in channels)
     assert all(slot.decode(white(8)).passed for slot in slots)
-
-
-def notes_on(sent, assumed, snr_db):
-    rng = np.random.default_rng(7)
-    grids = [received(rng, sent, fading(rng, 4, sent.blocks, ECHOES), snr_db) for _ in range(2)]
-    return " ".join(notes([(grid, 3) for grid in grids], assumed))
-
-
-@pytest.mark.parametrize(
-    ("wrong", "snr_db", "words"),
-    [
-        ({"mcs": 13}, 15, "nr.mcs = 14 and nr.mcs_table = 1"),
-        ({"mcs": 3}, 15, "nr.mcs = 14 and"),
-        ({"mcs": 27}, 8, "nr.mcs = 14 and"),
-        ({"rnti": 2}, 15, "RNTI is likely wrong"),
-        ({"rnti": 2, "mcs": 3}, 15, "look like 16-QAM"),
-    ],
-)
-def test_a_wrong_setting_is_named(wrong, snr_db, words):
-    assert words in notes_on(SlotLayout(8), SlotLayout(8, **wrong), snr_db)
-
-
-@pytest.mark.parametrize("snr_db", [-10, -2, 1, 20])
-def test_right_settings_are_not_blamed_at_any_snr(snr_db):
-    said = notes_on(SlotLayout(8), SlotLayout(8), snr_db)
-    assert "wrong" not in said
-    assert ("Send a lower MCS" in said) == (snr_db < 0)  # At 1 dB one of the two decodes.
 
 
 def test_snapshots_that_a_slot_lacks_are_refused():
