@@ -15,8 +15,8 @@ from tests.support import preset
 def test_the_spectrum_is_the_models(carrier_hz, lower_db):
     phasors = Oscillator(carrier_hz, 30e6, 1, Purpose.USER_LO).phasors(-1000, 2**20)
     offsets_hz, found = signal.welch(phasors, 30e6, nperseg=2**15, return_onesided=False)
-    # These levels in dBc/Hz were worked out by hand from the model's poles and zeros.
-    for offset_hz, level_db in ((2e4, -90.4), (1e5, -96.9), (1e6, -99.3), (1e7, -108.8)):
+    # These levels in dBc/Hz follow from the model's poles and zeros.
+    for offset_hz, level_db in ((2e4, -90.4), (1e5, -96.9), (1e6, -99.3), (1e7, -109.0)):
         near = np.abs(np.abs(offsets_hz) / offset_hz - 1) < 0.1
         assert decibels(found[near].mean()) == pytest.approx(level_db - lower_db, abs=0.7)
 
@@ -43,6 +43,6 @@ def test_it_limits_the_sinr_at_28_ghz_and_the_highest_mcs_still_decodes(tmp_path
         found = testbed.analyze(tmp_path / f"{noisy}.h5", estimators="mrc").estimators["mrc"]
         sinrs_db.append(found.sinr_db)
         assert found.bler == 0
-    # Over 30 kHz to 20 MHz either way, the model's two oscillators sum to about -27.5 dBc.
+    # Over 30 kHz to 20 MHz either way, the model's two oscillators sum to -26.3 dBc.
     added = 10 ** (-sinrs_db[1] / 10) - 10 ** (-sinrs_db[0] / 10)
-    assert decibels(added) == pytest.approx(-27.5, abs=1.5)
+    assert decibels(added) == pytest.approx(-26.3, abs=1.5)

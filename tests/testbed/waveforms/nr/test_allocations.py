@@ -103,7 +103,7 @@ def test_a_short_pusch_is_found_a_subcarrier_off_while_others_fill_the_slot(tmp_
 )
 def test_an_allocation_that_the_standard_lacks_is_refused(keys, words):
     with pytest.raises(testbed.InputError, match=words):
-        settings(**keys)
+        settings().changed({f"nr.{key}": value for key, value in keys.items()})
 
 
 @pytest.mark.parametrize(
@@ -125,7 +125,7 @@ def test_a_capture_has_version_4_only_if_it_needs_a_later_key(tmp_path, keys, ve
 
 
 def test_a_stored_capture_with_the_later_keys_decodes():
-    path = STORED.parents[1] / "v4-nr" / "nr.h5"
+    path = STORED.parents[1] / "v4-nr" / "run.h5"
     with Capture(path) as capture:
         assert LATER_NR_KEYS - capture.header.groups["waveform"].keys() == {"dmrs_first_position"}
     assert decoded_share(path) == 1

@@ -9,8 +9,15 @@ from analysis.numerics import complex_normal, decibels, power
 from testbed.waveforms.nr.dmrs_power import dmrs_power_note
 from testbed.waveforms.nr.layout import SlotLayout
 from testbed.waveforms.nr.received_slot import ReceivedSlot
+from testbed.config.tables import AnalysisConfig
+from testbed.waveforms.nr.reception import take_apart
 from tests.nr_link import fading, received, sent_slot
-from tests.testbed.waveforms.nr.test_reception import ECHOES, apart, white
+
+ECHOES = ((0, 0.2e-6, 0.9e-6), (1, 0.5, 0.1))
+
+
+def apart(grid, layout):
+    return take_apart(grid, layout, 3, 5e-4, AnalysisConfig())
 
 
 @pytest.mark.parametrize(("place", "senders"), [(72, True), (0, True), (78, False)])
@@ -24,7 +31,7 @@ def test_a_leak_at_dc_reaches_neither_the_snapshots_nor_the_sinr(place, senders)
     block, weights = place // 12, channel[:, 0, place]
     wanted, found = apart(clean, layout), apart(leaking, layout)
     kept = apart(leaking, replace(layout, dc_subcarrier=None))
-    assert found.decode(white(4)).passed
+    assert found.decode(np.eye(4)[None]).passed
     assert abs(decibels(found.sinr(block, weights) / wanted.sinr(block, weights))) < 1
     assert decibels(kept.sinr(block, weights) / wanted.sinr(block, weights)) < -10
     assert power(found.snapshots[block]).mean() < 2 < power(kept.snapshots[block]).mean()
