@@ -87,16 +87,21 @@ class SlotFinder:
         return replace(found, frequency=self._frequency(burst[:, found.start :], found))
 
     def _acquire(self, burst: ComplexArray, first: int, last: int) -> FoundFrame | None:
-        """Search as `search` does, and also find the frequency offset to half a subcarrier."""
+        """Search as `search` does, and also find the frequency offset to half a subcarrier.
+
+        At a wrong offset the DM-RS matches best half a symbol away, since its halves are alike. So
+        the search is repeated whenever the offset changes.
+        """
         carrier, before = self._carrier, self._offset
         for offset in SEARCHED_OFFSETS if self._rough is None else (before,):
-            self._offset = offset
-            if found := self.search(burst, first, last):
+            for _ in range(FREQUENCY_PASSES):
+                self._offset = offset
+                if (found := self.search(burst, first, last)) is None:
+                    break
                 stored = burst[:, found.start : found.start + carrier.stored_samples]
-                self._offset = coarse_offset(stored, carrier, self._layout, found.slot, offset)
-                if self._offset == offset:
+                offset = coarse_offset(stored, carrier, self._layout, found.slot, offset)
+                if offset == self._offset:
                     return found
-                return self._confirm(burst, found.start, found.slot, FALSE_ALARM) or found
         self._offset = before
         return None
 

@@ -47,6 +47,7 @@ def test_the_named_slots_have_the_digests_that_sionnas_vouch_for(name):
     assert grid_digest(layout, slot) == digest
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMED)
 def test_sionnas_named_slots_match_and_decode_under_interference(tmp_path, data, name):
     nr = dict(np.load(data / "nr" / "slots" / f"{name}.npz"))
