@@ -107,7 +107,9 @@ def common_phases(symbols: ComplexArray, sinrs: RealArray, configured_bits: int)
 def _pilot_phases(samples: DmrsSamples, channel: UserChannel) -> RealArray:
     """Return each DM-RS symbol's phase less a steady rotation, or zeros if noise hides them."""
     times = np.array(samples.symbols)
-    user = by_block(channel.response[:, times[[len(times) // 2]], samples.comb :: 2], PILOTS_PER_BLOCK)
+    user = by_block(
+        channel.response[:, times[[len(times) // 2]], samples.comb :: 2], PILOTS_PER_BLOCK
+    )
     weights = (channel.precisions @ user[:, :, 0])[:, :, None]
     products = (weights.conj() * by_block(samples.pilots, PILOTS_PER_BLOCK)).sum(axis=1)
     angles = np.unwrap(np.angle(products.sum(axis=(0, 2))))

@@ -1,6 +1,7 @@
 """This module finds slots and their numbers from the DM-RS alone."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 from scipy import fft, ndimage
@@ -13,11 +14,12 @@ from testbed.waveforms.nr.detection import (
     DELAY_BINS,
     SAMPLES_PER_ELEMENT,
     delay_scores,
+    dmrs_strength,
     lag_sums,
     match,
     whitened,
 )
-from testbed.waveforms.nr.frequency import Combined, Rough, coarse_offset
+from testbed.waveforms.nr.frequency import STRONGER_RATIO, Combined, Rough, coarse_offset
 from testbed.waveforms.nr.layout import SlotLayout, dmrs_seed
 from testbed.waveforms.nr.qam import constellation
 from testbed.waveforms.nr.sequences import gold
@@ -90,16 +92,19 @@ class SlotFinder:
         """Search as `search` does, and also find the frequency offset to half a subcarrier.
 
         At a wrong offset the DM-RS matches best half a symbol away, since its halves are alike. So
-        the search is repeated whenever the offset changes.
+        the offset is also judged there, and the search is repeated whenever the offset changes.
         """
         carrier, before = self._carrier, self._offset
-        for offset in SEARCHED_OFFSETS if self._rough is None else (before,):
+        half, known = carrier.fft_size // 2, self._rough is not None
+        offsets, shifts = ((before,), (0,)) if known else (SEARCHED_OFFSETS, (0, -half, half))
+        for offset in offsets:
             for _ in range(FREQUENCY_PASSES):
                 self._offset = offset
                 if (found := self.search(burst, first, last)) is None:
                     break
                 stored = burst[:, found.start : found.start + carrier.stored_samples]
-                offset = coarse_offset(stored, carrier, self._layout, found.slot, offset)
+                places = [np.roll(stored, shift, axis=1) for shift in shifts]
+                offset = coarse_offset(places, carrier, self._layout, found.slot, offset)
                 if offset == self._offset:
                     return found
         self._offset = before
@@ -146,12 +151,32 @@ class SlotFinder:
         best, places = scores.max(axis=2), starts[:, None] + delays[near][scores.argmax(axis=2)]
         peaks = best == ndimage.maximum_filter1d(best, 2 * WINDOWS_PER_SYMBOL + 1, axis=0)
         peaks &= (places >= first - carrier.prefix) & (places <= last + carrier.prefix) & (best > 0)
-        found = None
-        for window, slot in np.argwhere(peaks)[np.argsort(-best[peaks])[:CANDIDATES]]:
+        ranked = np.argwhere(peaks)[np.argsort(-best[peaks])[:CANDIDATES]]
+        found, half = None, carrier.fft_size // 2
+        for window, slot in ranked:
             start = round(places[window, slot])
             if found is None or start < found.start - carrier.stored_samples // 2:
                 found = self._confirm(burst, start, int(slot), FALSE_ALARM) or found
-        return found
+        # The best peak may be half a symbol off, as `_unaliased` explains, and hide the true one.
+        for (window, slot), late in product(ranked[:1], (half, -half)):
+            start = round(places[window, slot]) + late
+            found = found or self._confirm(burst, start, int(slot), FALSE_ALARM)
+        return found and self._unaliased(burst, found)
+
+    def _unaliased(self, burst: ComplexArray, found: FoundFrame) -> FoundFrame | None:
+        """Return the slot, moved by half a symbol if its DM-RS is clearly stronger there.
+
+        The halves of a DM-RS symbol are alike, and one alone matches well beside an empty symbol.
+        """
+        carrier, strengths = self._carrier, {}
+        stored = burst[:, found.start : found.start + carrier.stored_samples]
+        for late in (0, -carrier.fft_size // 2, carrier.fft_size // 2):
+            grid = carrier.demodulate(np.roll(stored, -late, axis=1), found.frequency)
+            strengths[late] = dmrs_strength(grid, carrier, self._layout, found.slot)
+        late = max(strengths, key=lambda late: strengths[late])
+        if strengths[late] <= STRONGER_RATIO * strengths[0]:
+            return found
+        return self._confirm(burst, found.start + late, found.slot, FALSE_ALARM)
 
     def _confirm(
         self, burst: ComplexArray, start: int, slot: int, false_alarm: float

@@ -6,6 +6,7 @@ DM-RS symbol on the constellation. The last two are measured after a combiner ha
 interference.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -70,13 +71,16 @@ class Rough:
 
 
 def coarse_offset(
-    stored: ComplexArray, carrier: Carrier, layout: SlotLayout, slot: int, offset: float
+    places: Sequence[ComplexArray], carrier: Carrier, layout: SlotLayout, slot: int, offset: float
 ) -> float:
-    """Return the coarse offset at which a stored slot's DM-RS is clearly strongest, or `offset`."""
+    """Return the coarse offset at which a slot's DM-RS is clearly strongest, or else `offset`.
+
+    places: the stored slot, cut out at each start that it may have.
+    """
 
     def strength(tried: float) -> float:
-        grid = carrier.demodulate(stored, tried / carrier.fft_size)
-        return dmrs_strength(grid, carrier, layout, slot)
+        grids = (carrier.demodulate(stored, tried / carrier.fft_size) for stored in places)
+        return max(dmrs_strength(grid, carrier, layout, slot) for grid in grids)
 
     others = {one: strength(one) for one in COARSE_OFFSETS if abs(one - offset) >= USUAL_OFFSET}
     best = max(others, key=lambda one: others[one])

@@ -37,7 +37,11 @@ def test_it_limits_the_sinr_at_28_ghz_and_the_highest_mcs_still_decodes(tmp_path
             emulator__phase_noise=noisy,
             emulator__scene={"interferers": 0},
             emulator__user={"snr_db": 32, "rays": 1},
-            emulator__front_end={"noise_dbfs": -55, "dc_offset_dbfs": -120, "delay_error_samples": 0},
+            emulator__front_end={
+                "noise_dbfs": -55,
+                "dc_offset_dbfs": -120,
+                "delay_error_samples": 0,
+            },
         )
         testbed.capture(config, tmp_path / f"{noisy}.h5", frames=3, seed=1)
         found = testbed.analyze(tmp_path / f"{noisy}.h5", estimators="mrc").estimators["mrc"]

@@ -14,7 +14,14 @@ from captures.layout import LATER_NR_KEYS
 from testbed.waveforms.lookup import sent_waveform
 from testbed.waveforms.nr.layout import SlotLayout
 from tests.support import rig
-from tests.testbed.waveforms.nr.test_finding import CARRIER_HZ, SIZE, imported, sent, settings, through
+from tests.testbed.waveforms.nr.test_finding import (
+    CARRIER_HZ,
+    SIZE,
+    imported,
+    sent,
+    settings,
+    through,
+)
 from tests.testbed.waveforms.nr.test_rigs import STORED, decoded_share
 from tests.testbed.waveforms.nr.test_sending import by_the_standard
 from tests.testbed.waveforms.nr.test_vectors import grid_digest
@@ -23,7 +30,9 @@ COMMON = SlotLayout(1, cell_id=77, rnti=4321)
 #: Sionna's named slots: the layout, the slot's number, and the `grid_digest` that they vouch for.
 NAMED = {
     "own-identities": (
-        replace(COMMON, blocks=20, mcs=12, n_scid=1, dmrs_scrambling_id=40000, data_scrambling_id=900),
+        replace(
+            COMMON, blocks=20, mcs=12, n_scid=1, dmrs_scrambling_id=40000, data_scrambling_id=900
+        ),
         17,
         "03e95ac5c3728d1d8d92447bf0ae2d737de91403129c86f2a7379e8b1887b65a",
     ),
@@ -32,9 +41,21 @@ NAMED = {
         4,
         "1425d3ed7feb106918721dfd856eff56b2bf60fd32adb2ca39f2321a749310d8",
     ),
-    "type-b-10": (replace(COMMON, blocks=32, mcs=20, mapping="B", symbols=10), 33, "337ac97c8a6396a8d12595836ff61b3da942f9ae8ab1a0c8572f1d5b5551a869"),
+    "type-b-10": (
+        replace(COMMON, blocks=32, mcs=20, mapping="B", symbols=10),
+        33,
+        "337ac97c8a6396a8d12595836ff61b3da942f9ae8ab1a0c8572f1d5b5551a869",
+    ),
     "type-b-13": (
-        replace(COMMON, blocks=24, mcs=16, mapping="B", symbols=13, dmrs_additional_position=2, cdm_groups_without_data=1),
+        replace(
+            COMMON,
+            blocks=24,
+            mcs=16,
+            mapping="B",
+            symbols=13,
+            dmrs_additional_position=2,
+            cdm_groups_without_data=1,
+        ),
         8,
         "3496fc672e663486d754f1a2330880ac067ea7e7be63bdb39e381ad43698476b",
     ),
@@ -130,3 +151,25 @@ def test_a_stored_capture_with_the_later_keys_decodes():
     with Capture(path) as capture:
         assert LATER_NR_KEYS - capture.header.groups["waveform"].keys() == {"dmrs_first_position"}
     assert decoded_share(path) == 1
+
+
+@pytest.mark.parametrize(
+    ("keys", "seed", "noise", "offset"),
+    [
+        ({}, 4, 0.3, -0.7),
+        ({"mapping": "B", "symbols": 13, "cdm_groups_without_data": 1}, 21, 0.02, 1.05),
+        ({"mapping": "B", "first_symbol": 4, "symbols": 6}, 22, 0.3, 1.1),
+    ],
+)
+def test_half_of_a_dmrs_symbol_is_not_taken_for_the_whole(keys, seed, noise, offset):
+    rng, waveform, start = (
+        np.random.default_rng(seed),
+        sent_waveform(settings(1, **keys)),
+        500 + 37 * seed,
+    )
+    grid = waveform.layout.grid(5, rng.integers(2, size=waveform.layout.coder.size))
+    user = shift_frequency(np.pad(waveform.carrier.modulate(grid, 5), start), offset / SIZE)
+    samples = through(user, 4, rng) + 5.6 * through(complex_normal(rng, len(user)), 4, rng, (0.0,))
+    found = waveform.finder().find(samples + noise * complex_normal(rng, *samples.shape))
+    assert found.start + 48 - waveform.carrier.extension == pytest.approx(start + 2.6, abs=4)
+    assert found.frequency * SIZE == pytest.approx(offset, abs=0.01)

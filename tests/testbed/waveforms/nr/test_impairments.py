@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from analysis.numerics import complex_normal, decibels, power
+from testbed.config.tables import AnalysisConfig
 from testbed.waveforms.nr.dmrs_power import dmrs_power_note
 from testbed.waveforms.nr.layout import SlotLayout
 from testbed.waveforms.nr.received_slot import ReceivedSlot
-from testbed.config.tables import AnalysisConfig
 from testbed.waveforms.nr.reception import take_apart
 from tests.nr_link import fading, received, sent_slot
 
@@ -25,7 +25,10 @@ def test_a_leak_at_dc_reaches_neither_the_snapshots_nor_the_sinr(place, senders)
     rng, layout = np.random.default_rng(place), SlotLayout(12, mcs=27, dc_subcarrier=place)
     channel = fading(rng, 4, 12, ECHOES)
     clean = received(rng, layout, channel, 24)
-    leaking, direction = clean.copy(), channel[:, :, place] if senders else complex_normal(rng, 4, 1)
+    leaking, direction = (
+        clean.copy(),
+        channel[:, :, place] if senders else complex_normal(rng, 4, 1),
+    )
     leaking[:, :, place] += 50 * direction * np.exp(1.3j * np.arange(14))
     assert [ReceivedSlot.of(grid, layout, 3).dc_erased for grid in (clean, leaking)] == [0, 1]
     block, weights = place // 12, channel[:, 0, place]
@@ -54,7 +57,10 @@ def test_the_dmrs_power_is_measured_against_the_datas(level_db, groups):
 @pytest.mark.parametrize("level", [0, 0.7, 3])
 def test_interference_on_the_data_alone_is_no_gain_and_no_phase(mcs, level):
     rng, layout = np.random.default_rng(mcs), SlotLayout(8, mcs=mcs, cdm_groups_without_data=1)
-    grid, other = received(rng, layout, fading(rng, 2, 8, ECHOES), 30), sent_slot(rng, SlotLayout(8))
+    grid, other = (
+        received(rng, layout, fading(rng, 2, 8, ECHOES), 30),
+        sent_slot(rng, SlotLayout(8)),
+    )
     other[[2, 11]] = 0
     slot = ReceivedSlot.of(grid + 30 * level * fading(rng, 2, 8, ECHOES) * other, layout, 3)
     assert (slot.data_power, slot.phases) == (1, None)
