@@ -1,10 +1,12 @@
 """This module finds slots and their numbers from the DM-RS alone."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 from scipy import fft, ndimage
 
+from analysis.dsp.delay import shift_frequency
 from analysis.numerics import ComplexArray, IntArray, power
 from testbed.waveforms.base import FoundFrame
 from testbed.waveforms.nr.carrier import Carrier
@@ -12,11 +14,12 @@ from testbed.waveforms.nr.detection import (
     DELAY_BINS,
     SAMPLES_PER_ELEMENT,
     delay_scores,
+    dmrs_strength,
     lag_sums,
     match,
     whitened,
 )
-from testbed.waveforms.nr.frequency import Combined, Rough
+from testbed.waveforms.nr.frequency import STRONGER_RATIO, Combined, Rough, coarse_offset
 from testbed.waveforms.nr.layout import SlotLayout, dmrs_seed
 from testbed.waveforms.nr.qam import constellation
 from testbed.waveforms.nr.sequences import gold
@@ -32,6 +35,8 @@ CANDIDATES = 6
 #: In subcarrier spacings: how far the offset may drift from slot to slot, and what is left of it
 #: when leakage between subcarriers no longer matters.
 DRIFT, SMALL_OFFSET = 0.003, 0.015
+#: Until a slot is found, the search tries these offsets. It loses at most 2 dB between them.
+SEARCHED_OFFSETS = (0.0, -0.75, 0.75)
 CELL_IDENTITIES = 1008
 #: Other identities are ranked on this many pilots and lags, since there are so many to try.
 CELL_SEARCH_PILOTS, CELL_SEARCH_LAGS = 144, 4
@@ -73,7 +78,7 @@ class SlotFinder:
         last = burst.shape[1] - carrier.stored_samples
         length = carrier.slot_start(1)
         for first in range(0, max(last, 1), length):
-            found = found or self.search(burst, first, min(first + length, last))
+            found = found or self._acquire(burst, first, min(first + length, last))
             if found is None:
                 self._keep(burst[:, first : first + length + carrier.stored_samples])
         if found is None:
@@ -83,9 +88,32 @@ class SlotFinder:
         self._slot = found.slot
         return replace(found, frequency=self._frequency(burst[:, found.start :], found))
 
-    def likeliest_slot(self, stored: ComplexArray) -> int:
-        """Return the number of a stored slot that is known to be there."""
-        scores = delay_scores(self._combs(stored, 0, 0)[1], self._pilots)
+    def _acquire(self, burst: ComplexArray, first: int, last: int) -> FoundFrame | None:
+        """Search as `search` does, and also find the frequency offset to half a subcarrier.
+
+        At a wrong offset the DM-RS matches best half a symbol away, since its halves are alike. So
+        the offset is also judged there, and the search is repeated whenever the offset changes.
+        """
+        carrier, before = self._carrier, self._offset
+        half, known = carrier.fft_size // 2, self._rough is not None
+        offsets, shifts = ((before,), (0,)) if known else (SEARCHED_OFFSETS, (0, -half, half))
+        for offset in offsets:
+            for _ in range(FREQUENCY_PASSES):
+                self._offset = offset
+                if (found := self.search(burst, first, last)) is None:
+                    break
+                stored = burst[:, found.start : found.start + carrier.stored_samples]
+                places = [np.roll(stored, shift, axis=1) for shift in shifts]
+                offset = coarse_offset(places, carrier, self._layout, found.slot, offset)
+                if offset == self._offset:
+                    return found
+        self._offset = before
+        return None
+
+    def likeliest_slot(self, stored: ComplexArray, frequency: float = 0.0) -> int:
+        """Return the number of a stored slot that is known to be there, at that offset."""
+        combs = self._combs(shift_frequency(stored, -frequency), 0, 0)[1]
+        scores = delay_scores(combs, self._pilots)
         return int(scores.max(axis=(0, 2)).argmax())
 
     def _keep(self, missed: ComplexArray) -> None:
@@ -101,7 +129,9 @@ class SlotFinder:
         carrier, size = self._carrier, self._carrier.fft_size
         starts = np.arange(first - size, last + size + 1, size // WINDOWS_PER_SYMBOL)
         body = carrier.stored_bodies[self._layout.dmrs_symbols[0]]
-        spectra = carrier.spectra(burst, starts + body)
+        starts = starts[(starts + body >= 0) & (starts + body + size <= burst.shape[1])]
+        heard = burst[:, starts[0] + body : starts[-1] + body + size]
+        spectra = carrier.spectra(shift_frequency(heard, -self._offset / size), starts - starts[0])
         # Few windows share a covariance, since the interference may change with every slot.
         symbols = max(SAMPLES_PER_ELEMENT * len(burst) / len(carrier.subcarriers), 2)
         groups = max(int(len(starts) / (symbols * WINDOWS_PER_SYMBOL)), 1)
@@ -121,12 +151,32 @@ class SlotFinder:
         best, places = scores.max(axis=2), starts[:, None] + delays[near][scores.argmax(axis=2)]
         peaks = best == ndimage.maximum_filter1d(best, 2 * WINDOWS_PER_SYMBOL + 1, axis=0)
         peaks &= (places >= first - carrier.prefix) & (places <= last + carrier.prefix) & (best > 0)
-        found = None
-        for window, slot in np.argwhere(peaks)[np.argsort(-best[peaks])[:CANDIDATES]]:
+        ranked = np.argwhere(peaks)[np.argsort(-best[peaks])[:CANDIDATES]]
+        found, half = None, carrier.fft_size // 2
+        for window, slot in ranked:
             start = round(places[window, slot])
             if found is None or start < found.start - carrier.stored_samples // 2:
                 found = self._confirm(burst, start, int(slot), FALSE_ALARM) or found
-        return found
+        # The best peak may be half a symbol off, as `_unaliased` explains, and hide the true one.
+        for (window, slot), late in product(ranked[:1], (half, -half)):
+            start = round(places[window, slot]) + late
+            found = found or self._confirm(burst, start, int(slot), FALSE_ALARM)
+        return found and self._unaliased(burst, found)
+
+    def _unaliased(self, burst: ComplexArray, found: FoundFrame) -> FoundFrame | None:
+        """Return the slot, moved by half a symbol if its DM-RS is clearly stronger there.
+
+        The halves of a DM-RS symbol are alike, and one alone matches well beside an empty symbol.
+        """
+        carrier, strengths = self._carrier, {}
+        stored = burst[:, found.start : found.start + carrier.stored_samples]
+        for late in (0, -carrier.fft_size // 2, carrier.fft_size // 2):
+            grid = carrier.demodulate(np.roll(stored, -late, axis=1), found.frequency)
+            strengths[late] = dmrs_strength(grid, carrier, self._layout, found.slot)
+        late = max(strengths, key=lambda late: strengths[late])
+        if strengths[late] <= STRONGER_RATIO * strengths[0]:
+            return found
+        return self._confirm(burst, found.start + late, found.slot, FALSE_ALARM)
 
     def _confirm(
         self, burst: ComplexArray, start: int, slot: int, false_alarm: float
@@ -167,19 +217,23 @@ class SlotFinder:
 
     def advice(self) -> str:
         """Return which settings to check when no slot was found, naming any other cell heard."""
-        own = self._layout.cell_id
+        own = self._layout.dmrs_identity
+        key = "cell_id" if self._layout.dmrs_scrambling_id is None else "dmrs_scrambling_id"
         cells = [] if self._missed is None else self._other_cells(self._missed)
         if cells:
             return (
-                f"nr.cell_id is likely wrong: it is {own}, and the DM-RS that is there has cell "
+                f"nr.{key} is likely wrong: it is {own}, and the DM-RS that is there has cell "
                 f"identity {' or '.join(map(str, cells))}. If that is a neighbour's, the user is "
                 "off or too weak."
             )
         return (
-            f"No DM-RS of cell {own} or of another cell was heard on these blocks. Check "
+            f"No DM-RS of cell {own} was heard on these blocks, on any symbol or with either "
+            "n_SCID, and none of another cell on the configured symbol. Check "
             "nr.subcarrier_spacing_hz, nr.carrier_blocks, nr.first_block, nr.blocks and the sample "
-            "rate; that the carrier is within a quarter of the spacing; and then nr.cell_id, "
-            "since a weak cell is found only if it is named."
+            "rate; that the carrier is within one subcarrier; and then nr.cell_id and "
+            "nr.dmrs_scrambling_id, since a weak cell is found only if it is named. The remaining "
+            "suspects are transform precoding, DM-RS type 2 and ports on the other comb, which we "
+            "do not support."
         )
 
     def _other_cells(self, burst: ComplexArray) -> list[int]:
@@ -196,8 +250,10 @@ class SlotFinder:
         return [
             int(cell)
             for cell in np.argsort(-scores)[:CANDIDATES]
-            if cell != layout.cell_id
-            if SlotFinder(carrier, replace(layout, cell_id=int(cell))).search(burst, 0, last)
+            if cell != layout.dmrs_identity
+            if SlotFinder(carrier, replace(layout, dmrs_scrambling_id=int(cell))).search(
+                burst, 0, last
+            )
         ]
 
 
@@ -206,7 +262,7 @@ def _pilots_of_every_cell(layout: SlotLayout, slot: int, count: int) -> ComplexA
 
     The Gold sequence is affine in its seed's bits, so 32 sequences give all the others.
     """
-    seeds = dmrs_seed(np.arange(CELL_IDENTITIES), slot, layout.dmrs_symbols[0])
+    seeds = dmrs_seed(np.arange(CELL_IDENTITIES), slot, layout.dmrs_symbols[0], layout.n_scid)
     skipped = 12 * layout.first_block
     zero, *ones = (
         gold(seed, skipped + 2 * count)[skipped:] for seed in (0, *(1 << n for n in range(31)))
