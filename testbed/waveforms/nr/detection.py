@@ -150,6 +150,17 @@ def dmrs_strength(grid: ComplexArray, carrier: Carrier, layout: SlotLayout, slot
     return max(one.strength for one in _matches(grid, carrier, layout, slot))
 
 
+def chances_by_symbol(grid: ComplexArray, carrier: Carrier, pilots: ComplexArray) -> RealArray:
+    """Return each symbol's own `Match.chance`, were it to hold its row of (14, P) pilots."""
+    chances = []
+    for strong in (False, True):
+        heard = whitened(grid, grid.shape[1], strong)[:, :, ::2] * pilots.conj()
+        chances.append(
+            [_match_delays(row[:, None], carrier).chance for row in heard.swapaxes(0, 1)]
+        )
+    return np.asarray(np.min(chances, axis=0))
+
+
 def _match_delays(heard: ComplexArray, carrier: Carrier) -> Match:
     """Test the strongest run of delays against a gamma distribution fitted to random phases.
 

@@ -197,10 +197,13 @@ class SlotFinder:
                 "off or too weak."
             )
         return (
-            f"No DM-RS of cell {own} or of another cell was heard on these blocks. Check "
+            f"No DM-RS of cell {own} was heard on these blocks, on any symbol or with either "
+            "n_SCID, and none of another cell on the configured symbol. Check "
             "nr.subcarrier_spacing_hz, nr.carrier_blocks, nr.first_block, nr.blocks and the sample "
-            f"rate; that the carrier is within one subcarrier; and then nr.{key} and nr.n_scid, "
-            "since a weak cell is found only if it is named."
+            "rate; that the carrier is within one subcarrier; and then nr.cell_id and "
+            "nr.dmrs_scrambling_id, since a weak cell is found only if it is named. The remaining "
+            "suspects are transform precoding, DM-RS type 2 and ports on the other comb, which we "
+            "do not support."
         )
 
     def _other_cells(self, burst: ComplexArray) -> list[int]:

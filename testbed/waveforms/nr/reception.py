@@ -1,6 +1,6 @@
 """This module turns a slot's grid into snapshots, channels, SINRs and decoded bits."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from typing import cast
@@ -12,9 +12,7 @@ from testbed.config.tables import AnalysisConfig
 from testbed.errors import InputError
 from testbed.waveforms.base import Blocks
 from testbed.waveforms.decoding import Decoding, Findings
-from testbed.waveforms.nr import diagnosis
 from testbed.waveforms.nr.combs import data_meets_more, telling_combs
-from testbed.waveforms.nr.dmrs_power import dmrs_power_note
 from testbed.waveforms.nr.dmrs_samples import PILOTS_PER_BLOCK, DmrsSamples
 from testbed.waveforms.nr.grants import Granted, find_grant
 from testbed.waveforms.nr.ladder import McsLadder, ladder_of
@@ -230,10 +228,3 @@ def take_apart(
         independent_samples=clean.shape[1],
         decode=decode,
     )
-
-
-def notes(grids_and_slots: Sequence[tuple[ComplexArray, int]], layout: SlotLayout) -> list[str]:
-    """Return warnings about the settings, from some slots' grids and numbers."""
-    slots = [ReceivedSlot.of(grid, layout, slot) for grid, slot in grids_and_slots]
-    found = diagnosis.why_nothing_decodes(slots), dmrs_power_note([s.data_power for s in slots])
-    return [note for note in found if note]
