@@ -17,6 +17,7 @@ from analysis.estimators.slot import Estimate, Slot
 from analysis.numerics import ComplexArray, RealArray
 from testbed.config.tables import AnalysisConfig
 from testbed.errors import InputError
+from testbed.receiver.attempts import Attempt, attempts
 from testbed.receiver.reception import Combiners, Outcome, Reception
 
 #: A tuning's text is cut to this, in case it is a whole array.
@@ -80,6 +81,7 @@ class FrameScore:
     interference: the elements' covariance, and the number of snapshots that it is worth.
     rot: the interference power over the noise power on one element, as a ratio.
     scene: what tells this frame's scene from another's.
+    doubts: warnings about what users' estimators returned.
     """
 
     frame: int
@@ -93,6 +95,7 @@ class FrameScore:
     done_at: float
     rot: float | None = None
     scene: tuple[RealArray, ...] | None = None
+    doubts: tuple[str, ...] = ()
 
     def insisting(self) -> "FrameScore":
         """Return this score, or raise InputError if an estimator has failed."""
@@ -108,13 +111,29 @@ def _in_plain_form(tuning: Any) -> float | str | None:
     return tuning if is_number or tuning is None else str(tuning)[:LONGEST_TUNING]
 
 
-def _choose(estimator: Estimator, slot: Slot, reception: Reception) -> Choice:
-    """Run and time one estimator, and make its combiners."""
-    began = slot.clock()
-    estimates = estimator.run(slot)
-    seconds = slot.clock() - began
-    combiners = reception.swept(slot) if estimator.sweeps else reception.combiners(estimates)
-    return Choice(estimates, combiners, seconds, _in_plain_form(slot.tuning))
+def _choose(estimator: Estimator, attempt: Attempt, slot: Slot, reception: Reception) -> Choice:
+    """Make the combiners of one of an estimator's attempts."""
+    estimates = attempt.estimates
+    try:
+        combiners = reception.swept(slot) if estimator.sweeps else reception.combiners(estimates)
+    except np.linalg.LinAlgError as error:
+        raise AnalysisError(
+            f"The estimator {estimator.name} returned a matrix that is singular once the noise is "
+            "added. Raise its negative eigenvalues to zero."
+        ) from error
+    return Choice(estimates, combiners, attempt.seconds, _in_plain_form(attempt.tuning))
+
+
+def _doubts(decision: Decision) -> tuple[str, ...]:
+    """Return a warning for each thing that the guard found doubtful in the estimates."""
+    found = (
+        f"The estimator {name} {one.doubt}."
+        for name, choices in decision.choices.items()
+        for choice in choices
+        for one in choice.estimates
+        if one.doubt
+    )
+    return tuple(dict.fromkeys(found))
 
 
 def _would_reach(choice: Choice, reception: Reception) -> EstimatorScore:
@@ -184,7 +203,7 @@ class Receiver:
             own = replace(slot, memory=memory, true_phase_shifts=told)
             try:
                 choices[one.name] = [
-                    _choose(one, replace(own, tuning=t), reception) for t in one.tunings(own)
+                    _choose(one, attempt, own, reception) for attempt in attempts(one, own)
                 ]
             except AnalysisError as error:
                 failures[one.name] = f"In frame {frame}: {error}"
@@ -221,6 +240,7 @@ class Receiver:
             done_at=decision.done_at,
             rot=reception.rot(),
             scene=reception.scene(interference),
+            doubts=_doubts(decision),
         )
 
     def receive(self, reception: Reception, frame: int) -> FrameScore:
