@@ -7,6 +7,7 @@ that is), or mapping (the effective-SINR mapping against real decoding).
 import os
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -18,7 +19,7 @@ from testbed.config.sweep import SweepSettings
 from testbed.config.tables import AnalysisConfig
 from testbed.receiver.receiver import Receiver
 from testbed.runners.batches import one_blas_thread
-from testbed.runners.scene_trials import TrialsJob
+from testbed.runners.scene_trials import reception_of
 from testbed.waveforms.nr.layout import SlotLayout
 from testbed.waveforms.nr.reception import take_apart
 from testbed.waveforms.nr.trials import SlotTrials
@@ -34,22 +35,31 @@ def last_level(passes, slots, share, easy, hard, step):
     """The hardest level at which that share of the slots passes, by bisection; None if none.
 
     passes(slot, level) gives a verdict for each of a receiver's tunings, and the best one counts.
-    A slot that passes at one level is taken to pass at all easier ones.
+    A slot that passes at one level is taken to pass at all easier ones. The slots that have failed
+    are tried first, and a level is given up as soon as too many fail.
     """
-    known = [[] for _ in range(slots)]
+    known, allowed = [[] for _ in range(slots)], int(slots * (1 - share) + 1e-9)
 
-    def verdicts(slot, level):
+    def verdicts(slot, level, hopeful):
         for tried, found in known[slot]:
-            if found.all() if (tried - level) * (hard - easy) >= 0 else not found.any():
+            harder = (tried - level) * (hard - easy) >= 0
+            if (found | ~hopeful).all() if harder else not (found & hopeful).any():
                 return found
         known[slot].append((level, np.atleast_1d(passes(slot, level))))
         return known[slot][-1][1]
 
+    def enough(level):
+        failures = np.zeros(1, int)
+        for slot in sorted(range(slots), key=lambda s: sum(f.mean() - 1 for _, f in known[s])):
+            failures = failures + ~verdicts(slot, level, failures <= allowed)
+            if failures.min() > allowed:
+                return False
+        return True
+
     good, bad = easy, hard
     while abs(good - bad) > step:
         level = (good + bad) / 2
-        enough = np.mean([verdicts(slot, level) for slot in range(slots)], axis=0).max() >= share
-        good, bad = (level, bad) if enough else (good, level)
+        good, bad = (level, bad) if enough(level) else (good, level)
     return None if good == easy else good
 
 
@@ -69,15 +79,21 @@ def conformance(slots=60):
         )
 
 
+def _slot(channel, mcs, rot_db, slot):
+    """That slot of the cell scene, as a sweep makes it. No SINR is measured, to save time."""
+    settings = SweepSettings(channel=channel, waveform="nr", mcs=mcs)
+    experiment = settings.experiment(rot_db, OPTIONS.snapshots)
+    trial, rng = experiment.trial(SEED, slot), np.random.default_rng([SEED, slot, 1])
+    blocks = SlotTrials(settings).blocks(trial, OPTIONS, rng)
+    return reception_of(experiment, trial, replace(blocks, sinr=lambda block, weights: 0.0))
+
+
 def _decodings(name, channel, mcs, rot_db, slot, snapshots=OPTIONS.snapshots):
     """Of each of the estimator's tunings, in that slot of the cell scene."""
-    settings = SweepSettings(channel=channel, waveform="nr", mcs=mcs)
-    experiment = settings.experiment(rot_db, snapshots)
+    reception = _slot(channel, mcs, rot_db, slot)
     receiver = Receiver((built_in(name),), AnalysisConfig.of(snapshots=snapshots))
-    job = TrialsJob(experiment, receiver, SEED, range(slot, slot + 1), SlotTrials(settings))
-    ((score, _),) = job.run()
-    found = score.estimators[name]
-    return [one.outcome.decoding for one in found.tunings or [found]]
+    choices = receiver.decide(reception, slot).choices[name]
+    return [reception.outcome(name, one.estimates, one.combiners).decoding for one in choices]
 
 
 def _borne(name, snapshots, channel, mcs, slots, share=0.9):
@@ -88,7 +104,7 @@ def _borne(name, snapshots, channel, mcs, slots, share=0.9):
     return "under -20" if level is None else f"{level:.1f}"
 
 
-def bought(slots=50):
+def bought(slots=30):
     """With 4 snapshots, and with all 23 that a block holds."""
     names = ("ls", "pbce-gae", "fml-pooled", "toeplitz-pooled", "pbce-pooled", "auto-pooled")
     print("| channel | MCS | T |", " | ".join(names), "|")
@@ -100,7 +116,7 @@ def bought(slots=50):
             print(f"| {channel} | {mcs} | {count} |", " | ".join(row), "|", flush=True)
 
 
-def scatter(slots=50):
+def scatter(slots=30):
     """The 95% interval of one such level: where the BLER is off 10% by its sampling error."""
     error = 1.96 * np.sqrt(0.1 * 0.9 / slots)
     print(*(_borne("auto-pooled", 4, "cdl-c", 10, slots, 0.9 + one) for one in (error, -error)))
