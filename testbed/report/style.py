@@ -8,7 +8,10 @@ from typing import Any
 
 from matplotlib import rc_context
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.text import Text
+from matplotlib.ticker import LogFormatter, ScalarFormatter
 
 from analysis.estimators.interface import Estimator
 
@@ -26,7 +29,7 @@ def lines(estimators: Iterable[Estimator]) -> dict[str, dict[str, Any]]:
         one.name: {
             "color": one.colour or next(spare),
             "linestyle": ":" if one.needs_truth else "--" if one.family == "baseline" else "-",
-            "label": one.name.lstrip("_").replace("$", r"\$"),  # Both mean something to matplotlib.
+            "label": one.name.lstrip("_"),  # Matplotlib leaves such a label out of the legend.
         }
         for one in estimators
     }
@@ -59,8 +62,24 @@ def add_legend(figure: Figure, handles: list[Any] | None = None) -> Figure:
     return figure
 
 
+def _keep_text_literal(figure: Figure) -> None:
+    """Keep matplotlib from taking users' words between dollar signs for a formula.
+
+    Our only formulas are numbers on an axis, such as the powers of ten.
+    """
+    numbers = set()
+    for axis in figure.findobj(Axis):
+        labels = axis.get_ticklabels(which="both")  # Only this gives them their text.
+        if isinstance(axis.get_major_formatter(), ScalarFormatter | LogFormatter):
+            numbers |= {*labels, axis.get_offset_text()}
+    for text in figure.findobj(Text):
+        if "$" in text.get_text() and text not in numbers:
+            text.set_parse_math(False)
+
+
 def image(figure: Figure, kind: str) -> bytes:
     """Return the figure as the content of a file, whose `kind` is "svg", "png" or "pdf"."""
+    _keep_text_literal(figure)
     file = io.BytesIO()
     unsaid = {"svg": ("Creator", "Date", "Format", "Type"), "pdf": ("CreationDate",)}.get(kind, ())
     with rc_context({"pdf.fonttype": 42}):  # Publishers refuse the default, Type 3 fonts.

@@ -170,8 +170,9 @@ def find_grant(received: ReceivedSlot) -> Granted:
     looks_like = layout if bits == own else next(_layouts(layout, bits))
     occupied, sinrs = np.ix_(blocks, data), np.empty(seen.sinrs.shape)
     borne_out = seen.sinrs[occupied] * fits[bits].share
-    sinrs[:] = np.median(borne_out)
-    sinrs[occupied] = borne_out
+    # A few clean blocks must not make up for a band that is mostly jammed.
+    sinrs[:] = median = np.median(borne_out)
+    sinrs[occupied] = np.minimum(borne_out, median)
     if (
         best < EVIDENCE
         or min(_margins_db([layout, looks_like], received.in_order(sinrs))) < SPARE_DB
