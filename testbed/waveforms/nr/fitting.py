@@ -24,6 +24,8 @@ ROTATION_STEPS = 256
 OFFSET_ERROR = 0.02
 #: In units of `Survey.phase_fit`: what noise does not reach, and what is too little to tell apart.
 CLEAR_FIT, CLOSE_FIT = 5.0, 1.0
+#: Below these SINRs, 0 and 7 dB, the symbols' phases and the data's outline may be the noise's.
+PHASES_SINR, OUTLINE_SINR = 1.0, 5.0
 #: Two phase terms whose phasors correlate this well are one and the same.
 SAME_TERM = 0.9
 
@@ -121,8 +123,10 @@ class SlotSearch:
     def likeliest(self) -> Fit:
         """Return the given settings, with only what the slot plainly contradicts changed."""
         (given_hz, given), *others = self._phase_terms.items()
-        rotates = bool(others) and others[0][1] > given + CLEAR_FIT
-        layout = self.survey.layouts()[0] if self.survey.clear else self.survey.layout
+        survey, sinr = self.survey, np.median(self.survey.sinrs)
+        rotates = bool(others) and others[0][1] > given + CLEAR_FIT and sinr > PHASES_SINR
+        seen = sinr > OUTLINE_SINR or survey.dmrs_symbols != self.layout.dmrs_symbols
+        layout = survey.layouts()[0] if survey.clear and seen else survey.layout
         return Fit(layout, others[0][0] if rotates else given_hz)
 
     def received(self, fit: Fit) -> ReceivedSlot:
