@@ -48,7 +48,7 @@ def _draw(
         rows = [
             (x, one[metric], *(one[f"{metric}_ci"] or [one[metric]] * 2))
             for x, point in placed
-            if metric in (one := point["estimators"].get(name, {}))
+            if (one := point["estimators"].get(name, {})).get(metric) is not None
         ]
         if rows:
             x, means, low, high = np.array(rows).T
@@ -86,7 +86,8 @@ def _plots(campaign: Campaign) -> Iterator[tuple[str, str, Figure]]:
     finished, key = campaign.finished, [*campaign.points[0]["settings"]][-1]
     with_rot = [point for point in finished if point["rot_db"] is not None]
     for metric, label in METRICS.items():
-        if not any(metric in one for point in finished for one in point["estimators"].values()):
+        figures = (one for point in finished for one in point["estimators"].values())
+        if all(one.get(metric) is None for one in figures):
             continue
         title, setting = label.partition(" (")[0], "each point" if key == LABEL else key
         name = f"{metric}-against-{re.sub(r'[^A-Za-z0-9_.]', '_', key)[:80]}"
