@@ -212,7 +212,7 @@ class SlotFinder:
             variance = rough.variance + earlier.variance
             if (rough.offset - earlier.offset) ** 2 < SAME_OFFSET_SIGMAS**2 * variance:
                 rough = rough.joined(earlier)
-        self._rough, self._offset = rough, combined.fine(rough)[0]
+        self._rough, self._offset = rough, combined.fine(rough)
         return self._offset / carrier.fft_size
 
     def advice(self) -> str:

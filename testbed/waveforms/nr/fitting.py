@@ -133,7 +133,7 @@ class SlotSearch:
         """Receive the slot as a new capture with those settings would, with a new frequency."""
         carrier = replace(self.carrier, phase_term_hz=fit.phase_term_hz)
         combined = self._combined(carrier, fit.layout)
-        grid = self._grid(carrier, combined.fine(combined.rough)[0])
+        grid = self._grid(carrier, combined.fine(combined.rough))
         return ReceivedSlot.of(grid, fit.layout, self.slot)
 
     def _candidates(self) -> Iterator[Fit]:

@@ -192,15 +192,10 @@ class Combined:
         coarse = round(self._offset / (2 * USUAL_OFFSET)) * 2 * USUAL_OFFSET
         return heard.joined(Rough(coarse, USUAL_OFFSET**2)), float(share)
 
-    def fine(self, rough: Rough, phasors: ComplexArray | None = None) -> tuple[float, float]:
-        """Return the likeliest offset near the rough one, and its log-likelihood.
-
-        phasors: (14,), by which the symbols are multiplied first.
-        """
+    def fine(self, rough: Rough) -> float:
+        """Return the likeliest offset near the rough one."""
         carrier, known = self._carrier, list(self._layout.dmrs_symbols)
         symbols, sinrs = self._symbols, self._sinrs
-        if phasors is not None:
-            symbols = symbols * (phasors / phasors[known[0]])[:, None]
         reach = min(SEARCH_SIGMAS * np.sqrt(rough.variance), WIDEST_SEARCH)
         offsets = rough.offset + np.arange(-reach, reach, FINE_STEP)
         times = (carrier.stored_bodies - carrier.stored_bodies[known[0]]) / carrier.fft_size
@@ -217,4 +212,4 @@ class Combined:
             clearest = symbols[data][:, best]
             fits = (fit_by_rotation(clearest, sinrs[best], levels) for levels in AXIS_LEVELS)
             scores += np.max([np.take_along_axis(fit, steps, 1).sum(0) for fit in fits], axis=0)
-        return float(offsets[scores.argmax()]), float(scores.max())
+        return float(offsets[scores.argmax()])

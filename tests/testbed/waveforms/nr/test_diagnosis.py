@@ -72,6 +72,7 @@ def test_they_are_named_under_interference_15_db_up(tmp_path):
     assert named(message) == keys
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mu", "positions"), [(0, 2), (3, 0)])
 def test_a_phase_term_for_a_third_frequency_gets_one_that_decodes(tmp_path, mu, positions):
     own = {"mcs": 16, "dmrs_additional_position": positions}
