@@ -85,7 +85,7 @@ def _table(rows: Sequence[Sequence[str]], headings: int, caption: str) -> str:
         [
             f"\\begin{{{kind}}}",
             f"\\caption{{{escaped(caption)}}}",
-            r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
+            r"\centering\footnotesize\setlength{\tabcolsep}{4pt}\renewcommand{\arraystretch}{1.2}",
             f"\\begin{{tabular}}{{{sides}}}",
             *(r"\hline", *body[:headings], r"\hline", *body[headings:], r"\hline"),
             r"\end{tabular}",

@@ -31,8 +31,10 @@ MOST_ROWS = 4
 MOST_TICKS = 10
 #: So would the labels of points that are closer together than this share of the axis.
 LEAST_TICK_GAP = 0.07
-#: A word on an axis is wrapped at so many letters, and gets at most so many lines.
+#: A word on an axis is wrapped at so many letters, and cut to about so many lines.
 TICK_LETTERS, TICK_LINES = 24, 2
+#: A narrow x axis holds so many letters. Labels are slanted if each would get fewer than these.
+AXIS_LETTERS, LEAST_LEVEL_LETTERS = 40, 10
 #: A BLER of zero is drawn at least this factor under any other, with the axis broken between.
 ZERO_GAP = 3.0
 
@@ -54,9 +56,11 @@ def grid_of(figure: Figure, count: int, columns: int, y_label: str, shared: bool
     return figure.axes
 
 
-def tick_label(text: str) -> str:
-    """Return a user's words, wrapped and if need be shortened, so that they leave room to draw."""
-    return textwrap.fill(text, TICK_LETTERS, max_lines=TICK_LINES, placeholder="…")
+def tick_label(text: str, letters: int = TICK_LETTERS) -> str:
+    """Return a user's words in lines of so many letters. Very long ones lose their middle."""
+    half = TICK_LETTERS * TICK_LINES // 2
+    text = text if len(text) <= 2 * half else f"{text[: half - 1]}…{text[-half:]}"
+    return textwrap.fill(text, letters)
 
 
 def places(axes: Axes, key: str, values: Sequence[Any]) -> RealArray:
@@ -72,7 +76,12 @@ def places(axes: Axes, key: str, values: Sequence[Any]) -> RealArray:
             axes.set_xticks(ticks, [f"{tick:g}".replace("-", "\N{MINUS SIGN}") for tick in ticks])
         return np.array(values, float)
     words = list(dict.fromkeys(map(value_in_words, values)))
-    axes.set_xticks(range(len(words)), map(tick_label, words), rotation=20, ha="right")
+    letters = AXIS_LETTERS // len(words)
+    if letters >= min(LEAST_LEVEL_LETTERS, max(map(len, words))):
+        axes.set_xticks(range(len(words)), [tick_label(word, max(letters, 1)) for word in words])
+    else:
+        axes.set_xticks(range(len(words)), map(tick_label, words), rotation=40, ha="right")
+    axes.set_xlim(-0.5, len(words) - 0.5)
     return np.array([words.index(value_in_words(value)) for value in values], float)
 
 
