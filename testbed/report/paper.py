@@ -7,7 +7,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
-from matplotlib.ticker import FuncFormatter, LogFormatter, NullFormatter
+from matplotlib.ticker import LogFormatter, LogFormatterSciNotation
 
 from testbed.report.sizes import Size
 from testbed.report.style import keep_text_literal
@@ -33,11 +33,15 @@ def _wrapped(text: str, letters: float) -> str:
     return textwrap.fill(text, int(letters))
 
 
-def _power_of_ten(value: float, _: object) -> str:
-    """Return a tick's label without a formula, whose exponent would be set in a smaller font."""
-    mantissa, exponent = f"{value:.0e}".split("e")
-    power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
-    return power if mantissa == "1" else f"{mantissa}·{power}"
+class _PlainPowers(LogFormatterSciNotation):
+    """It labels a log axis without formulas, whose exponents would be set in a smaller font."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        if not super().__call__(x, pos):
+            return ""
+        mantissa, exponent = f"{x:.6e}".split("e")
+        power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
+        return power if float(mantissa) == 1 else f"{float(mantissa):g}·{power}"
 
 
 def _fit_panel(axes: Axes, width_in: float) -> None:
@@ -50,12 +54,8 @@ def _fit_panel(axes: Axes, width_in: float) -> None:
     axes.tick_params(which="both", labelsize=FONT_PT, labelfontfamily=FONTS)
     for axis in (axes.xaxis, axes.yaxis):
         if isinstance(axis.get_major_formatter(), LogFormatter):
-            axis.set_major_formatter(FuncFormatter(_power_of_ten))
-            low, high = axis.get_view_interval()
-            if high < 10 * low:  # Less than a decade may hold no power of ten.
-                axis.set_minor_formatter(FuncFormatter(_power_of_ten))
-            else:
-                axis.set_minor_formatter(NullFormatter())
+            axis.set_major_formatter(_PlainPowers())
+            axis.set_minor_formatter(_PlainPowers())
 
 
 def _legend_below(figure: Figure, width_in: float) -> float:

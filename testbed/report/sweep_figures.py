@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from analysis.estimators import LS_BASELINE, PRINTED
 from testbed.report import html, panels
-from testbed.report.labels import are_numbers, axis_of
+from testbed.report.labels import are_numbers
 from testbed.report.paper import fitted
 from testbed.report.sizes import PAGE, Size
 from testbed.report.style import BOUND_LINE, add_legend, add_note, image, lines, restyled, sheet
@@ -199,9 +199,10 @@ def _complexity(sweep: Sweep, size: Size = PAGE) -> Plot:
             formulas.semilogy(list(timed), counts, **line)
             times = [ms[one.name] for ms in timed.values()]
             measured.semilogy(list(timed), times, **line)
-    label = axis_of("snapshots")[0]
-    formulas.set(title="By the paper's formulas", xlabel=label)
-    measured.set(title="Run time here, at ROT 0 dB", xlabel=label, ylabel="Mean time (ms)")
+    for axes in (formulas, measured):
+        panels.places(axes, "snapshots", list(timed))
+    formulas.set(title="By the paper's formulas")
+    measured.set(title="Run time here, at ROT 0 dB", ylabel="Mean time (ms)")
     return Plot("complexity-against-T", "Complexity against T", fitted(add_legend(figure), size))
 
 

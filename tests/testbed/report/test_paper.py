@@ -17,8 +17,9 @@ from analysis.estimators.interface import Estimator
 from testbed.config.sweep import SweepSettings
 from testbed.report import campaign_figures, sweep_figures
 from testbed.report.labels import axis_of, setting_label
+from testbed.report.paper import fitted
 from testbed.report.sizes import ONE_COLUMN, TWO_COLUMNS
-from testbed.report.style import lines
+from testbed.report.style import canvas, lines
 from testbed.results.campaign import Campaign
 from tests.support import cli, refusal
 
@@ -121,6 +122,19 @@ def test_analyze_writes_the_figures_that_its_result_hands_over(run, folder, monk
     for name in ("throughput-against-T", "SINR-distributions", "beam-patterns"):
         (line,) = (one for one in figures[name].axes[0].lines if one.get_label().startswith("fml"))
         assert (line.get_marker(), line.get_fillstyle()) == ("^", "none")
+
+
+@pytest.mark.parametrize("limits", [(5.8e4, 6.7e4), (1e-3, 10)])
+def test_a_log_axis_has_true_labels_with_no_small_exponents(limits):
+    figure, axes = canvas("x", "y")
+    axes.set(yscale="log", ylim=limits)
+    fitted(figure, ONE_COLUMN)
+    labels = [one for one in axes.get_yticklabels(which="both") if one.get_text()]
+    assert len(labels) > 2
+    for one in labels:
+        mantissa, _, power = one.get_text().rpartition("·")
+        exponent = int(power[2:].translate(str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")))
+        assert float(mantissa or 1) * 10.0**exponent == pytest.approx(one.get_position()[1])
 
 
 def test_a_live_result_draws_its_own_throughputs(run):
