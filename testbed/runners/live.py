@@ -18,7 +18,7 @@ from analysis.numerics import ComplexArray, RealArray, decibels
 from captures import Frame
 from testbed.feedback import Warnings
 from testbed.headers import is_emulated
-from testbed.receiver.attempts import hosted_by
+from testbed.receiver.attempts import HOST, attempts_here, hosted_by
 from testbed.receiver.frames import receptions
 from testbed.receiver.live_estimate import LiveEstimate, LiveEstimates, shortfall
 from testbed.receiver.plan import ReceiverPlan
@@ -79,6 +79,8 @@ class LiveRun:
         self._workers: list[Worker] = []
         self.stop = threading.Event()
         self._isolation = Isolation(warnings.add, self.stop, live=causal)
+        # A replay from Python runs users' estimators in the caller's process, as `analyze` does.
+        self._host = self._isolation if causal or HOST.get() is not attempts_here else attempts_here
         self._lock, self._finished = threading.Lock(), False
         self._latencies: dict[str, RealArray] = defaultdict(lambda: np.zeros(len(LATENCY_EDGES_MS)))
         self._newest: FrameScore | None = None
@@ -102,8 +104,8 @@ class LiveRun:
                 self._isolation.prepare(one)
 
     def decide(self, reception: Reception, number: int) -> Decision:
-        """Wait for the decision on a frame, with users' estimators in processes of their own."""
-        with hosted_by(self._isolation):
+        """Wait for the decision on a frame."""
+        with hosted_by(self._host):
             return self.receiver.decide(reception, number)
 
     def start(self, plan: ReceiverPlan) -> None:
@@ -187,6 +189,7 @@ class LiveRun:
         self._finished = True
         for name, count in self._tally.failures.items() if self._tally else ():
             self.warnings.add(f"{name} failed in {counted(count, 'frame')}, which it has skipped.")
+        self.warnings.extend(self._tally.findings.warnings() if self._tally else ())
         failures = [worker.failure for worker in self._workers if worker.failure]
         if failures:
             raise failures[0]
@@ -245,6 +248,7 @@ class LiveRun:
             tally, roughly = self._tally, not self._finished
             rot_db = tally.rot_db(plan.noise_source, roughly)[0] if tally and plan else None
             scenes = tally.scenes(roughly) if tally else None
+            set_aside = dict(tally.findings.set_aside) if tally else {}
             held = contests(tally) if tally and self._finished and not self._causal else ()
         return LiveResult(
             contests=held,
@@ -270,6 +274,8 @@ class LiveRun:
             facts=plan.facts if plan else {},
             scenes=scenes,
             rival=self.rival,
+            slots_set_aside=sum(set_aside.values()),
+            set_aside_reasons=set_aside,
             health=plan.mending.health if plan and not self._causal else None,
             scored={one.name: one for one in self.receiver.estimators},
             presenter=self.presenter,

@@ -1,7 +1,5 @@
 """A slot's snapshots, SINRs and bits agree with the channels that made its grid."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -18,7 +16,7 @@ from testbed.waveforms.decoding import Decoding
 from testbed.waveforms.nr.channel import estimate_channel
 from testbed.waveforms.nr.dmrs_samples import DmrsSamples
 from testbed.waveforms.nr.layout import SlotLayout
-from testbed.waveforms.nr.reception import notes, snapshots_per_block, take_apart
+from testbed.waveforms.nr.reception import snapshots_per_block, take_apart
 from tests.nr_link import fading, received, sent_slot, tdl_profile
 
 ECHOES = ((0, 0.2e-6, 0.9e-6), (1, 0.5, 0.1))
@@ -153,46 +151,6 @@ def test_slots_decode_at_the_snrs_of_ts_38_104(data, model, doppler_hz, mcs, snr
     channels = (fading(rng, 8, 273, tdl_profile(data, model), doppler_hz) for _ in range(3))
     slots = (apart(received(rng, layout, one, snr_db), layout) for one in channels)
     assert all(slot.decode(white(8)).passed for slot in slots)
-
-
-def notes_on(sent, assumed, snr_db):
-    rng = np.random.default_rng(7)
-    grids = [received(rng, sent, fading(rng, 4, sent.blocks, ECHOES), snr_db) for _ in range(2)]
-    return " ".join(notes([(grid, 3) for grid in grids], assumed))
-
-
-@pytest.mark.parametrize(
-    ("wrong", "snr_db", "words"),
-    [
-        ({"mcs": 13}, 15, "nr.mcs = 14 and nr.mcs_table = 1"),
-        ({"mcs": 3}, 15, "nr.mcs = 14 and"),
-        ({"mcs": 27}, 8, "nr.mcs = 14 and"),
-        ({"rnti": 2}, 15, "RNTI is likely wrong"),
-        ({"rnti": 2, "mcs": 3}, 15, "look like 16-QAM"),
-    ],
-)
-def test_a_wrong_setting_is_named(wrong, snr_db, words):
-    assert words in notes_on(SlotLayout(8), SlotLayout(8, **wrong), snr_db)
-
-
-@pytest.mark.parametrize("snr_db", [-10, -2, 1, 20])
-def test_right_settings_are_not_blamed_at_any_snr(snr_db):
-    said = notes_on(SlotLayout(8), SlotLayout(8), snr_db)
-    assert "wrong" not in said
-    assert ("Send a lower MCS" in said) == (snr_db < 0)  # At 1 dB one of the two decodes.
-
-
-def test_a_neighbour_on_the_other_comb_is_missed_by_the_dmrs_and_is_pointed_out():
-    rng, layout = np.random.default_rng(8), SlotLayout(12)
-    grid = received(rng, layout, fading(rng, 8, 12, FLAT), 10)
-    other = sent_slot(rng, replace(layout, cell_id=9, dmrs_comb=1))
-    grid += 10 * np.exp(1j * np.arange(8))[:, None, None] * other
-    levels = [
-        power(apart(grid, layout, snapshots_from=source).snapshots[:, :, :4]).mean()
-        for source in ("dmrs", "empty", "both")
-    ]
-    assert levels == pytest.approx([1, 201, 101], rel=0.15)
-    assert "one comb only" in notes([(grid, 3)], layout)[0]
 
 
 def test_snapshots_that_a_slot_lacks_are_refused():
