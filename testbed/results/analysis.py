@@ -81,7 +81,7 @@ class Analysis(Result):
     differing_keys: each configuration key in which the captures differ, with its value in each.
     scenes: how many independent scenes the intervals rest on. rival: as named by `against`.
     snapshots_available: how many a block holds. all_snapshots: the best baseline with all of them.
-    slots_set_aside: how many NR slots failed with SINR to spare, and count in no BLER or goodput.
+    slots_set_aside: how many NR slots failed with SINR to spare, and count only if all did.
     set_aside_reasons: how many of them for each reason.
     """
 

@@ -38,6 +38,11 @@ class FindingsTally:
         self._grants.update(filter(None, [findings.other_grant]))
         self._remarks.update(findings.remarks)
 
+    @property
+    def has_sound_slots(self) -> bool:
+        """Tell whether any slot has not been set aside."""
+        return self.slots > self.set_aside.total()
+
     def warnings(self) -> list[str]:
         """Return all that was found, in whole sentences."""
         of_all, found = f"of {counted(self.slots, 'slot')}", []
@@ -50,12 +55,12 @@ class FindingsTally:
             )
         if self.set_aside:
             reasons = " ".join(f"In {n}, {reason}." for reason, n in self.set_aside.most_common())
-            none_left = (
-                " No slot is left to give a BLER." if self.set_aside.total() == self.slots else ""
-            )
             found.append(
                 f"Set aside from every estimator's BLER and goodput: {self.set_aside.total()} "
-                f"{of_all}, which failed with SINR to spare. {reasons}{none_left}"
+                f"{of_all}, which failed with SINR to spare. {reasons}"
+                if self.has_sound_slots
+                else "The BLER and the goodput say nothing of the interference, because every "
+                f"slot failed with SINR to spare. {reasons}"
             )
         return found + [f"In {n} {of_all}, {remark}." for remark, n in self._remarks.items()]
 
@@ -68,11 +73,14 @@ class GoodputTally:
     BLER_TARGET / (1 - BLER_TARGET) after a success, so it is steady at BLER_TARGET.
 
     failures: the share of slots whose CRC fails. delivered: the payload, over the air time.
-    findings: of all the slots. Those that were set aside count nowhere else.
+    findings: of all the slots. Those that were set aside count only while there are no others.
     """
 
     def __init__(self) -> None:
         self.findings = FindingsTally()
+        self._begin()
+
+    def _begin(self) -> None:
         self.failures, self.delivered, self._delivered_share = Mean(), Mean(), Mean()
         self._adapted_bits, self._adapted_time_s = 0, 0.0
         self._margins_db: RealArray | None = None
@@ -80,9 +88,12 @@ class GoodputTally:
 
     def add(self, slot: Decoding) -> None:
         """Count one slot, and let the link adaptation learn from it."""
+        had_sound_slots = self.findings.has_sound_slots
         self.findings.add(slot.findings)
-        if slot.findings.set_aside:
+        if had_sound_slots and slot.findings.set_aside:
             return
+        if self.findings.has_sound_slots and not had_sound_slots:
+            self._begin()
         self.failures.add_total(not slot.passed, 1)
         self.delivered.add_total(slot.passed * slot.bits, slot.air_time_s)
         self._delivered_share.add_total(slot.passed * slot.bits, slot.bits)

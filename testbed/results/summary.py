@@ -1,7 +1,7 @@
 """This module turns a tally into each estimator's figures. Rates are in bit/s/Hz."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, fields
 from typing import Any, Self
 
 import numpy as np
@@ -33,7 +33,6 @@ class EstimatorResult:
     bler, goodput_bps: for a waveform that carries bits, from decoding at the MCS sent.
     predicted_goodput_bps: what link adaptation would reach. It is predicted, and not decoded.
     tuning: of an estimator with `tunings`, the one that had been chosen by the last frame.
-    carries_bits: NR slots were received. The BLER is still None if all of them were set aside.
     """
 
     sinr_db: float
@@ -57,11 +56,10 @@ class EstimatorResult:
     best_baseline: str | None = None
     lead_over_rival_ci: tuple[float, float] | None = None
     tuning: float | str | None = None
-    carries_bits: bool = field(default=False, repr=False, compare=False)
 
     def to_json(self, has_rival: bool = True) -> dict[str, Any]:
         """Return the figures by name. Those that only some have are left out of the rest."""
-        absent = {"carries_bits", *(DECODED if self.bler is None and not self.carries_bits else ())}
+        absent = set(DECODED if self.bler is None else ())
         absent |= {key for key in ("angles_deg", "tuning") if getattr(self, key) is None}
         absent |= set() if has_rival else {"lead_over_rival_ci"}
         return {key: value for key, value in asdict(self).items() if key not in absent}
@@ -71,7 +69,6 @@ class EstimatorResult:
         """Read what `to_json` gave, in this release or an earlier one. What is missing is None."""
         values: dict[str, Any] = {one.name: figures.get(one.name) for one in fields(cls)}
         values |= {key: tuple(value) for key, value in values.items() if isinstance(value, list)}
-        values["carries_bits"] = "bler" in figures
         return cls(**values)
 
 
@@ -168,6 +165,5 @@ def summarize(
             best_baseline=best,
             lead_over_rival_ci=lead(one, rival),
             tuning=one.tuning,
-            carries_bits=one.goodput.findings.slots > 0,
         )
     return results

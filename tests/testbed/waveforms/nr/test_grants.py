@@ -124,8 +124,13 @@ def test_the_same_slots_are_set_aside_whichever_estimators_are_named(tmp_path):
         assert blers.items() <= {"mrc": 1, "fml-pooled": 0}.items()
 
 
-def test_there_is_no_bler_if_every_slot_is_set_aside(tmp_path):
+def test_a_bler_of_slots_that_were_all_set_aside_is_not_laid_on_the_interference(tmp_path):
     result = testbed.analyze(recorded(tmp_path, [{"rnti": 7}] * 2), estimators="fml", workers=1)
     figures = result.to_json()["estimators"]["fml"]
-    assert (figures["bler"], figures["goodput_bps"], result.slots_set_aside) == (None, None, 2)
-    assert "No slot is left" in " ".join(result.warnings)
+    assert (figures["bler"], figures["goodput_bps"], result.slots_set_aside) == (1, 0, 2)
+    assert "say nothing of the interference" in " ".join(result.warnings)
+
+
+def test_slots_that_were_set_aside_before_the_first_sound_one_do_not_count(tmp_path):
+    result = testbed.analyze(recorded(tmp_path, [{"rnti": 7}, {}]), estimators="fml", workers=1)
+    assert (result.estimators["fml"].bler, result.slots_set_aside) == (0, 1)
