@@ -35,7 +35,7 @@ WAYS = [
     pytest.param(one, hybrid, id=f"{name} on {'dwells' if hybrid else 'blocks'}")
     for name, one in BUILT_IN.items()
     for hybrid in (False, True)
-    if one.obstacle(LINE, hybrid) is None
+    if one.obstacle(LINE, hybrid) is None and not one.sweeps  # A sweep estimates no covariance.
 ]
 each_way = pytest.mark.parametrize(("estimator", "hybrid"), WAYS)
 each_estimator = pytest.mark.parametrize("estimator", BUILT_IN.values(), ids=BUILT_IN)
@@ -126,7 +126,7 @@ def test_it_works_on_an_array_or_names_the_obstacle(estimator):
         for hybrid, method in ((False, estimator.on_blocks), (True, estimator.on_dwells)):
             unfit = estimator.needs_line and shape != "line"
             unfit |= estimator.needs_grid and shape == "scattered"
-            unfit |= estimator.needs_full_grid and shape != "line" and (hybrid or not array.grid)
+            unfit |= estimator.needs_full_grid and not array.grid
             if method is None or unfit:
                 with pytest.raises(AnalysisError, match=f"^{estimator.name} "):
                     check_suit([estimator], array, hybrid)

@@ -11,7 +11,7 @@ from analysis.simulation.scene import SceneModel
 from tests.analysis.estimators.test_auto import ARRAYS
 from tests.standard_scene import REFERENCE, SCATTER, figures
 
-BASELINES = [name for name, one in BUILT_IN.items() if one.family == "baseline"]
+BASELINES = [name for name, one in BUILT_IN.items() if one.is_baseline and one.on_blocks]
 ANGLE_FINDERS = [
     n for n, one in BUILT_IN.items() if one.projects and one.finds_angles and one.on_blocks
 ]

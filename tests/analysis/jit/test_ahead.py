@@ -39,7 +39,8 @@ def test_the_second_compiler_calls_all_but_the_solver():
 
 
 def test_no_baseline_needs_the_compiler_and_nor_does_the_pbce_formula():
-    plain = [name for name, one in BUILT_IN.items() if one.family == "baseline"] + ["pbce-id"]
+    plain = [name for name, one in BUILT_IN.items() if one.is_baseline and one.on_blocks]
+    plain.append("pbce-id")
     assert not compiled_modules_called_by(lambda: [warm_up.__wrapped__(name) for name in plain])
 
 
