@@ -63,7 +63,12 @@ def _show(result: "Campaign", everything: bool) -> None:
         names = [name for one in shortlist(result) for name in one.names]
         lines = [f"{text.legend(result)} {tables.short_legend(result)}"]
         print_wide_table(text.short_rows(result), keys)
-    for line in [*heed(text.warnings(result), "in report.html"), *lines, *text.caveats(result), *text.leads(result)]:
+    for line in [
+        *heed(text.warnings(result), "in report.html"),
+        *lines,
+        *text.caveats(result),
+        *text.leads(result),
+    ]:
         say(line)
     if decoded := text.decoded_rows(result, list(dict.fromkeys(names))):
         say()

@@ -63,7 +63,7 @@ def _second_sentence(clauses: Sequence[str]) -> str:
 def _at_one_point(held: Sequence[Contest], rival: str) -> str:
     """Say how the first contest went, with its figures, and the others in a few words."""
     first, *others = held
-    rivals = {one.name: one.throughput for one in (first.baseline, first.ls)}
+    rivals = {one.name: one.throughput for one in (first.baseline, first.least_squares)}
     against = _listed([f"{value:.2f} for {name}" for name, value in rivals.items()])
     figures = f"{first.entry.name} gives {first.entry.throughput:.2f} bit/s/Hz, against {against}."
     if first.sign is None:

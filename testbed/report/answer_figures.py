@@ -51,9 +51,7 @@ def bars(result: Result, bound: float | None) -> html.Picture:
     means = [one.throughput for one in entries]
     errors = _whiskers(means, [one.throughput_ci for one in entries])
     colours = [style["color"] for style in _styles(result, listed)]
-    drawn = axes.barh(
-        range(len(means)), means, xerr=errors, color=colours, alpha=0.65, capsize=3
-    )
+    drawn = axes.barh(range(len(means)), means, xerr=errors, color=colours, alpha=0.65, capsize=3)
     axes.bar_label(drawn, fmt="%.2f", padding=4)
     axes.set_yticks(range(len(means)), [panels.tick_label(one.name) for one in entries])
     axes.invert_yaxis()

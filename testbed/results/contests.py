@@ -39,7 +39,7 @@ class Contest:
     pooled: bool
     entry: Entry
     baseline: Entry
-    ls: Entry
+    least_squares: Entry
     lead: Lead
     lead_over_ls: Lead
     doubt: str
@@ -52,7 +52,9 @@ class Contest:
     @classmethod
     def from_json(cls, values: Mapping[str, Any]) -> Self:
         """Read what `dataclasses.asdict` gave."""
-        entries: dict[str, Any] = {k: Entry(**values[k]) for k in ("entry", "baseline", "ls")}
+        entries: dict[str, Any] = {
+            k: Entry(**values[k]) for k in ("entry", "baseline", "least_squares")
+        }
         return cls(**{**values} | entries)
 
 

@@ -53,7 +53,9 @@ def _entry(point: Comparison, name: str) -> Entry | None:
     """Return an estimator's throughput at a point; None if it has none there."""
     if one := point.estimators.get(name):
         return Entry(name, one.throughput, one.throughput_ci, one.basis)
-    return next((one.ls for one in point.contests if name == one.ls.name), None)
+    return next(
+        (one.least_squares for one in point.contests if name == one.least_squares.name), None
+    )
 
 
 def _roles(result: Result) -> Iterable[Series]:

@@ -72,10 +72,10 @@ def _answer(tally: Tally, held: Sequence[Contest], pooled: bool, setting: str, c
         mean = tally.estimators[name].tuned.result().mean
         sentences.append(f"The best baseline, {name}, gives {mean:.2f}{setting}.")
     sentences += (
-        f"The baseline in the paper is {one.ls.name}: {gives(one)}, against its "
-        f"{one.ls.throughput:.2f}{_bracket(tally, one.lead_over_ls)}."
+        f"The baseline in the paper is {one.least_squares.name}: {gives(one)}, against its "
+        f"{one.least_squares.throughput:.2f}{_bracket(tally, one.lead_over_ls)}."
         for one in leading
-        if one.baseline.name != one.ls.name and not pooled
+        if one.baseline.name != one.least_squares.name and not pooled
     )
     sentences += map(compared, [*others, *users] if pooled else users)
     if others and not pooled:

@@ -134,4 +134,7 @@ def test_an_nr_campaign_shows_what_was_decoded(folder):
     cli("init", "nr")
     words = "--set", "emulator.user.snr_db=10", "--set", "emulator.scene.rot_db=0"
     rows = cli("campaign", "--vary", "nr.mcs=0,28", *words, *FLAGS).output.splitlines()
-    assert [row.split()[2] for row in rows if row.split()[1:2] == ["fml"] and "%" in row] == ["0.0%", "100.0%"]
+    assert [row.split()[2] for row in rows if row.split()[1:2] == ["fml"] and "%" in row] == [
+        "0.0%",
+        "100.0%",
+    ]

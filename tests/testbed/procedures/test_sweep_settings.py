@@ -53,7 +53,9 @@ def test_each_value_gives_what_a_sweep_of_its_own_does(folder, monkeypatch, name
 
 def test_the_varied_setting_reaches_the_table_the_csv_and_the_figures(folder):
     words = "--rot=10 --snapshots=4 --trials=2 --elements=4 --estimators=ls --workers=1 --out=a"
-    assert "User's SNR (dB)" in cli("sweep", "--user-snr=0:10:20 dB", *words.split(), "--all").stdout
+    assert (
+        "User's SNR (dB)" in cli("sweep", "--user-snr=0:10:20 dB", *words.split(), "--all").stdout
+    )
     assert ",user_snr_db" in (folder / "a/sweep.csv").read_text()
     assert list((folder / "a/figures").glob("throughput-against-user*SNR*.pdf"))
     assert "one setting" in refusal("sweep", "--user-snr=0,1", "--rays=1,2")
