@@ -132,8 +132,8 @@ def highest(result: Result) -> str:
     if not others:
         return f"{best} gives {mean[best]:.2f} bit/s/Hz{over}."
     return (
-        f"{best} has the highest throughput of those chosen{over}: {mean[best]:.2f} bit/s/Hz, against "
-        f"{mean[others[0]]:.2f} for {others[0]}."
+        f"{best} has the highest throughput of those chosen{over}: {mean[best]:.2f} bit/s/Hz, "
+        f"against {mean[others[0]]:.2f} for {others[0]}."
     )
 
 
