@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint uhd
+.PHONY: demo test lint docs uhd
 
 demo: $(VENV)/.product
 	$(BIN)/testbed demo
@@ -15,6 +15,11 @@ lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Every page is read anew, since Sphinx does not see a change in a flag or a key.
+docs: $(VENV)/.docs
+	$(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning --doctree-dir build/doctrees docs build/docs
+	@echo "Open build/docs/index.html"
 
 # On Linux UHD comes from the system's package. Its binding fits only the system's Python, and
 # needs NumPy 1 if that is what the system has. An earlier install may have left a package behind
@@ -42,6 +47,6 @@ $(VENV)/.product: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
-$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: pyproject.toml | $(BIN)/pip
+$(VENV)/.test $(VENV)/.lint $(VENV)/.docs: $(VENV)/.%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	@touch $@ $(VENV)/.product

@@ -100,37 +100,34 @@ class Option:
 
 @dataclass(frozen=True)
 class EstimatorOptions:
-    """These are the options that an estimator may read from its `Slot`.
+    """These are the options that an estimator may read from its `Slot`."""
 
-    paths: the most angles to find. None estimates that from the snapshots.
-    eta: the atomic-norm program's weight, for data in units of the noise. None suits N and T.
-    solver: "newton", or "cvxpy" for the program as the paper prints it.
-    regularize: False gives PBCE as the paper prints it.
-    """
-
-    paths: Annotated[int | None, Option("S", "Paths. Default: estimated.", {"ge": 1})] = None
+    paths: Annotated[int | None, Option("P", "Paths. Default: estimated.", {"ge": 1})] = None
+    """P, the most angles to find. Unset, it is estimated from the snapshots."""
     eta: Annotated[
         float | None, Option("X", "The program's weight of sparsity.", {"gt": 0, "lt": 1})
     ] = None
+    """The atomic-norm program's weight, for data in units of the noise. Unset, it suits N and T."""
     solver: Annotated[
         str, Option("NAME", "newton or cvxpy.", parse=word, choices=("newton", "cvxpy"))
     ] = "newton"
+    """`"newton"` is our solver, and `"cvxpy"` runs the program as the paper prints it."""
     regularize: Annotated[
         bool, Option(help="Without it, PBCE is as the paper prints it.", parse=word)
     ] = True
+    """False gives PBCE as the paper prints it."""
     _: KW_ONLY  # New options go below, so that the arguments of `Slot` keep their places.
 
 
 @dataclass(frozen=True)
 class SequenceOptions(EstimatorOptions):
-    """These add the options that have a meaning only where one frame follows another.
-
-    forgetting: the weight that an estimator keeps of earlier frames, from 0 to under 1.
-    """
+    """These add the options that have a meaning only where one frame follows another."""
 
     forgetting: Annotated[
         float, Option("X", "The weight that is kept of earlier frames.", {"ge": 0, "lt": 1})
     ] = 0.0
+    """The weight that `auto` and `pbce-gec` keep from one estimate to the next, in `analyze`,
+    [online](online.md) and in replay."""
     _: KW_ONLY
 
 

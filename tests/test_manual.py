@@ -21,15 +21,18 @@ import pytest
 import typer
 
 import testbed
+from testbed import manual
 from testbed.cli import app
 from testbed.radios.iio import library as iio_library
 from testbed.radios.usrp import library as uhd_library
+from tests.pinned.observe import PACKAGES
 from tests.support import cli
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"^( *)```(\w*)\n(.*?)^\1```$", re.S | re.M)
-COMMANDS = typer.main.get_command(app).commands
+PROGRAM = typer.main.get_command(app)
+COMMANDS = PROGRAM.commands
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -53,11 +56,14 @@ def blocks(page):
 
 
 def prose(page):
-    return FENCE.sub("", page.read_text(encoding="utf-8"))
+    """Return the page without its blocks, and with what it takes from the source's declarations."""
+    is_manual = page.parent.name == "docs"
+    return FENCE.sub("", manual.page(page.stem, PROGRAM) if is_manual else page.read_text("utf-8"))
 
 
 def anchors(page):
-    headings = re.findall(r"(?m)^#+ (.*)", prose(page))
+    """Return the anchors of the written headings, which are all that GitHub shows."""
+    headings = re.findall(r"(?m)^#+ (.*)", FENCE.sub("", page.read_text(encoding="utf-8")))
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
@@ -158,8 +164,14 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), link
 
 
-def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in prose(PAGES[0])] == []
+def test_the_front_page_lists_every_page_once():
+    listed = [name for names in manual.groups().values() for name in names]
+    assert sorted([*listed, manual.FRONT_PAGE]) == sorted(page.stem for page in PAGES[1:])
+    assert listed[0] == "tutorial"
+
+
+def test_the_site_has_the_names_of_every_public_package():
+    assert set(re.findall(r"(?m)^- `(.*)`$", manual.page("api", PROGRAM))) == set(PACKAGES)
 
 
 def test_the_citation_is_of_this_version():

@@ -1,6 +1,6 @@
-"""`pbce-gae` is PBCE with gridless angle estimation (GAE): R = P (S - I) P + I.
+"""`pbce-gae` is PBCE with gridless angle estimation (GAE): R = Π (S - I) Π + I.
 
-S is a block's (N, N) sample covariance in unit noise. P projects on the strongest atoms of the
+S is a block's (N, N) sample covariance in unit noise. Π projects on the strongest atoms of the
 atomic-norm program for all T snapshots. Source: arXiv:2304.14871, Sections III and IV-A.
 `pbce.formula` has the formula and our regularization.
 """

@@ -1,7 +1,7 @@
-"""`pbce-gec` is PBCE with gridless estimation and clustering (GEC): R = P (S - I) P + I.
+"""`pbce-gec` is PBCE with gridless estimation and clustering (GEC): R = Π (S - I) Π + I.
 
 S is a block's (N, N) sample covariance in unit noise. Angles are found in each snapshot and put
-into clusters of equal size, and P projects on the clusters' heads. Source: arXiv:2304.14871,
+into clusters of equal size, and Π projects on the clusters' heads. Source: arXiv:2304.14871,
 Sections III and IV-C. `pbce.formula` has our regularization.
 """
 

@@ -1,6 +1,6 @@
-"""`pbce-gec-weighted` is our variant of `pbce-gec`: R = P (S - I) P + I.
+"""`pbce-gec-weighted` is our variant of `pbce-gec`: R = Π (S - I) Π + I.
 
-S is a block's (N, N) sample covariance in unit noise. P projects on the heads of clusters of any
+S is a block's (N, N) sample covariance in unit noise. Π projects on the heads of clusters of any
 size, in which each angle counts by its power. `pbce.gec.cluster_by_power` has the rule.
 """
 

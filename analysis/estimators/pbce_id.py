@@ -1,6 +1,6 @@
-"""`pbce-id` is PBCE that is told the true angles: R = P (S - I) P + I.
+"""`pbce-id` is PBCE that is told the true angles: R = Π (S - I) Π + I.
 
-S is a block's (N, N) sample covariance in unit noise, and P projects on the true steering vectors.
+S is a block's (N, N) sample covariance in unit noise, and Π projects on the true steering vectors.
 It shows what a perfect way of finding angles would give. Source: arXiv:2304.14871, Section III, and
 PBCE-ID among its compared solutions. `pbce.formula` has our regularization.
 """

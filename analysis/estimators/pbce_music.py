@@ -1,6 +1,6 @@
-"""`pbce-music` is PBCE with the angles from MUSIC: R = P (S - I) P + I.
+"""`pbce-music` is PBCE with the angles from MUSIC: R = Π (S - I) Π + I.
 
-S is a block's (N, N) sample covariance in unit noise. P projects on the steering vectors a at the
+S is a block's (N, N) sample covariance in unit noise. Π projects on the steering vectors a at the
 highest peaks of 1 / |V^H a|^2, where V spans the noise subspace of S. Source: arXiv:2304.14871,
 Sections III and IV-D. `pbce.formula` has our regularization.
 """

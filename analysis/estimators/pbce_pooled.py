@@ -1,6 +1,6 @@
-"""`pbce-pooled` is the paper's method on the whole frame: R = P (S - I) P + I.
+"""`pbce-pooled` is the paper's method on the whole frame: R = Π (S - I) Π + I.
 
-P projects on the angles that SGE finds in all of the frame's snapshots. S is the (N, N) sample
+Π projects on the angles that SGE finds in all of the frame's snapshots. S is the (N, N) sample
 covariance, in unit noise, of the blocks within the tuning's width. The parts are from
 arXiv:2304.14871, Sections III and IV-B, and the pooling is ours.
 """

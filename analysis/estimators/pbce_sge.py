@@ -1,6 +1,6 @@
-"""`pbce-sge` is PBCE with subspace gridless estimation (SGE): R = P (S - I) P + I.
+"""`pbce-sge` is PBCE with subspace gridless estimation (SGE): R = Π (S - I) Π + I.
 
-S is a block's (N, N) sample covariance in unit noise. P projects on the strongest atoms of the
+S is a block's (N, N) sample covariance in unit noise. Π projects on the strongest atoms of the
 atomic-norm program for a square root of S - I, whose size does not grow with T. Source:
 arXiv:2304.14871, Sections III and IV-B. `pbce.formula` has our regularization.
 """

@@ -30,9 +30,9 @@ def ls_mse(covariance: ComplexArray, snapshot_count: int) -> float:
 
 
 def pbce_mse(covariance: ComplexArray, snapshot_count: int, paths: int) -> float:
-    """Return PBCE's mean square error with S paths, (trace R - (N - S))^2 / (T N^2).
+    """Return PBCE's mean square error with P paths, (trace R - (N - P))^2 / (T N^2).
 
-    This is the paper's Gamma_PBCE, trace(P R P)^2 / (T N^2) with P the projector on the paths. It
+    This is the paper's Gamma_PBCE, trace(Π R Π)^2 / (T N^2) with Π the projector on the paths. It
     holds for unit noise, true angles and no regularization.
     """
     elements = len(covariance)
@@ -46,8 +46,8 @@ def phase_shift_bound(
     """Return the Cramér-Rao bound on each phase shift's variance in unit noise, in cycles^2.
 
     This is the textbook conditional bound: the `amplitudes` X, (paths, T), are unknown constants,
-    so it holds for coherent rays too. With P the projector off the steering vectors and D their
-    derivatives, it is the diagonal of the inverse of 2 Re[(D^H P D) * (X X^H)^T].
+    so it holds for coherent rays too. With Π the projector off the steering vectors and D their
+    derivatives, it is the diagonal of the inverse of 2 Re[(D^H Π D) * (X X^H)^T].
     """
     if len(phase_shifts) >= elements:
         return np.full(len(phase_shifts), np.inf)

@@ -39,7 +39,7 @@ class Scene:
 
     @property
     def covariance(self) -> ComplexArray:
-        """Return R = S S^H + I, the covariance of interference plus noise, for signatures S."""
+        """Return R = G G^H + I, the covariance of interference plus noise, for signatures G."""
         interference = self.signatures @ self.signatures.conj().T
         covariance: ComplexArray = interference + np.eye(len(interference))
         return covariance

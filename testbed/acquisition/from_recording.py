@@ -14,8 +14,9 @@ from testbed.acquisition.frames import Acquisition
 from testbed.acquisition.recorder import Recorder, header_of
 from testbed.acquisition.stream import Stream
 from testbed.config import waveforms
+from testbed.config.array import ArrayConfig
 from testbed.config.schema import Config
-from testbed.config.tables import ArrayConfig, RadioConfig
+from testbed.config.tables import RadioConfig
 from testbed.errors import InputError
 from testbed.feedback import Progress, Warnings
 from testbed.headers import table_groups

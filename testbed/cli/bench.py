@@ -125,15 +125,20 @@ def emulate(
             time.sleep(3600)
 
 
-def docs(page: Annotated[str | None, typer.Argument(help="Default: list them.")] = None) -> None:
+def docs(
+    context: typer.Context,
+    page: Annotated[str | None, typer.Argument(help="Default: list them.")] = None,
+) -> None:
     """Print a page of the manual."""
     from testbed import manual
 
     if page is None:
-        lines = [f"{name:18}{title}" for name, title in manual.pages().items()]
-        lines += ["", f"Start with `testbed docs tutorial`. The files are in {manual.FOLDER}"]
+        lines = []
+        for heading, names in manual.groups().items():
+            lines += [heading, *(f"  {name:18}{manual.title(name)}" for name in names), ""]
+        lines += ["Start with `testbed docs tutorial`.", f"The files are in {manual.FOLDER}"]
     else:
-        lines = manual.page(page).splitlines()
+        lines = manual.page(page, context.find_root().command).splitlines()
     for line in lines:
         say(line, wrap=False)
 

@@ -172,7 +172,7 @@ def capture(
     force: Force = False,
     frames: Annotated[int | None, typer.Option(help="Default: as configured.")] = None,
     duration: Annotated[
-        float | None, quantity("--duration", units.TIME, "S", "Wall-clock seconds instead.")
+        float | None, quantity("--duration", units.TIME, "TIME", "Wall-clock seconds instead.")
     ] = None,
     seed: Annotated[int | None, typer.Option(help="For the emulator's scenes and noise.")] = None,
     online: Annotated[

@@ -31,6 +31,9 @@ FRAME_MARGIN = 48
 
 
 class Table(BaseModel):
-    """A Table is one TOML table. It cannot be changed, and refuses a key that it does not know."""
+    """A Table is one TOML table. It cannot be changed, and refuses a key that it does not know.
+
+    The docstring under a key is its meaning in the manual, in Markdown.
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True)

@@ -25,16 +25,32 @@ class HybridConfig(Table):
     """[hybrid] gives the subarrays, the steps of their weights, and the probing dwells."""
 
     chains: Annotated[Count, Field(ge=1, le=MAX_ELEMENTS)] | None = None
+    """The receive channels, [1](analog.md) or more. Each sums an equal run of neighbours."""
     subarrays: tuple[Subarray, ...] | None = Field(default=None, min_length=1)
+    """The elements of each chain, as in `[[0, 2], [1, 3]]`."""
     phase_bits: Count = Field(default=6, ge=1, le=16)
+    """The bits of the phase, whose steps are even round the circle."""
     gain_bits: Count = Field(default=5, ge=0, le=16)
+    """The bits of the amplitude, whose steps are even from 0 to 1. 0 means phase shifters only."""
     dwells: Count = Field(default=8, ge=1, le=MAX_DWELLS)
+    """The probing settings of the weights in each frame. Dwells times chains² may be 1024, or 65536
+    / elements if that is less."""
     adaptive: bool = True
+    """With one chain, a closed loop [chooses its last dwells](analog.md#a-frame) from the earlier
+    ones."""
     settle_s: Seconds = Field(default=1e-4, ge=0, le=10)
+    """The wait after each change of weights."""
     beamformer: Annotated[str, ANY_CASE] = ""
+    """A [plug-in](radios.md#adding-your-own-beamformer) that sets the weights. Empty, the radio
+    does. A file of your own goes to `--beamformer` instead."""
     codebook: FileName | None = None
+    """A CSV, .mat or .npz file of [the only beams that the array can take](analog.md), relative to
+    this file's folder."""
     gpio_bank: str = ""
+    """The USRP's bank that holds `gpio_pins`."""
     gpio_pins: tuple[Annotated[Count, Field(ge=0)], ...] = ()
+    """The [USRP pins](radios-usrp.md#a-beams-index-on-the-gpio-pins) that carry a beam's index, the
+    lowest bit first. They need a `codebook`."""
 
     @field_validator("beamformer")
     @classmethod

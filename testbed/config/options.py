@@ -43,20 +43,31 @@ class AnalysisOptions(SequenceOptions, _WaveformsAnalysisOptions):
     """These are the keys of [analysis], and the options of every command that analyzes."""
 
     estimators: Names = None
+    """The estimators to compare. Unset, they are all that apply but `pbce-gec-weighted`; the
+    [pooled](pooling.md) ones apply to a frame of several blocks. Online they are then `ls` and
+    `pbce-gae`, or on a hybrid array `ls`, `auto`, `pbce-beam` and `mrc`."""
     snapshots: Annotated[int, Option("T", "Snapshots for each estimate.", _POSITIVE)] = 4
+    """T, the snapshots for each estimate; on a hybrid array, from each dwell. A recording gives at
+    most 1024."""
     dwells: Annotated[
         int | None, Option("N", "On a hybrid array, use only the first N dwells.", _POSITIVE)
     ] = None
+    """On a hybrid array, the estimators get only the first so many dwells. Unset, they get all."""
     user_angle_deg: Annotated[
         float | None, Option("DEG", "The angle of a virtual user.", between(-180, 180), _DEG)
     ] = None
+    """The angle of a recording's virtual user. Unset, it is 30° off the strongest arrival, or 0 on
+    a hybrid array."""
     user_snr_db: Annotated[float, Option("DB", "The SNR of a virtual user.", _LEVEL, _DB)] = 10.0
+    """The SNR of a recording's virtual user."""
     outage_target: Annotated[
         float, Option("X", "The outage that a live back-off aims at.", {"gt": 0, "lt": 1})
     ] = 0.2
+    """Online, the outage at which the back-off settles."""
     windows: Annotated[
         int, Option("N", "The most windows to cut from a recording.", between(1, 10**12))
     ] = 200
+    """The most windows to cut from one recording. They are evenly spread."""
 
 
 class SweepOptions(EstimatorOptions, _WaveformsSweepOptions):
@@ -75,17 +86,17 @@ class SweepOptions(EstimatorOptions, _WaveformsSweepOptions):
         str | None, Option("NAME", "Give each estimator's paired lead over this one.", parse=str)
     ] = None
     trials: Annotated[int, Option("N", "Trials for each ROT and T.", between(2, 10**6))] = 200
-    seed: Annotated[int, Option("S", "It fixes every trial.", between(0, 2**53))] = 0
+    seed: Annotated[int, Option("N", "It fixes every trial.", between(0, 2**53))] = 0
     elements: Annotated[int, Option("N", "The array's size.", between(2, 256))] = 32
     panel: Annotated[
         str | None,
-        Option("CxRxP", "A panel's columns, rows and polarizations, such as 8x4x2.", parse=str),
+        Option("SHAPE", "A panel's columns, rows and polarizations, such as 8x4x2.", parse=str),
     ] = None
     interferers: Annotated[int, Option("L", "Interferers, or cells.", between(1, 64))] = 4
     rays: Annotated[int, Option("N", "Rays from each interferer.", between(1, 64))] = 3
     antennas: Annotated[int, Option("N", "Antennas of each interferer.", between(1, 256))] = 1
     paths: Annotated[
-        int | None, Option("S", "Paths. Default: the true number; in a cell, estimated.", _POSITIVE)
+        int | None, Option("P", "Paths. Default: the true number; in a cell, estimated.", _POSITIVE)
     ] = None
     estimate_paths: Annotated[
         bool, Option(help="PBCE counts the paths itself, as on a capture.", parse=word)

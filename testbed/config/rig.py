@@ -12,12 +12,12 @@ from analysis.simulation.channels import NAMES
 from analysis.simulation.scene import PANEL_ELEVATION_DEG
 from calibration import Setup
 from calibration.tables.codebook import load_codebook
+from testbed.config.array import ArrayConfig
 from testbed.config.emulator import EmulatorConfig
 from testbed.config.fields import FRAME_MARGIN, Count, Table
 from testbed.config.hybrid import MAX_LOADED, HybridConfig
 from testbed.config.tables import (
     AnalysisConfig,
-    ArrayConfig,
     CaptureConfig,
     DeviceConfig,
     InterfererConfig,
@@ -35,7 +35,9 @@ class RigTables(Table):
     """These are a rig's TOML tables and what follows from them. `Config` also checks them."""
 
     version: Count = Field(default=VERSION, ge=1)
+    """The version of this format."""
     note: str = ""
+    """Text that is stored with each capture, and shown in the report."""
     radio: RadioConfig = RadioConfig()
     second_radio: DeviceConfig | None = None
     array: ArrayConfig = ArrayConfig()

@@ -1,19 +1,11 @@
 """These are a configuration's TOML tables, each with the checks that need no other one."""
 
-from contextlib import suppress
-from math import prod
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from analysis.array.geometry import PlacedArray
-from analysis.array.response_table import ResponseTable
-from analysis.numerics import RealArray
 from analysis.options import Option, word
-from analysis.units import NUMBER
 from calibration import Placement
-from calibration.tables.reading import load_table
 from captures.layout import MAX_ELEMENTS
 from testbed.config import waveforms
 from testbed.config.estimators import check_known
@@ -23,7 +15,6 @@ from testbed.config.fields import (
     Count,
     Decibels,
     Elevation,
-    FileName,
     Hertz,
     Metres,
     Seconds,
@@ -36,35 +27,49 @@ MIN_SUBCARRIERS, MAX_BAND_SHARE = 8, 0.9
 #: A block's SINR is too uncertain if it is measured on fewer data symbols.
 MIN_DATA_PER_BLOCK = 16
 
-Position = Annotated[
-    tuple[Annotated[Metres, Field(ge=-1e4, le=1e4)], ...], Field(min_length=2, max_length=3)
-]
-
 
 class DeviceConfig(Table):
     """These keys describe one radio. [second_radio] takes its carrier and rate from [radio]."""
 
     backend: Annotated[str, ANY_CASE] = "emulator"
+    """`"emulator"`, `"iio"`, `"uhd"`, or [your own](radios.md#adding-your-own-radio)."""
     model: Annotated[str, ANY_CASE] = ""
+    """The board: see [radios](radios.md)."""
     uri: str = ""
+    """The radio's address. `--uri` overrides that of `[radio]`."""
     tuning_hz: Annotated[Hertz, Field(ge=1e5, le=1e13)] | None = None
+    """What the SDR is tuned to, behind a frequency converter. Unset, it is the carrier."""
     inverted: bool = False
+    """The converter mirrors the spectrum. That is undone on receiving and on sending."""
     clock: Annotated[Literal["internal", "external", "gpsdo"], ANY_CASE] = "internal"
+    """A USRP's clock. `"external"` needs 10 MHz, and a PPS for several motherboards."""
     lo_sharing: bool = False
+    """The channels of a TwinRX or an N310 share one LO."""
     subdev: str = ""
+    """UHD's subdevice specification. Empty, it is the model's."""
     antenna: str = ""
+    """UHD's name of the antenna port. Empty, it is the model's."""
     timeout_s: Seconds = Field(default=5.0, ge=0.05, le=600)
+    """The longest wait for a buffer, and for a clock to lock."""
     options: dict[str, str | int | float | bool] = Field(default_factory=dict)
+    """For UHD, more device arguments and [`replay`](radios-usrp.md#transmitting). For ADI,
+    [`held_samples`](radios-adi.md#presets-and-their-limits). For your own back end, anything."""
 
 
 class RadioConfig(DeviceConfig):
     """[radio] describes the radio that receives."""
 
     carrier_hz: Hertz = Field(default=28e9, ge=1e5, le=1e13)
+    """The frequency at the antennas. It sets the wavelength."""
     sample_rate_hz: Hertz = Field(default=3.84e6, ge=1e3, le=1e11)
+    """The sample rate to ask for. The rate as read back is what counts."""
     gain_db: Decibels = 0.0
+    """The receive gain, which is always manual."""
     beamformer_uri: str = ""
+    """The Phaser's Raspberry Pi, where `uri` is its Pluto. Empty, it is `uri`."""
     channels: tuple[Annotated[Count, Field(ge=0, lt=MAX_ELEMENTS)], ...] | None = None
+    """The radio's channel behind each element, or each subarray. Unset, they are 0, 1, 2 and so
+    on."""
 
     @property
     def tuned_hz(self) -> float:
@@ -76,128 +81,12 @@ class SourceConfig(Table):
     """These keys say who sends a signal. Unset, the emulator sends it and a real radio does not."""
 
     source: Annotated[Literal["radio", "second", "external", "none"] | None, ANY_CASE] = None
+    """Who sends it. `"radio"` and `"second"` **transmit**, and `"external"` is left to you. Unset,
+    it is `"radio"` for the emulator, and else `"external"`."""
     port: Count = Field(default=0, ge=0, lt=MAX_ELEMENTS)
+    """The transmit channel."""
     transmit_gain_db: Decibels | None = None
-
-
-class ArrayConfig(Table):
-    """[array] describes the elements as a line, as a panel, by their positions or by responses."""
-
-    elements: Count = Field(default=32, ge=2, le=MAX_ELEMENTS)
-    spacing_m: Annotated[Metres, Field(gt=0, le=1000)] | None = None
-    columns: Annotated[Count, Field(ge=1, le=MAX_ELEMENTS)] | None = None
-    rows: Annotated[Count, Field(ge=1, le=MAX_ELEMENTS)] | None = None
-    polarizations: Annotated[Count, Field(ge=1, le=2)] | None = None
-    row_spacing_m: Annotated[Metres, Field(gt=0, le=1000)] | None = None
-    positions_m: tuple[Position, ...] | None = Field(
-        default=None, min_length=2, max_length=MAX_ELEMENTS
-    )
-    polarization: tuple[Annotated[Count, Field(ge=0, le=1)], ...] | None = None
-    responses: FileName | None = None
-
-    @property
-    def is_placed(self) -> bool:
-        """Tell whether the elements' positions are stated, and not just the default."""
-        return any(key is not None for key in (self.spacing_m, self.positions_m, self.columns))
-
-    @property
-    def _panel(self) -> PlacedArray | None:
-        """Return the panel at half a wavelength, if one is stated that is no uniform line."""
-        rows, polarizations = self.rows or 1, self.polarizations or 1
-        if self.columns is None or rows == polarizations == 1:
-            return None
-        return PlacedArray.panel(self.columns, rows, polarizations)
-
-    @property
-    def element_polarizations(self) -> tuple[int, ...]:
-        """Return 0 or 1 for each element, or nothing if that is not stated."""
-        return self.polarization or (self._panel.polarization if self._panel else ())
-
-    def places_m(self, wavelength_m: float) -> RealArray | None:
-        """Return the (elements, 2 or 3) positions, or None for a uniform line.
-
-        Unless stated, a panel's columns are half a wavelength apart, and its rows as its columns.
-        """
-        if self.positions_m is not None:
-            return np.array(self.positions_m)
-        if self._panel is None:
-            return None
-        spacing_m = self.spacing_m or wavelength_m / 2
-        steps = 2 * np.array(self._panel.positions)
-        return np.asarray(steps * [spacing_m, 0, self.row_spacing_m or spacing_m])
-
-    def read_responses(self) -> ResponseTable | None:
-        """Read the response table, if one is named.
-
-        Validation never opens the file, so a stored configuration cannot make us read one.
-        """
-        return None if self.responses is None else load_table(self.responses, self.elements)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _count_the_elements(cls, values: Any) -> Any:
-        if not isinstance(values, dict):
-            return values
-        if isinstance(listed := values.get("positions_m"), list | tuple):
-            return {"elements": len(listed)} | values
-        with suppress(ValueError):  # The key's own check says what is wrong with it.
-            sizes = values.get("columns"), values.get("rows") or 1, values.get("polarizations") or 1
-            return {"elements": prod(map(NUMBER.parse, sizes))} | values
-        return values
-
-    @model_validator(mode="after")
-    def _panel_is_whole(self) -> Self:
-        if self.columns is None:
-            if self.polarizations and self.positions_m is not None:
-                raise ValueError(
-                    "beside positions_m, give polarization, with 0 or 1 for each element, in "
-                    "place of polarizations"
-                )
-            if self.rows or self.row_spacing_m or self.polarizations:
-                raise ValueError("a panel needs columns too; add that key")
-            return self
-        if self.positions_m is not None:
-            raise ValueError("give columns and rows for a panel, or positions_m, not both")
-        if self.row_spacing_m and (self.rows or 1) == 1:
-            raise ValueError("row_spacing_m has no meaning with one row; set rows, or leave it out")
-        if (count := self.columns * (self.rows or 1) * (self.polarizations or 1)) != self.elements:
-            times = " times polarizations" if self.polarizations else ""
-            raise ValueError(
-                f"columns times rows{times} is {count}, and elements is {self.elements}; leave "
-                "elements out, or make them agree"
-            )
-        if self.columns * (self.rows or 1) < 2:
-            raise ValueError("a panel needs 2 places or more; raise columns or rows")
-        return self
-
-    @model_validator(mode="after")
-    def _one_description(self) -> Self:
-        if self.positions_m is None:
-            if self.polarization is not None:
-                raise ValueError(
-                    "polarization goes with positions_m; for a panel of columns and rows, set "
-                    "polarizations = 2"
-                )
-            return self
-        if self.spacing_m is not None:
-            raise ValueError("give spacing_m for a uniform line, or positions_m, not both")
-        if len({len(place) for place in self.positions_m}) > 1:
-            raise ValueError("give every one of positions_m as [x, y], or every one as [x, y, z]")
-        if len(self.positions_m) != self.elements:
-            raise ValueError(
-                f"positions_m must list {self.elements} different places, as elements says"
-            )
-        kinds = (0,) * self.elements if self.polarization is None else self.polarization
-        if len(kinds) != self.elements:
-            raise ValueError(f"polarization must give 0 or 1 for each of {self.elements} elements")
-        if len(set(zip(self.positions_m, kinds, strict=True))) < self.elements:
-            raise ValueError(
-                f"positions_m must list {self.elements} different places; if two elements are one "
-                "antenna's two polarizations, give 0 and 1 for them in array.polarization"
-            )
-        if len(set(self.positions_m)) < 2:
-            raise ValueError("positions_m needs 2 places or more")
-        return self
+    """The transmit gain, in the driver's own scale. Unset, it is the lowest."""
 
 
 class ReferenceConfig(SourceConfig):
@@ -205,12 +94,19 @@ class ReferenceConfig(SourceConfig):
 
     port: Count = Field(default=1, ge=0, lt=MAX_ELEMENTS)
     angle_deg: Bearing = 0.0
+    """The reference's [azimuth](#array)."""
     elevation_deg: Elevation = 0.0
+    """Its angle above the plane of x and y."""
     range_m: Annotated[Metres, Field(gt=0)] | None = None
+    """Its distance from the array's centre. Unset, it is in the far field."""
     splitter: bool = False
+    """It is wired to every input, and not sent over the air."""
     samples: Count = Field(default=16384, ge=1024, le=2**20)
+    """The samples that `testbed calibrate` takes."""
     check_interval_s: Seconds = Field(default=2.0, ge=0)
+    """The time between [checks](calibration.md#during-a-capture). 0 turns them off."""
     max_age_s: Seconds = Field(default=1800.0, gt=0)
+    """Without checks, a calibration older than this gets a warning."""
 
     @property
     def placement(self) -> Placement:
@@ -229,9 +125,16 @@ class InterfererConfig(SourceConfig):
     """[interferer] describes interference that we make ourselves. It is on when the user is."""
 
     port: Count = Field(default=1, ge=0, lt=MAX_ELEMENTS)
+    """The transmit channel. It may be the reference's, but not the user's."""
     signal: Annotated[Literal["noise", "tone", "cell"], ANY_CASE] = "noise"
+    """`"noise"` covers 90% of the sample rate. `"cell"` is the user's waveform with other data and,
+    in NR, the next cell identity."""
     tone_offset_hz: Hertz | None = None
+    """The tone's offset from the carrier. It is rounded so that the loop has no jump, by about 20
+    Hz at most at 3.84 MHz. Unset, it is the centre of the user's middle block."""
     angle_deg: Bearing | None = None
+    """Where its antenna stands. Unset, it is the reference's angle, on the reference's port and for
+    the emulator."""
 
     @model_validator(mode="after")
     def _offset_is_a_tones(self) -> Self:
@@ -246,14 +149,24 @@ class LinkConfig(SourceConfig):
     waveform: Annotated[str, Option(parse=word, choices=waveforms.having("settings"))] = (
         waveforms.DEFAULT
     )
+    """`"ofdm"` is our own frame, which the keys below shape. `"nr"` has [its own table](#nr)."""
     pilots: Annotated[Literal["cancel", "muted"], ANY_CASE] = "cancel"
+    """The user's pilots are cancelled to leave the snapshots, or the user is muted during them."""
     fft_size: Count = Field(default=64, ge=16, le=4096)
+    """The samples in an OFDM symbol, without its prefix."""
     cyclic_prefix: Count = Field(default=16, ge=2, le=1024)
+    """The samples in the cyclic prefix."""
     blocks: Count = Field(default=2, ge=1, le=1024)
+    """The blocks of subcarriers. Each gives one estimate a frame."""
     block_subcarriers: Count = Field(default=24, ge=1, le=1024)
+    """The subcarriers in each block."""
     preamble_symbols: Count = Field(default=4, ge=2, le=256)
+    """The OFDM symbols of the preamble."""
     pilot_symbols: Count = Field(default=3, ge=2, le=256)
+    """The OFDM symbols of pilots. A block holds `block_subcarriers` times (`pilot_symbols` - 1)
+    snapshots, or one symbol's more if they are muted."""
     data_symbols: Count = Field(default=7, ge=1, le=256)
+    """The OFDM symbols of data."""
 
     @property
     def symbols(self) -> int:
@@ -297,7 +210,10 @@ class CaptureConfig(Table):
     """[capture] says how many frames are taken, and how often."""
 
     frames: Count = Field(default=100, ge=1, le=10**12)
+    """The frames to take, without `--frames` or `--duration`."""
     frames_per_s: Hertz = Field(default=52.0, ge=0.01)
+    """The user sends frames back to back, and this many a second are taken. At the defaults a frame
+    is 311 kB."""
 
 
 class AnalysisConfig(Table, AnalysisOptions):

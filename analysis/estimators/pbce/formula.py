@@ -4,9 +4,9 @@ The paper is Tomasin, Hasler, Tulino and Sanchez-Fernandez, "Estimation of Inter
 in mmWave Cellular Systems", arXiv:2304.14871. With the steering vectors as the columns of A, the
 sample covariance S and a noise power of 1, its Section III ends in
 
-    R = A [A^+ S A^+H - A^+ A^+H] A^H + I  =  P (S - I) P + I,
+    R = A [A^+ S A^+H - A^+ A^+H] A^H + I  =  Π (S - I) Π + I,
 
-where A^+ is the pseudo-inverse, and P = A A^+ projects on the steering vectors.
+where A^+ is the pseudo-inverse, and Π = A A^+ projects on the steering vectors.
 """
 
 import numpy as np
@@ -28,7 +28,7 @@ DEPENDENT = 1e-9
 
 
 def orthonormal_basis(atoms: ComplexArray) -> ComplexArray:
-    """Return (N, rank) orthonormal columns U that span the unit-length atoms, so that P = U U^H."""
+    """Return (N, rank) orthonormal columns U that span the unit-length atoms, so that Π = U U^H."""
     basis, triangle = np.linalg.qr(atoms)
     if np.abs(triangle.diagonal()).min() > DEPENDENT:
         return np.asarray(basis)
@@ -65,7 +65,7 @@ def project(observation: Observation, phase_shifts: RealArray, regularize: bool)
     """Return the (N, N) PBCE estimate in unit noise, for phase shifts in cycles per element.
 
     As printed it is singular for T below the path count, and its throughput collapses for T near
-    that count. `regularize` is our remedy. It drops the negative eigenvalues of P (S - I) P, which
+    that count. `regularize` is our remedy. It drops the negative eigenvalues of Π (S - I) Π, which
     leaves X, and blends that toward independent paths of the same total power:
 
         R = I + (1 - w) X + w D trace(X) / trace(D),    w = 2/(T + 2),

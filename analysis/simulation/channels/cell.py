@@ -45,7 +45,7 @@ class CellFrame:
 def block_covariances(signatures: ComplexArray) -> ComplexArray:
     """Return the (blocks, elements, elements) covariances of the interference alone.
 
-    Each is the mean over a block's subcarriers of S S^H, for the `CellFrame.signatures` S.
+    Each is the mean over a block's subcarriers of G G^H, for the `CellFrame.signatures` G.
     """
     columns = signatures.reshape(*signatures.shape[:2], -1)
     return np.asarray(columns @ columns.conj().swapaxes(1, 2) / signatures.shape[2])

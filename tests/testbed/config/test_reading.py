@@ -1,5 +1,3 @@
-import re
-from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -8,7 +6,6 @@ from hypothesis import strategies as st
 import testbed
 from analysis import units
 from testbed.config.presets import preset_text
-from testbed.config.problems import known_keys
 from testbed.wording import format_hz
 
 
@@ -104,9 +101,3 @@ def test_a_mangled_file_loads_or_is_refused_in_words(tmp_path_factory, at, cut, 
     except testbed.InputError as error:
         outcome = str(error)
     assert isinstance(outcome, testbed.Config) or "rig.toml" in outcome
-
-
-def test_the_manual_names_every_key():
-    manual = (Path(__file__).parents[3] / "docs/configuration.md").read_text(encoding="utf-8")
-    named = set(re.findall(r"\w+", " ".join(re.findall(r"`[^`]+`|\[[\w.]+\]", manual))))
-    assert [key for key in known_keys(testbed.Config) if key.split(".")[-1] not in named] == []
