@@ -16,7 +16,7 @@ myst_heading_anchors = 4  # They are named as on GitHub.
 
 autodoc_default_options = {"members": True}
 autodoc_member_order = "bysource"
-python_maximum_signature_line_length = 200
+autodoc_typehints = "none"  # The docstrings give the shapes and the units.
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"

@@ -12,6 +12,7 @@ from typing import Any
 from pydantic import BaseModel
 from sphinx.application import Sphinx
 from sphinx.util.inspect import stringify_signature
+from sphinx.util.typing import stringify_annotation
 
 _NAMES = r"[a-z_][a-z0-9_]*(?:, [a-z_][a-z0-9_]*)*"
 
@@ -49,25 +50,20 @@ def _docstring(app: Sphinx, kind: str, name: str, thing: Any, _: Any, lines: lis
     lines[:] = as_rst("\n".join(lines))
 
 
-def _signature(
-    app: Sphinx,
-    kind: str,
-    name: str,
-    thing: Any,
-    _: Any,
-    signature: str | None,
-    returns: str | None,
-) -> tuple[str, str | None] | None:
-    """Leave the arguments' types out, since the docstrings give the shapes and the units."""
-    if not signature:
+def _signature(app: Sphinx, kind: str, name: str, thing: Any, *_: Any) -> tuple[str, str] | None:
+    """Return the public arguments without their types, and the type of what is returned."""
+    if kind not in ("class", "function", "method"):
         return None
     if inspect.isclass(thing) and issubclass(thing, BaseModel):
-        return "(**tables)", None
+        return "(**keys)", ""
     whole = inspect.signature(thing)
-    shown = [one for one in whole.parameters.values() if one.name not in ("self", "cls")]
+    shown = [one for key, one in whole.parameters.items() if not re.match("_|self$|cls$", key)]
     arguments = stringify_signature(whole.replace(parameters=shown), show_annotation=False)
-    arguments = re.sub(r"<[^<>]*>", "...", arguments)  # Such a default has no short spelling.
-    return arguments, returns and re.sub(r"~?[\w.]*ndarray\[.*?dtype\[.*?\]\]+", "ndarray", returns)
+    arguments = re.sub(r"=<.*?>(?=[,)])", "=...", arguments)  # Such a default cannot be spelt.
+    if kind == "class" or whole.return_annotation is whole.empty:
+        return arguments, ""
+    returns = stringify_annotation(whole.return_annotation, "smart")
+    return arguments, re.sub(r"ndarray\[.*?dtype\[.*?\]\]", "ndarray", returns)
 
 
 def _skip(app: Sphinx, kind: str, name: str, *_: Any) -> bool | None:

@@ -1,12 +1,31 @@
 """This Sphinx extension takes the pages and their order from `testbed.manual`."""
 
+import inspect
 import re
+from importlib import import_module
 
 from sphinx.application import Sphinx
 from typer.main import get_command
 
 from testbed import manual
 from testbed.cli import app as program
+
+
+def _public_names(package: str) -> str:
+    """Return a package's section. Each name is asked for, since automodule skips lazy ones."""
+    module = import_module(package)
+    lines = [f"## {package}", "```{eval-rst}", f".. module:: {package}"]
+    for name in module.__all__:
+        thing = getattr(module, name)
+        if inspect.isclass(thing):
+            lines.append(
+                f".. auto{'exception' if issubclass(thing, Exception) else 'class'}:: {name}"
+            )
+        elif callable(thing):
+            lines.append(f".. autofunction:: {name}")
+        else:
+            lines.append(f".. data:: {name}\n   :value: {thing!r}")
+    return "\n\n".join([*lines, "```\n"])
 
 
 def _fill_in(app: Sphinx, name: str, source: list[str]) -> None:
@@ -20,8 +39,7 @@ def _fill_in(app: Sphinx, name: str, source: list[str]) -> None:
         )
         source[0] = source[0].replace("\n## ", f"{trees}\n## ", 1)
     elif name == "api":
-        section = r"## \1\n\n```{eval-rst}\n.. automodule:: \1\n```\n"
-        source[0] = re.sub(r"(?m)^- `([\w.]+)`$", section, source[0])
+        source[0] = re.sub(r"(?m)^- `([\w.]+)`$", lambda item: _public_names(item[1]), source[0])
     elif any(name in names for names in groups.values()):  # Sphinx warns of any other.
         source[0] = manual.page(name, get_command(program))
 
