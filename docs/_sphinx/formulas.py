@@ -17,7 +17,7 @@ def _write(page: HTML5Translator, formula: nodes.Element) -> None:
         mathml = tex2mathml(tex, as_block=isinstance(formula, nodes.math_block))
         mathml = mathml.replace("<mo>&ApplyFunction;", '<mo class="of">&ApplyFunction;')
         # A norm's bars would grow to the height of any sum beside them.
-        page.body.append(mathml.replace("<mo>‖", '<mo stretchy="false">‖'))
+        page.body.append(re.sub(r"<mo[^>]*>‖", '<mo stretchy="false">‖', mathml))
     except MathError as error:
         logging.getLogger(__name__).warning("In %r: %s", formula.astext(), error, location=formula)
     raise nodes.SkipNode
