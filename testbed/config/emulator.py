@@ -217,11 +217,16 @@ class EmulatedReferenceConfig(Table):
 
 
 class EmulatorConfig(Table):
-    """[emulator] holds the seed and the TOML tables of the emulated world."""
+    """[emulator] holds the seed, the phase noise and the TOML tables of the emulated world."""
 
     seed: Seed = 1
     """It fixes the array's and the front end's errors. `testbed capture --seed` picks the scenes
     and the noise, and the capture [stores it](statistics.md#repeating-a-run)."""
+    phase_noise: bool = False
+    """The user's oscillator and the receiver's have the phase noise of TR 38.803, 6.1.10, at
+    offsets from 1 kHz up. That model is for 29.55 GHz, and is scaled to `radio.carrier_hz` by 20 dB
+    a decade. All channels share the receiver's oscillator. The stored truth leaves the phase noise
+    out."""
     scene: SceneConfig = SceneConfig()
     user: UserConfig = UserConfig()
     reference: EmulatedReferenceConfig = EmulatedReferenceConfig()

@@ -101,7 +101,7 @@ def plan_receiver(
     opening: the first few of the capture's `frames`, after the `mending`.
     spread: a few from all over it, if it is there already.
     """
-    waveform, noise = stored_waveform(header), np.ones(header.elements)
+    waveform, noise = stored_waveform(header).corrected(options), np.ones(header.elements)
     array, table = array_of(header, track, warnings)
     if track is not None and mending.damage.left_out:
         track = track.without(mending.damage.left_out)

@@ -18,7 +18,7 @@ from analysis.numerics import ComplexArray, RealArray, decibels
 from captures import Frame
 from testbed.feedback import Warnings
 from testbed.headers import is_emulated
-from testbed.receiver.attempts import hosted_by
+from testbed.receiver.attempts import HOST, attempts_here, hosted_by
 from testbed.receiver.frames import receptions
 from testbed.receiver.live_estimate import LiveEstimate, LiveEstimates, shortfall
 from testbed.receiver.plan import ReceiverPlan
@@ -26,6 +26,7 @@ from testbed.receiver.receiver import Decision, FrameScore, Receiver
 from testbed.receiver.reception import Reception
 from testbed.results.live import LiveFigures, LiveResult
 from testbed.results.per_block import BlockLog
+from testbed.results.result import Presenter
 from testbed.results.summary import ratio, summarize
 from testbed.results.tally import Tally
 from testbed.runners.isolation import Isolation
@@ -61,6 +62,7 @@ class LiveRun:
     publish: is called with every estimate, perhaps from another thread.
     causal: the frames come from a radio, so the rates are those that a link would have chosen.
     rival: the estimator over which the others get paired leads.
+    presenter: for the results, which draw their figures with it.
     unread: frames of a file that could not be used.
     stop: is set to end the run early.
     """
@@ -69,12 +71,15 @@ class LiveRun:
         self.receiver, self._shown, self.warnings, self._causal = receiver, shown, warnings, causal
         self.publish: Publish | None = None
         self.rival: str | None = None
+        self.presenter: Presenter | None = None
         self.log, self.events, self.unread = BlockLog(None, keep=False), Counter[str](), 0
         self.plan: ReceiverPlan | None = None
         self._tally: Tally | None = None
         self._workers: list[Worker] = []
         self.stop = threading.Event()
         self._isolation = Isolation(warnings.add, self.stop, live=causal)
+        # A replay from Python runs users' estimators in the caller's process, as `analyze` does.
+        self._host = self._isolation if causal or HOST.get() is not attempts_here else attempts_here
         self._lock, self._finished = threading.Lock(), False
         self._latencies: dict[str, RealArray] = defaultdict(lambda: np.zeros(len(LATENCY_EDGES_MS)))
         self._newest: FrameScore | None = None
@@ -98,8 +103,8 @@ class LiveRun:
                 self._isolation.prepare(one)
 
     def decide(self, reception: Reception, number: int) -> Decision:
-        """Wait for the decision on a frame, with users' estimators in processes of their own."""
-        with hosted_by(self._isolation):
+        """Wait for the decision on a frame."""
+        with hosted_by(self._host):
             return self.receiver.decide(reception, number)
 
     def start(self, plan: ReceiverPlan) -> None:
@@ -183,6 +188,7 @@ class LiveRun:
         self._finished = True
         for name, count in self._tally.failures.items() if self._tally else ():
             self.warnings.add(f"{name} failed in {counted(count, 'frame')}, which it has skipped.")
+        self.warnings.extend(self._tally.findings.warnings() if self._tally else ())
         failures = [worker.failure for worker in self._workers if worker.failure]
         if failures:
             raise failures[0]
@@ -241,6 +247,7 @@ class LiveRun:
             tally, roughly = self._tally, not self._finished
             rot_db = tally.rot_db(plan.noise_source, roughly)[0] if tally and plan else None
             scenes = tally.scenes(roughly) if tally else None
+            set_aside = dict(tally.findings.set_aside) if tally else {}
         return LiveResult(
             frames=self._frames + self.unread,
             seconds=seconds,
@@ -264,6 +271,9 @@ class LiveRun:
             facts=plan.facts if plan else {},
             scenes=scenes,
             rival=self.rival,
+            slots_set_aside=sum(set_aside.values()),
+            set_aside_reasons=set_aside,
             health=plan.mending.health if plan and not self._causal else None,
             scored={one.name: one for one in self.receiver.estimators},
+            presenter=self.presenter,
         )
