@@ -26,9 +26,9 @@ USER_LEFT_IF_DECODED, USER_LEFT_IF_GUESSED = 0.02, 0.3
 
 
 class _Whitener:
-    """A _Whitener gives x^H R^-1 x in each block, with R = S S^H / n + noise_power I.
+    """A _Whitener gives x^H R^-1 x in each block, with R = Y Y^H / n + noise_power I.
 
-    samples: S, (blocks, elements, n). It works on the n by n matrix G = S^H S + n noise_power I,
+    samples: Y, (blocks, elements, n). It works on the n by n matrix G = Y^H Y + n noise_power I,
     by the matrix inversion lemma.
     """
 
@@ -38,7 +38,7 @@ class _Whitener:
         self._inverse = np.linalg.inv(
             adjoint(samples) @ samples + loading * np.eye(samples.shape[2])
         )
-        #: (blocks, n), the power of each of the samples when it is left out of S.
+        #: (blocks, n), the power of each of the samples when it is left out of Y.
         self.usual = (1 / np.einsum("bii->bi", self._inverse).real - loading) / noise_power
 
     def powers(self, others: ComplexArray) -> RealArray:
