@@ -24,14 +24,19 @@ class AnalysisOptions:
             "COMB", "In NR: auto, dmrs, empty or both.", {}, word, ("auto", "both", "dmrs", "empty")
         ),
     ] = "auto"
+    """In NR, [which comb](nr-receiver.md#snapshots) gives the snapshots."""
     mcs: Annotated[
         int | None, Option("N", "In NR: decode with this MCS, not the stored one.", between(0, 28))
     ] = None
+    """In NR, the receiver [decodes with this MCS](nr-receiver.md#when-nothing-decodes), in place of
+    the capture's. What is sent does not change. Unset, it is that of `[nr]`."""
     mcs_table: Annotated[int | None, Option("N", "Its MCS table, 1 or 2.", between(1, 2))] = None
+    """Likewise for the MCS table."""
     rnti: Annotated[
         int | None,
         Option("N", "In NR: decode with this RNTI, such as 0x4601.", between(0, 65535), _identity),
     ] = None
+    """Likewise for the RNTI."""
 
 
 class SweepOptions:
@@ -45,3 +50,5 @@ class SceneOptions:
     """This key says on which comb the neighbours send their DM-RS, against our user's."""
 
     dmrs_comb: Annotated[str, Option(parse=word, choices=("same", "other", "mixed"))] = "same"
+    """With `signal = "pusch"`, the neighbours' DM-RS is on the same comb as the user's, on the
+    other, or cell by cell on each in turn."""

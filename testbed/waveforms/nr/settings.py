@@ -48,25 +48,50 @@ class NrConfig(Table):
     """[nr] sets the carrier and the PUSCH."""
 
     subcarrier_spacing_hz: Hertz = 120e3
+    """15, 30, 60 or 120 kHz. The sample rate must be a multiple of 128 times this."""
     carrier_blocks: Count = Field(default=24, ge=1, le=275)
+    """The resource blocks in the carrier. It is centred on `radio.carrier_hz`, and starts at common
+    block 0."""
     first_block: Count = Field(default=0, ge=0, le=274)
+    """The first resource block of the user's allocation."""
     blocks: Count | None = Field(default=None, ge=1, le=275)
+    """The resource blocks of the user's allocation. Unset, it takes the rest of the carrier."""
     mcs: Count = Field(default=10, ge=0)
+    """The modulation and coding scheme: 0 to 28 in table 1, and 0 to 27 in table 2."""
     mcs_table: Count = Field(default=1, ge=1, le=2)
+    """The MCS table (TS 38.214, 5.1.3.1)."""
     cell_id: Count = Field(default=1, ge=0, le=1007)
+    """The cell's identity."""
     rnti: Count = Field(default=1, ge=0, le=65535)
+    """The user's radio network temporary identifier."""
     dmrs_additional_position: Count = Field(default=1, ge=0, le=3)
+    """The further DM-RS symbols (TS 38.211, Table 6.4.1.1.3-3). For type A over 14 symbols, 0 to 3
+    put the DM-RS on symbol 2; on 2 and 11; on 2, 7 and 11; or on 2, 5, 8 and 11."""
     cdm_groups_without_data: Count = Field(default=2, ge=1, le=2)
+    """With 2 the other comb of a DM-RS symbol is empty, and the DM-RS is 3 dB stronger. With 1 it
+    carries data."""
     redundancy_version: Count = Field(default=0, ge=0, le=3)
+    """The redundancy version, which is the same in every slot."""
     phase_term: bool = True
+    """Each symbol carries the phase of TS 38.211, 5.4. Some generators leave it out."""
     mapping: Literal["A", "B"] = "A"
+    """Type `"A"` starts at symbol 0, and has at least 4 symbols. Type `"B"` starts anywhere, with
+    its first DM-RS."""
     first_symbol: Count = Field(default=0, ge=0, le=SYMBOLS_PER_SLOT - 1)
+    """The first symbol of the user's allocation."""
     symbols: Count | None = Field(default=None, ge=1, le=SYMBOLS_PER_SLOT)
+    """The symbols of the user's allocation. Unset, it takes the rest of the slot."""
     dmrs_first_position: Count = Field(default=2, ge=2, le=3)
+    """The first DM-RS symbol of mapping type A."""
     n_scid: Count = Field(default=0, ge=0, le=1)
+    """Which of the two DM-RS sequences is sent."""
     dmrs_scrambling_id: Count | None = Field(default=None, ge=0, le=65535)
+    """The scrambling identity of the DM-RS. Unset, it is `cell_id`."""
     data_scrambling_id: Count | None = Field(default=None, ge=0, le=1023)
+    """The scrambling identity of the data. Unset, it is `cell_id`."""
     phase_term_hz: Hertz | None = Field(default=None, gt=0, le=1e12)
+    """The frequency in `phase_term`. Behind a converter, give the one that the sender believes it
+    has. Unset, it is `radio.carrier_hz`."""
 
     @property
     def allocated_symbols(self) -> int:
