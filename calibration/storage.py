@@ -25,7 +25,7 @@ from calibration.hdf5_file import (
     write_record,
 )
 from calibration.manifold import Manifold
-from calibration.model import Analog, Calibration
+from calibration.model import FROM_TABLE, Analog, Calibration
 from calibration.placement import Placement
 from calibration.setup import Setup
 from calibration.tables import reading
@@ -34,7 +34,7 @@ FORMAT = "sdr-testbed calibration"
 VERSION = 5
 #: A file gets the lowest version that holds it, so that older releases read all that they can.
 DIGITAL_VERSION, HYBRID_VERSION, ANY_DIRECTION_VERSION, TABLE_VERSION = 1, 2, 3, 4
-PANEL_VERSION = ANALOG_VERSION = 5
+PANEL_VERSION = ANALOG_VERSION = GIVEN_GAINS_VERSION = 5
 _ARRAYS = (
     "gain",
     "delay_samples",
@@ -108,6 +108,8 @@ def _version(calibration: Calibration) -> int:
         return PANEL_VERSION
     if setup.is_analog or (calibration.analog and calibration.analog.trusts_codebook):
         return ANALOG_VERSION
+    if calibration.reference_kind == FROM_TABLE:  # Older readers would trust its noise power.
+        return GIVEN_GAINS_VERSION
     if calibration.table is not None:
         return TABLE_VERSION
     if any(p.elevation_deg or abs(p.angle_deg) > 90 for p in calibration.placements):
@@ -217,8 +219,8 @@ def _is_sound(calibration: Calibration) -> bool:
         and np.abs(calibration.known_delays).max() <= MAX_STORED_DELAY_SAMPLES
         and sorted(calibration.manifold.order) == list(range(elements))
         and all(low < getattr(calibration.setup, n) < high for n, (low, high) in POSSIBLE.items())
-        and calibration.noise_source in ("quiet", "reference")
-        and calibration.reference_kind in ("tone", "sequence", "noise")
+        and calibration.noise_source in ("quiet", "reference", "none")
+        and calibration.reference_kind in ("tone", "sequence", "noise", FROM_TABLE)
     )
 
 

@@ -84,6 +84,7 @@ ESTIMATOR = Estimator(
     needs_neighbours=True,
     remembers=True,
     colour="#e7298a",
+    marker="p",
     compiled_modules=(
         "_jit.kernels.hermitian",
         "dsp.sparse_bayes",

@@ -62,6 +62,7 @@ ESTIMATOR = Estimator(
     finds_angles=True,
     remembers=True,
     colour="#c4112f",
+    marker="s",
     compiled_modules=(
         "_jit.kernels.hermitian",
         "dsp.sparse_bayes",

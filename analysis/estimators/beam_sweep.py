@@ -15,4 +15,5 @@ ESTIMATOR = Estimator(
     family="baseline",
     sweeps=True,
     colour="#8c6d31",
+    marker="x",
 )

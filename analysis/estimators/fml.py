@@ -16,4 +16,5 @@ ESTIMATOR = Estimator(
     why_not="it starts from the sample covariance of all the elements",
     family="baseline",
     colour="#d55e00",
+    marker="^",
 )

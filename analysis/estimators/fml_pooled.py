@@ -39,4 +39,5 @@ ESTIMATOR = Estimator(
     remembers=True,
     tunings=widths_and_memory,
     colour="#7f2704",
+    marker=">",
 )

@@ -29,7 +29,8 @@ class Estimator:
         scored as `Slot.tuning`, and a frame counts with the one that did best in those before it.
     remembers: it uses `Slot.memory`, so frames must reach it in order.
     by_default: it runs when no estimators are named.
-    colour: in plots. operations: the paper's count of them, from N, T and the number of paths.
+    colour: in plots. marker: matplotlib's, of a built-in one.
+    operations: the paper's count of them, from N, T and the number of paths.
     """
 
     name: str
@@ -51,6 +52,7 @@ class Estimator:
     needs_grid: bool = field(default=False, kw_only=True)
     needs_full_grid: bool = field(default=False, kw_only=True)
     sweeps: bool = field(default=False, kw_only=True)
+    marker: str | None = field(default=None, kw_only=True)
     # The modules of `analysis` whose compiled code it calls, so that they can be compiled ahead.
     compiled_modules: tuple[str, ...] = field(default=(), repr=False, compare=False)
     # A function and its arguments that make this estimator again, in another process.

@@ -19,4 +19,5 @@ ESTIMATOR = Estimator(
     why_not="it starts from the sample covariance of all the elements",
     family="baseline",
     colour="#8c6d31",
+    marker="s",
 )

@@ -25,4 +25,5 @@ ESTIMATOR = Estimator(
     _on_dwells,
     family="baseline",
     colour="#000000",
+    marker="o",
 )

@@ -27,4 +27,5 @@ ESTIMATOR = Estimator(
     _on_dwells,
     family="baseline",
     colour="#999999",
+    marker="1",
 )

@@ -30,4 +30,5 @@ ESTIMATOR = Estimator(
     why_not=WHY_NOT_ON_DWELLS,
     family="baseline",
     colour="#b5b35c",
+    marker="<",
 )

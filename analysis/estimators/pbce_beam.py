@@ -69,4 +69,5 @@ ESTIMATOR = Estimator(
     finds_angles=True,
     needs_full_grid=True,
     colour="#0072b2",
+    marker="d",
 )

@@ -14,5 +14,6 @@ ESTIMATOR = projecting(
     "PBCE, with gridless angles from one fit to all the snapshots.",
     lambda slot, index, search: gae.find(slot.blocks[index], search),
     colour="#0072b2",
+    marker="o",
     operations=lambda elements, count, paths: program_operations(elements, count),
 )

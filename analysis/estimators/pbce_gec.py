@@ -32,5 +32,6 @@ ESTIMATOR = projecting(
     _find,
     remembers=True,
     colour="#009e73",
+    marker="^",
     operations=lambda elements, count, paths: count**1.7 + program_operations(elements, 1),
 )

@@ -23,4 +23,5 @@ ESTIMATOR = projecting(
     family="ours",
     by_default=False,
     colour="#7fc97f",
+    marker=">",
 )

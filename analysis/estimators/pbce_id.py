@@ -45,4 +45,5 @@ ESTIMATOR = Estimator(
     needs_full_grid=True,
     needs_truth=True,
     colour="#6a3d9a",
+    marker="2",
 )

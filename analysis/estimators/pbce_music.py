@@ -49,6 +49,7 @@ ESTIMATOR = projecting(
     _find,
     why_not="it needs the noise subspace of all the elements, and the chains give only sums",
     colour="#cc79a7",
+    marker="<",
     operations=lambda elements, count, paths: elements**2 * (paths + count + GRID_POINTS),
     compiled_modules=COUNTING,
 )

@@ -56,5 +56,6 @@ ESTIMATOR = Estimator(
     needs_neighbours=True,
     tunings=lambda slot: widths(*slot.snapshots.shape),
     colour="#08306b",
+    marker="D",
     compiled_modules=SOLVING,
 )

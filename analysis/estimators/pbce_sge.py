@@ -28,5 +28,6 @@ ESTIMATOR = projecting(
     "PBCE, with gridless angles from a fit to the signal subspace alone.",
     _find,
     colour="#56b4e9",
+    marker="v",
     operations=lambda elements, count, paths: elements**3 + program_operations(elements, paths),
 )

@@ -28,4 +28,5 @@ ESTIMATOR = Estimator(
     why_not=WHY_NOT_ON_DWELLS,
     family="baseline",
     colour="#e69f00",
+    marker="v",
 )

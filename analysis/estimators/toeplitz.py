@@ -28,4 +28,5 @@ ESTIMATOR = Estimator(
     family="baseline",
     needs_grid=True,
     colour="#009e73",
+    marker="D",
 )

@@ -37,4 +37,5 @@ ESTIMATOR = Estimator(
     remembers=True,
     tunings=widths_and_memory,
     colour="#00563f",
+    marker="d",
 )

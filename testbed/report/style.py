@@ -13,19 +13,11 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.ticker import LogFormatter, ScalarFormatter
 
-from analysis.estimators import LS_BASELINE, PRINTED
+from analysis.estimators import LS_BASELINE
 from analysis.estimators.interface import Estimator
 
 USER_COLOURS = ("#1b9e9e", "#7570b3", "#a6761d", "#66a61e")
 BOUND_LINE: dict[str, Any] = {"color": "#555555", "linestyle": ":", "label": "bound"}
-#: The baselines' markers are hollow and the others' are filled, so a shape can serve twice.
-MARKERS = {
-    **{"ls": "o", "loaded": "s", "fml": "^", "rblw": "v", "oas": "<", "toeplitz": "D"},
-    **{"mrc": "1", "beam-sweep": "x", "fml-pooled": ">", "toeplitz-pooled": "d"},
-    **{"pbce-gae": "o", "auto": "s", "pbce-gec": "^", "pbce-sge": "v", "pbce-music": "<"},
-    **{"pbce-pooled": "D", "auto-pooled": "p", "pbce-id": "2", "pbce-gec-weighted": ">"},
-    "pbce-beam": "d",
-}
 #: No built-in estimator has these markers, each of which is a shape and the part that is filled.
 USER_MARKERS = (
     *((shape, "full") for shape in "*PX"),
@@ -67,8 +59,8 @@ def _line(one: Estimator, place: int | None) -> dict[str, Any]:
     """Return an estimator's style. `place` is from `_user_places`, or None for a built-in one."""
     dashes: tuple[float, ...]
     if place is None:
-        marker, colour = MARKERS[one.name.removesuffix(PRINTED)], one.colour
-        fill = "none" if one.is_baseline else "full"
+        marker, colour = one.marker, one.colour
+        fill = "none" if one.is_baseline else "full"  # So a shape can serve twice.
         dashes = TOLD_DASHES if one.needs_truth else DASHES[one.family, one.needs_neighbours]
         dashes = LS_DASHES if one.name == LS_BASELINE.name else dashes
     else:
@@ -92,11 +84,7 @@ def lines(estimators: Iterable[Estimator]) -> dict[str, dict[str, Any]]:
     of its regularized form, and is drawn in a panel of its own.
     """
     listed = list(estimators)
-    places = _user_places(
-        one.name
-        for one in listed
-        if one.family == "user" or one.name.removesuffix(PRINTED) not in MARKERS
-    )
+    places = _user_places(one.name for one in listed if one.family == "user" or not one.marker)
     return {one.name: _line(one, places.get(one.name)) for one in listed}
 
 
