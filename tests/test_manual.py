@@ -113,6 +113,7 @@ def test_the_tutorial_ends_in_a_plot_with_the_readers_estimator(folder):
         assert "my_loading" in (folder / run / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_example_estimators_are_compared_with_the_baselines(folder):
     printed = " ".join(follow(ROOT / "docs/estimators.md").split())
     assert len((folder / "mine.py").read_text().splitlines()) == 10

@@ -75,7 +75,9 @@ def places(axes: Axes, key: str, values: Sequence[Any]) -> RealArray:
         if len(ticks) <= MOST_TICKS and all(np.diff(ticks) >= LEAST_TICK_GAP * np.ptp(ticks)):
             axes.set_xticks(ticks, [f"{tick:g}".replace("-", "\N{MINUS SIGN}") for tick in ticks])
         elif all(type(value) is int for value in values):
-            axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=(1, 2, 5, 10)))
+            axes.xaxis.set_major_locator(
+                MaxNLocator(nbins="auto", integer=True, steps=(1, 2, 5, 10))
+            )
         return np.array(values, float)
     words = list(dict.fromkeys(map(value_in_words, values)))
     letters = AXIS_LETTERS // len(words)

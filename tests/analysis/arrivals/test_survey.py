@@ -79,6 +79,7 @@ def test_memory_does_not_grow_with_the_frames(rng):
     assert len(pickle.dumps(many)) < 1.05 * len(pickle.dumps(few))
 
 
+@pytest.mark.slow
 def test_the_measured_recordings_give_one_arrival_as_true_as_musics(data):
     line, grid = UniformLine.from_metres(4, 0.15, 916e6), np.arange(-90, 90, 0.05)
     counts, ours, music = [], [], []

@@ -64,6 +64,7 @@ def test_unregularized_pbce_is_the_papers_formula(rng):
     np.testing.assert_allclose(fit.covariance, expected, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_mse_of_ls_and_pbce_follows_the_closed_forms(rng):
     scene = SceneModel(UniformLine(16), rot_db=-3, interferers=2).draw(rng)
     options = {"noise_power": 1.0, "phase_shifts": scene.phase_shifts, "regularize": False}

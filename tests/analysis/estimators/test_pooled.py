@@ -45,6 +45,7 @@ def test_memory_helps_or_costs_under_a_point(name, scene, gain):
     assert remembering > without + gain
 
 
+@pytest.mark.slow
 def test_a_measured_table_lifts_auto_whatever_the_elements_gains(data):
     array = MeasuredArray(data)
     for gain_spread_db in (0, 10):

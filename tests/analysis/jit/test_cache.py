@@ -43,6 +43,7 @@ with event.install_recorder("numba:run_pass") as passes:
 TINY = "from analysis._jit.decorators import compiled\n@compiled\ndef answer(x): return x + {}\n"
 
 
+@pytest.mark.slow
 def test_an_edit_in_another_file_is_compiled_once_and_is_announced(tmp_path):
     package = tmp_path / "analysis"
     shutil.copytree(code_cache.ROOT / "analysis" / "_jit", package / "_jit")

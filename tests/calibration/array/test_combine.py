@@ -10,6 +10,7 @@ from tests.calibration.several_angles import FAULTS, Line, trial
 
 
 @pytest.mark.parametrize("faults", FAULTS.values(), ids=FAULTS)
+@pytest.mark.slow
 def test_several_angles_are_never_worse_than_one_and_the_intervals_cover(faults):
     outcomes = [trial(seed, faults) for seed in range(8)]
     assert max(one.loss_db for one in outcomes) < 0

@@ -82,6 +82,7 @@ def test_a_source_in_the_near_field(rng):
     )
 
 
+@pytest.mark.slow
 def test_errors_are_near_the_bound_and_the_intervals_cover():
     efficiency, coverage = accuracy(elements=8, snr_db=5, length=2048, trials=60)
     assert max(efficiency.values()) < 1.2

@@ -36,6 +36,7 @@ def test_a_capture_is_on_the_disk_before_the_command_returns(tmp_path, monkeypat
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_a_kill_loses_nothing_that_was_seen(tmp_path, seed):
     frames = kill_and_check(tmp_path, np.random.default_rng(seed))
     assert (

@@ -133,6 +133,7 @@ def test_interrupts_are_deferred_where_there_is_no_hangup(monkeypatch):
 
 
 @pytest.mark.parametrize("words", [[], ["--online", "--estimators=ls"]])
+@pytest.mark.slow
 def test_a_capture_outlives_the_reader_of_its_output(folder, words):
     (folder / "testbed.toml").write_text("array.elements = 4\n")
     reader, writer = os.pipe()

@@ -67,6 +67,7 @@ def test_a_capture_counts_the_bursts_that_lost_samples(tmp_path, monkeypatch):
     assert any("lost inside 2 bursts" in text for text in summary.warnings)
 
 
+@pytest.mark.slow
 def test_a_silent_user_is_not_taken_for_lost_samples(tmp_path):
     with pytest.raises(testbed.RunError, match="transmitter is on"):
         testbed.capture(quick_rig(emulator__user__snr_db=-60), tmp_path / "run.h5", seed=1)

@@ -25,6 +25,7 @@ def no_figures(monkeypatch):
     monkeypatch.setattr("testbed.report.html.data_uri", lambda figure: "")
 
 
+@pytest.mark.slow
 def test_a_campaign_writes_every_kind_of_file_and_stored_captures_give_the_same(folder):
     steady = ("--set", "emulator.scene.fading=false", "--set", "array.elements=8", "--seed", 1)
     options = ("--frames", 10, "--estimators", "ls,fml", "--out", "c")
@@ -44,6 +45,7 @@ def test_a_campaign_writes_every_kind_of_file_and_stored_captures_give_the_same(
         assert first["estimators"]["ls"]["rate"] == second["estimators"]["ls"]["rate"]
 
 
+@pytest.mark.slow
 def test_a_grid_calibrates_again_only_when_the_radio_changes(folder):
     vary = {"radio.gain_db": [0, 6], "emulator.scene.signal": ["gaussian", "qam"]}
     result = testbed.campaign(small_rig(), "c", vary=vary, **QUICK)
@@ -107,6 +109,7 @@ def test_a_gain_that_the_board_lacks_is_refused_before_it_is_opened(folder, monk
 
 
 @pytest.mark.usefixtures("no_figures")
+@pytest.mark.slow
 def test_it_waits_at_each_label_and_the_labels_stay_text(folder):
     words = ["campaign", "--points", "=1+1,<b>right", *map(str, FLAGS)]
     unattended = CliRunner().invoke(app, words, input="\n")
@@ -130,6 +133,7 @@ def test_an_imported_capture_stands_beside_an_emulated_one_by_name(run, folder):
 
 
 @pytest.mark.usefixtures("no_figures")
+@pytest.mark.slow
 def test_an_nr_campaign_shows_what_was_decoded(folder):
     cli("init", "nr")
     words = "--set", "emulator.user.snr_db=10", "--set", "emulator.scene.rot_db=0"

@@ -109,6 +109,7 @@ def test_unusable_samples_are_not_imported(folder, value, message):
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM])
+@pytest.mark.slow
 def test_a_capture_is_readable_while_it_grows_and_after_a_signal(folder, number):
     def frames():
         with Capture("run.h5") as capture:

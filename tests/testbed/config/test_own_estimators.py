@@ -47,6 +47,7 @@ def raised(snapshots, noise_power):
     return (vectors * np.maximum(values, noise_power)) @ vectors.conj().T
 
 
+@pytest.mark.slow
 def test_the_manuals_examples_reach_the_json_and_the_report(run, folder):
     (folder / "mine.py").write_text(EXAMPLES[0] + EXAMPLES[1])
     names = "fml,mine.py:tapered,mine.py:RUNNING"
@@ -92,6 +93,7 @@ def test_mistakes_are_named(run, folder, name, message):
 
 
 @pytest.mark.usefixtures("mine")
+@pytest.mark.slow
 def test_online_a_failing_estimator_costs_no_frame_and_the_file_names_no_code(run, folder):
     (folder / "testbed.toml").write_text("array.elements = 8")
     words = ["capture", "--online", "--frames=6", "--json", "--seed=1"]
@@ -199,9 +201,11 @@ def test_a_users_analysis_py_is_named_as_the_cause(folder):
 
 def test_only_its_own_file_spells_an_estimators_name():
     sources = [path for name in ("analysis", "testbed") for path in (ROOT / name).rglob("*.py")]
+    # Matplotlib's "auto" and that of NR's --snapshots-from are not the estimator's name.
     texts = {
-        path: path.read_text().replace('aspect="auto"', "") for path in sources
-    }  # Matplotlib's.
+        path: re.sub('"auto"' if path.parent.name == "nr" else '(aspect|nbins)="auto"', "", text)
+        for path, text in ((path, path.read_text()) for path in sources)
+    }
     for name, module in zip(BUILT_IN, MODULES, strict=True):
         quoted = {path.stem for path in sources if f'"{name}"' in texts[path]}
         assert quoted - {"__init__"} == {module}

@@ -173,6 +173,7 @@ def test_a_sweep_refuses_what_has_no_meaning(no_figures, words, message):
     assert message in refusal(*SWEEP, *words.split())
 
 
+@pytest.mark.slow
 def test_a_replay_in_two_workers_gives_the_same_figures(tmp_path):
     testbed.capture(preset("cell", array__elements=8), tmp_path / "run.h5", frames=17, seed=1)
     one, two = (

@@ -27,6 +27,7 @@ def test_any_stretch_is_the_same_in_any_order():
     np.testing.assert_array_equal(second.phasors(-3000, 17000)[12000:], late)
 
 
+@pytest.mark.slow
 def test_it_limits_the_sinr_at_28_ghz_and_the_highest_mcs_still_decodes(tmp_path):
     sinrs_db = []
     for noisy in (False, True):

@@ -52,6 +52,7 @@ def test_truth_feeds_only_pbce_id_the_mse_and_the_bound(run, tmp_path):
     assert all(r.throughput <= r.rate < seeing.bound.rate for r in seeing.estimators.values())
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_numbers(run, monkeypatch):
     monkeypatch.setattr(batches, "WORTH_WORKERS_S", 0)
     one, two = (testbed.analyze(run.capture, estimators="pbce-gae", workers=n) for n in (1, 2))

@@ -15,6 +15,7 @@ from tests.support import cli, cli_json, refusal, rig, small_rig, write_channels
 from tests.testbed.impaired import EVERY_IMPAIRMENT, calibrate_at, residual_phases_deg
 
 
+@pytest.mark.slow
 def test_each_emulated_fault_is_named_and_analysis_goes_on(tmp_path):
     faults = {"dead": [1], "weak": [3], "unstable": [4], "mirrored": [6]}
     config = small_rig(**{f"emulator__front_end__{kind}_channels": n for kind, n in faults.items()})

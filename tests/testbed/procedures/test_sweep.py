@@ -63,6 +63,7 @@ def test_the_angle_bound_is_the_textbooks_for_one_source_and_the_numerical_one_f
 
 
 @pytest.mark.usefixtures("no_figures")
+@pytest.mark.slow
 def test_music_reaches_the_bound_on_one_source(tmp_path):
     result = testbed.sweep(
         tmp_path,
@@ -86,6 +87,7 @@ def test_weighting_by_power_mends_gec_under_strong_interference(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_command_writes_every_kind_of_file(folder):
     words = (
         "sweep",
@@ -111,6 +113,7 @@ def test_the_command_writes_every_kind_of_file(folder):
 
 
 @pytest.mark.usefixtures("no_figures")
+@pytest.mark.slow
 def test_workers_and_the_choice_of_estimators_change_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr(batches, "WORTH_WORKERS_S", 0)
     one, three = (testbed.sweep(tmp_path / str(n), workers=n, **QUICK).cells for n in (1, 3))

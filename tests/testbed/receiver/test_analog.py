@@ -60,6 +60,7 @@ def test_the_closed_loop_passes_the_sweep_and_nears_the_bound(folder, name, capl
     assert replayed["sinr_db"] == pytest.approx(auto.sinr_db)
 
 
+@pytest.mark.slow
 def test_every_dwell_keeps_to_a_codebook(folder):
     beams = np.exp(2j * np.pi * np.outer(np.arange(32), np.arange(8)) / 32)
     np.savez("beams.npz", weights=beams)

@@ -170,6 +170,7 @@ def test_what_was_not_loaded_is_marked_predicted_and_is_near_the_measurement(loo
     assert [(row[0], row[-1]) for row in rows] == [("pbce-id", "predicted"), ("auto", "emulated")]
 
 
+@pytest.mark.slow
 def test_an_open_capture_predicts_and_its_report_says_so(looped, folder):
     testbed.capture(hybrid(), "run.h5", calibration=looped[0].calibration, frames=2, seed=1)
     result = testbed.analyze("run.h5", dwells=4, report="open.html")
@@ -197,6 +198,7 @@ def test_an_open_capture_predicts_and_its_report_says_so(looped, folder):
     ],
     ids=["relocked", "muted", "redrawn", "placed", "phase-only", "32-into-4"],
 )
+@pytest.mark.slow
 def test_the_loop_holds_on_other_rigs(folder, keys):
     live = close_the_loop(hybrid(**keys), folder, estimators="auto")
     assert sinrs(live)["auto"] > testbed.analyze("run.h5").bound.sinr_db - 1.5
@@ -218,12 +220,14 @@ def test_with_no_user_the_nulls_are_measured_for_a_virtual_one(folder):
     assert 19.5 > sinrs(live)["auto"] > max(17, sinrs(live)["mrc"] + 6)  # 10 dB on 8 elements.
 
 
+@pytest.mark.slow
 def test_without_a_calibration_the_loop_still_runs_and_warns(folder):
     live = testbed.online(hybrid(hybrid__dwells=16), "run.h5", frames=3, seed=1).run()
     assert "NO CALIBRATION" in live.warnings[0]
     assert sinrs(live)["auto"] > sinrs(live)["mrc"] + 3
 
 
+@pytest.mark.slow
 def test_a_missing_user_ends_the_capture_with_a_message(folder):
     with pytest.raises(testbed.RunError, match="No frame of the user"):
         testbed.capture(hybrid(emulator__user__snr_db=-60, hybrid__dwells=2), "run.h5", frames=1)

@@ -35,6 +35,7 @@ def test_a_wrong_panel_gets_its_mend(folder, keys, words):
     assert words in refusal("doctor", *(f"--set={key}" for key in keys.split()))
 
 
+@pytest.mark.slow
 def test_the_papers_estimators_run_on_its_capture(folder):
     scene = {"emulator__scene__interferers": 1, "emulator__scene__rays": 2}
     config = panel(emulator__scene__rot_db=15, **scene)

@@ -54,6 +54,7 @@ def sinrs_db(analysis):
 
 @few
 @given(seeds, st.integers(3, 12), st.floats(3, 25), st.floats(0, 0.7))
+@pytest.mark.slow
 def test_weak_antennas_never_help_and_nothing_passes_the_arrays_gain(seed, count, loss_db, share):
     places, gains = line(count), np.ones(count)
     gains[np.random.default_rng(seed).permutation(count)[: max(int(share * count), 1)]] = 10 ** (
@@ -82,6 +83,7 @@ def test_a_weak_element_does_not_lift_a_hybrid_arrays_virtual_user(tmp_path):
 
 @few
 @given(seeds, st.integers(3, 8), st.booleans(), st.integers(-6, 6))
+@pytest.mark.slow
 def test_neither_scale_nor_the_order_of_the_elements_matters(seed, count, on_a_line, exponent):
     rng = np.random.default_rng(seed)
     places = line(count) if on_a_line else rng.uniform(-1, 1, (count, 2))

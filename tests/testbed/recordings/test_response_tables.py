@@ -75,6 +75,7 @@ def test_a_capture_carries_its_table_and_lines_it_up(turntable, tmp_path, check_
     assert "uniform line" in refusal("analyze", run, "--estimators", "pbce-gae")
 
 
+@pytest.mark.slow
 def test_references_at_many_angles_give_the_true_calibrated_responses(turntable, tmp_path):
     angles, words = AZIMUTHS[::5], []
     for angle in angles:

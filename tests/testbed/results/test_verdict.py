@@ -73,6 +73,7 @@ def test_the_rots_interval_is_of_a_power_ratio(rng):
     ("hold", "frames", "says"),
     [(1, 20, None), (3, 45, "about 1. scenes"), (10, 30, "too few ind"), (0, 20, "that one scene")],
 )
+@pytest.mark.slow
 def test_how_long_a_scene_lasts_is_learnt_and_said(run, tmp_path, hold, frames, says):
     config, path = small_rig(emulator__scene__redraw_frames=hold), tmp_path / "a.h5"
     testbed.capture(config, path, calibration=run.calibration, frames=frames, seed=2)
@@ -101,6 +102,7 @@ def test_the_best_baseline_is_also_given_all_the_snapshots(run):
     assert "had them all" in every.verdict
 
 
+@pytest.mark.slow
 def test_against_gives_the_same_paired_leads_from_every_command(run, folder):
     words = "--estimators=fml,ls", "--against=mrc"
     result = cli_json("analyze", run.capture, *words, "--csv=a.csv", "--workers=1")

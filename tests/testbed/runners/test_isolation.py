@@ -48,6 +48,7 @@ def hung():
     return [one for one in states if one.exists() and ") Z" not in one.read_text()]
 
 
+@pytest.mark.slow
 def test_what_c_prints_stays_out_of_the_json_and_a_doubt_gets_in(run):
     with start("analyze", run.capture, "--estimators=mine.py:chatty", "--json") as process:
         printed, told = process.communicate()

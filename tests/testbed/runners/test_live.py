@@ -65,6 +65,7 @@ def test_replay_keeps_to_its_speed(run, monkeypatch):
     assert max(filter(None, waits)) == pytest.approx(11 / 52 / 0.01, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_script_gets_weights_that_null_the_raw_interference(run, tmp_path):
     config = small_rig(
         emulator__scene__rot_db=25,
@@ -156,6 +157,7 @@ def test_without_delay_errors_the_single_vector_is_enough(tmp_path, hybrid, sour
     assert session.result().estimators["mrc"].estimates >= 2
 
 
+@pytest.mark.slow
 def test_settings_given_online_are_stored_and_analyze_remembers_as_replay_does(run, tmp_path):
     path, options = tmp_path / "a.h5", {"snapshots": 2, "forgetting": 0.9, "estimators": "auto"}
     testbed.online(
@@ -168,6 +170,7 @@ def test_settings_given_online_are_stored_and_analyze_remembers_as_replay_does(r
     assert forgetful["estimators"]["auto"]["rate"] < offline["estimators"]["auto"]["rate"]
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_is_reported_at_once_and_started_again(run, tmp_path, monkeypatch):
     collect, victims = Worker.collect, []
 
@@ -186,6 +189,7 @@ def test_a_worker_that_dies_is_reported_at_once_and_started_again(run, tmp_path,
     assert testbed.inspect(tmp_path / "a.h5").complete
 
 
+@pytest.mark.slow
 def test_a_stuck_estimator_skips_and_the_file_gets_every_frame(run, tmp_path, monkeypatch):
     score, path = Worker.collect, tmp_path / "a.h5"
     written = threading.Event()
@@ -252,6 +256,7 @@ def test_gec_with_forgetting_follows_a_moving_and_an_appearing_interferer(tmp_pa
     )
 
 
+@pytest.mark.slow
 def test_online_json_and_the_view(run, folder):
     (folder / "testbed.toml").write_text(CONFIG.replace("3000", "55"))
     result = cli_json(
@@ -271,6 +276,7 @@ def test_online_json_and_the_view(run, folder):
 
 
 @pytest.mark.parametrize("killed", [False, True])
+@pytest.mark.slow
 def test_following_a_file_that_another_process_writes(folder, killed):
     (folder / "testbed.toml").write_text(CONFIG.replace("3000", "55"))
     with start("capture", "--duration", 600) as writer:

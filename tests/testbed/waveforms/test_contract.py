@@ -48,6 +48,7 @@ def test_what_is_sent_is_the_same_every_time_and_does_not_clip(config):
     assert np.abs([period.real, period.imag]).max() <= 1
 
 
+@pytest.mark.slow
 def test_noise_alone_holds_no_frame(config, rng):
     waveform = sent_waveform(config)
     finder = waveform.finder()

@@ -38,6 +38,7 @@ def test_a_capture_with_it_is_clean_and_ends_silent(serve, tmp_path, name):
     assert (summary.frames, summary.events, board.transmitting) == (4, {}, False)
 
 
+@pytest.mark.slow
 def test_one_board_is_a_whole_campaign(serve, folder):
     config, board = serve("fmcomms5", emulator__scene__interferers=0)
     cli("init", "fmcomms5")

@@ -35,6 +35,7 @@ def test_the_preset_calibrates_and_closes_the_loop(tmp_path):
     assert "patterns that were loaded" in (tmp_path / "run.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_dropped_link_costs_only_its_round(tmp_path):
     with served(hybrid__dwells=4) as (config, server):
         server.board.faults.extend([None] * 3 + ["drop", None, "timeout"])

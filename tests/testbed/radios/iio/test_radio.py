@@ -11,6 +11,7 @@ PRESETS = ["ad9361", "fmcomms5", "quadmxfe", "adrv9009-zu11eg", "adrv9009-fmcomm
 
 
 @pytest.mark.parametrize("name", PRESETS)
+@pytest.mark.slow
 def test_every_preset_runs_the_loop_through_the_real_client(serve, tmp_path, name):
     config, board = serve(name)
     calibration, summary, _ = run_loop(config, tmp_path)

@@ -132,6 +132,7 @@ def test_a_recording_keeps_its_own_sample_rate(tmp_path):
 
 
 @pytest.mark.parametrize("index", range(5))
+@pytest.mark.slow
 def test_another_implementations_slots_are_found_and_decoded(tmp_path, data, index):
     case = {k: v[()] for k, v in np.load(data / "nr" / "slots" / f"slot{index}.npz").items()}
     grid, slot, spacing_hz = case.pop("grid"), int(case.pop("slot")), case["subcarrier_spacing_hz"]

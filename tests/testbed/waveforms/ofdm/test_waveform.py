@@ -82,6 +82,7 @@ def test_a_strong_user_leaves_far_less_than_the_noise(tmp_path, pilots, offset_h
         {"emulator__scene__rot_db": 25, "emulator__front_end__delay_error_samples": 10},
     ],
 )
+@pytest.mark.slow
 def test_the_measured_sinr_agrees_with_truth_for_the_same_combiner(tmp_path, keys):
     trials, noise = trials_of(rig(**keys), tmp_path, 24)
     names, options = ("pbce-gae", "fml", "ls"), AnalysisConfig.of(paths=12, snapshots=16)
@@ -111,6 +112,7 @@ def test_the_channel_is_averaged_over_the_band_as_far_as_it_is_flat(rng, echo, a
     assert power(fit_user_channel(grid, WAVEFORM)[0] - channel).mean() < allowed  # Unsmoothed: 1/7.
 
 
+@pytest.mark.slow
 def test_no_user_is_an_error_and_leaves_no_file(tmp_path):
     config = small_rig(array__elements=2, emulator__user__snr_db=-150)
     with pytest.raises(testbed.RunError, match="No frame"):
