@@ -141,7 +141,7 @@ def campaign(
         print_json(result.to_json())
     else:
         _show(result, everything)
-        say(f"Wrote report.html, campaign.json, campaign.csv and figures/ in {out}")
+        say(f"Wrote report.html, campaign.json, campaign.csv, table.tex and figures/ in {out}")
     if result.failures:
         failed = f"{len(result.failures)} of {len(result.points)} points failed."
         tell(f"{failed} The same command tries them again.", "red")

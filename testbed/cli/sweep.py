@@ -86,4 +86,4 @@ def sweep(
         print_json({"folder": result.folder, **result.to_json()})
         return
     _show(result, everything)
-    say(f"Wrote report.html, sweep.json, sweep.csv and figures/ in {result.folder}")
+    say(f"Wrote report.html, sweep.json, sweep.csv, table.tex and figures/ in {result.folder}")
