@@ -20,7 +20,7 @@ from testbed.runners.witness import Witness, answering_anew, witness_of_capture
 from testbed.version import software
 
 #: What is stored of each estimator, so that a page can be drawn without its code.
-TRAITS = ("description", "family", "needs_truth", "needs_neighbours", "colour")
+TRAITS = ("description", "family", "needs_truth", "needs_neighbours", "colour", "marker")
 
 
 @dataclass(frozen=True)

@@ -162,3 +162,8 @@ def test_a_folder_that_is_resumed_with_another_size_is_redrawn(command, run, fol
     assert cli(*words).exit_code == 0
     assert width_in(file) not in (3.5, pytest.approx(7.16))
     assert Path("s/table.tex").exists()
+
+
+def test_a_campaign_draws_its_estimators_as_every_other_command_does(run, folder):
+    result = testbed.campaign_from([run.capture], "study", estimators="ls,fml", workers=1)
+    assert lines(result.scored.values())["fml"] == lines([BUILT_IN["fml"]])["fml"]
