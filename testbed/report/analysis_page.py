@@ -1,15 +1,15 @@
 """This module makes the HTML page of an analysis."""
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from analysis.arrivals.beam_scan import is_panel, steering_pairs
+from analysis.arrivals.beam_scan import is_panel
 from analysis.estimators import LS_BASELINE
-from analysis.numerics import RealArray, power
+from analysis.numerics import RealArray
 from testbed.headers import date_in_words
-from testbed.receiver.hybrid import HybridReception
 from testbed.report import analysis_text, answer_figures, figures, health, html, maps, overview
+from testbed.report.capture_figures import user_direction_deg
 from testbed.results import tables
 from testbed.results.analysis import Analysis, CaptureResult
 from testbed.results.closeup import Example
@@ -161,13 +161,8 @@ def _weights(example: Example, name: str) -> str:
 def _hybrid(analysis: Analysis, example: Example, curve: Curve) -> dict[str, Any]:
     """Return the template's values for a hybrid array: its pictures, nulls and weights."""
     leader, scores = figures.leaders(analysis)[0], example.score.estimators
-    heard = cast(HybridReception, example.reception).user_channel.conj()
-    panel = is_panel(example.plan.array)
-    scan = np.reshape(
-        np.broadcast_arrays(*(maps.MAP_DEG if panel else (figures.ANGLES_DEG, 0.0))), (2, -1)
-    )
-    beams = np.tensordot(heard, steering_pairs(example.plan.array, *scan), 1)
-    user_deg = scan[:, power(beams).sum(axis=1).argmax()]
+    panel, user_deg = is_panel(example.plan.array), user_direction_deg(example)
+    assert user_deg is not None  # On a hybrid array, some beam hears the user best.
     angles = figures.found_deg(example, leader)[:, :LISTED_NULLS]
     nulls = [
         [
